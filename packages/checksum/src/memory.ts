@@ -1,0 +1,50 @@
+import { readFileSync } from 'node:fs';
+import { plainSum } from './plain.ts';
+
+/** The part of the WebAssembly API used here. Node's types leave it to the DOM library. */
+declare const WebAssembly: {
+  Module: new (code: Uint8Array) => object;
+  Memory: new (limits: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
+  Instance: new (module: object, imports: object) => { exports: { sum: SumFunction } };
+};
+
+type SumFunction = (start: number, end: number) => number;
+
+const PAGE_SIZE = 0x10000;
+const MAX_SIZE = 2 ** 30;
+/** Below this many bytes, the call into WebAssembly costs more than it saves. */
+const SIMD_THRESHOLD = 24;
+
+const simd = new WebAssembly.Module(readFileSync(new URL('../dist/sum.wasm', import.meta.url)));
+
+/** Counts the bytes that one party, such as a host or its NIC, has summed. */
+export class Meter {
+  bytes = 0;
+}
+
+/** Memory that the SIMD sum reads in place. It never moves or grows, so views of it stay valid. */
+export class SumMemory {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  readonly #simdSum: SumFunction;
+
+  /** `size` is rounded up to 64 KiB, and may be up to 1 GiB. */
+  constructor(size: number) {
+    if (!(size > 0 && size <= MAX_SIZE)) {
+      throw new RangeError(`memory size must be between 1 and ${MAX_SIZE} bytes, not ${size}`);
+    }
+    const pages = Math.ceil(size / PAGE_SIZE);
+    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    this.#simdSum = new WebAssembly.Instance(simd, { env: { memory } }).exports.sum;
+    this.bytes = new Uint8Array(memory.buffer);
+    this.view = new DataView(memory.buffer);
+  }
+
+  /** The sum of `bytes[start, end)`, with `start` as the high byte of the first word. */
+  sum(start: number, end: number, meter: Meter): number {
+    const length = end - start;
+    if (length <= 0) return 0;
+    meter.bytes += length;
+    return length < SIMD_THRESHOLD ? plainSum(this.view, start, end) : this.#simdSum(start, end);
+  }
+}
