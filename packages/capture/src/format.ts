@@ -1,0 +1,40 @@
+import type { CaptureRecord, NewRecord, Precision } from './record.ts';
+
+/** Bytes with the view that reads them. */
+export class Chunk {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+  readonly #buffer: ArrayBufferLike;
+  readonly #offset: number;
+
+  constructor(bytes: Uint8Array) {
+    this.#buffer = bytes.buffer;
+    this.#offset = bytes.byteOffset;
+    this.bytes = bytes;
+    this.view = new DataView(this.#buffer, this.#offset, bytes.length);
+  }
+
+  /** Like `subarray`, but quicker, and never a Buffer, whose `slice` would not copy. */
+  span(start: number, length: number): Uint8Array {
+    return new Uint8Array(this.#buffer, this.#offset + start, length);
+  }
+}
+
+/** A file is a run of units (headers, records, blocks), and the head of each tells its length. */
+export interface FormatReader {
+  /** The link type of the first interface, once it has been declared. */
+  readonly linkType: number | undefined;
+  /** The finest precision declared so far. */
+  readonly precision: Precision;
+  /** How many bytes of the next unit `unitLength` needs. No unit is shorter. */
+  readonly headLength: number;
+  unitLength(chunk: Chunk, at: number): number;
+  /** Takes in a whole unit, and returns the packet that it holds, if any. */
+  read(chunk: Chunk, at: number, length: number): CaptureRecord | undefined;
+}
+
+/** Each method writes into `chunk` at `at`, where the caller has made room, and returns where it ended. */
+export interface FormatWriter {
+  writeHeader(chunk: Chunk, at: number): number;
+  writeRecord(chunk: Chunk, at: number, record: NewRecord): number;
+}
