@@ -1,0 +1,36 @@
+// Map-Reply (RFC 9301 section 5.4).
+//
+//   2:4 | P E S | 0:17 | record count:8 | nonce:64 | records
+
+import { flag, type Reader, type Writer } from './cursor.ts';
+import { RECORD_COUNT_MASK, writeFirstWord } from './header.ts';
+import { type MappingRecord, readRecords, writeRecord } from './record.ts';
+
+export interface MapReply {
+  readonly type: 'map-reply';
+  readonly nonce: bigint;
+  /** Answers an RLOC-probe. */
+  readonly probe?: boolean;
+  /** The sender echoes nonces in the data plane. */
+  readonly echoNonce?: boolean;
+  readonly records: readonly MappingRecord[];
+}
+
+const Flag = { probe: 0x0800_0000, echoNonce: 0x0400_0000 } as const;
+
+export function readMapReply(reader: Reader, word: number): MapReply {
+  return {
+    type: 'map-reply',
+    probe: (word & Flag.probe) !== 0,
+    echoNonce: (word & Flag.echoNonce) !== 0,
+    nonce: reader.u64('the nonce'),
+    records: readRecords(reader, word & RECORD_COUNT_MASK),
+  };
+}
+
+export function writeMapReply(writer: Writer, reply: MapReply): void {
+  const flags = flag(reply.probe, Flag.probe) | flag(reply.echoNonce, Flag.echoNonce);
+  writeFirstWord(writer, reply.type, flags, reply.records.length);
+  writer.u64(reply.nonce, 'the nonce');
+  for (const record of reply.records) writeRecord(writer, record);
+}
