@@ -1,1 +1,1 @@
-export {};
+export { type InstancePrefix, PrefixTrie } from './prefix-trie.ts';
