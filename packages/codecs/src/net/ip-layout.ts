@@ -1,0 +1,98 @@
+import * as ipv4 from './ipv4.ts';
+import * as ipv6 from './ipv6.ts';
+import { Protocol } from './numbers.ts';
+
+/** `truncated`: the bytes end before the packet does. `malformed`: no further bytes could make it valid. */
+export type ParseResult = 'ok' | 'truncated' | 'malformed';
+
+/**
+ * Where the parts of an IPv4 or IPv6 packet lie, as offsets into the view that was parsed.
+ * One instance is parsed again and again, so that parsing allocates nothing.
+ */
+export class IpLayout {
+  /** 4 or 6 once every header has been found, even if the payload is truncated; otherwise 0. */
+  version = 0;
+  start = 0;
+  /** Where the IP length says that the packet ends. Link padding may follow. */
+  end = 0;
+  /** The upper-layer protocol, past any options and extension headers. */
+  protocol = 0;
+  transport = 0;
+  addressLength = 0;
+  source = 0;
+  destination = 0;
+  /** The destination of the pseudo-header. It differs from `destination` under source routing. */
+  finalDestination = 0;
+  fragment: 'whole' | 'first' | 'later' = 'whole';
+
+  /** A zero length field, as segmentation offload and jumbograms have, makes the packet run to `end`. */
+  parse(view: DataView, start: number, end: number): ParseResult {
+    this.version = 0;
+    this.start = start;
+    this.fragment = 'whole';
+    if (start >= end) return 'truncated';
+    const version = view.getUint8(start) >> 4;
+    if (version === 4) return this.#parseIpv4(view, start, end);
+    return version === 6 ? this.#parseIpv6(view, start, end) : 'malformed';
+  }
+
+  #parseIpv4(view: DataView, start: number, end: number): ParseResult {
+    const headerLength = ipv4.headerLength(view, start);
+    if (headerLength < ipv4.HEADER_LENGTH) return 'malformed';
+    if (start + headerLength > end) return 'truncated';
+    const totalLength = view.getUint16(start + ipv4.Field.totalLength) || end - start;
+    if (totalLength < headerLength) return 'malformed';
+
+    const fragment = view.getUint16(start + ipv4.Field.fragment);
+    if (fragment & ipv4.FRAGMENT_OFFSET) this.fragment = 'later';
+    else if (fragment & ipv4.MORE_FRAGMENTS) this.fragment = 'first';
+    this.version = 4;
+    this.end = start + totalLength;
+    this.protocol = view.getUint8(start + ipv4.Field.protocol);
+    this.transport = start + headerLength;
+    this.addressLength = ipv4.ADDRESS_LENGTH;
+    this.source = start + ipv4.Field.source;
+    this.destination = start + ipv4.Field.destination;
+    this.finalDestination =
+      headerLength === ipv4.HEADER_LENGTH ? this.destination : ipv4.finalDestination(view, start);
+    return this.end > end ? 'truncated' : 'ok';
+  }
+
+  #parseIpv6(view: DataView, start: number, end: number): ParseResult {
+    this.transport = start + ipv6.HEADER_LENGTH;
+    if (this.transport > end) return 'truncated';
+    const payloadLength = view.getUint16(start + ipv6.Field.payloadLength);
+    this.protocol = view.getUint8(start + ipv6.Field.nextHeader);
+    this.end = payloadLength === 0 && this.protocol !== Protocol.none ? end : this.transport + payloadLength;
+    this.addressLength = ipv6.ADDRESS_LENGTH;
+    this.source = start + ipv6.Field.source;
+    this.destination = start + ipv6.Field.destination;
+    this.finalDestination = this.destination;
+
+    while (this.fragment !== 'later' && ipv6.isExtension(this.protocol)) {
+      const result = this.#skipExtension(view, end);
+      if (result !== 'ok') return result;
+    }
+    this.version = 6;
+    return this.end > end ? 'truncated' : 'ok';
+  }
+
+  #skipExtension(view: DataView, end: number): ParseResult {
+    const at = this.transport;
+    const readable = at + ipv6.MIN_EXTENSION_LENGTH <= end;
+    const length = readable ? ipv6.extensionLength(view, at, this.protocol) : ipv6.MIN_EXTENSION_LENGTH;
+    if (at + length > this.end) return 'malformed';
+    if (at + length > end) return 'truncated';
+
+    if (this.protocol === Protocol.routing) {
+      this.finalDestination = ipv6.finalDestination(view, at, length) || this.finalDestination;
+    } else if (this.protocol === Protocol.fragment) {
+      const fragment = view.getUint16(at + ipv6.ExtensionField.fragment);
+      if (fragment & ipv6.FRAGMENT_OFFSET) this.fragment = 'later';
+      else if (fragment & ipv6.MORE_FRAGMENTS) this.fragment = 'first';
+    }
+    this.protocol = view.getUint8(at);
+    this.transport = at + length;
+    return 'ok';
+  }
+}

@@ -1,0 +1,55 @@
+// IPv6 (RFC 8200).
+//
+//   version:4 | traffic class:8 | flow label:20
+//   payload length:16 | next header:8 | hop limit:8
+//   source:128 | destination:128
+//
+//   extension   next header:8 | length:8 | ...
+//   routing     next header:8 | length:8 | type:8 | segments left:8 | 32 bits by type | addresses
+//   fragment    next header:8 | 0:8 | offset:13 | 0:2 | M:1 | identification:32
+
+import { Protocol } from './numbers.ts';
+
+export const Field = { payloadLength: 4, nextHeader: 6, hopLimit: 7, source: 8, destination: 24 } as const;
+export const HEADER_LENGTH = 40;
+export const ADDRESS_LENGTH = 16;
+export const FLOW_LABEL = 0xfffff;
+
+export const ExtensionField = {
+  length: 1,
+  routingType: 2,
+  segmentsLeft: 3,
+  fragment: 2,
+  addresses: 8,
+} as const;
+export const MIN_EXTENSION_LENGTH = 8;
+export const FRAGMENT_OFFSET = 0xfff8;
+export const MORE_FRAGMENTS = 0x0001;
+
+const RoutingType = { source: 0, mobile: 2, segment: 4 } as const;
+
+export function isExtension(protocol: number): boolean {
+  return (
+    protocol === Protocol.hopByHop ||
+    protocol === Protocol.routing ||
+    protocol === Protocol.fragment ||
+    protocol === Protocol.destinationOptions ||
+    protocol === Protocol.authentication
+  );
+}
+
+export function extensionLength(view: DataView, at: number, protocol: number): number {
+  if (protocol === Protocol.fragment) return MIN_EXTENSION_LENGTH;
+  const units = view.getUint8(at + ExtensionField.length);
+  return protocol === Protocol.authentication ? (units + 2) * 4 : (units + 1) * 8;
+}
+
+/** Where a routing header holds the final destination (section 8.1), or 0 if the IPv6 header does. */
+export function finalDestination(view: DataView, at: number, length: number): number {
+  const holdsAddress = length >= ExtensionField.addresses + ADDRESS_LENGTH;
+  if (!holdsAddress || view.getUint8(at + ExtensionField.segmentsLeft) === 0) return 0;
+  const type = view.getUint8(at + ExtensionField.routingType);
+  // A segment list runs backwards (RFC 8754).
+  if (type === RoutingType.segment) return at + ExtensionField.addresses;
+  return type === RoutingType.source || type === RoutingType.mobile ? at + length - ADDRESS_LENGTH : 0;
+}
