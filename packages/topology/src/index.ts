@@ -1,1 +1,9 @@
-export {};
+export { formatPath, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
+export { type Link, linkSchema } from './link.ts';
+export { loadTopology, parseTopology } from './load.ts';
+export type { MapServerSettings } from './map-server.ts';
+export { patchLink, patchSite } from './patch.ts';
+export { Secret } from './secret.ts';
+export { type Rloc, type Site, siteSchema } from './site.ts';
+export { Topology, type TopologyDocument, type TopologyView, topologyJsonSchema } from './topology.ts';
+export { redactedView } from './view.ts';

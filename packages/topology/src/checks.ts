@@ -1,0 +1,128 @@
+// Rules that span fields, sites or links. They run once every field has the right form.
+
+import { formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
+import { prefixContains, prefixesOverlap } from '@underpass/codecs/wire';
+import type { FieldPath, TopologyProblem } from './error.ts';
+import { LONGEST_SITE_NAME } from './fields.ts';
+import type { Link } from './link.ts';
+import { nearest, quote } from './nearest.ts';
+import type { Site } from './site.ts';
+
+type Problems = Generator<TopologyProblem>;
+
+const IPV6_BYTES = 16;
+
+/** Form 1 takes the RFC 6052 lengths that leave room for its suffix. */
+const COMPACT_FORMS = [
+  { plane: 'lisp-compact', field: 'compactPrefix', lengths: [32, 40, 48, 56, 64] },
+  { plane: 'lisp-compact2', field: 'compact2Prefix', lengths: [64] },
+] as const;
+
+function inSite(site: Site, path: FieldPath, message: string): TopologyProblem {
+  return { path: ['sites', site.name, ...path], message };
+}
+
+function* checkName(site: Site): Problems {
+  const { name } = site;
+  if (name.trim() === '' || name.length > LONGEST_SITE_NAME || /\p{Cc}|\p{Cs}/u.test(name)) {
+    yield inSite(site, [], `a name needs 1 to ${LONGEST_SITE_NAME} characters, and no control characters`);
+  } else if (name === '.' || name === '..') {
+    yield inSite(site, [], 'this name cannot be part of a URL');
+  }
+}
+
+function* checkSite(site: Site): Problems {
+  yield* checkName(site);
+  if (site.external && !site.key) {
+    yield inSite(site, ['key'], 'is required when the site is external, as its router must sign with it');
+  }
+  if (!site.external && site.rlocs.length === 0) {
+    yield inSite(site, ['rlocs'], 'needs at least one address unless the site is external');
+  }
+  for (const [index, plane] of site.planes.entries()) {
+    if (site.planes.indexOf(plane) < index) yield inSite(site, ['planes', index], `${plane} is listed twice`);
+  }
+  for (const { plane, field, lengths } of COMPACT_FORMS) {
+    const prefix = site[field];
+    if (prefix === undefined) {
+      if (site.external || !site.planes.includes(plane)) continue;
+      yield inSite(site, ['planes'], `${plane} needs ${field}, the IPv6 prefix that its packets are sent to`);
+    } else if (prefix.address.length !== IPV6_BYTES || !lengths.some((length) => length === prefix.length)) {
+      const reason = 'the EID, protocol and port fill the rest of the address';
+      yield inSite(site, [field], `must be an IPv6 prefix of ${lengths.join(', ')} bits: ${reason}`);
+    }
+  }
+}
+
+/** Reports each value that an earlier site, or an earlier entry of the same site, has claimed. */
+function* checkUnique(sites: readonly Site[], field: string, claims: (site: Site) => string[]): Problems {
+  const owners = new Map<string, string>();
+  for (const site of sites) {
+    for (const [index, claim] of claims(site).entries()) {
+      const owner = owners.get(claim);
+      if (owner === undefined) owners.set(claim, site.name);
+      else yield inSite(site, [field, index], `${claim} already belongs to site ${quote(owner)}`);
+    }
+  }
+}
+
+/** Compact LISP and LISP-GPE share a flag bit, so the destination address alone tells them apart. */
+function* checkCompactPrefixes(sites: readonly Site[]): Problems {
+  const earlier: { prefix: Prefix; owner: string }[] = [];
+  const rlocs = sites.flatMap((site) =>
+    site.rlocs.map(({ address }) => ({ address, length: address.length * 8, owner: site.name })),
+  );
+  const reason = 'the destination address alone tells the compact forms and plain LISP apart';
+  for (const site of sites) {
+    for (const { field } of COMPACT_FORMS) {
+      const prefix = site[field];
+      if (prefix === undefined) continue;
+      const other = earlier.find((claim) => prefixesOverlap(claim.prefix, prefix));
+      if (other) {
+        yield inSite(
+          site,
+          [field],
+          `overlaps ${formatPrefix(other.prefix)} of site ${quote(other.owner)}: ${reason}`,
+        );
+      }
+      const rloc = rlocs.find((candidate) => prefixContains(prefix, candidate));
+      if (rloc) {
+        const held = `the RLOC ${formatAddress(rloc.address)} of site ${quote(rloc.owner)}`;
+        yield inSite(site, [field], `overlaps ${held}: ${reason}`);
+      }
+      earlier.push({ prefix, owner: site.name });
+    }
+  }
+}
+
+/** The same for either order of the two names. */
+export function linkKey(a: string, b: string): string {
+  return JSON.stringify(a < b ? [a, b] : [b, a]);
+}
+
+export function unknownSite(name: string, names: Iterable<string>): string {
+  return `unknown site ${quote(name)}; did you mean ${quote(nearest(name, names) ?? '')}?`;
+}
+
+function* checkLinks(links: readonly Link[], names: ReadonlySet<string>): Problems {
+  const seen = new Set<string>();
+  for (const [index, { between }] of links.entries()) {
+    const path = ['links', index, 'between'];
+    const stranger = between.find((name) => !names.has(name));
+    const key = linkKey(...between);
+    if (stranger !== undefined) yield { path, message: unknownSite(stranger, names) };
+    else if (between[0] === between[1]) yield { path, message: 'a link needs two different sites' };
+    else if (seen.has(key)) yield { path, message: 'these two sites already have a link' };
+    seen.add(key);
+  }
+}
+
+export function* checkTopology(sites: readonly Site[], links: readonly Link[]): Problems {
+  for (const site of sites) yield* checkSite(site);
+  yield* checkUnique(sites, 'rlocs', (site) => site.rlocs.map(({ address }) => formatAddress(address)));
+  yield* checkUnique(sites, 'eids', (site) =>
+    site.eids.map((eid) => `${formatPrefix(eid)} in instance ${site.instance}`),
+  );
+  yield* checkCompactPrefixes(sites);
+  yield* checkLinks(links, new Set(sites.map((site) => site.name)));
+}

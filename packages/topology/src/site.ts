@@ -1,0 +1,64 @@
+import { z } from 'zod';
+import { ipAddressField, oneOf, prefixField, secretField, unsignedField } from './fields.ts';
+
+const PLANE_NAMES = [
+  'lisp',
+  'lisp-l2',
+  'lisp-gpe',
+  'lisp-compact',
+  'lisp-compact2',
+  'gue',
+  'gue1',
+  'gte',
+  'vxlan',
+  'vxlan-gpe',
+  'geneve',
+  'nvgre',
+] as const;
+
+export const MOST_EIDS = 10_000;
+export const MOST_RLOCS = 32;
+
+const DEFAULT_PRIORITY = 1;
+const DEFAULT_WEIGHT = 100;
+
+const rlocSchema = z.union([
+  ipAddressField.transform((address) => ({ address, priority: DEFAULT_PRIORITY, weight: DEFAULT_WEIGHT })),
+  z.strictObject({
+    address: ipAddressField,
+    priority: unsignedField(8).default(DEFAULT_PRIORITY).describe('Lower is preferred; 255 is never used'),
+    weight: unsignedField(8).default(DEFAULT_WEIGHT).describe('Share of the flows among equal priorities'),
+  }),
+]);
+
+const nicSchema = z.strictObject({
+  tx: oneOf('transmit offload', ['none', 'generic', 'specific'])
+    .prefault('generic')
+    .describe('Transmit checksum offload'),
+  rx: oneOf('receive offload', ['none', 'complete', 'unnecessary'])
+    .prefault('complete')
+    .describe('Receive checksum offload'),
+  tso: z.boolean().default(false).describe('Cut large TCP and UDP packets to the MTU after encapsulation'),
+  gro: z.boolean().default(false).describe('Merge received segments'),
+  zeroPass: z.boolean().default(false).describe('Leave the checksum to the first-hop receiver'),
+});
+
+export const siteSchema = z.strictObject({
+  eids: z.array(prefixField).min(1).max(MOST_EIDS).describe('The IPv4, IPv6 or MAC prefixes behind the site'),
+  rlocs: z.array(rlocSchema).max(MOST_RLOCS).default([]).describe('Its addresses on the underlay'),
+  planes: z
+    .array(oneOf('plane', PLANE_NAMES))
+    .min(1)
+    .prefault(['lisp-gpe', 'gue', 'lisp'])
+    .describe('What it accepts, in the order it prefers to send'),
+  instance: unsignedField(24).default(0).describe('Its virtual network: LISP instance ID, VNI or VSID'),
+  rco: z.boolean().default(false).describe('Send and accept Remote Checksum Offload'),
+  nic: nicSchema.prefault({}),
+  compactPrefix: prefixField.optional().describe('The locator prefix of lisp-compact'),
+  compact2Prefix: prefixField.optional().describe('The locator prefix of lisp-compact2'),
+  external: z.boolean().default(false).describe('No services start: a real router registers it over UDP'),
+  key: secretField.optional().describe('Authenticates its Map-Registers; required when external'),
+});
+
+export type Site = Readonly<z.output<typeof siteSchema> & { name: string }>;
+export type Rloc = Site['rlocs'][number];

@@ -1,0 +1,113 @@
+import { z } from 'zod';
+import { checkTopology, linkKey, unknownSite } from './checks.ts';
+import { NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
+import { isJsonObject, type JsonObject } from './json.ts';
+import { type Link, linkSchema } from './link.ts';
+import { type MapServerSettings, mapServerSchema } from './map-server.ts';
+import { type Site, siteSchema } from './site.ts';
+import { validate } from './validate.ts';
+import { redactedView } from './view.ts';
+
+export const MOST_SITES = 2000;
+export const MOST_LINKS = 20_000;
+const MOST_PROBLEMS = 100;
+
+export const topologySchema = z.strictObject({
+  $schema: z.string().optional().describe('For editors; ignored'),
+  version: z.literal(1).default(1),
+  mapServer: mapServerSchema.prefault({}),
+  sites: z.record(z.string(), siteSchema).describe('The sites, by name'),
+  links: z.array(linkSchema).max(MOST_LINKS).default([]).describe('Sites with no entry get a clean link'),
+});
+
+/** A topology as its author wrote it: no defaults, and keys in the clear. */
+export type TopologyDocument = z.input<typeof topologySchema>;
+
+export interface TopologyView {
+  readonly version: 1;
+  readonly mapServer: JsonObject;
+  readonly sites: Readonly<Record<string, JsonObject>>;
+  readonly links: readonly JsonObject[];
+}
+
+/** Applied before the schema, which would drop a `__proto__` key without a word. */
+function checkSiteNames(document: unknown): void {
+  if (!isJsonObject(document) || !isJsonObject(document.sites)) return;
+  const names = Object.keys(document.sites);
+  if (names.length === 0 || names.length > MOST_SITES) {
+    throw new TopologyError([{ path: ['sites'], message: `needs 1 to ${MOST_SITES} sites` }]);
+  }
+  if (names.includes('__proto__')) {
+    throw new TopologyError([{ path: ['sites', '__proto__'], message: 'this name is reserved' }]);
+  }
+}
+
+/** A valid topology. It never changes: a patch makes a new one. */
+export class Topology {
+  readonly mapServer: MapServerSettings;
+  readonly sites: ReadonlyMap<string, Site>;
+  /** Only those that are written out; see `link`. */
+  readonly links: readonly Link[];
+  readonly #linksByKey: ReadonlyMap<string, Link>;
+  readonly #cleanLink = linkSchema.parse({ between: ['', ''] });
+  readonly #document: string;
+
+  /** Throws a TopologyError unless `document` is valid. */
+  constructor(document: unknown) {
+    checkSiteNames(document);
+    const parsed = validate(topologySchema, document);
+    const sites = Object.entries(parsed.sites).map(([name, site]) => ({ name, ...site }));
+    const problems: TopologyProblem[] = [];
+    for (const problem of checkTopology(sites, parsed.links)) {
+      if (problems.push(problem) === MOST_PROBLEMS) break;
+    }
+    if (problems.length > 0) throw new TopologyError(problems);
+
+    this.mapServer = parsed.mapServer;
+    this.sites = new Map(sites.map((site) => [site.name, site]));
+    this.links = parsed.links;
+    this.#linksByKey = new Map(parsed.links.map((link) => [linkKey(...link.between), link]));
+    this.#document = JSON.stringify(document);
+  }
+
+  /** Throws a NotInTopologyError, which suggests the nearest name, if there is no such site. */
+  site(name: string): Site {
+    const site = this.sites.get(name);
+    if (site === undefined) throw new NotInTopologyError(unknownSite(name, this.sites.keys()));
+    return site;
+  }
+
+  /** The sites that the testbed runs services for. */
+  localSites(): Site[] {
+    return [...this.sites.values()].filter((site) => !site.external);
+  }
+
+  /** The link as written, with `between` in the file's order, or else a clean one. */
+  link(a: string, b: string): Link {
+    return this.#linksByKey.get(linkKey(a, b)) ?? { ...this.#cleanLink, between: [a, b] };
+  }
+
+  /** A copy of what this was made from, keys included: for the state folder and the broker's store only. */
+  revealDocument(): TopologyDocument {
+    return JSON.parse(this.#document);
+  }
+
+  /** In the file's shape, with defaults filled in and keys left out. */
+  toJSON(): TopologyView {
+    const sites = [...this.sites.values()].map(({ name, ...site }) => [name, redactedView(site)]);
+    return {
+      version: 1,
+      mapServer: redactedView(this.mapServer),
+      sites: Object.fromEntries(sites),
+      links: this.links.map(redactedView),
+    };
+  }
+}
+
+/** For editors. */
+export function topologyJsonSchema(): JsonObject {
+  return {
+    title: 'Underpass topology',
+    ...z.toJSONSchema(topologySchema, { io: 'input', target: 'draft-7' }),
+  };
+}

@@ -1,0 +1,20 @@
+import { formatAddress, formatPrefix } from '@underpass/codecs';
+import { isJsonObject, type JsonObject } from './json.ts';
+import { Secret } from './secret.ts';
+
+function viewValue(value: unknown): unknown {
+  if (value instanceof Uint8Array) return formatAddress(value);
+  if (Array.isArray(value)) return value.map(viewValue);
+  if (!isJsonObject(value)) return value;
+  const { address, length } = value;
+  if (address instanceof Uint8Array && typeof length === 'number') return formatPrefix({ address, length });
+  return redactedView(value);
+}
+
+/** A site, link or other section as the file would spell it, with defaults filled in and keys left out. */
+export function redactedView(section: object): JsonObject {
+  const shown = Object.entries(section).filter(
+    ([, value]) => value !== undefined && !(value instanceof Secret),
+  );
+  return Object.fromEntries(shown.map(([key, value]) => [key, viewValue(value)]));
+}
