@@ -103,13 +103,15 @@ export class Fabric {
     return { stop: () => subscription.unsubscribe() };
   }
 
-  /** Runs a handler. An exception is counted and logged: left alone, it would end the client's read loop. */
-  guard(work: () => void): void {
+  /** False if `work` threw. That is counted and logged: left alone, it would end the client's read loop. */
+  guard(work: () => void): boolean {
     try {
       work();
+      return true;
     } catch (err) {
       this.counters.failed++;
       this.#log?.error({ err }, 'a message handler failed');
+      return false;
     }
   }
 

@@ -7,5 +7,15 @@ export {
   MAP_SERVER_ENDPOINT,
   sendControl,
 } from './control.ts';
+export { type Envelope, type Frame, type Message, newEnvelope, notePlane, type Verdict } from './envelope.ts';
 export { connectFabric, Fabric, type FabricLog, type FabricOptions, type Listener } from './fabric.ts';
+export { forEachPacket, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';
+export type { Parcel } from './parcel.ts';
+export { PARTITION_COUNT, PartitionsInUse, type Share } from './partitions.ts';
+export type { ProbeOutcome, ProbePath } from './prober.ts';
+export { type Inbox, openInbox, type StageRole, sendMessage } from './routing.ts';
+export { Stage, type StageHandler } from './stage.ts';
 export { subjectOf, subjectToken } from './subjects.ts';
+export { WireTap, watchLink } from './tap.ts';
+export { type BytesSummed, type Hop, type HopReport, PARTIES, recordHop, type Trace } from './trace.ts';
+export { takeVerdicts } from './verdicts.ts';

@@ -1,0 +1,78 @@
+import type { DropReason, PlaneName } from '@underpass/dataplane';
+import type { Trace } from './trace.ts';
+
+/** The end of an input packet that will not arrive under its own id. */
+export type Verdict =
+  { readonly id: number; readonly reason: DropReason } | { readonly id: number; readonly mergedInto: number };
+
+/** Bytes that an input packet gave rise to, from an IP header on. */
+export interface Frame {
+  readonly id: number;
+  readonly bytes: Uint8Array;
+}
+
+export interface PlaneUse {
+  readonly id: number;
+  readonly plane: PlaneName;
+}
+
+/** All that travels with a batch. */
+export interface Envelope {
+  /** With `replyTo`, names the sender's record of these packets. Packet ids are unique within it. */
+  readonly job: number;
+  /** The inbox that hears the outcome. */
+  readonly replyTo: string;
+  readonly partition: number;
+  readonly from: string;
+  /** Empty until the encapsulator has chosen a site, unless `directed`. */
+  to: string;
+  /** The packets go to `to` whatever their addresses. */
+  readonly directed: boolean;
+  readonly forcedPlane?: PlaneName | undefined;
+  /** The sender wants the frames that cross the link, in `wire`. */
+  readonly recordWire: boolean;
+  /** An encapsulator is testing the path: this is nobody's traffic. */
+  readonly probe: boolean;
+  /** The plane of every packet that `otherPlanes` does not name. `notePlane` keeps the two. */
+  plane?: PlaneName | undefined;
+  otherPlanes: PlaneUse[];
+  verdicts: Verdict[];
+  /** ICMP errors for the sender, such as "too big". The bytes must outlive the arena's next reset. */
+  replies: Frame[];
+  wire: Frame[];
+  readonly trace?: Trace | undefined;
+}
+
+export interface Message {
+  readonly envelope: Envelope;
+  /** As `writePackets` writes them. */
+  readonly packets: Uint8Array;
+}
+
+type EnvelopeFields = Pick<Envelope, 'job' | 'replyTo' | 'from'> & Partial<Envelope>;
+
+export function newEnvelope(fields: EnvelopeFields): Envelope {
+  return {
+    job: fields.job,
+    replyTo: fields.replyTo,
+    partition: fields.partition ?? 0,
+    from: fields.from,
+    to: fields.to ?? '',
+    directed: fields.directed ?? false,
+    forcedPlane: fields.forcedPlane,
+    recordWire: fields.recordWire ?? false,
+    probe: fields.probe ?? false,
+    plane: fields.plane,
+    otherPlanes: fields.otherPlanes ?? [],
+    verdicts: fields.verdicts ?? [],
+    replies: fields.replies ?? [],
+    wire: fields.wire ?? [],
+    trace: fields.trace,
+  };
+}
+
+/** The encapsulator calls this for each input packet that it wraps. */
+export function notePlane(envelope: Envelope, id: number, plane: PlaneName): void {
+  envelope.plane ??= plane;
+  if (plane !== envelope.plane) envelope.otherPlanes.push({ id, plane });
+}

@@ -1,0 +1,170 @@
+// The message that carries a batch between services. docs/fabric.md gives its layout.
+
+import { FormatError } from '@underpass/codecs';
+import { type Batch, DROP_REASONS, type DropReason, PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
+import { blockSize, Reader, textSize, Writer } from './binary.ts';
+import {
+  type Envelope,
+  type Frame,
+  type Message,
+  newEnvelope,
+  type PlaneUse,
+  type Verdict,
+} from './envelope.ts';
+import { checkPackets, packedSize, writePackets } from './packets.ts';
+import { PARTITION_COUNT } from './partitions.ts';
+import { parseTrace } from './trace.ts';
+
+const VERSION = 1;
+const Flag = { directed: 0x01, recordWire: 0x02, probe: 0x04 } as const;
+const VerdictKind = { dropped: 0, merged: 1 } as const;
+/** Version, flags, partition, the two planes, job, and the counts of the four lists. */
+const FIXED_SIZE = 5 + 4 + 4 * 4;
+const ID_SIZE = 4;
+const NO_BYTES = new Uint8Array(0);
+
+/** 0 stands for no plane. */
+function planeNumber(plane: PlaneName | undefined): number {
+  return plane === undefined ? 0 : PLANE_NAMES.indexOf(plane) + 1;
+}
+
+function planeNamed(number: number): PlaneName {
+  const plane = PLANE_NAMES[number - 1];
+  if (plane === undefined) throw new FormatError(`there is no plane ${number}`);
+  return plane;
+}
+
+function readOptionalPlane(reader: Reader): PlaneName | undefined {
+  const number = reader.u8();
+  return number === 0 ? undefined : planeNamed(number);
+}
+
+function readPlaneUse(reader: Reader): PlaneUse {
+  return { id: reader.u32(), plane: planeNamed(reader.u8()) };
+}
+
+function isDropReason(text: string): text is DropReason {
+  return Object.hasOwn(DROP_REASONS, text);
+}
+
+function verdictSize(verdict: Verdict): number {
+  return ID_SIZE + 1 + ('reason' in verdict ? textSize(verdict.reason) : ID_SIZE);
+}
+
+function writeVerdict(writer: Writer, verdict: Verdict): void {
+  writer.u32(verdict.id);
+  if ('reason' in verdict) {
+    writer.u8(VerdictKind.dropped);
+    writer.text(verdict.reason);
+  } else {
+    writer.u8(VerdictKind.merged);
+    writer.u32(verdict.mergedInto);
+  }
+}
+
+function readVerdict(reader: Reader): Verdict {
+  const id = reader.u32();
+  const kind = reader.u8();
+  if (kind === VerdictKind.merged) return { id, mergedInto: reader.u32() };
+  const reason = reader.text();
+  if (kind !== VerdictKind.dropped || !isDropReason(reason)) throw new FormatError('unknown verdict');
+  return { id, reason };
+}
+
+export function framesSize(frames: readonly Frame[]): number {
+  return frames.reduce((size, frame) => size + ID_SIZE + blockSize(frame.bytes.length), 0);
+}
+
+export function writeFrames(writer: Writer, frames: readonly Frame[]): void {
+  writer.u32(frames.length);
+  for (const frame of frames) {
+    writer.u32(frame.id);
+    writer.block(frame.bytes);
+  }
+}
+
+export function readFrame(reader: Reader): Frame {
+  return { id: reader.u32(), bytes: reader.block() };
+}
+
+function flagsOf({ directed, recordWire, probe }: Envelope): number {
+  return (directed ? Flag.directed : 0) | (recordWire ? Flag.recordWire : 0) | (probe ? Flag.probe : 0);
+}
+
+/** A new buffer, which shares nothing with the arguments. */
+export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
+  const { otherPlanes, verdicts, replies, wire } = envelope;
+  const texts = [envelope.replyTo, envelope.from, envelope.to];
+  const trace = envelope.trace ? Buffer.from(JSON.stringify(envelope.trace)) : NO_BYTES;
+  const writer = new Writer(
+    FIXED_SIZE +
+      texts.reduce((size, text) => size + textSize(text), 0) +
+      otherPlanes.length * (ID_SIZE + 1) +
+      verdicts.reduce((size, verdict) => size + verdictSize(verdict), 0) +
+      framesSize(replies) +
+      framesSize(wire) +
+      blockSize(trace.length) +
+      packedSize(batch),
+  );
+  writer.u8(VERSION);
+  writer.u8(flagsOf(envelope));
+  writer.u8(envelope.partition);
+  writer.u32(envelope.job);
+  for (const text of texts) writer.text(text);
+  writer.u8(planeNumber(envelope.forcedPlane));
+  writer.u8(planeNumber(envelope.plane));
+  writer.u32(otherPlanes.length);
+  for (const { id, plane } of otherPlanes) {
+    writer.u32(id);
+    writer.u8(planeNumber(plane));
+  }
+  writer.u32(verdicts.length);
+  for (const verdict of verdicts) writeVerdict(writer, verdict);
+  writeFrames(writer, replies);
+  writeFrames(writer, wire);
+  writer.block(trace);
+  writePackets(batch, writer.bytes.subarray(writer.at));
+  return writer.bytes;
+}
+
+/** Counts what cannot be read, and gives undefined for it. */
+export function decodeOrCount(bytes: Uint8Array, counters: { malformed: number }): Message | undefined {
+  try {
+    return decodeMessage(bytes);
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error;
+    counters.malformed++;
+    return undefined;
+  }
+}
+
+/** The result aliases `bytes`. Throws a FormatError if they are no message of this version. */
+export function decodeMessage(bytes: Uint8Array): Message {
+  const reader = new Reader(bytes);
+  const version = reader.u8();
+  if (version !== VERSION) throw new FormatError(`envelope version ${version} is not supported`);
+  const flags = reader.u8();
+  const partition = reader.u8();
+  if (partition >= PARTITION_COUNT) throw new FormatError(`there is no partition ${partition}`);
+
+  const envelope = newEnvelope({
+    partition,
+    directed: (flags & Flag.directed) !== 0,
+    recordWire: (flags & Flag.recordWire) !== 0,
+    probe: (flags & Flag.probe) !== 0,
+    job: reader.u32(),
+    replyTo: reader.text(),
+    from: reader.text(),
+    to: reader.text(),
+    forcedPlane: readOptionalPlane(reader),
+    plane: readOptionalPlane(reader),
+    otherPlanes: reader.list(readPlaneUse),
+    verdicts: reader.list(readVerdict),
+    replies: reader.list(readFrame),
+    wire: reader.list(readFrame),
+    trace: parseTrace(reader.block()),
+  });
+  const packets = bytes.subarray(bytes.length - reader.remaining);
+  checkPackets(packets);
+  return { envelope, packets };
+}

@@ -1,0 +1,107 @@
+import { type Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
+import type { Envelope, Message } from './envelope.ts';
+import type { Fabric, Listener } from './fabric.ts';
+import { loadPackets, packetIds } from './packets.ts';
+import { type Parcel, setAside } from './parcel.ts';
+import { announceShare, type Share, WHOLE } from './partitions.ts';
+import { type ProbeOutcome, type ProbePath, Prober } from './prober.ts';
+import {
+  type Destination,
+  listenForMessages,
+  type StageRole,
+  sendMessage,
+  stageSubjects,
+} from './routing.ts';
+import { takeVerdicts } from './verdicts.ts';
+
+/** Must forward or set aside every packet before it returns: the arena and `batch` are reused afterwards. */
+export type StageHandler = (envelope: Envelope, batch: Batch) => void;
+
+const NO_PACKETS = new Batch();
+
+/** A service's place on the data path: it loads each message into the arena, and sends on what is left. */
+export class Stage {
+  readonly #fabric: Fabric;
+  readonly #arena: Arena;
+  readonly #share: Share;
+  readonly #batch = new Batch();
+  readonly #listeners: Listener[];
+  /** The first is being handled. A handler that resumes a parcel adds to the end. */
+  readonly #work: [Message, StageHandler][] = [];
+  #prober: Prober | undefined;
+
+  constructor(fabric: Fabric, arena: Arena, share: Share = WHOLE) {
+    this.#fabric = fabric;
+    this.#arena = arena;
+    this.#share = share;
+    this.#listeners = share.count > 1 ? announceShare(fabric, share) : [];
+  }
+
+  /** Takes this replica's share of a site's messages, or of every site's if `site` is undefined. */
+  listen(role: StageRole, site: string | undefined, handler: StageHandler): Listener {
+    const listeners = stageSubjects(role, site, this.#share).map((subject) =>
+      listenForMessages(this.#fabric, subject, (message) => this.resume(message, handler)),
+    );
+    this.#listeners.push(...listeners);
+    return { stop: () => stopAll(listeners) };
+  }
+
+  /**
+   * Sends the batch and its verdicts on, or to the console if no packet is left. It empties the lists of
+   * `envelope` and the verdicts of `batch`, so one envelope can go out again with other packets.
+   */
+  forward(envelope: Envelope, batch: Batch, next: Destination): void {
+    takeVerdicts(envelope, batch);
+    const { verdicts, replies, wire } = envelope;
+    if (batch.count + verdicts.length + replies.length + wire.length === 0) return;
+    sendMessage(this.#fabric, batch.count > 0 ? next : 'console', envelope, batch);
+    envelope.otherPlanes = [];
+    envelope.verdicts = [];
+    envelope.replies = [];
+    envelope.wire = [];
+  }
+
+  /** Takes the chosen packets out of `batch`. The parcel has an envelope of its own. */
+  setAside(envelope: Envelope, batch: Batch, choose: (packet: Packet) => boolean = () => true): Parcel {
+    return setAside(envelope, batch, choose);
+  }
+
+  /** Loads a parcel and runs `handler` on it: at once, or after the handler that is running now. */
+  resume(parcel: Message, handler: StageHandler): void {
+    if (this.#work.push([parcel, handler]) > 1) return;
+    for (const [message, handle] of this.#work) this.#run(message, handle);
+    this.#work.length = 0;
+  }
+
+  /** Reports every packet of a parcel as dropped. */
+  abandon({ envelope, packets }: Message, reason: DropReason): void {
+    for (const id of packetIds(packets)) envelope.verdicts.push({ id, reason });
+    this.forward(envelope, NO_PACKETS, 'console');
+  }
+
+  /** Sends encapsulated packets of the caller's own through the NIC. Undefined if nothing comes back. */
+  probe(path: ProbePath, batch: Batch, timeoutMs: number): Promise<ProbeOutcome | undefined> {
+    this.#prober ??= new Prober(this.#fabric);
+    return this.#prober.send(path, batch, timeoutMs);
+  }
+
+  stop(): void {
+    stopAll(this.#listeners);
+    this.#prober?.stop();
+  }
+
+  #run(message: Message, handler: StageHandler): void {
+    const handled = this.#fabric.guard(() => {
+      this.#arena.reset();
+      this.#batch.clear();
+      loadPackets(message.packets, this.#arena, this.#batch);
+      takeVerdicts(message.envelope, this.#batch);
+      handler(message.envelope, this.#batch);
+    });
+    if (!handled) this.#fabric.guard(() => this.abandon(message, 'malformed-message'));
+  }
+}
+
+function stopAll(listeners: readonly Listener[]): void {
+  for (const listener of listeners) listener.stop();
+}
