@@ -1,0 +1,22 @@
+import { once } from 'node:events';
+
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const SHUTDOWN_DEADLINE_MS = 8000;
+
+/**
+ * Aborts at the first SIGINT, SIGTERM or SIGHUP. Later ones change nothing, as one Ctrl-C can arrive from
+ * the terminal, npm and a supervisor alike; a deadline ends a shutdown that hangs.
+ */
+export function stopSignal(): AbortSignal {
+  const controller = new AbortController();
+  const stop = (): void => {
+    setTimeout(() => process.exit(), SHUTDOWN_DEADLINE_MS).unref();
+    controller.abort();
+  };
+  for (const name of STOP_SIGNALS) process.on(name, stop);
+  return controller.signal;
+}
+
+export async function untilAborted(signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) await once(signal, 'abort');
+}

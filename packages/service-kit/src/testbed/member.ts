@@ -1,0 +1,73 @@
+import type { Fabric } from '@underpass/fabric';
+import type { Shell } from '../http/shell.ts';
+import { messageOf } from '../log.ts';
+import type { LiveTopology } from './live-topology.ts';
+import {
+  ANNOUNCE_SUBJECT,
+  decode,
+  encode,
+  type Member,
+  type Question,
+  questionSubject,
+  ROLL_CALL_SUBJECT,
+  revisionSchema,
+} from './messages.ts';
+
+const ANNOUNCE_MS = 1000;
+/** Only needed if a console died between storing a change and handing it out. */
+const REFRESH_MS = 5000;
+
+function answer(fabric: Fabric, subject: string, respond: (request: Uint8Array) => unknown): void {
+  fabric.nats.subscribe(subject, {
+    callback: (error, { data, reply }) => {
+      if (error || !reply) return;
+      void Promise.resolve(data)
+        .then(respond)
+        .then(
+          (value) => ({ value }),
+          (failure) => ({ failure: messageOf(failure) }),
+        )
+        .then((outcome) => fabric.guard(() => fabric.publish(reply, encode(outcome))));
+    },
+  });
+}
+
+/** Makes this process known to the consoles, and answers their questions. */
+export async function joinFleet(
+  member: Member,
+  shell: Shell,
+  fabric: Fabric,
+  topology: LiveTopology,
+): Promise<void> {
+  const answers: Record<Question, (request: Uint8Array) => unknown> = {
+    status: () => shell.reasonsNotReady(),
+    metrics: () => shell.metrics.registry.getMetricsAsJSON(),
+    apply: (request) => topology.apply(decode(revisionSchema, request)),
+  };
+  for (const question of ['status', 'metrics', 'apply'] as const) {
+    answer(fabric, questionSubject(member.id, question), answers[question]);
+  }
+
+  const announcement = encode(member);
+  const announce = (): void => {
+    if (fabric.connected) fabric.publish(ANNOUNCE_SUBJECT, announcement);
+  };
+  const refresh = async (): Promise<void> => {
+    if (!fabric.connected) return;
+    await topology
+      .refresh()
+      .catch((error) => shell.log.debug(`cannot refresh the topology: ${messageOf(error)}`));
+  };
+  fabric.subscribe(ROLL_CALL_SUBJECT, announce);
+  fabric.onConnectionChange(() => {
+    announce();
+    void refresh();
+  });
+  const timers = [setInterval(announce, ANNOUNCE_MS), setInterval(refresh, REFRESH_MS)];
+  shell.onClose(() => timers.forEach(clearInterval));
+
+  // In this order, a change is either stored before the refresh or handed to this member after it.
+  announce();
+  await fabric.flush();
+  await refresh();
+}
