@@ -5,26 +5,34 @@ import { FormatError } from '../error.ts';
 /** The largest UDP payload over IPv4. */
 export const MAX_MESSAGE_LENGTH = 65_507;
 
+/** Hears of each field as it is read, under the name that an error would give it. */
+export type FieldObserver = (field: string, offset: number, length: number) => void;
+
 /** Every read is checked against `end`, so no parser built on this can leave its message. */
 export class Reader {
   readonly source: Uint8Array;
+  readonly #observer: FieldObserver | undefined;
   at: number;
   end: number;
 
-  constructor(source: Uint8Array) {
+  constructor(source: Uint8Array, observer?: FieldObserver) {
     this.source = source;
+    this.#observer = observer;
     this.at = 0;
     this.end = source.length;
   }
 
-  /** Returns the offset of the bytes passed over. `field` names them in the error. */
+  require(length: number, field: string): void {
+    const left = this.end - this.at;
+    if (length > left)
+      throw new FormatError(`${field} at byte ${this.at} needs ${length} bytes, but has ${left}`);
+  }
+
+  /** Returns the offset of the bytes passed over. */
   skip(length: number, field: string): number {
+    this.require(length, field);
     const start = this.at;
-    if (length > this.end - start) {
-      throw new FormatError(
-        `${field} at byte ${start} needs ${length} bytes, but ${this.end - start} remain`,
-      );
-    }
+    this.#observer?.(field, start, length);
     this.at += length;
     return start;
   }
@@ -38,17 +46,20 @@ export class Reader {
   }
 
   u32(field: string): number {
-    const at = this.skip(4, field);
-    return this.#u16At(at) * 0x10000 + this.#u16At(at + 2);
+    return this.#u32At(this.skip(4, field));
   }
 
   u64(field: string): bigint {
-    return (BigInt(this.u32(field)) << 32n) | BigInt(this.u32(field));
+    const at = this.skip(8, field);
+    return (BigInt(this.#u32At(at)) << 32n) | BigInt(this.#u32At(at + 4));
   }
 
   /** A copy, so a decoded message never keeps a receive buffer alive. */
   bytes(length: number, field: string): Uint8Array {
-    const start = this.skip(length, field);
+    return this.copyAt(this.skip(length, field), length);
+  }
+
+  copyAt(start: number, length: number): Uint8Array {
     const copy = new Uint8Array(length);
     for (let index = 0; index < length; index++) copy[index] = this.source[start + index] ?? 0;
     return copy;
@@ -56,6 +67,10 @@ export class Reader {
 
   #u16At(at: number): number {
     return ((this.source[at] ?? 0) << 8) | (this.source[at + 1] ?? 0);
+  }
+
+  #u32At(at: number): number {
+    return this.#u16At(at) * 0x10000 + this.#u16At(at + 2);
   }
 }
 

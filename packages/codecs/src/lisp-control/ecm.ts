@@ -2,10 +2,14 @@
 //
 //   8:4 | S D | 0:26 | IPv4 or IPv6 header | UDP header | control message
 
-import { add, finish, finishUdp, plainSum } from '@underpass/checksum';
+import { finishUdp, plainSum, pseudoHeaderSum } from '@underpass/checksum';
 import { FormatError } from '../error.ts';
 import type { Address } from '../net/address.ts';
-import { type Reader, Writer } from './cursor.ts';
+import * as ip from '../net/ip.ts';
+import { IpLayout } from '../net/ip-layout.ts';
+import { Protocol } from '../net/numbers.ts';
+import * as udp from '../net/udp.ts';
+import { fitting, type Reader, Writer } from './cursor.ts';
 import { writeFirstWord } from './header.ts';
 
 export interface Ecm {
@@ -20,46 +24,59 @@ export interface Ecm {
 }
 
 const SECURITY = 0x0800_0000;
-const UDP = 17;
+const IP_OFFSET = 4;
+const MAX_PORT = 0xffff;
 
+const layout = new IpLayout();
+
+/** The inner checksums are not judged: the outer one covers the same bytes. */
 export function readEcm(reader: Reader, word: number): Ecm {
   if (word & SECURITY) throw new FormatError('the ECM carries LISP-SEC data, which is not supported');
-  const first = reader.u8('the inner IP header');
-  const v4 = first >> 4 === 4;
-  if (!v4 && first >> 4 !== 6) throw new FormatError(`the ECM holds IP version ${first >> 4}`);
-  reader.skip(v4 ? 8 : 5, 'the inner IP header');
-  if (reader.u8('the inner IP header') !== UDP) throw new FormatError('the ECM does not hold UDP');
-  reader.skip(v4 ? 2 : 1, 'the inner IP header');
-  const source = reader.bytes(v4 ? 4 : 16, 'the inner source');
-  const destination = reader.bytes(v4 ? 4 : 16, 'the inner destination');
-  if (v4) reader.skip(Math.max(0, (first & 15) * 4 - 20), 'the inner IP options');
-  const sourcePort = reader.u16('the inner UDP header');
-  const destinationPort = reader.u16('the inner UDP header');
-  const start = reader.skip(
-    Math.max(0, (reader.u32('the inner UDP header') >>> 16) - 8),
-    'the inner message',
-  );
-  const payload = reader.source.subarray(start, reader.at);
-  return { type: 'ecm', source, destination, sourcePort, destinationPort, payload };
+  const bytes = reader.source;
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const result = layout.parse(view, IP_OFFSET, bytes.length);
+  if (result !== 'ok') throw new FormatError(`the IP packet in the ECM is ${result}`);
+  const { transport, addressLength } = layout;
+  const isUdp = layout.protocol === Protocol.udp && layout.fragment === 'whole';
+  const end = isUdp ? udp.datagramEnd(view, transport, layout.end) : 0;
+  if (end === 0) throw new FormatError('the ECM does not hold a whole UDP datagram');
+  return {
+    type: 'ecm',
+    source: reader.copyAt(layout.source, addressLength),
+    destination: reader.copyAt(layout.destination, addressLength),
+    sourcePort: view.getUint16(transport + udp.Field.sourcePort),
+    destinationPort: view.getUint16(transport + udp.Field.destinationPort),
+    payload: bytes.subarray(transport + udp.HEADER_LENGTH, end),
+  };
 }
 
 export function encodeEcm(ecm: Ecm): Uint8Array {
-  const v4 = ecm.source.length === 4;
-  const length = 8 + ecm.payload.length;
+  const version = ipVersion(ecm);
+  const addresses = IP_OFFSET + ip.addressesField(version);
+  const transport = IP_OFFSET + ip.headerLength(version);
   const writer = new Writer();
   writeFirstWord(writer, 'ecm', 0, 0);
-  const words = v4 ? [0x4500, 20 + length, 0, 0x4000, 0x4011, 0] : [0x6000, 0, length, 0x1140];
-  for (const word of words) writer.u16(word, 'the inner IP header');
-  const addresses = writer.at;
+  writer.bytes(new Uint8Array(ip.addressesField(version)));
   writer.bytes(ecm.source);
   writer.bytes(ecm.destination);
-  const udp = writer.at;
-  for (const word of [ecm.sourcePort, ecm.destinationPort, length, UDP])
-    writer.u16(word, 'the inner UDP header');
+  writer.bytes(new Uint8Array(udp.HEADER_LENGTH));
   writer.bytes(ecm.payload);
+
   const bytes = writer.finish();
-  const view = new DataView(bytes.buffer);
-  view.setUint16(udp + 6, finishUdp(add(length, plainSum(view, addresses, bytes.length))));
-  if (v4) view.setUint16(14, finish(plainSum(view, 4, udp)));
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const header = { version, trafficClass: 0, ttl: ip.DEFAULT_TTL, protocol: Protocol.udp };
+  const udpLength = bytes.length - transport;
+  const sourcePort = fitting(ecm.sourcePort, MAX_PORT, 'the source port');
+  ip.write(view, IP_OFFSET, header, bytes.length - IP_OFFSET);
+  udp.write(view, transport, sourcePort, fitting(ecm.destinationPort, MAX_PORT, 'the port'), udpLength);
+  const checksum = transport + udp.Field.checksum;
+  view.setUint16(checksum, pseudoHeaderSum(plainSum(view, addresses, transport), Protocol.udp, udpLength));
+  view.setUint16(checksum, finishUdp(plainSum(view, transport, bytes.length)));
   return bytes;
+}
+
+function ipVersion({ source, destination }: Ecm): number {
+  if (source.length === 4 && destination.length === 4) return 4;
+  if (source.length === 16 && destination.length === 16) return 6;
+  throw new FormatError('the addresses in an ECM must both be IPv4 or both be IPv6');
 }

@@ -81,21 +81,21 @@ function readLayer(reader: Reader, field: AddressField, depth: number): void {
 function readLcaf(reader: Reader, field: AddressField, depth: number): void {
   if (depth > MAX_LCAF_DEPTH) throw new FormatError(`LCAFs are nested more than ${MAX_LCAF_DEPTH} deep`);
   const type = (reader.u32('an LCAF header') >>> 8) & 0xff;
-  const body = reader.skip(reader.u16('an LCAF length'), 'an LCAF body');
-  if (type !== LcafType.instance && type !== LcafType.dataPlanes) return;
+  const length = reader.u16('an LCAF length');
+  reader.require(length, 'an LCAF body');
 
   const outerEnd = reader.end;
-  reader.end = reader.at;
-  reader.at = body;
+  reader.end = reader.at + length;
   if (type === LcafType.instance) field.instance = reader.u32('an instance ID');
-  else field.planes = reader.u32('a data-plane bitmap');
-  readLayer(reader, field, depth);
-  reader.at = reader.end;
+  if (type === LcafType.dataPlanes) field.planes = reader.u32('a data-plane bitmap');
+  if (type === LcafType.instance || type === LcafType.dataPlanes) readLayer(reader, field, depth);
+  if (reader.at < reader.end) reader.skip(reader.end - reader.at, 'an LCAF body');
   reader.end = outerEnd;
 }
 
 function skipName(reader: Reader): void {
-  while (reader.u8('a distinguished name') !== 0);
+  const terminator = reader.source.indexOf(0, reader.at);
+  reader.skip((terminator < 0 ? reader.end : terminator) + 1 - reader.at, 'a distinguished name');
 }
 
 export function writeEid(writer: Writer, eid: Eid | undefined): void {

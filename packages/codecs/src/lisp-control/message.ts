@@ -1,5 +1,5 @@
 import { FormatError } from '../error.ts';
-import { Reader, Writer } from './cursor.ts';
+import { type FieldObserver, Reader, Writer } from './cursor.ts';
 import { type Ecm, encodeEcm, readEcm } from './ecm.ts';
 import { LISP_CONTROL_PORT, TYPE_SHIFT, TypeCode } from './header.ts';
 import {
@@ -17,8 +17,8 @@ export type ControlMessage =
   MapRequest | MapReply | Received<MapRegister> | Received<MapNotify> | Received<MapNotifyAck> | Ecm;
 
 /** Decodes a UDP payload, ignoring reserved bits and bytes past the message. Throws only FormatError. */
-export function decodeControl(bytes: Uint8Array): ControlMessage {
-  const reader = new Reader(bytes);
+export function decodeControl(bytes: Uint8Array, onField?: FieldObserver): ControlMessage {
+  const reader = new Reader(bytes, onField);
   const word = reader.u32('the message header');
   switch (word >>> TYPE_SHIFT) {
     case TypeCode['map-request']:

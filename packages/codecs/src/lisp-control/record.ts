@@ -102,7 +102,7 @@ function readLocator(reader: Reader): Locator {
   const isPrefix = rloc !== undefined && (flags & LocatorFlag.prefix) !== 0;
   return {
     address: rloc?.address,
-    opaque: rloc ? undefined : Uint8Array.from(reader.source.subarray(start, reader.at)),
+    opaque: rloc ? undefined : reader.copyAt(start, reader.at - start),
     planes: rloc?.planes,
     prefixLength: isPrefix ? prefixLengthFor(rloc.address, flags >> PREFIX_LENGTH_SHIFT) : undefined,
     priority,
