@@ -1,7 +1,13 @@
 export { formatPath, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
 export { type Link, linkSchema } from './link.ts';
 export { loadTopology, parseTopology } from './load.ts';
-export type { MapServerSettings } from './map-server.ts';
+export {
+  formatUdpEndpoint,
+  type MapServerSettings,
+  parseUdpEndpoint,
+  splitHostAndPort,
+  type UdpEndpoint,
+} from './map-server.ts';
 export { patchLink, patchSite } from './patch.ts';
 export { Secret } from './secret.ts';
 export { type Rloc, type Site, siteSchema } from './site.ts';

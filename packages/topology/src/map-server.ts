@@ -1,12 +1,80 @@
+import { type Address, FormatError, formatAddress, parseAddress } from '@underpass/codecs';
+import { Port } from '@underpass/codecs/wire';
 import { z } from 'zod';
+import { parsedText, secretField } from './fields.ts';
+import { quote } from './nearest.ts';
+
+export interface UdpEndpoint {
+  readonly address: Address;
+  readonly port: number;
+}
+
+const MAC_BYTES = 6;
+const IPV6_BYTES = 16;
+const HIGHEST_PORT = 65_535;
+const DAY_SECONDS = 86_400;
+const KEY_ID = /^([1-9]\d?|1\d\d|2[0-4]\d|25[0-5])$/;
+
+/** Splits `HOST`, `HOST:PORT` or `[IPv6]:PORT`. The port is 4342 unless given. Throws a FormatError. */
+export function splitHostAndPort(text: string): { host: string; port: number } {
+  const [, host = text, digits] = /^\[(.*)\](?::(.*))?$/.exec(text) ?? /^([^:]*):([^:]*)$/.exec(text) ?? [];
+  if (digits === undefined) return { host, port: Port.lispControl };
+  const port = /^\d+$/.test(digits) ? Number(digits) : 0;
+  if (port >= 1 && port <= HIGHEST_PORT) return { host, port };
+  throw new FormatError(`the port of ${quote(text)} must be a number from 1 to ${HIGHEST_PORT}`);
+}
+
+/** As `splitHostAndPort`, where the host must be an IP address. */
+export function parseUdpEndpoint(text: string): UdpEndpoint {
+  const { host, port } = splitHostAndPort(text);
+  const address = parseAddress(host);
+  if (address.length === MAC_BYTES)
+    throw new FormatError(`${quote(host)} is a MAC address, not an IP address`);
+  return { address, port };
+}
+
+export function formatUdpEndpoint({ address, port }: UdpEndpoint): string {
+  const host = formatAddress(address);
+  return address.length === IPV6_BYTES ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+const peerSiteSchema = z.strictObject({
+  keys: z
+    .record(z.string(), secretField)
+    .refine((keys) => Object.keys(keys).every((id) => KEY_ID.test(id)), {
+      message: "a key ID is a number from 1 to 255; ID 0 is the site's own key",
+    })
+    .default({})
+    .describe("Further keys, by key ID. The site's own key has ID 0"),
+  multipleDataPlanes: z
+    .boolean()
+    .default(false)
+    .describe('Send its routers the Multiple Data-Planes LCAF even if their requests do not use it'),
+});
 
 export const mapServerSchema = z.strictObject({
-  listen: z.string().optional().describe('Speak LISP on this UDP address too, as ADDRESS:PORT'),
+  listen: parsedText((text) => formatUdpEndpoint(parseUdpEndpoint(text)))
+    .optional()
+    .describe('Speak LISP on this UDP address too, as ADDRESS:PORT'),
   rateLimit: z
     .number()
     .min(0)
     .default(1000)
     .describe('Replies a second for each outside source; 0 turns it off'),
+  registrationTimeout: z
+    .int()
+    .min(1)
+    .max(DAY_SECONDS)
+    .default(180)
+    .describe('Seconds that a registration lasts without a refresh. Routers refresh every 60'),
+  multipleDataPlanes: z
+    .boolean()
+    .default(true)
+    .describe('Whether routers may send the Multiple Data-Planes LCAF to this map-server'),
+  sites: z
+    .record(z.string(), peerSiteSchema)
+    .default({})
+    .describe("Settings for a site's routers, by site name"),
 });
 
 export type MapServerSettings = Readonly<z.output<typeof mapServerSchema>>;
