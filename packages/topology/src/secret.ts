@@ -25,3 +25,9 @@ export class Secret {
     return undefined;
   }
 }
+
+export function secretsIn(value: unknown): Secret[] {
+  if (value instanceof Secret) return [value];
+  if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return [];
+  return Object.values(value).flatMap(secretsIn);
+}

@@ -4,6 +4,7 @@ import { NotInTopologyError, TopologyError, type TopologyProblem } from './error
 import { isJsonObject, type JsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
+import { secretsIn } from './secret.ts';
 import { type Site, siteSchema } from './site.ts';
 import { validate } from './validate.ts';
 import { redactedView } from './view.ts';
@@ -85,6 +86,11 @@ export class Topology {
   /** The link as written, with `between` in the file's order, or else a clean one. */
   link(a: string, b: string): Link {
     return this.#linksByKey.get(linkKey(a, b)) ?? { ...this.#cleanLink, between: [a, b] };
+  }
+
+  /** Throws if a key is to come from an environment variable that is not set. */
+  requireKeys(): void {
+    for (const secret of secretsIn([this.mapServer, ...this.sites.values()])) secret.reveal();
   }
 
   /** A copy of what this was made from, keys included: for the state folder and the broker's store only. */

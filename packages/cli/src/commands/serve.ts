@@ -1,3 +1,53 @@
-import type { Command } from 'commander';
+import type { Replica, Role } from '@underpass/service-kit';
+import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
+import { portNumber } from '../options.ts';
+import { ROLES } from '../testbed/roles.ts';
+import type { ServeOptions } from '../testbed/serve.ts';
+import {
+  CONSOLE_PORT,
+  hostOption,
+  MOST_REPLICAS,
+  natsOption,
+  stateOption,
+  storeReplicasOption,
+} from '../testbed/settings.ts';
 
-export function register(_program: Command): void {}
+function parseReplica(text: string): Replica {
+  const [, number = 0, count = 0] = /^(\d+)\/(\d+)$/.exec(text)?.map(Number) ?? [];
+  if (number >= 1 && number <= count && count <= MOST_REPLICAS) return { index: number - 1, count };
+  throw new InvalidArgumentError(
+    `It must look like 2/3, the second of three, with at most ${MOST_REPLICAS} in all.`,
+  );
+}
+
+function addSite(name: string, earlier: string[] = []): string[] {
+  return earlier.includes(name) ? earlier : [...earlier, name];
+}
+
+export function register(program: Command): void {
+  program
+    .command('serve')
+    .description('run one service of the testbed')
+    .addArgument(new Argument('<role>', 'the service').choices(ROLES))
+    .argument('[topology]', 'a topology file (default: the demo)')
+    .option('--site <name>', 'serve only this site; may be repeated', addSite)
+    .addOption(
+      new Option('--port <number>', `HTTP port (default: ${CONSOLE_PORT} for the console, else a free one)`)
+        .argParser(portNumber)
+        .env('UNDERPASS_PORT'),
+    )
+    .addOption(hostOption())
+    .addOption(natsOption())
+    .addOption(stateOption())
+    .addOption(
+      new Option('--replica <i/n>', 'which of the processes that share this role')
+        .argParser(parseReplica)
+        .env('UNDERPASS_REPLICA'),
+    )
+    .addOption(storeReplicasOption())
+    .action(async (role: Role, file: string | undefined, options: ServeOptions) => {
+      const { serve } = await import('../testbed/serve.ts');
+      await serve(role, file, options);
+      process.exit();
+    });
+}

@@ -1,0 +1,92 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
+import { warn } from '../exit.ts';
+import type { StateFolder } from '../testbed/state-folder.ts';
+import { Supervised } from '../testbed/supervised.ts';
+import { findBroker } from './find.ts';
+
+/** The token comes through the environment, as any user can read a command line. */
+const CONFIGURATION = `
+authorization { token: $UNDERPASS_BROKER_TOKEN }
+jetstream {
+  # A write is on the disk before it is acknowledged.
+  sync_interval: always
+  # The default is a share of the space that is free at start.
+  max_file_store: 64GB
+}
+logtime: false
+`;
+
+const ANY_PORT = -1;
+const LISTENING = /Listening for client connections on \S+:(\d+)/;
+const TROUBLE = /\[(?:ERR|FTL)\] (.*)/;
+
+/** A nats-server on loopback with a random token. It keeps its port and token when it is restarted. */
+export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> {
+  readonly #state: StateFolder;
+  readonly #process: Supervised;
+  /** It starts with a letter, or the broker's configuration parser would take it for a number. */
+  readonly #token = `t${randomBytes(24).toString('hex')}`;
+  #port = ANY_PORT;
+  #hasBeenReady = false;
+  #lastLine = 'it gave no reason';
+
+  private constructor(program: string, state: StateFolder) {
+    super();
+    this.#state = state;
+    const configuration = state.write('broker.conf', CONFIGURATION);
+    this.#process = new Supervised({
+      name: 'the broker',
+      launch: () => this.#launch(program, configuration),
+      onErrorLine: (line) => this.#readLog(line),
+      shouldRestart: () => {
+        if (!this.#hasBeenReady) this.emit('error', new Error(`${program} did not start: ${this.#lastLine}`));
+        return this.#hasBeenReady;
+      },
+    });
+  }
+
+  static async start(state: StateFolder): Promise<EmbeddedBroker> {
+    const broker = new EmbeddedBroker(await findBroker(warn), state);
+    broker.#process.start();
+    await once(broker, 'ready');
+    return broker;
+  }
+
+  /** With the token in it. */
+  get url(): string {
+    return `nats://${this.#token}@127.0.0.1:${this.#port}`;
+  }
+
+  get pid(): number | undefined {
+    return this.#process.pid;
+  }
+
+  stop(): Promise<void> {
+    return this.#process.stop();
+  }
+
+  /** It is detached so that Ctrl-C does not reach it, and it can outlast the services that use it. */
+  #launch(program: string, configuration: string): ChildProcess {
+    const args = ['-c', configuration, '-a', '127.0.0.1', '-p', String(this.#port), '-sd', this.#state.path];
+    const child = spawn(program, args, {
+      env: { ...process.env, UNDERPASS_BROKER_TOKEN: this.#token },
+      stdio: ['ignore', 'ignore', 'pipe'],
+      detached: process.platform !== 'win32',
+    });
+    if (child.pid !== undefined) child.once('exit', this.#state.holdFor(child.pid));
+    return child;
+  }
+
+  #readLog(line: string): void {
+    const trouble = TROUBLE.exec(line)?.[1];
+    this.#lastLine = trouble ?? line;
+    if (trouble !== undefined && this.#hasBeenReady) warn(`broker: ${trouble}`);
+    this.#port = Number(LISTENING.exec(line)?.[1] ?? this.#port);
+    if (line.includes('Server is ready')) {
+      this.#hasBeenReady = true;
+      this.emit('ready');
+    }
+  }
+}

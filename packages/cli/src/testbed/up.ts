@@ -1,0 +1,130 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { BrokerSettings } from '@underpass/fabric';
+import { stopSignal, untilAborted } from '@underpass/service-kit/shutdown';
+import { loadTopology, type Topology } from '@underpass/topology';
+import { EmbeddedBroker } from '../broker/embedded.ts';
+import { describeError, warn } from '../exit.ts';
+import { greeting } from './greeting.ts';
+import { ROLES } from './roles.ts';
+import { type ServiceOrders, ServiceProcess } from './service-process.ts';
+import { brokerSettings, DEMO_TOPOLOGY } from './settings.ts';
+import { StateFolder } from './state-folder.ts';
+
+export interface UpOptions {
+  readonly host: string;
+  readonly port: number;
+  readonly nats?: string;
+  readonly state?: string;
+  readonly replicas: number;
+  readonly storeReplicas: number;
+}
+
+const PROCESS_LIST = 'processes.json';
+const BROKER_PATIENCE_MS = 5000;
+const READINESS_POLL_MS = 25;
+const COMPLAINT_INTERVAL_MS = 15_000;
+
+function ordersFor(topology: Topology, broker: BrokerSettings, options: UpOptions): ServiceOrders[] {
+  const { host, port, replicas, storeReplicas } = options;
+  const common = { document: topology.revealDocument(), broker, storeReplicas, run: randomUUID() };
+  return ROLES.flatMap((role): ServiceOrders[] => {
+    if (role === 'console') return [{ ...common, role, host, port }];
+    // Only one process on this machine can hold the map-server's UDP address.
+    const count = role === 'map-server' && topology.mapServer.listen ? 1 : replicas;
+    return Array.from({ length: count }, (_, index) => ({ ...common, role, replica: { index, count } }));
+  });
+}
+
+/** A service waits for its broker for ever. Someone who mistyped --nats would rather be told. */
+async function reachableBroker(urls: string): Promise<BrokerSettings> {
+  const { connectFabric } = await import('@underpass/fabric');
+  const settings = brokerSettings(urls);
+  const fabric = await connectFabric({ ...settings, signal: AbortSignal.timeout(BROKER_PATIENCE_MS) });
+  const hasStore = fabric.nats.info?.jetstream;
+  await fabric.close();
+  if (!hasStore)
+    throw new Error('the broker has no JetStream, which holds the registrations; start it with -js');
+  return settings;
+}
+
+/** Undefined once the testbed is ready. */
+async function reasonNotReady(services: readonly ServiceProcess[]): Promise<string | undefined> {
+  const starting = services.find(({ url }) => url === undefined);
+  if (starting) return `the ${starting.name} is starting`;
+  try {
+    const response = await fetch(`${services.find(({ name }) => name === 'console')?.url}/readyz`);
+    const { detail } = (await response.json()) as { detail?: string };
+    return response.ok ? undefined : (detail ?? response.statusText);
+  } catch (error) {
+    return describeError(error);
+  }
+}
+
+async function greetWhenReady(
+  services: readonly ServiceProcess[],
+  topology: Topology,
+  signal: AbortSignal,
+): Promise<void> {
+  let complainedAt = performance.now();
+  while (!signal.aborted) {
+    const reason = await reasonNotReady(services);
+    if (reason === undefined) {
+      console.log(greeting(services.find(({ name }) => name === 'console')?.url ?? '', topology));
+      return;
+    }
+    if (performance.now() - complainedAt > COMPLAINT_INTERVAL_MS) {
+      complainedAt = performance.now();
+      warn(`not ready yet: ${reason}`);
+    }
+    await sleep(READINESS_POLL_MS);
+  }
+}
+
+function listProcesses(
+  state: StateFolder,
+  broker: EmbeddedBroker | undefined,
+  services: readonly ServiceProcess[],
+): void {
+  const describe = ({ pid, url }: ServiceProcess | EmbeddedBroker): object => ({ pid, url });
+  const processes = {
+    up: { pid: process.pid },
+    ...(broker && { broker: describe(broker) }),
+    ...Object.fromEntries(services.map((service) => [service.name, describe(service)])),
+  };
+  try {
+    state.write(PROCESS_LIST, `${JSON.stringify({ version: 1, processes }, undefined, 2)}\n`);
+  } catch (error) {
+    warn(`cannot update the list of processes: ${describeError(error)}`);
+  }
+}
+
+/** Runs the testbed until the process is told to stop, or a service refuses to start. */
+export async function up(file: string | undefined, options: UpOptions): Promise<void> {
+  const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
+  topology.requireKeys();
+  const external = options.nats ? await reachableBroker(options.nats) : undefined;
+  const state = await StateFolder.open(options.state);
+  let broker: EmbeddedBroker | undefined;
+  let services: ServiceProcess[] = [];
+  const refused = new AbortController();
+  try {
+    if (!external) broker = await EmbeddedBroker.start(state);
+    const signal = AbortSignal.any([stopSignal(), refused.signal]);
+    const settings = external ?? { urls: [broker?.url ?? ''] };
+    services = ordersFor(topology, settings, options).map((orders) => new ServiceProcess(orders));
+
+    const list = (): void => listProcesses(state, broker, services);
+    broker?.on('ready', list);
+    for (const service of services)
+      service.on('listening', list).on('refused', (error) => refused.abort(error));
+    void greetWhenReady(services, topology, signal);
+    await untilAborted(signal);
+    refused.signal.throwIfAborted();
+  } finally {
+    await Promise.all(services.map((service) => service.stop()));
+    await broker?.stop();
+    state.remove(PROCESS_LIST);
+    state.close();
+  }
+}
