@@ -5,6 +5,7 @@ import { prefixContains, prefixesOverlap } from '@underpass/codecs/wire';
 import type { FieldPath, TopologyProblem } from './error.ts';
 import { LONGEST_SITE_NAME } from './fields.ts';
 import type { Link } from './link.ts';
+import type { MapServerSettings } from './map-server.ts';
 import { nearest, quote } from './nearest.ts';
 import type { Site } from './site.ts';
 
@@ -38,6 +39,13 @@ function* checkSite(site: Site): Problems {
   }
   if (!site.external && site.rlocs.length === 0) {
     yield inSite(site, ['rlocs'], 'needs at least one address unless the site is external');
+  }
+  if (site.rco && !site.udpChecksum) {
+    yield inSite(
+      site,
+      ['udpChecksum'],
+      'must be true with rco: the receiver derives the inner checksum from it',
+    );
   }
   for (const [index, plane] of site.planes.entries()) {
     if (site.planes.indexOf(plane) < index) yield inSite(site, ['planes', index], `${plane} is listed twice`);
@@ -117,12 +125,20 @@ function* checkLinks(links: readonly Link[], names: ReadonlySet<string>): Proble
   }
 }
 
-export function* checkTopology(sites: readonly Site[], links: readonly Link[]): Problems {
+export function* checkTopology(
+  sites: readonly Site[],
+  links: readonly Link[],
+  mapServer: MapServerSettings,
+): Problems {
   for (const site of sites) yield* checkSite(site);
   yield* checkUnique(sites, 'rlocs', (site) => site.rlocs.map(({ address }) => formatAddress(address)));
   yield* checkUnique(sites, 'eids', (site) =>
     site.eids.map((eid) => `${formatPrefix(eid)} in instance ${site.instance}`),
   );
   yield* checkCompactPrefixes(sites);
-  yield* checkLinks(links, new Set(sites.map((site) => site.name)));
+  const names = new Set(sites.map((site) => site.name));
+  yield* checkLinks(links, names);
+  for (const name of Object.keys(mapServer.sites)) {
+    if (!names.has(name)) yield { path: ['mapServer', 'sites', name], message: unknownSite(name, names) };
+  }
 }

@@ -3,7 +3,7 @@
 import { FormatError, parseAddress, parsePrefix } from '@underpass/codecs';
 import { z } from 'zod';
 import { nearest, quote } from './nearest.ts';
-import { Secret } from './secret.ts';
+import { Secret, type SecretSource } from './secret.ts';
 
 const LONGEST_VALUE = 256;
 const LONGEST_KEY = 1024;
@@ -49,9 +49,26 @@ export const ipAddressField = parsedText((text) => {
   return address;
 });
 
-export const secretField = z
-  .union([z.string().min(1).max(LONGEST_KEY), z.strictObject({ env: z.string().min(1).max(LONGEST_VALUE) })])
-  .transform((source) => new Secret(source));
+const secretSource = z.union([
+  z.string().min(1).max(LONGEST_KEY),
+  z.strictObject({ env: z.string().min(1).max(LONGEST_VALUE) }),
+]);
+
+/** A key whose bytes are its text in UTF-8. */
+export const secretField = secretSource.transform((source) => new Secret(source));
+
+/** A key that is written in hex, and has one of these lengths in bytes. */
+export function hexSecretField(lengths: readonly number[]): z.ZodType<Secret, SecretSource> {
+  const rule = `must be ${lengths.map((length) => length * 2).join(' or ')} hex digits`;
+  const fits = (text: string): boolean => /^[0-9a-f]*$/i.test(text) && lengths.includes(text.length / 2);
+  const decode = (text: string): Uint8Array => {
+    if (!fits(text)) throw new FormatError(rule);
+    return Uint8Array.from(Buffer.from(text, 'hex'));
+  };
+  return secretSource
+    .refine((source) => typeof source !== 'string' || fits(source), rule)
+    .transform((source) => new Secret(source, decode));
+}
 
 /** YAML reads a name such as 7 as a number where it is a value, though as text where it is a key. */
 export const siteReference = z.union([z.string(), z.number().transform(String)]);

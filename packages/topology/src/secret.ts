@@ -1,24 +1,29 @@
+export type SecretSource = string | { readonly env: string };
+
+const utf8 = (text: string): Uint8Array => new TextEncoder().encode(text);
+
 /** A key from the topology file. Logging or serialising it shows nothing of its value. */
 export class Secret {
-  readonly #source: string | { readonly env: string };
+  readonly #source: SecretSource;
+  readonly #decode: (text: string) => Uint8Array;
 
-  constructor(source: string | { readonly env: string }) {
+  /** What `decode` throws must not quote the text. */
+  constructor(source: SecretSource, decode = utf8) {
     this.#source = source;
+    this.#decode = decode;
   }
 
   /** The environment is read only now, so a host needs just the keys that it uses. */
-  reveal(): string {
-    if (typeof this.#source === 'string') return this.#source;
-    const value = process.env[this.#source.env];
-    if (value) return value;
-    throw new Error(
-      `the topology takes a key from the environment variable ${this.#source.env}, which is not set`,
-    );
-  }
-
-  /** The key as UTF-8. */
   bytes(): Uint8Array {
-    return new TextEncoder().encode(this.reveal());
+    if (typeof this.#source === 'string') return this.#decode(this.#source);
+    const origin = `the topology takes a key from the environment variable ${this.#source.env}`;
+    const text = process.env[this.#source.env];
+    if (!text) throw new Error(`${origin}, which is not set`);
+    try {
+      return this.#decode(text);
+    } catch (error) {
+      throw new Error(`${origin}, which ${error instanceof Error ? error.message : 'is not valid'}`);
+    }
   }
 
   toJSON(): undefined {

@@ -1,23 +1,10 @@
+import { PLANE_NAMES, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
 import { z } from 'zod';
 import { ipAddressField, oneOf, prefixField, secretField, unsignedField } from './fields.ts';
+import { tunnelOptions } from './tunnel-options.ts';
 
-const PLANE_NAMES = [
-  'lisp',
-  'lisp-l2',
-  'lisp-gpe',
-  'lisp-compact',
-  'lisp-compact2',
-  'gue',
-  'gue1',
-  'gte',
-  'vxlan',
-  'vxlan-gpe',
-  'geneve',
-  'nvgre',
-] as const;
-
-export const MOST_EIDS = 10_000;
-export const MOST_RLOCS = 32;
+const MOST_EIDS = 10_000;
+const MOST_RLOCS = 32;
 
 const DEFAULT_PRIORITY = 1;
 const DEFAULT_WEIGHT = 100;
@@ -32,12 +19,8 @@ const rlocSchema = z.union([
 ]);
 
 const nicSchema = z.strictObject({
-  tx: oneOf('transmit offload', ['none', 'generic', 'specific'])
-    .prefault('generic')
-    .describe('Transmit checksum offload'),
-  rx: oneOf('receive offload', ['none', 'complete', 'unnecessary'])
-    .prefault('complete')
-    .describe('Receive checksum offload'),
+  tx: oneOf('transmit offload', TRANSMIT_MODES).prefault('generic').describe('Transmit checksum offload'),
+  rx: oneOf('receive offload', RECEIVE_MODES).prefault('complete').describe('Receive checksum offload'),
   tso: z.boolean().default(false).describe('Cut large TCP and UDP packets to the MTU after encapsulation'),
   gro: z.boolean().default(false).describe('Merge received segments'),
   zeroPass: z.boolean().default(false).describe('Leave the checksum to the first-hop receiver'),
@@ -56,6 +39,7 @@ export const siteSchema = z.strictObject({
   nic: nicSchema.prefault({}),
   compactPrefix: prefixField.optional().describe('The locator prefix of lisp-compact'),
   compact2Prefix: prefixField.optional().describe('The locator prefix of lisp-compact2'),
+  ...tunnelOptions,
   external: z.boolean().default(false).describe('No services start: a real router registers it over UDP'),
   key: secretField.optional().describe('Authenticates its Map-Registers; required when external'),
 });

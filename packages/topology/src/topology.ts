@@ -9,8 +9,8 @@ import { type Site, siteSchema } from './site.ts';
 import { validate } from './validate.ts';
 import { redactedView } from './view.ts';
 
-export const MOST_SITES = 2000;
-export const MOST_LINKS = 20_000;
+const MOST_SITES = 2000;
+const MOST_LINKS = 20_000;
 const MOST_PROBLEMS = 100;
 
 export const topologySchema = z.strictObject({
@@ -59,7 +59,7 @@ export class Topology {
     const parsed = validate(topologySchema, document);
     const sites = Object.entries(parsed.sites).map(([name, site]) => ({ name, ...site }));
     const problems: TopologyProblem[] = [];
-    for (const problem of checkTopology(sites, parsed.links)) {
+    for (const problem of checkTopology(sites, parsed.links, parsed.mapServer)) {
       if (problems.push(problem) === MOST_PROBLEMS) break;
     }
     if (problems.length > 0) throw new TopologyError(problems);
@@ -88,9 +88,9 @@ export class Topology {
     return this.#linksByKey.get(linkKey(a, b)) ?? { ...this.#cleanLink, between: [a, b] };
   }
 
-  /** Throws if a key is to come from an environment variable that is not set. */
+  /** Throws if a key is to come from an environment variable that is not set, or is unfit. */
   requireKeys(): void {
-    for (const secret of secretsIn([this.mapServer, ...this.sites.values()])) secret.reveal();
+    for (const secret of secretsIn([this.mapServer, ...this.sites.values()])) secret.bytes();
   }
 
   /** A copy of what this was made from, keys included: for the state folder and the broker's store only. */
