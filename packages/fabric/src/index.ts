@@ -7,6 +7,7 @@ export {
   MAP_SERVER_ENDPOINT,
   sendControl,
 } from './control.ts';
+export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';
 export { type Envelope, type Frame, type Message, newEnvelope, notePlane, type Verdict } from './envelope.ts';
 export { connectFabric, Fabric, type FabricLog, type FabricOptions, type Listener } from './fabric.ts';
 export { forEachPacket, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';

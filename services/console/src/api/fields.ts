@@ -1,0 +1,40 @@
+// Values that several routes share.
+
+import { DROP_REASONS, PLANE_NAMES } from '@underpass/dataplane';
+import { z } from 'zod';
+
+export const siteName = z.string().min(1).max(256);
+
+export const planeName = z.enum(PLANE_NAMES);
+
+/** A plane in a request, where any letter case will do. */
+export const planeChoice = z
+  .string()
+  .toLowerCase()
+  .pipe(z.enum(PLANE_NAMES, { error: `must be one of ${PLANE_NAMES.join(', ')}` }))
+  .describe(`Forces a plane: ${PLANE_NAMES.join(', ')}`);
+
+export const family = z.literal([4, 6]);
+
+export const dropReason = z.enum(Object.keys(DROP_REASONS));
+
+export const countsByName = z.record(z.string(), z.number());
+
+export const idParameters = z.object({ id: z.string() });
+
+export const problemSchema = z
+  .looseObject({
+    type: z.string(),
+    title: z.string(),
+    status: z.int(),
+    detail: z.string(),
+    field: z.string().optional().describe('The part of the request that is at fault'),
+  })
+  .describe('An RFC 9457 problem document');
+
+/** Spread into each route's responses. */
+export const problems = {
+  default: { description: 'A refusal', content: { 'application/problem+json': { schema: problemSchema } } },
+};
+
+export type ProblemDocument = z.output<typeof problemSchema>;

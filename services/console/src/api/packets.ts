@@ -1,0 +1,109 @@
+import { CHECKSUM_STATES, MAX_PACKET_LENGTH } from '@underpass/dataplane';
+import { z } from 'zod';
+import { dropReason, family, planeChoice, planeName, siteName } from './fields.ts';
+
+const port = z.int().min(0).max(0xffff);
+const byte = z.int().min(0).max(0xff);
+
+export const linkName = z.enum(['ip', 'ethernet', 'nsh']);
+
+/** What only a generated packet has. */
+export const generatedFields = {
+  protocol: z.enum(['tcp', 'udp', 'icmp']).optional().describe('udp unless given'),
+  size: z.int().min(0).max(0xffff).optional().describe('Payload bytes; 64 unless given'),
+  family: family.optional().describe('4, unless the two sites have only IPv6 in common'),
+  sourcePort: port.optional(),
+  destinationPort: port.optional(),
+  ttl: byte.optional(),
+  trafficClass: byte.optional().describe('DSCP and ECN'),
+  dontFragment: z.boolean().optional().describe('IPv4 only; true unless given'),
+  segmentSize: z.int().min(1).max(0xffff).optional().describe('Asks for the payload to be cut to this size'),
+};
+
+export const packetRequestSchema = z
+  .strictObject({
+    from: siteName,
+    to: siteName.optional().describe('Sends it to this site whatever its addresses. Needed without hex'),
+    plane: planeChoice.optional(),
+    hex: z
+      .string()
+      .optional()
+      .describe(`The packet, up to ${MAX_PACKET_LENGTH} bytes. White space and colons are ignored`),
+    link: linkName.optional().describe('What hex starts with; ip unless given'),
+    ...generatedFields,
+  })
+  .meta({ examples: [{ from: 'west', to: 'east', protocol: 'tcp', size: 1200 }] });
+
+const fieldSchema = z.object({
+  name: z.string(),
+  value: z.union([z.string(), z.number()]),
+  offset: z.int(),
+  length: z.int(),
+  meaning: z.string().optional(),
+});
+
+const layerSchema = z.object({
+  name: z.string(),
+  summary: z.string(),
+  offset: z.int().describe("Bytes from the start of the hop's hex"),
+  length: z.int(),
+  fields: z.array(fieldSchema).readonly(),
+  problem: z.string().optional(),
+});
+
+const bytesSummedSchema = z.object({
+  senderHost: z.int(),
+  senderNic: z.int(),
+  receiverNic: z.int(),
+  receiverHost: z.int(),
+});
+
+const checksumSchema = z.object({
+  state: z.enum(CHECKSUM_STATES).optional().describe('Absent when no packet is left'),
+  start: z.int().optional().describe('partial, deferred: where the sum starts'),
+  offset: z.int().optional().describe('partial, deferred: where it is written, counted from start'),
+  sum: z.int().optional().describe('complete: the sum of all the bytes'),
+  verified: z.int().optional().describe('unnecessary: how many checksums the NIC found right'),
+  segmentSize: z.int().optional().describe('The packet is still to be cut to this payload size'),
+});
+
+const hopSchema = z.object({
+  service: z.string(),
+  site: z.string(),
+  step: z.string(),
+  notes: z.array(z.string()).readonly(),
+  count: z.int().describe('How many pieces the packet is in after this step'),
+  hex: z.string().describe('The first piece after this step; empty if none is left'),
+  layers: z.array(layerSchema).readonly(),
+  checksum: checksumSchema,
+  bytesSummed: bytesSummedSchema.describe('During this step'),
+  reason: dropReason.optional().describe('This step dropped the packet, or a piece of it'),
+});
+
+export const journeySchema = z.object({
+  id: z.string(),
+  outcome: z.enum(['delivered', 'dropped']),
+  reason: dropReason.optional(),
+  explanation: z.string().optional().describe('The reason, in a sentence'),
+  from: z.string(),
+  to: z.string().optional().describe('Absent if no site was found'),
+  plane: planeName.optional().describe('Absent if it was dropped before one was chosen'),
+  negotiation: z.object({
+    offered: z.array(planeName).readonly().describe("The sender's planes"),
+    accepted: z
+      .array(planeName)
+      .readonly()
+      .describe("Those that the receiver accepts, in the sender's order"),
+  }),
+  sent: z.string().describe('Hex, as handed to the encapsulator'),
+  wire: z.array(z.string()).describe('Hex, from the outer IP header on'),
+  delivered: z.array(z.string()).describe('Hex, with final checksums'),
+  replies: z.array(z.string()).describe('Hex of the ICMP errors that went back to the sender'),
+  bytesSummed: bytesSummedSchema,
+  latencyMs: z.number(),
+  hops: z.array(hopSchema),
+});
+
+export type PacketRequest = z.output<typeof packetRequestSchema>;
+export type Journey = z.output<typeof journeySchema>;
+export type JourneyHop = z.output<typeof hopSchema>;

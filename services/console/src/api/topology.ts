@@ -1,0 +1,84 @@
+import { PAYLOAD_KINDS } from '@underpass/dataplane';
+import { z } from 'zod';
+import { dropReason, planeName, siteName } from './fields.ts';
+
+export const MOST_PATHS = 10_000;
+
+const section = z.record(z.string(), z.unknown());
+
+export const siteViewSchema = section.describe(
+  'A site as in the topology file, with defaults and without keys',
+);
+export const linkViewSchema = section.describe('A link as in the topology file, with defaults');
+
+export const topologyViewSchema = z.object({
+  version: z.literal(1),
+  mapServer: section,
+  sites: z.record(z.string(), siteViewSchema),
+  links: z.array(linkViewSchema).readonly().describe('Pairs of sites that are not listed have a clean link'),
+});
+
+export const siteParameters = z.object({ name: siteName });
+export const linkParameters = z.object({ a: siteName, b: siteName });
+
+const mergePatch = z.record(z.string(), z.unknown(), { error: 'must be a JSON object' });
+
+export const sitePatchSchema = mergePatch.meta({
+  description: 'A JSON Merge Patch (RFC 7396) of the site; null restores a default',
+  examples: [{ planes: ['geneve', 'lisp'], nic: { tx: 'none' } }],
+});
+
+export const linkPatchSchema = mergePatch.meta({
+  description: 'A JSON Merge Patch (RFC 7396) of the link; null restores a default',
+  examples: [{ loss: 0.01, via: ['nat'] }],
+});
+
+export const captureQuerySchema = z.strictObject({
+  count: z.coerce.number().int().min(1).optional().describe('Ends the stream after this many frames'),
+  seconds: z.coerce.number().positive().max(86_400).optional().describe('Ends the stream after this long'),
+});
+
+export const planeListSchema = z.object({
+  planes: z.array(
+    z.object({
+      name: planeName,
+      transport: z.string().describe('udp, tcp or gre'),
+      port: z.int().optional(),
+      capability: z.int().describe('Its bit in the Multiple Data-Planes bitmap'),
+      payloads: z.array(z.enum(PAYLOAD_KINDS)).readonly(),
+      rco: z.boolean().describe('Whether it can carry Remote Checksum Offload'),
+    }),
+  ),
+});
+
+export const dropReasonListSchema = z.object({
+  reasons: z.record(z.string(), z.string()).describe('Each reason, and what it means'),
+});
+
+export const pathQuerySchema = z.strictObject({ from: siteName.optional(), to: siteName.optional() });
+
+const pathSchema = z.object({
+  from: z.string(),
+  to: z.string(),
+  plane: planeName.optional().describe('What the topology gives an ordinary TCP packet'),
+  reason: dropReason.optional().describe('Why there is no plane'),
+  accepted: z.array(planeName).describe("The sender's planes that the receiver accepts"),
+  activePlane: planeName
+    .optional()
+    .describe('What carried the latest packet, if that was in the last seconds'),
+  delivered: z.int().describe('Packets since the console started'),
+  dropped: z.int(),
+  packetsPerSecond: z.number(),
+  bitsPerSecond: z.number(),
+  dropsPerSecond: z.number(),
+});
+
+export const pathListSchema = z.object({
+  paths: z.array(pathSchema).describe('One for each direction between two local sites'),
+  truncated: z.boolean().describe(`There are more than ${MOST_PATHS}; narrow it with from or to`),
+});
+
+export type PathReport = z.output<typeof pathSchema>;
+export type PathList = z.output<typeof pathListSchema>;
+export type PlaneList = z.output<typeof planeListSchema>;
+export type TopologyReport = z.output<typeof topologyViewSchema>;
