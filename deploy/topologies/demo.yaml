@@ -6,8 +6,21 @@ sites:
   west:
     eids: [10.1.0.0/16, "2001:db8:1::/48"]
     rlocs: [192.0.2.1, "2001:db8:ffff::1"]
-    planes: &every-plane
-      [gue, lisp-gpe, lisp-compact, lisp-compact2, geneve, vxlan-gpe, vxlan, gue1, lisp, lisp-l2, gte, nvgre]
+    planes:
+      &every-plane [
+        gue,
+        lisp-gpe,
+        lisp-compact,
+        lisp-compact2,
+        geneve,
+        vxlan-gpe,
+        vxlan,
+        gue1,
+        lisp,
+        lisp-l2,
+        gte,
+        nvgre,
+      ]
     compactPrefix: "2001:db8:c1:1::/64"
     compact2Prefix: "2001:db8:c2:1::/64"
     rco: true
