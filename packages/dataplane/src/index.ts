@@ -1,7 +1,18 @@
+export { adoptPacket } from './adopt.ts';
 export { Arena, HEADROOM, MAX_PACKET_LENGTH } from './arena.ts';
+export { type Arrival, Outer } from './arrival.ts';
 export { Batch, type Verdict } from './batch.ts';
+export { classify, instanceOf, locateIp } from './classify.ts';
+export { type Abandoned, Decapsulator, type DecapsulatorOptions } from './decapsulator.ts';
 export { DESCRIPTOR_LENGTH, readDescriptor, writeDescriptor } from './descriptor.ts';
 export { DROP_REASONS, type DropReason } from './drop-reasons.ts';
+export { type Cut, Encapsulator } from './encapsulator.ts';
+export type { GteReceiver } from './gte/receiver.ts';
+export type { GteOptions } from './gte/sender.ts';
+export { addressSum, completeChecksum, completeInSoftware } from './offload/checksum.ts';
+export { Merger } from './offload/merge.ts';
+export { Nic } from './offload/nic.ts';
+export type { Plan, Technique } from './offload/plan.ts';
 export {
   CHECKSUM_STATES,
   type ChecksumState,
@@ -9,6 +20,8 @@ export {
   type Packet,
   type PayloadKind,
 } from './packet.ts';
+export { Capability, type Plane } from './planes/plane.ts';
+export { capabilitiesOf, PLANES, planesIn, planesOn } from './planes/table.ts';
 export {
   DEFAULT_SETTINGS,
   type GeneveOption,
@@ -23,3 +36,4 @@ export {
   type SiteSettings,
   TRANSMIT_MODES,
 } from './settings.ts';
+export { Tunnel, type TunnelOptions } from './tunnel.ts';

@@ -1,4 +1,4 @@
-import { type Meter, type SumMemory, withoutHead } from '@underpass/checksum';
+import { add, atOffset, join, type Meter, type SumMemory, subtract, withoutHead } from '@underpass/checksum';
 import { IpLayout } from '@underpass/codecs/wire';
 
 /** What a packet's first byte begins. */
@@ -75,6 +75,35 @@ export class Packet {
     if (this.checksum === 'complete') {
       this.sum = withoutHead(this.sum, this.memory.sum(start, this.start, meter), length);
     }
+  }
+
+  /** Adds the `length` bytes just pushed and written to a complete sum. */
+  include(length: number, meter: Meter): void {
+    if (this.checksum !== 'complete') return;
+    this.sum = join(this.memory.sum(this.start, this.start + length, meter), length, this.sum);
+  }
+
+  /** Cuts the packet off at `end`, and takes the rest out of a complete sum. */
+  trim(end: number, meter: Meter): void {
+    if (this.checksum === 'complete' && end < this.end) {
+      this.sum = subtract(this.sum, atOffset(this.memory.sum(end, this.end, meter), end - this.start));
+    }
+    this.end = end;
+  }
+
+  /** Writes a 16-bit word, and keeps a complete sum true. */
+  rewrite(at: number, value: number): void {
+    this.sum = add(this.sum, atOffset(subtract(value, this.view.getUint16(at)), at - this.start));
+    this.view.setUint16(at, value);
+  }
+
+  /** The sum of the bytes from `start` to `end`. A complete sum spares it all but those outside them. */
+  sumOf(start: number, end: number, meter: Meter): number {
+    if (this.checksum !== 'complete') return this.memory.sum(start, end, meter);
+    const rest = withoutHead(this.sum, this.memory.sum(this.start, start, meter), start - this.start);
+    return end === this.end
+      ? rest
+      : subtract(rest, atOffset(this.memory.sum(end, this.end, meter), end - start));
   }
 
   setPartial(checksumStart: number, checksumOffset: number): void {

@@ -54,6 +54,11 @@ export function variant(view: DataView, at: number): number {
   return view.getUint8(at) >> 6;
 }
 
+/** Of variant 0, with its fields and any surplus. */
+export function headerLength(view: DataView, at: number): number {
+  return HEADER_LENGTH + (view.getUint8(at) & 0x1f) * 4;
+}
+
 export function securityLength(flags: number): number {
   const security = flags & Flag.security;
   if (security === 0) return 0;
@@ -95,7 +100,7 @@ export class Layout {
 
   parse(view: DataView, at: number, end: number): 'ok' | 'malformed' | 'unknown-flag' {
     if (at + HEADER_LENGTH > end || variant(view, at) !== 0) return 'malformed';
-    const length = HEADER_LENGTH + (view.getUint8(at) & 0x1f) * 4;
+    const length = headerLength(view, at);
     if (at + length > end) return 'malformed';
     const flags = view.getUint16(at + Field.flags);
     if (flags & UNKNOWN_FLAGS || (flags & Flag.security) > Security.hmac) return 'unknown-flag';

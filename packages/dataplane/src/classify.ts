@@ -1,0 +1,68 @@
+import { EtherType, ethernet, nsh, Protocol } from '@underpass/codecs/wire';
+import type { Packet } from './packet.ts';
+import type { SiteSettings } from './settings.ts';
+
+/**
+ * Fills `packet.ip` and `packet.flowHash`. Returns false if the packet is not what its kind says.
+ * A frame is never judged by its payload: if that is not sound IP, `ip.version` is 0.
+ */
+export function classify(packet: Packet): boolean {
+  if (!locateIp(packet)) return false;
+  packet.flowHash = finalMix(packet.ip.version ? hashIp(packet) : hashOther(packet));
+  return true;
+}
+
+/** As `classify`, without the hash. */
+export function locateIp(packet: Packet): boolean {
+  const { ip, view, start, end, kind } = packet;
+  if (kind === 'ipv4' || kind === 'ipv6') {
+    if (ip.parse(view, start, end) === 'ok' && ip.version === (kind === 'ipv4' ? 4 : 6)) return true;
+    ip.version = 0;
+    return false;
+  }
+  ip.version = 0;
+  if (kind === 'nsh') return nsh.headerLength(view, start, end) > 0;
+
+  const length = ethernet.headerLength(view, start, end);
+  if (length === 0) return false;
+  const etherType = ethernet.etherType(view, start, length);
+  if (etherType === EtherType.ipv4 || etherType === EtherType.ipv6) {
+    const sound = ip.parse(view, start + length, end) === 'ok';
+    if (!sound || ip.version !== (etherType === EtherType.ipv4 ? 4 : 6)) ip.version = 0;
+  }
+  return true;
+}
+
+/** The instance into which a site sends a classified packet (LISP-GPE, section 4.4). */
+export function instanceOf(packet: Packet, site: SiteSettings): number {
+  if (packet.kind !== 'ethernet' || !ethernet.isTagged(packet.view, packet.start)) return site.instance;
+  return site.vlanInstances.get(ethernet.vlan(packet.view, packet.start)) ?? site.instance;
+}
+
+export function mix(hash: number, word: number): number {
+  const mixed = Math.imul(hash ^ word, 0x9e3779b1);
+  return mixed ^ (mixed >>> 15);
+}
+
+/** 30 bits, which V8 keeps unboxed on every platform. */
+export function finalMix(hash: number): number {
+  return mix(hash, 0x5bd1e995) & 0x3fffffff;
+}
+
+function hashIp({ ip, view }: Packet): number {
+  let hash = ip.protocol;
+  const addressesEnd = ip.destination + ip.addressLength;
+  for (let at = ip.source; at < addressesEnd; at += 4) hash = mix(hash, view.getInt32(at));
+  // Only the first fragment has ports, and all of a packet's fragments must take one path.
+  const hasPorts =
+    ip.protocol === Protocol.tcp || ip.protocol === Protocol.udp || ip.protocol === Protocol.sctp;
+  if (!hasPorts || ip.fragment !== 'whole' || ip.transport + 4 > ip.end) return hash;
+  return mix(hash, view.getInt32(ip.transport));
+}
+
+function hashOther({ view, start, kind }: Packet): number {
+  if (kind === 'nsh') return nsh.servicePath(view, start);
+  let hash = 0;
+  for (let at = start; at < start + ethernet.Field.type; at += 4) hash = mix(hash, view.getInt32(at));
+  return hash;
+}

@@ -1,0 +1,233 @@
+import { Meter } from '@underpass/checksum';
+import { IpLayout, Port, Protocol, prefixMatches, udp } from '@underpass/codecs/wire';
+import type { Arena } from './arena.ts';
+import { Arrival, Outer } from './arrival.ts';
+import type { Batch } from './batch.ts';
+import { classify, finalMix, mix } from './classify.ts';
+import type { DropReason } from './drop-reasons.ts';
+import { GteFollower } from './gte/follower.ts';
+import { GteReceiver, type MessageHandler } from './gte/receiver.ts';
+import { verifyTransport } from './offload/checksum.ts';
+import { restoreRemote } from './offload/restore.ts';
+import type { Packet } from './packet.ts';
+import type { Plane } from './planes/plane.ts';
+import { capabilitiesOf, PLANES, planesOn } from './planes/table.ts';
+import { unframe } from './rules/framing.ts';
+import { applyEcn, applyTtl } from './rules/markings.ts';
+import { readOuter, verifyOuter } from './rules/outer-receive.ts';
+import type { PlaneName, SiteSettings } from './settings.ts';
+
+export interface DecapsulatorOptions {
+  /**
+   * - `host`, the default, is a tunnel's end and the packets' receiver: it restores and verifies checksums.
+   * - `router` hands packets to a kernel, which takes a `partial` checksum on trust and verifies the rest.
+   * - `observer` reads captures. It takes every plane, address and instance, and leaves the TTL alone.
+   */
+  readonly role?: 'host' | 'router' | 'observer';
+  /** Takes packets to be of this plane, whatever their port. */
+  readonly assume?: PlaneName;
+}
+
+/** Packets given up between calls, which no batch's verdicts can name. */
+export type Abandoned = Readonly<Record<'gue-reassembly' | 'gte-stream', number>>;
+
+const UDP_PLANES = new Map(
+  Object.values(Port).map((port): [number, Plane[]] => [port, planesOn(Protocol.udp, port)]),
+);
+const NO_PLANES: readonly Plane[] = [];
+const GRE_PLANES = planesOn(Protocol.gre, 0);
+const TCP_PLANES = planesOn(Protocol.tcp, Port.gue);
+
+/** One site's receiving end. */
+export class Decapsulator {
+  readonly meter: Meter = new Meter();
+  /** What the last packet's headers said. */
+  readonly arrival: Arrival;
+  /** Delivers IP packets whatever their destination, for traffic that was sent to the site by name. */
+  anyEid = false;
+  readonly #role: NonNullable<DecapsulatorOptions['role']>;
+  readonly #assumed: readonly Plane[] | undefined;
+  readonly #follower: GteFollower;
+  readonly #ip = new IpLayout();
+  readonly #outer = new Outer();
+  #accepted = 0;
+
+  constructor(arena: Arena, site: SiteSettings, { role = 'host', assume }: DecapsulatorOptions = {}) {
+    this.arrival = new Arrival(arena, this.meter, site, role === 'observer');
+    this.#role = role;
+    this.#assumed = assume && candidatesLike(PLANES[assume]);
+    this.#follower = new GteFollower(this.arrival, this.#takeMessage);
+    this.configure(site);
+  }
+
+  /** Changes the settings. Reassembly and GTE connections carry on. */
+  configure(site: SiteSettings): void {
+    this.arrival.site = site;
+    this.#accepted = capabilitiesOf(site.planes, false);
+  }
+
+  /**
+   * Takes a packet from its outer IP header on, in the state that its NIC gave it, and uses it up.
+   * Adds to `out` what it held: mostly one classified packet or one verdict, but nothing for a fragment
+   * that must wait, and any number for a GTE segment.
+   */
+  decapsulate(packet: Packet, out: Batch): void {
+    const { arrival } = this;
+    const ip = this.#ip;
+    this.#begin(this.#outer);
+    const refusal =
+      readOuter(packet, ip, arrival) ?? this.#checkDestination() ?? verifyOuter(packet, ip, arrival);
+    if (refusal) {
+      out.judge(packet.id, refusal);
+    } else if (ip.protocol === Protocol.tcp) {
+      arrival.plane = PLANES.gte;
+      if (this.#accepts(PLANES.gte)) this.#follower.take(packet, out);
+      else out.judge(packet.id, 'plane-not-offered');
+    } else {
+      if (ip.protocol === Protocol.udp) packet.pull(udp.HEADER_LENGTH, this.meter);
+      this.#open(packet, out);
+    }
+  }
+
+  /** As `decapsulate`, for what a UDP socket gave: the kernel has verified and removed the outer headers. */
+  decapsulateDatagram(packet: Packet, outer: Outer, out: Batch): void {
+    outer.protocol = Protocol.udp;
+    this.#begin(outer);
+    this.arrival.hasChecksum = true;
+    packet.checksum = 'none';
+    this.#open(packet, out);
+  }
+
+  /** For the bytes of a real GTE connection, which `outer` describes for as long as it lasts. */
+  receiveStream(outer: Outer, maxMessageLength?: number): GteReceiver {
+    outer.protocol = Protocol.tcp;
+    const handle: MessageHandler = (message, out) => {
+      this.#begin(outer);
+      if (this.#accepts(PLANES.gte)) this.#takeMessage(message, out);
+      else out.judge(message.id, 'plane-not-offered');
+    };
+    return new GteReceiver(outer, this.arrival, handle, maxMessageLength);
+  }
+
+  /** Sets the clock, in milliseconds. Call it about once a second, or more often. */
+  advance(now: number): Abandoned {
+    return {
+      'gue-reassembly': this.arrival.reassembler.advance(now),
+      'gte-stream': this.#follower.takeCutOff(),
+    };
+  }
+
+  /** Ends the input, and adds to `out` any GTE messages that waited behind a gap. */
+  finish(out: Batch): Abandoned {
+    this.#follower.closeAll(out);
+    return this.advance(Number.POSITIVE_INFINITY);
+  }
+
+  #begin(outer: Outer): void {
+    this.arrival.outer = outer;
+    this.arrival.plane = undefined;
+    this.arrival.warning = undefined;
+  }
+
+  #candidates(): readonly Plane[] {
+    const { protocol, port, sourcePort } = this.arrival.outer;
+    if (this.#assumed) return this.#assumed[0]?.protocol === protocol ? this.#assumed : NO_PLANES;
+    if (protocol === Protocol.udp) return UDP_PLANES.get(port) ?? NO_PLANES;
+    if (protocol === Protocol.gre) return GRE_PLANES;
+    // A capture also shows what the listening end sends back.
+    return port === Port.gue || (sourcePort === Port.gue && this.arrival.observing) ? TCP_PLANES : NO_PLANES;
+  }
+
+  #checkDestination(): DropReason | undefined {
+    if (this.#candidates().length === 0) return 'not-a-tunnel';
+    const { outer, site, observing } = this.arrival;
+    const isOurs =
+      observing ||
+      outer.isTo(site.rlocs) ||
+      outer.isToPrefix(site.compactPrefix) ||
+      outer.isToPrefix(site.compact2Prefix);
+    return isOurs ? undefined : 'wrong-locator';
+  }
+
+  #accepts(plane: Plane): boolean {
+    return (this.#accepted & plane.capability) !== 0 || this.arrival.observing;
+  }
+
+  #open(packet: Packet, out: Batch): void {
+    const plane = this.#recognise(packet);
+    this.arrival.plane = plane;
+    if (!plane) out.judge(packet.id, 'not-a-tunnel');
+    else if (!this.#accepts(plane)) out.judge(packet.id, 'plane-not-offered');
+    else this.#unwrap(packet, plane, out);
+  }
+
+  #recognise(packet: Packet): Plane | undefined {
+    const candidates = this.#candidates();
+    if (candidates.length === 1) return candidates[0];
+    for (const plane of candidates) if (plane.recognises(packet, this.arrival)) return plane;
+    return undefined;
+  }
+
+  readonly #takeMessage: MessageHandler = (message, out) => {
+    this.arrival.plane = PLANES.gte;
+    this.arrival.hasChecksum = true;
+    this.#unwrap(message, PLANES.gte, out);
+  };
+
+  #unwrap(packet: Packet, plane: Plane, out: Batch): void {
+    this.arrival.clear();
+    const result =
+      plane.decapsulate(packet, this.arrival) ?? this.#admit(packet) ?? this.#deliver(packet, plane);
+    if (!result) out.add(packet);
+    else if (result !== 'held') out.judge(packet.id, result);
+  }
+
+  #admit(packet: Packet): DropReason | undefined {
+    const { site, instance, observing } = this.arrival;
+    if (packet.kind === 'ethernet') unframe(packet, this.meter);
+    if (!classify(packet)) return 'malformed-inner';
+    const isIp = packet.kind === 'ipv4' || packet.kind === 'ipv6';
+    // What follows an IP packet is a surplus area (GTE, section 3.8). A frame keeps its padding.
+    if (isIp) packet.trim(packet.ip.end, this.meter);
+    if (observing) return undefined;
+    if (instance !== site.instance) return 'wrong-instance';
+    return !isIp || this.anyEid || isForSite(packet, site) ? undefined : 'wrong-eid';
+  }
+
+  #deliver(packet: Packet, plane: Plane): DropReason | undefined {
+    const { arrival } = this;
+    const refusal =
+      arrival.remoteCount > 0 ? restoreRemote(packet, arrival, this.#role === 'router') : undefined;
+    if (refusal) return refusal;
+    if (packet.checksum !== 'partial') this.#settleChecksum(packet);
+
+    const { outer } = arrival;
+    if (!applyEcn(packet, outer)) return 'ecn-not-capable';
+    // A stream's own TTL says nothing about any one packet in it.
+    if (!arrival.observing && plane.protocol !== Protocol.tcp) applyTtl(packet, outer);
+    const sourceEnd = outer.addressView.getInt32(outer.addressLength - 4);
+    packet.flowHash = finalMix(mix(packet.flowHash, sourceEnd) ^ plane.capability);
+    return undefined;
+  }
+
+  /** Leaves the packet `unnecessary` if its TCP or UDP checksum is known to be right, else `none`. */
+  #settleChecksum(packet: Packet): void {
+    if (this.#role === 'host') this.arrival.innerChecksum = verifyTransport(packet, packet.ip, this.meter);
+    const isGood = this.#role === 'host' ? this.arrival.innerChecksum === 'good' : packet.verified > 0;
+    packet.checksum = isGood ? 'unnecessary' : 'none';
+    packet.verified = Number(isGood);
+  }
+}
+
+/** Naming a plane names its port's family, within which packets tell themselves apart. Compact ones cannot. */
+function candidatesLike(plane: Plane): readonly Plane[] {
+  return plane.omitsInnerChecksum ? [plane] : planesOn(plane.protocol, plane.port);
+}
+
+function isForSite({ ip, memory }: Packet, site: SiteSettings): boolean {
+  for (const eid of site.eids) {
+    if (eid.address.length === ip.addressLength && prefixMatches(eid, memory.bytes, ip.destination))
+      return true;
+  }
+  return false;
+}

@@ -1,0 +1,186 @@
+// Compact LISP. The inner checksum is never sent: the sender derives the outer one from it, and the
+// receiver derives it back. Neither reads the payload, and a packet that was corrupt stays detectable.
+
+import { fold, plainSum, pseudoHeaderSum, VALID, validSegmentSum, withoutHead } from '@underpass/checksum';
+import type { Prefix } from '@underpass/codecs';
+import {
+  compact,
+  ip as ipHeader,
+  ipv4,
+  lisp,
+  Port,
+  Protocol,
+  tcp,
+  transport,
+  udp,
+} from '@underpass/codecs/wire';
+import type { Arrival } from '../arrival.ts';
+import type { Departure } from '../departure.ts';
+import type { DropReason } from '../drop-reasons.ts';
+import { isPartialTransport } from '../offload/checksum.ts';
+import type { Packet } from '../packet.ts';
+import type { SiteSettings } from '../settings.ts';
+import type { Tunnel } from '../tunnel.ts';
+import { hasFlag, instanceFlag } from './lisp.ts';
+import { Capability, definePlane, type Plane } from './plane.ts';
+
+/** The IPv4 header, and the 8 bytes of TCP or UDP that are not sent. */
+const REMOVED = ipv4.HEADER_LENGTH + 8;
+
+/** Scratch space, used within one call. */
+const flow = new compact.Flow();
+const rebuilt: ipHeader.Header = { version: 4, trafficClass: 0, ttl: 0, protocol: 0 };
+
+export const compactPlane: Plane = defineForm(1);
+export const compact2Plane: Plane = defineForm(2);
+
+function defineForm(form: compact.Form): Plane {
+  return definePlane({
+    name: form === 1 ? 'lisp-compact' : 'lisp-compact2',
+    title: `Compact LISP, form ${form}`,
+    capability: form === 1 ? Capability.compact : Capability.compact2,
+    port: Port.lisp,
+    payloads: ['ipv4'],
+    omitsInnerChecksum: true,
+    refusal,
+    overhead: () => compact.lispHeaderLength(form) - REMOVED,
+    sealsPayload: () => true,
+    encapsulate: (packet, tunnel, departure) => encapsulate(form, packet, tunnel, departure),
+    // GPE's P is the same bit as C, so the destination decides.
+    recognises: (packet, { outer, site }) =>
+      outer.isToPrefix(prefixOf(form, site)) && hasFlag(packet, lisp.Flag.compact),
+    decapsulate: (packet, arrival) => decapsulate(form, packet, arrival),
+  });
+}
+
+function prefixOf(form: compact.Form, site: SiteSettings): Prefix | undefined {
+  return form === 1 ? site.compactPrefix : site.compact2Prefix;
+}
+
+/** An observer may have been told no prefix. */
+function form1PrefixLength(site: SiteSettings): number {
+  return site.compactPrefix?.length ?? 64;
+}
+
+function refusal(packet: Packet, tunnel: Tunnel): DropReason | undefined {
+  const { ip, view } = packet;
+  if (ip.fragment !== 'whole') return 'compact-fragment';
+  if (ip.transport - ip.start > ipv4.HEADER_LENGTH) return 'compact-ip-options';
+  // The receiver builds a new header, which would hide damage to this one.
+  const isSound = plainSum(view, ip.start, ip.transport) === VALID && transport.headerLength(view, ip) > 0;
+  if (!isSound || transport.coveredEnd(view, ip) !== packet.end) return 'compact-protocol';
+  if (ip.protocol === Protocol.tcp) {
+    if (view.getUint8(ip.transport + tcp.Field.flags) & tcp.Flag.urg) return 'compact-urgent';
+    if (isPartialTransport(packet)) return undefined;
+  }
+  const needsFragments = packet.segmentSize === 0 && packet.length > tunnel.innerMtu('ipv4', false);
+  return needsFragments && ipv4.mayFragment(view, ip.start) ? 'compact-fragment' : undefined;
+}
+
+function encapsulate(form: compact.Form, packet: Packet, tunnel: Tunnel, departure: Departure): void {
+  const { ip, view } = packet;
+  const flags = lisp.Flag.compact | instanceFlag(tunnel);
+  flow.source = view.getInt32(ip.source);
+  flow.destination = view.getInt32(ip.destination);
+  flow.protocol = ip.protocol;
+  flow.sourcePort = view.getUint16(ip.transport + udp.Field.sourcePort);
+  flow.destinationPort = view.getUint16(ip.transport + udp.Field.destinationPort);
+  flow.secondWord = lisp.secondWord(tunnel.signals, flags, tunnel.instance);
+  flow.fragment = false;
+
+  const kept = ip.transport + fixedHeaderLength();
+  const checksum = view.getUint16(ip.transport + transport.checksumOffset(ip.protocol));
+  if (packet.checksum !== 'partial' && (checksum !== 0 || ip.protocol === Protocol.tcp)) {
+    const whole = validSegmentSum(innerPseudoHeader(ip.end - ip.transport));
+    const header = packet.memory.sum(ip.transport, kept, departure.meter);
+    departure.knownStart = kept;
+    departure.knownSum = withoutHead(whole, header, kept - ip.transport);
+  }
+  packet.checksum = 'final';
+  packet.start = kept;
+  if (ip.protocol === Protocol.tcp) {
+    moveTruncatedTcp(view, ip.transport + tcp.Field.sequence, packet.push(compact.TRUNCATED_TCP_LENGTH));
+  }
+
+  const at = packet.push(compact.lispHeaderLength(form));
+  view.setInt32(at, lisp.firstWord(tunnel.signals, flags, lisp.Width.lisp));
+  if (form === 1) {
+    view.setInt32(at + lisp.Field.secondWord, flow.secondWord);
+    compact.writeForm1(tunnel.addresses, 0, form1PrefixLength(tunnel.site), flow);
+  } else {
+    compact.writeForm2(tunnel.addresses, 0, flow);
+    departure.sourcePort = flow.sourcePort;
+  }
+}
+
+function decapsulate(form: compact.Form, packet: Packet, arrival: Arrival): DropReason | undefined {
+  const { view, start: at } = packet;
+  const { outer } = arrival;
+  const headerLength = compact.lispHeaderLength(form);
+  if (outer.version !== 6 || packet.length < headerLength || !hasFlag(packet, lisp.Flag.compact))
+    return 'malformed-tunnel';
+  if (hasFlag(packet, lisp.Flag.key)) return 'unsupported-flag';
+  if (form === 1) {
+    compact.readForm1(outer.addressView, 0, form1PrefixLength(arrival.site), flow);
+    flow.secondWord = view.getInt32(at + lisp.Field.secondWord);
+  } else {
+    compact.readForm2(outer.addressView, 0, flow);
+    flow.sourcePort = outer.sourcePort;
+  }
+  if (flow.fragment) return 'compact-fragment';
+  if (flow.protocol !== Protocol.tcp && flow.protocol !== Protocol.udp) return 'compact-protocol';
+  const removed = headerLength + (flow.protocol === Protocol.tcp ? compact.TRUNCATED_TCP_LENGTH : 0);
+  if (packet.length < removed) return 'malformed-inner';
+
+  arrival.instance = lisp.readWords(view.getInt32(at), flow.secondWord, lisp.Width.lisp, arrival.signals);
+  packet.pull(removed, arrival.meter);
+  rebuildHeaders(packet, arrival);
+  return undefined;
+}
+
+/** Leaves the seed in the checksum field, for the same derivation that serves RCO. */
+function rebuildHeaders(packet: Packet, arrival: Arrival): void {
+  const { view, start: payload } = packet;
+  const header = packet.push(fixedHeaderLength());
+  if (flow.protocol === Protocol.tcp) {
+    moveTruncatedTcp(view, payload - compact.TRUNCATED_TCP_LENGTH, header + tcp.Field.sequence);
+    view.setInt32(header, (flow.sourcePort << 16) | flow.destinationPort);
+    view.setUint16(header + tcp.Field.urgentPointer, 0);
+  } else {
+    udp.write(view, header, flow.sourcePort, flow.destinationPort, packet.length);
+  }
+  const field = header + transport.checksumOffset(flow.protocol);
+  view.setUint16(field, innerPseudoHeader(packet.length));
+  packet.include(payload - header, arrival.meter);
+  arrival.addRemote(header, field);
+
+  // A sound IPv4 header adds nothing to a complete sum.
+  const network = packet.push(ipv4.HEADER_LENGTH);
+  view.setInt32(network + ipv4.Field.source, flow.source);
+  view.setInt32(network + ipv4.Field.destination, flow.destination);
+  rebuilt.trafficClass = arrival.outer.trafficClass;
+  rebuilt.ttl = arrival.outer.ttl;
+  rebuilt.protocol = flow.protocol;
+  ipHeader.write(view, network, rebuilt, packet.length);
+  packet.kind = 'ipv4';
+}
+
+function fixedHeaderLength(): number {
+  return flow.protocol === Protocol.tcp ? tcp.HEADER_LENGTH : udp.HEADER_LENGTH;
+}
+
+function innerPseudoHeader(length: number): number {
+  const { source, destination } = flow;
+  const addresses = fold((source >>> 16) + (source & 0xffff) + (destination >>> 16) + (destination & 0xffff));
+  return pseudoHeaderSum(addresses, flow.protocol, length);
+}
+
+/** The two places may overlap. */
+function moveTruncatedTcp(view: DataView, from: number, to: number): void {
+  const sequence = view.getInt32(from);
+  const acknowledgment = view.getInt32(from + 4);
+  const flagsAndWindow = view.getInt32(from + 8);
+  view.setInt32(to, sequence);
+  view.setInt32(to + 4, acknowledgment);
+  view.setInt32(to + 8, flagsAndWindow);
+}

@@ -1,0 +1,74 @@
+import { gue, Port, Protocol } from '@underpass/codecs/wire';
+import type { DropReason } from '../../drop-reasons.ts';
+import type { SiteSettings } from '../../settings.ts';
+import type { Tunnel } from '../../tunnel.ts';
+import { Capability, definePlane, type Plane } from '../plane.ts';
+import { pullGue } from './receive.ts';
+import { isProtected } from './security.ts';
+import { cutIntoFragments, gueOverhead, pushGue } from './send.ts';
+
+/** RCO leaves the bytes as they are sent, so only encryption rules it out. */
+const carriesRemote = (tunnel: Tunnel): boolean => tunnel.site.gue.transformKey === undefined;
+
+export const guePlane: Plane = definePlane({
+  name: 'gue',
+  title: 'Generic UDP Encapsulation',
+  capability: Capability.gue,
+  port: Port.gue,
+  payloads: ['ipv4', 'ipv6', 'ethernet'],
+  overhead: gueOverhead,
+  carriesRemote,
+  sealsPayload: ({ gue: options }: SiteSettings) =>
+    options.checksum || options.crc || options.hmac !== undefined || options.transformKey !== undefined,
+  encapsulate: pushGue,
+  fragment: (packet, tunnel, departure) =>
+    tunnel.site.gue.fragment ? cutIntoFragments(packet, tunnel, departure) : undefined,
+  decapsulate: pullGue,
+});
+
+export const gue1Plane: Plane = definePlane({
+  name: 'gue1',
+  title: 'GUE variant 1: bare IP in UDP',
+  capability: Capability.gue,
+  port: Port.gue,
+  payloads: ['ipv4', 'ipv6'],
+  refusal: (_packet, tunnel) => variant1Refusal(tunnel),
+  overhead: () => 0,
+  encapsulate() {},
+  recognises: ({ view, start, length }) => length > 0 && gue.variant(view, start) === 1,
+  decapsulate: pullGue,
+});
+
+export const gtePlane: Plane = definePlane({
+  name: 'gte',
+  title: 'Generic TCP Encapsulation',
+  capability: Capability.gte,
+  protocol: Protocol.tcp,
+  port: Port.gue,
+  payloads: ['ipv4', 'ipv6', 'ethernet'],
+  refusal(packet, tunnel) {
+    const flavour = tunnel.stream?.options.flavour ?? 'network';
+    if (flavour === 'network') return undefined;
+    if (packet.kind === 'ethernet') return 'payload-not-carried';
+    if (flavour === 'variant1') return variant1Refusal(tunnel);
+    return packet.ip.fragment === 'whole' ? undefined : 'payload-not-carried';
+  },
+  overhead: (tunnel, kind, remote) =>
+    (tunnel.stream?.lengthSize ?? 0) + (isVariant1(tunnel) ? 0 : gueOverhead(tunnel, kind, remote)),
+  carriesRemote: (tunnel) => carriesRemote(tunnel) && !isVariant1(tunnel),
+  // A message may be cut anywhere, so no NIC can finish a checksum in it (section 3.6).
+  sealsPayload: () => true,
+  encapsulate(packet, tunnel, departure) {
+    if (!isVariant1(tunnel)) pushGue(packet, tunnel, departure);
+  },
+  decapsulate: pullGue,
+});
+
+function isVariant1(tunnel: Tunnel): boolean {
+  return tunnel.stream?.options.flavour === 'variant1';
+}
+
+function variant1Refusal(tunnel: Tunnel): DropReason | undefined {
+  if (tunnel.instance !== 0) return 'instance-not-carried';
+  return isProtected(tunnel.site.gue) ? 'extension-not-carried' : undefined;
+}

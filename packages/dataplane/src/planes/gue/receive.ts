@@ -1,0 +1,151 @@
+import { add, subtract, update } from '@underpass/checksum';
+import { gue, ip as ipHeader, Protocol, transport } from '@underpass/codecs/wire';
+import type { Arrival } from '../../arrival.ts';
+import type { DropReason } from '../../drop-reasons.ts';
+import type { Packet } from '../../packet.ts';
+import { takeIpPayload } from '../plane.ts';
+import { authenticate, checksumOf, crcOf, isProtected, type Message, sumOfAddresses } from './security.ts';
+import { transformOfType } from './transform.ts';
+
+const { Flag } = gue;
+const PROTECTIONS = Flag.security | Flag.transform | Flag.checksum | Flag.crc;
+
+/** Scratch space, used within one call. */
+const layout = new gue.Layout();
+
+/** Reads either variant, in either dialect. */
+export function pullGue(packet: Packet, arrival: Arrival): DropReason | 'held' | undefined {
+  const { view, start: at } = packet;
+  const requiresProtection = isProtected(arrival.site.gue);
+  const variant = packet.length > 0 ? gue.variant(view, at) : 0;
+  if (variant > 1) return 'unsupported-flag';
+  if (variant === 1) return requiresProtection ? 'gue-authentication' : takeIpPayload(packet);
+
+  const parsed = layout.parse(view, at, packet.end);
+  if (parsed !== 'ok') return parsed === 'malformed' ? 'malformed-tunnel' : 'unsupported-flag';
+  if (view.getUint8(at) & gue.CONTROL) return 'control-message';
+  packet.pull(layout.length, arrival.meter);
+  if (requiresProtection || layout.flags & PROTECTIONS) {
+    const refusal = unprotect(messageAt(packet, at, layout, arrival), arrival);
+    if (refusal) return refusal;
+  }
+  if (layout.group) arrival.instance = view.getUint32(at + layout.group);
+
+  let protocol = view.getUint8(
+    layout.transform ? at + layout.transform + gue.TransformField.protocol : at + gue.Field.protocol,
+  );
+  if (layout.fragment) {
+    const result = arrival.reassembler.take(packet, at + layout.fragment, arrival);
+    if (result !== 'whole') return result;
+    protocol = view.getUint8(at + layout.fragment + gue.FragmentField.protocol);
+  }
+  if (layout.remoteChecksum) {
+    const pair = at + layout.remoteChecksum;
+    const refusal = arrival.expectRemotePairs(pair, pair + 4, packet.start);
+    if (refusal) return refusal;
+  }
+  return takePayload(
+    packet,
+    arrival,
+    protocol,
+    layout.natChecksum ? view.getUint16(at + layout.natChecksum) : undefined,
+  );
+}
+
+export function messageAt(packet: Packet, at: number, fields: gue.Layout, { outer }: Arrival): Message {
+  return { packet, at, layout: fields, addresses: outer.addresses.subarray(0, outer.addressLength * 2) };
+}
+
+function unprotect(message: Message, arrival: Arrival): DropReason | undefined {
+  if (!isIntact(message, arrival) && arrival.refuses('gue-checksum')) return 'gue-checksum';
+  if (!authenticate(message, arrival.site.gue) && arrival.refuses('gue-authentication'))
+    return 'gue-authentication';
+  const key = arrival.site.gue.transformKey;
+  if (!layout.transform) return key ? 'gue-transform' : undefined;
+
+  const { packet, at } = message;
+  const transform = transformOfType(packet.view.getUint8(at + layout.transform + gue.TransformField.type));
+  if (!key || !transform || packet.length < transform.prefix + transform.suffix) return 'gue-transform';
+  if (!transform.reverse(key, packet.memory.bytes.subarray(at, packet.start), packet.bytes()))
+    return 'gue-transform';
+  packet.start += transform.prefix;
+  packet.end -= transform.suffix;
+  packet.checksum = 'none';
+  return undefined;
+}
+
+/** Zeroes each field as it checks it, which is how the fields written before it saw it. */
+function isIntact(message: Message, { outer, meter }: Arrival): boolean {
+  const { packet, at } = message;
+  const { view } = packet;
+  let intact = true;
+  if (layout.checksum) {
+    intact = checksumOf(message, outer.sourcePort + outer.port, meter) === 0;
+    view.setUint16(at + layout.checksum, 0);
+  }
+  if (layout.crc) {
+    const received = view.getUint32(at + layout.crc + gue.CrcField.crc);
+    view.setUint32(at + layout.crc + gue.CrcField.crc, 0);
+    intact &&= received === crcOf(message);
+  }
+  return intact;
+}
+
+function takePayload(
+  packet: Packet,
+  arrival: Arrival,
+  protocol: number,
+  sentAddressSum: number | undefined,
+): DropReason | undefined {
+  if (protocol === Protocol.none) return 'unknown-payload';
+  if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) {
+    packet.kind = protocol === Protocol.ipv4 ? 'ipv4' : 'ipv6';
+  } else if (protocol === Protocol.etherIp) {
+    if (packet.length < gue.ETHER_IP_LENGTH || packet.view.getUint16(packet.start) !== gue.ETHER_IP_HEADER) {
+      return 'malformed-inner';
+    }
+    packet.pull(gue.ETHER_IP_LENGTH, arrival.meter);
+    packet.kind = 'ethernet';
+  } else {
+    if (packet.length + ipHeader.headerLength(arrival.outer.version) > ipHeader.MAX_LENGTH)
+      return 'malformed-inner';
+    if (sentAddressSum !== undefined) adjustForNat(packet, arrival, protocol, sentAddressSum);
+    pushIpHeader(packet, arrival, protocol);
+  }
+  return undefined;
+}
+
+/** A transport checksum covers the outer addresses as the sender saw them (GTE, section 3.5). */
+function adjustForNat(
+  packet: Packet,
+  { outer, remoteCount, remoteFields }: Arrival,
+  protocol: number,
+  sent: number,
+): void {
+  const offset = transport.checksumOffset(protocol);
+  const field = packet.start + offset;
+  if (offset === 0 || field + 2 > packet.end) return;
+  const seen = sumOfAddresses(outer.addresses.subarray(0, outer.addressLength * 2));
+  const found = packet.view.getUint16(field);
+  if (remoteCount > 0 && remoteFields[0] === field) {
+    packet.rewrite(field, add(subtract(found, sent), seen));
+  } else if (protocol !== Protocol.udp) {
+    packet.rewrite(field, update(found, sent, seen));
+  } else if (found !== 0) {
+    packet.rewrite(field, update(found, sent, seen) || 0xffff);
+  }
+}
+
+/** Transport-layer encapsulation: the IP header is made from the outer one (GTE, section 3.3.2). */
+function pushIpHeader(packet: Packet, { outer, meter }: Arrival, protocol: number): void {
+  const { version, trafficClass, ttl } = outer;
+  const length = ipHeader.headerLength(version);
+  const at = packet.push(length);
+  packet.memory.bytes.set(
+    outer.addresses.subarray(0, outer.addressLength * 2),
+    at + ipHeader.addressesField(version),
+  );
+  ipHeader.write(packet.view, at, { version, trafficClass, ttl, protocol }, packet.length);
+  packet.include(length, meter);
+  packet.kind = version === 4 ? 'ipv4' : 'ipv6';
+}

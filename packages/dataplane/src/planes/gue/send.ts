@@ -1,0 +1,121 @@
+import { gue, Protocol } from '@underpass/codecs/wire';
+import { type Departure, type Piece, writeRemotePair } from '../../departure.ts';
+import { hasRoomForPieces } from '../../offload/segment.ts';
+import type { Packet, PayloadKind } from '../../packet.ts';
+import type { Tunnel } from '../../tunnel.ts';
+import { checksumOf, crcOf, type Message, securityFlags, sign, writeSecurity } from './security.ts';
+import { AES_GCM } from './transform.ts';
+
+const { Flag } = gue;
+/** The extensions that take more than a store to write. */
+const ELABORATE = Flag.security | Flag.fragment | Flag.transform | Flag.checksum | Flag.crc;
+const FRAGMENT_FIELD_LENGTH = 8;
+const MAX_COVERAGE = 0xffff;
+
+/** Scratch space, used within one call. */
+const layout = new gue.Layout();
+
+export function gueOverhead(tunnel: Tunnel, kind: PayloadKind, remote: boolean): number {
+  layout.arrange(flagsFor(tunnel, remote, false));
+  const transform = layout.transform ? AES_GCM.prefix + AES_GCM.suffix : 0;
+  return layout.length + transform + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0);
+}
+
+export function pushGue(packet: Packet, tunnel: Tunnel, departure: Departure): void {
+  const { view } = packet;
+  const { piece } = departure;
+  const protocol = piece
+    ? piece.offset === 0
+      ? piece.protocol
+      : Protocol.none
+    : preparePayload(packet, tunnel);
+  layout.arrange(flagsFor(tunnel, departure.remote, piece !== undefined));
+  if (layout.transform) {
+    packet.push(AES_GCM.prefix);
+    packet.end += AES_GCM.suffix;
+  }
+  const at = packet.push(layout.length);
+  if (layout.flags & ELABORATE) packet.memory.bytes.fill(0, at, at + layout.length);
+  layout.write(view, at, layout.transform ? Protocol.none : protocol);
+  if (layout.group) view.setUint32(at + layout.group, tunnel.instance);
+  if (layout.remoteChecksum) writeRemotePair(packet, at + layout.remoteChecksum, at + layout.length);
+  if (layout.natChecksum) view.setInt32(at + layout.natChecksum, tunnel.addressSum << 16);
+  if (piece) writeFragmentField(view, at + layout.fragment, piece);
+  if (layout.transform) view.setUint16(at + layout.transform, (AES_GCM.type << 8) | protocol);
+  if (layout.flags & ELABORATE) {
+    protect({ packet, at, layout, addresses: new Uint8Array(tunnel.addresses.buffer) }, tunnel, departure);
+  }
+}
+
+/** Yields nothing if there would be too many fragments, or their offsets would not fit. */
+export function* cutIntoFragments(packet: Packet, tunnel: Tunnel, departure: Departure): Generator<Packet> {
+  const { arena } = departure;
+  const protocol = preparePayload(packet, tunnel);
+  const size = (tunnel.innerMtu('ipv4', false) - FRAGMENT_FIELD_LENGTH) & gue.FRAGMENT_OFFSET;
+  const count = Math.ceil(packet.length / size);
+  if ((count - 1) * size > gue.FRAGMENT_OFFSET || !hasRoomForPieces(arena, count, 0, packet.length)) return;
+
+  const identification = tunnel.nextFragmentId;
+  tunnel.nextFragmentId = (identification + 1) >>> 0;
+  for (let offset = 0; offset < packet.length; offset += size) {
+    const piece = arena.load(packet.bytes().subarray(offset, offset + size), packet.kind, packet.id);
+    piece.flowHash = packet.flowHash;
+    departure.piece = { identification, offset, more: offset + size < packet.length, protocol };
+    yield piece;
+  }
+  departure.piece = undefined;
+}
+
+function flagsFor({ site, instance, stream }: Tunnel, remote: boolean, fragment: boolean): number {
+  const options = site.gue;
+  let flags = securityFlags(options);
+  // The group identifier is GUE's only field that can keep instances apart.
+  if (instance !== 0) flags |= Flag.group;
+  if (fragment) flags |= Flag.fragment;
+  if (options.transformKey) flags |= Flag.transform;
+  if (options.natChecksum) flags |= Flag.natChecksum;
+  // TCP's checksum covers a GTE message (section 3.7), and a template is the same for every payload.
+  if (options.checksum && !stream) flags |= Flag.checksum;
+  if (options.crc && !stream?.options.template) flags |= Flag.crc;
+  if (!remote) return flags;
+  return flags === 0 && !stream ? Flag.linuxPrivate : flags | Flag.remoteChecksum;
+}
+
+/** Makes the packet start at the GUE payload, and returns that payload's protocol. */
+function preparePayload(packet: Packet, tunnel: Tunnel): number {
+  if (tunnel.stream?.options.flavour === 'transport') {
+    packet.start = packet.ip.transport;
+    return packet.ip.protocol;
+  }
+  if (packet.kind !== 'ethernet') return packet.kind === 'ipv4' ? Protocol.ipv4 : Protocol.ipv6;
+  packet.view.setUint16(packet.push(gue.ETHER_IP_LENGTH), gue.ETHER_IP_HEADER);
+  return Protocol.etherIp;
+}
+
+function writeFragmentField(view: DataView, at: number, piece: Piece): void {
+  view.setUint16(at + gue.FragmentField.offset, piece.offset | (piece.more ? gue.MORE_FRAGMENTS : 0));
+  view.setUint8(at + gue.FragmentField.protocol, piece.protocol);
+  // The identification's top 8 bits stay zero.
+  view.setUint32(at + gue.FragmentField.identification + 1, piece.identification);
+}
+
+function protect(message: Message, tunnel: Tunnel, departure: Departure): void {
+  const { packet, at } = message;
+  const { bytes, view } = packet.memory;
+  const { hmac, transformKey } = tunnel.site.gue;
+  const payload = at + layout.length;
+  const coverage = Math.min(packet.end - payload, MAX_COVERAGE);
+  if (layout.security)
+    writeSecurity(message, tunnel.site.gue, tunnel.stream?.options.template ? 0 : coverage);
+  if (layout.crc) view.setUint16(at + layout.crc + gue.CrcField.coverage, coverage);
+  if (layout.checksum) view.setUint16(at + layout.checksum + gue.ChecksumField.coverage, coverage);
+
+  if (transformKey)
+    AES_GCM.apply(transformKey, bytes.subarray(at, payload), bytes.subarray(payload, packet.end));
+  if (hmac) sign(message, hmac.key);
+  if (layout.crc) view.setUint32(at + layout.crc + gue.CrcField.crc, crcOf(message) ?? 0);
+  if (layout.checksum) {
+    const ports = departure.sourcePort + tunnel.plane.port;
+    view.setUint16(at + layout.checksum, checksumOf(message, ports, departure.meter) ?? 0);
+  }
+}

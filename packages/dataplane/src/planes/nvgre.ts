@@ -1,0 +1,53 @@
+import { EtherType, gre, Protocol } from '@underpass/codecs/wire';
+import type { Tunnel } from '../tunnel.ts';
+import { kindOf } from './geneve.ts';
+import { Capability, definePlane, type Plane } from './plane.ts';
+
+const { Field, Flag } = gre;
+
+export const nvgrePlane: Plane = definePlane({
+  name: 'nvgre',
+  title: 'NVGRE (RFC 7637)',
+  capability: Capability.nvgre,
+  protocol: Protocol.gre,
+  port: 0,
+  payloads: ['ethernet'],
+  overhead: (tunnel) => gre.headerLength(flagsFor(tunnel)),
+  carriesRemote: (_tunnel, start) => gre.canEncodeRemote(start),
+
+  encapsulate(packet, tunnel, { remote }) {
+    const { view } = packet;
+    const flags = flagsFor(tunnel);
+    const announced = remote
+      ? gre.encodeRemote(packet.checksumStart - packet.start, packet.checksumOffset)
+      : 0;
+    const at = packet.push(gre.headerLength(flags));
+    view.setInt32(at, (flags << 16) | EtherType.ethernet);
+    if (flags & Flag.checksum) view.setInt32(at + Field.checksum, announced);
+    // GRE has no port, so the flow's entropy goes into the key. Linux matches a tunnel by the whole
+    // key, and so needs a fixed one: a site gets that by having a single source port.
+    view.setInt32(
+      at + gre.keyField(flags),
+      (tunnel.instance << 8) | (tunnel.sourcePort(packet.flowHash) & 0xff),
+    );
+  },
+
+  decapsulate(packet, arrival) {
+    const { view, start: at } = packet;
+    const flags = view.getUint16(at);
+    if (flags & gre.UNSUPPORTED_FLAGS) return 'unsupported-flag';
+    if (packet.length < gre.headerLength(flags)) return 'malformed-tunnel';
+    const kind = kindOf(view.getUint16(at + Field.etherType));
+    if (!kind) return 'unknown-payload';
+    if (flags & Flag.key) arrival.instance = view.getUint32(at + gre.keyField(flags)) >>> 8;
+    packet.kind = kind;
+    packet.pull(gre.headerLength(flags), arrival.meter);
+    if (!(flags & Flag.checksum) || !gre.hasRemote(view, at)) return undefined;
+    const start = packet.start + gre.remoteStart(view, at);
+    return arrival.expectRemote(start, start + gre.remoteOffset(view, at));
+  },
+});
+
+function flagsFor(tunnel: Tunnel): number {
+  return Flag.key | (tunnel.outerChecksum ? Flag.checksum : 0);
+}

@@ -1,0 +1,75 @@
+// The next-protocol chain that LISP-GPE and VXLAN-GPE share.
+
+import { shim } from '@underpass/codecs/wire';
+import type { Arrival } from '../arrival.ts';
+import { type Departure, writeRemotePair } from '../departure.ts';
+import type { DropReason } from '../drop-reasons.ts';
+import type { Packet, PayloadKind } from '../packet.ts';
+import type { SiteSettings } from '../settings.ts';
+
+const { NextProtocol } = shim;
+const REMOTE_SHIM_LENGTH = shim.HEADER_LENGTH + 4;
+/** Both base headers are this long. */
+const BASE_LENGTH = 8;
+
+const KINDS: readonly (PayloadKind | undefined)[] = [undefined, 'ipv4', 'ipv6', 'ethernet', 'nsh'];
+
+export function shimsLength(site: SiteSettings, remote: boolean): number {
+  const groupPolicy = site.groupPolicy === undefined ? 0 : shim.GROUP_POLICY_LENGTH;
+  return groupPolicy + (site.ioam ? shim.ioamLength(site.ioam.slots) : 0) + (remote ? REMOTE_SHIM_LENGTH : 0);
+}
+
+/** Pushes the site's shims, and returns the next protocol for the base header. */
+export function pushShims(packet: Packet, site: SiteSettings, departure: Departure): number {
+  const { view } = packet;
+  let next = KINDS.indexOf(packet.kind);
+  if (departure.remote) {
+    const base = packet.start - shimsLength(site, true) - BASE_LENGTH;
+    writeRemotePair(packet, pushShim(packet, REMOTE_SHIM_LENGTH, next) + shim.Field.body, base);
+    next = NextProtocol.remoteChecksum;
+  }
+  if (site.ioam) {
+    const { slots, nodeId } = site.ioam;
+    shim.writeIoamTrace(
+      view,
+      pushShim(packet, shim.ioamLength(slots), next),
+      slots,
+      (departure.ttl << 24) | nodeId,
+    );
+    next = NextProtocol.ioam;
+  }
+  if (site.groupPolicy !== undefined) {
+    shim.writeGroupPolicy(view, pushShim(packet, shim.GROUP_POLICY_LENGTH, next), site.groupPolicy);
+    next = NextProtocol.groupPolicy;
+  }
+  return next;
+}
+
+/** Pulls the base header and every shim after it. Shims that are not known are skipped. */
+export function pullShims(packet: Packet, arrival: Arrival, firstProtocol: number): DropReason | undefined {
+  const { view } = packet;
+  let at = packet.start + BASE_LENGTH;
+  let next = firstProtocol;
+  for (let count = 0; shim.isShim(next); count++) {
+    const length = shim.length(view, at, packet.end);
+    if (length === 0 || count === shim.MAX_CHAIN) return 'malformed-tunnel';
+    if (next === NextProtocol.groupPolicy && length >= shim.GROUP_POLICY_LENGTH) {
+      arrival.groupPolicy = view.getUint16(at + shim.GroupPolicyField.group);
+    } else if (next === NextProtocol.remoteChecksum && view.getUint8(at + shim.Field.type) === 0) {
+      const refusal = arrival.expectRemotePairs(at + shim.Field.body, at + length, packet.start);
+      if (refusal) return refusal;
+    }
+    next = view.getUint8(at + shim.Field.nextProtocol);
+    at += length;
+  }
+  const kind = KINDS[next];
+  if (!kind) return 'unknown-payload';
+  packet.kind = kind;
+  packet.pull(at - packet.start, arrival.meter);
+  return undefined;
+}
+
+function pushShim(packet: Packet, length: number, next: number): number {
+  shim.writeHeader(packet.view, packet.push(length), length, next);
+  return packet.start;
+}

@@ -1,0 +1,79 @@
+// The outer IP and transport headers of a tunnel packet, on the way in.
+
+import { add, pseudoHeaderSum, VALID, validSegmentSum } from '@underpass/checksum';
+import { gre, type IpLayout, ip as ipHeader, Protocol, transport, udp } from '@underpass/codecs/wire';
+import type { Arrival } from '../arrival.ts';
+import type { DropReason } from '../drop-reasons.ts';
+import { addressSum } from '../offload/checksum.ts';
+import type { Packet } from '../packet.ts';
+
+/** Parses the outer headers into `ip` and `arrival.outer`. It changes nothing, and sums nothing. */
+export function readOuter(packet: Packet, ip: IpLayout, { outer }: Arrival): DropReason | undefined {
+  const { view, start } = packet;
+  if (ip.parse(view, start, packet.end) !== 'ok') return 'malformed-outer';
+  const { protocol } = ip;
+  if (protocol !== Protocol.udp && protocol !== Protocol.tcp && protocol !== Protocol.gre)
+    return 'not-a-tunnel';
+  if (ip.fragment !== 'whole') return 'outer-fragment';
+  const isGre = protocol === Protocol.gre;
+  if (isGre ? ip.transport + gre.HEADER_LENGTH > ip.end : transport.headerLength(view, ip) === 0)
+    return 'malformed-outer';
+
+  outer.version = ip.version;
+  outer.protocol = protocol;
+  outer.trafficClass = ipHeader.trafficClass(view, start);
+  outer.ttl = ipHeader.ttl(view, start);
+  outer.sourcePort = isGre ? 0 : view.getUint16(ip.transport + udp.Field.sourcePort);
+  outer.port = isGre ? 0 : view.getUint16(ip.transport + udp.Field.destinationPort);
+  for (let offset = 0; offset < 2 * ip.addressLength; offset += 4) {
+    outer.addressView.setInt32(offset, view.getInt32(ip.source + offset));
+  }
+  return undefined;
+}
+
+/** Verifies the outer checksums, and leaves the packet at its UDP, TCP or GRE header. */
+export function verifyOuter(packet: Packet, ip: IpLayout, arrival: Arrival): DropReason | undefined {
+  const { view } = packet;
+  const { meter } = arrival;
+  packet.trim(transport.coveredEnd(view, ip), meter);
+  if (ip.version === 6) {
+    packet.pull(ip.transport - ip.start, meter);
+  } else if (packet.memory.sum(ip.start, ip.transport, meter) === VALID) {
+    // A sound IPv4 header adds nothing to a complete sum.
+    packet.start = ip.transport;
+  } else {
+    if (arrival.refuses('bad-ip-checksum')) return 'bad-ip-checksum';
+    packet.pull(ip.transport - ip.start, meter);
+  }
+
+  if (ip.protocol === Protocol.gre) {
+    arrival.hasChecksum = (view.getUint16(ip.transport) & gre.Flag.checksum) !== 0;
+    return arrival.hasChecksum ? verifySum(packet, 0, arrival) : undefined;
+  }
+  const found = view.getUint16(ip.transport + transport.checksumOffset(ip.protocol));
+  arrival.hasChecksum = found !== 0 || ip.protocol === Protocol.tcp;
+  if (!arrival.hasChecksum)
+    return allowsZeroChecksum(arrival) || !arrival.refuses('zero-checksum') ? undefined : 'zero-checksum';
+
+  const pseudoHeader = pseudoHeaderSum(addressSum(packet, ip, meter), ip.protocol, packet.length);
+  // A capture taken before offload holds the seed, and says nothing against the bytes.
+  if (arrival.observing && found === pseudoHeader) return undefined;
+  return verifySum(packet, pseudoHeader, arrival);
+}
+
+/** Whatever the NIC reported, the packet leaves here `complete`: a right checksum gives away the sum. */
+function verifySum(packet: Packet, pseudoHeader: number, arrival: Arrival): DropReason | undefined {
+  if (packet.verified > 0) {
+    packet.verified--;
+  } else if (add(pseudoHeader, packet.sumOf(packet.start, packet.end, arrival.meter)) !== VALID) {
+    if (arrival.refuses('bad-outer-checksum')) return 'bad-outer-checksum';
+  }
+  // An observer that carries on uses the sum that the sender had, so RCO cannot cover up the damage.
+  packet.setComplete(validSegmentSum(pseudoHeader));
+  return undefined;
+}
+
+/** Over IPv6, only from a configured peer (LISP-GPE, section 4.3.1). */
+function allowsZeroChecksum({ outer, site }: Arrival): boolean {
+  return outer.version === 4 || outer.isFrom(site.zeroChecksumPeers);
+}
