@@ -1,1 +1,14 @@
-export {};
+export { type DissectOptions, dissect } from './dissect/dissect.ts';
+export type { Field, Layer } from './dissect/layer.ts';
+export {
+  CAUSES,
+  type Cause,
+  type ChecksumVerdict,
+  type Finding,
+  type PacketVerdict,
+  verdictOf,
+} from './judge/findings.ts';
+export { ChecksumJudge } from './judge/judge.ts';
+export type { PacketOptions } from './outline/start.ts';
+export { Walker } from './outline/walker.ts';
+export { type Connection, GteStreams } from './streams/gte-streams.ts';

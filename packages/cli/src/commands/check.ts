@@ -1,3 +1,16 @@
 import type { Command } from 'commander';
+import { INPUT_HELP, planeOption } from '../capture-tools/options.ts';
 
-export function register(_program: Command): void {}
+export function register(program: Command): void {
+  program
+    .command('check')
+    .description('judge every checksum in every layer of a capture, and say why')
+    .argument('<in>', INPUT_HELP)
+    .option('--json', 'print a line of JSON for each packet')
+    .option('--fix <out>', 'write a copy with partial checksums completed; bad ones are left alone')
+    .addOption(planeOption('read every UDP packet (TCP for gte) as this plane, whatever its port'))
+    .action(async (input, options) => {
+      const { check } = await import('../capture-tools/check.ts');
+      await check(input, options);
+    });
+}

@@ -1,3 +1,15 @@
 import type { Command } from 'commander';
+import { INPUT_HELP, planeOption } from '../capture-tools/options.ts';
 
-export function register(_program: Command): void {}
+export function register(program: Command): void {
+  program
+    .command('decode')
+    .description("print every layer and field of a capture's packets")
+    .argument('<in>', INPUT_HELP)
+    .option('--json', 'print a line of JSON for each packet')
+    .addOption(planeOption('read every UDP packet (TCP for gte) as this plane, whatever its port'))
+    .action(async (input, options) => {
+      const { decode } = await import('../capture-tools/decode.ts');
+      await decode(input, options);
+    });
+}

@@ -1,0 +1,113 @@
+import { crc32 } from 'node:zlib';
+import { type CaptureRecord, LinkType } from '@underpass/capture';
+import type { PlaneName } from '@underpass/dataplane';
+import { ChecksumJudge, type Finding, GteStreams, verdictOf } from '@underpass/inspect';
+import { reportFinding } from '../exit.ts';
+import { CheckSummary, findingLines, jsonLine } from './check-report.ts';
+import { CaptureInput } from './input.ts';
+import { CaptureOutput } from './output.ts';
+import { gteMessageOptions, inspectable } from './packet.ts';
+import { writeTo } from './sink.ts';
+import { Tally, warnOfEach } from './wording.ts';
+
+const FCS_LENGTH = 4;
+
+export interface CheckOptions {
+  readonly json?: boolean;
+  readonly fix?: string;
+  readonly as?: PlaneName;
+}
+
+export async function check(path: string, options: CheckOptions): Promise<void> {
+  if (options.json && options.fix === '-') throw new Error('--json and --fix - cannot share standard output');
+  const input = new CaptureInput(path, { printsToStandardOutput: true });
+  const output = options.fix === undefined ? undefined : new CaptureOutput(options.fix, input);
+  const report = options.fix === '-' ? process.stderr : process.stdout;
+  // A reader that has seen enough of the report must not cost the user the fixed file.
+  if (output && report === process.stdout) report.removeAllListeners('error').on('error', () => {});
+  const print = (text: string): Promise<void> => writeTo(report, text).catch(output ? () => {} : undefined);
+
+  const checker = new Checker(options, output);
+  if (output) await output.writeAll((records) => print(checker.check(records)));
+  else for await (const records of input.batches()) await print(checker.check(records));
+
+  checker.finish();
+  const summary = checker.summary.toText(options.fix);
+  await (options.json ? writeTo(process.stderr, summary) : print(summary));
+}
+
+class Checker {
+  readonly summary = new CheckSummary();
+  readonly #options: CheckOptions;
+  readonly #output: CaptureOutput | undefined;
+  readonly #judge = new ChecksumJudge();
+  #messageJudge: ChecksumJudge | undefined;
+  readonly #losses = new Tally();
+  readonly #streams = new GteStreams({
+    message: (bytes, connection) => {
+      this.#messageJudge ??= new ChecksumJudge();
+      this.#findings.push(...this.#messageJudge.judge(bytes, gteMessageOptions(connection)));
+      if (this.#messageJudge.completed()) this.summary.partialInStreams++;
+    },
+    loss: (cause) => this.#losses.add(`GTE: ${cause}`, this.#index),
+  });
+  #findings: Finding[] = [];
+  #index = 0;
+
+  constructor(options: CheckOptions, output: CaptureOutput | undefined) {
+    this.#options = options;
+    this.#output = output;
+  }
+
+  /** Returns the lines to print. */
+  check(records: readonly CaptureRecord[]): string {
+    let text = '';
+    for (const record of records) {
+      const packet = inspectable(record, this.#options.as);
+      this.#index++;
+      this.#findings = this.#judge.judge(packet.bytes, packet);
+      this.#streams.read(this.#judge.outline);
+      this.#output?.add(this.#fixed(record, packet.start));
+      text += this.#report(this.#findings);
+    }
+    return text;
+  }
+
+  /** Messages that waited behind a missing segment belong to no one packet, but still count. */
+  finish(): void {
+    this.#findings = [];
+    this.#streams.close();
+    if (verdictOf(this.#findings) === 'bad') {
+      this.#losses.add('GTE: a message after a missing segment has a bad checksum', this.#index);
+      reportFinding();
+    }
+    warnOfEach(this.#losses);
+  }
+
+  #report(findings: readonly Finding[]): string {
+    const verdict = verdictOf(findings);
+    this.summary.add(verdict, findings);
+    if (verdict === 'bad') reportFinding();
+    if (this.#options.json) return jsonLine(this.#index, verdict, findings);
+    return verdict === 'good' || !this.summary.isListed(verdict) ? '' : findingLines(this.#index, findings);
+  }
+
+  #fixed(record: CaptureRecord, start: number): CaptureRecord {
+    const completed = this.#judge.completed();
+    if (!completed) return record;
+    this.summary.fixed++;
+    const bytes = record.bytes.slice();
+    bytes.set(completed, start);
+    if (record.linkType === LinkType.ethernet) keepFrameCheck(record.bytes, bytes);
+    return { ...record, bytes };
+  }
+}
+
+/** A frame that ended in a correct check sequence still does. */
+function keepFrameCheck(before: Uint8Array, after: Uint8Array): void {
+  const end = before.length - FCS_LENGTH;
+  const view = new DataView(after.buffer);
+  if (view.getUint32(end, true) === crc32(before.subarray(0, end))) {
+    view.setUint32(end, crc32(after.subarray(0, end)), true);
+  }
+}

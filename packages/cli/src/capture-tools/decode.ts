@@ -1,0 +1,116 @@
+import type { CaptureRecord } from '@underpass/capture';
+import type { PlaneName } from '@underpass/dataplane';
+import { dissect, type Field, GteStreams, type Layer, Walker } from '@underpass/inspect';
+import { CaptureInput } from './input.ts';
+import { gteMessageOptions, inspectable } from './packet.ts';
+import { writeTo } from './sink.ts';
+import { counted, Tally, warnOfEach } from './wording.ts';
+
+/** A packet prints as kilobytes of text, so text is written well before a batch ends. */
+const FLUSH_LENGTH = 1 << 16;
+const NAME_WIDTH = 26;
+
+export interface DecodeOptions {
+  readonly json?: boolean;
+  readonly as?: PlaneName;
+}
+
+/** What `--json` prints. */
+interface DecodedPacket {
+  readonly index: number;
+  /** Seconds since 1970, as text because a JSON number cannot hold the nanoseconds. */
+  readonly time: string;
+  readonly linkType: number;
+  readonly length: number;
+  readonly originalLength: number;
+  /** Where in the record the layers' offsets count from. It is 0 but for loopback and cooked captures. */
+  readonly start: number;
+  readonly layers: readonly Layer[];
+  /** The GTE messages that this segment completes. Their offsets count from their GUE headers. */
+  readonly messages?: readonly Message[];
+}
+
+interface Message {
+  readonly length: number;
+  readonly layers: readonly Layer[];
+}
+
+export async function decode(path: string, options: DecodeOptions): Promise<void> {
+  const input = new CaptureInput(path, { printsToStandardOutput: true });
+  const decoder = new Decoder(options.as);
+  const format = options.json ? JSON.stringify : formatPacket;
+  for await (const records of input.batches()) {
+    let text = '';
+    for (const record of records) {
+      text += `${format(decoder.decode(record))}\n`;
+      if (text.length < FLUSH_LENGTH) continue;
+      await writeTo(process.stdout, text);
+      text = '';
+    }
+    await writeTo(process.stdout, text);
+  }
+  decoder.finish();
+}
+
+class Decoder {
+  readonly #plane: PlaneName | undefined;
+  readonly #walker = new Walker();
+  readonly #losses = new Tally();
+  readonly #streams = new GteStreams({
+    message: (bytes, connection) => {
+      this.#messages.push({ length: bytes.length, layers: dissect(bytes, gteMessageOptions(connection)) });
+    },
+    loss: (cause) => this.#losses.add(`GTE: ${cause}`, this.#index),
+  });
+  #messages: Message[] = [];
+  #index = 0;
+
+  constructor(plane: PlaneName | undefined) {
+    this.#plane = plane;
+  }
+
+  decode(record: CaptureRecord): DecodedPacket {
+    const packet = inspectable(record, this.#plane);
+    const decoded = {
+      index: ++this.#index,
+      time: `${record.seconds}.${String(record.nanoseconds).padStart(9, '0')}`,
+      linkType: record.linkType,
+      length: record.bytes.length,
+      originalLength: record.originalLength,
+      start: packet.start,
+      layers: dissect(packet.bytes, { ...packet, followsStreams: true }),
+    };
+    this.#messages = [];
+    this.#streams.read(this.#walker.walk(packet.bytes, packet));
+    return this.#messages.length > 0 ? { ...decoded, messages: this.#messages } : decoded;
+  }
+
+  finish(): void {
+    this.#streams.close();
+    warnOfEach(this.#losses);
+  }
+}
+
+function formatPacket({ index, time, length, originalLength, layers, messages = [] }: DecodedPacket): string {
+  const size = length < originalLength ? `${length} of ${originalLength} bytes` : counted(length, 'byte');
+  let text = `packet ${index}  ${time}  ${size}\n${formatLayers(layers, '  ')}`;
+  for (const message of messages) {
+    text += `  gte message  ${counted(message.length, 'byte')}\n${formatLayers(message.layers, '    ')}`;
+  }
+  return text;
+}
+
+function formatLayers(layers: readonly Layer[], indent: string): string {
+  let text = '';
+  for (const { name, summary, fields, problem } of layers) {
+    text += `${indent}${name}  ${summary}${problem ? `  (${problem})` : ''}\n`;
+    for (const field of fields) text += `${indent}    ${formatField(field)}\n`;
+  }
+  return text;
+}
+
+function formatField({ name, value, meaning }: Field): string {
+  const label = `${name} `.padEnd(NAME_WIDTH);
+  if (meaning === undefined) return `${label}${value}`;
+  return meaning.startsWith('0x') ? `${label}${meaning}` : `${label}${value} (${meaning})`;
+}

@@ -1,0 +1,22 @@
+import { PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
+import { InvalidArgumentError, Option } from 'commander';
+
+export const INPUT_HELP = 'a pcap or pcapng file, plain or gzipped; - for standard input';
+export const OUTPUT_HELP =
+  'the file to write: pcap, or pcapng if its name ends in .pcapng; - for standard output';
+
+export type OutputLink = 'ethernet' | 'raw';
+
+export function planeOption(description: string): Option {
+  return new Option('--as <plane>', `${description}: ${PLANE_NAMES.join(', ')}`).argParser(planeName);
+}
+
+export function linkOption(description: string): Option {
+  return new Option('--link <type>', description).choices(['ethernet', 'raw']);
+}
+
+function planeName(text: string): PlaneName {
+  const name = PLANE_NAMES.find((plane) => plane === text.toLowerCase());
+  if (name) return name;
+  throw new InvalidArgumentError(`The planes are ${PLANE_NAMES.join(', ')}.`);
+}

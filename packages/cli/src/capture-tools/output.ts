@@ -1,0 +1,151 @@
+import { CaptureReader, type CaptureRecord, CaptureWriter, LinkType } from '@underpass/capture';
+import { exitWithError, reportFinding, warn } from '../exit.ts';
+import type { CaptureInput } from './input.ts';
+import { commonLinkType, relinked } from './relink.ts';
+import { openSink, type Sink } from './sink.ts';
+import { counted } from './wording.ts';
+
+/** How long a pipe's reader is kept waiting in case a later packet needs another link type. */
+const HOLD_BYTES = 16 << 20;
+const HOLD_MS = 1000;
+
+export interface LinkChoice {
+  /** Every record is converted to this. */
+  readonly fixed?: number | undefined;
+  /** What a pipe gets if it must start before the input has ended. By default, the link type so far. */
+  readonly whenUnsure?: number;
+}
+
+interface Link {
+  readonly linkType: number;
+  readonly fcsLength: number;
+}
+
+/**
+ * A capture named on the command line. pcapng gives each record its own link type. pcap has only one:
+ * that of the first record, until one of another type makes the file start over with a type that holds both.
+ */
+export class CaptureOutput {
+  readonly #input: CaptureInput;
+  readonly #sink: Sink;
+  readonly #format: 'pcap' | 'pcapng';
+  readonly #choice: LinkChoice;
+  #file: (Link & { readonly writer: CaptureWriter }) | undefined;
+  /** Records that wait for the file to start over. They are copies. */
+  #waiting: CaptureRecord[] = [];
+  #unwritable = 0;
+  #timer: NodeJS.Timeout | undefined;
+  /** The timer and the command both write, so they take turns. */
+  #turn: Promise<void> = Promise.resolve();
+
+  constructor(path: string, input: CaptureInput, choice: LinkChoice = {}) {
+    this.#input = input;
+    this.#sink = openSink(path, input.stats);
+    this.#format = path.toLowerCase().endsWith('.pcapng') ? 'pcapng' : 'pcap';
+    this.#choice = choice;
+  }
+
+  /** Gives each batch of the input to `handle`, which calls `add`, and then completes the output. */
+  async writeAll(
+    handle: (records: CaptureRecord[]) => void | Promise<void>,
+    end?: () => void,
+  ): Promise<void> {
+    for await (const records of this.#input.batches()) {
+      await this.#inTurn(async () => {
+        await handle(records);
+        await this.#flush();
+        await this.#releaseWhenDue();
+      });
+    }
+    clearTimeout(this.#timer);
+    await this.#inTurn(async () => {
+      end?.();
+      this.#file ??= this.#start({ linkType: this.#choice.fixed ?? this.#input.linkType, fcsLength: 0 });
+      await this.#flush();
+      await this.#sink.finish();
+    });
+    if (this.#unwritable === 0) return;
+    warn(
+      `left out ${counted(this.#unwritable, 'packet')} that the output's link type cannot hold; a .pcapng file can`,
+    );
+    reportFinding();
+  }
+
+  /** The record's bytes may be reused once this returns. */
+  add(record: CaptureRecord): void {
+    const { fixed } = this.#choice;
+    this.#file ??= this.#start(fixed === undefined ? record : { linkType: fixed, fcsLength: 0 });
+    const { writer, linkType, fcsLength } = this.#file;
+    const fits = record.linkType === linkType && record.fcsLength === fcsLength;
+    if (this.#waiting.length === 0 && (fits || (this.#format === 'pcapng' && fixed === undefined))) {
+      writer.add(record);
+    } else if (this.#waiting.length > 0 || this.#shouldStartOver(this.#file, record)) {
+      this.#waiting.push({ ...record, bytes: record.bytes.slice() });
+    } else {
+      const converted = fcsLength === 0 ? relinked(record, linkType) : undefined;
+      if (converted) writer.add(converted);
+      else this.#unwritable++;
+    }
+  }
+
+  #shouldStartOver(file: Link, record: CaptureRecord): boolean {
+    if (this.#choice.fixed !== undefined || this.#sink.heldLength === undefined) return false;
+    return file.fcsLength > 0 || commonLinkType(file.linkType, record.linkType) !== file.linkType;
+  }
+
+  #start({ linkType, fcsLength }: Link): Link & { writer: CaptureWriter } {
+    const { precision } = this.#input;
+    return {
+      linkType,
+      fcsLength,
+      writer: new CaptureWriter({ format: this.#format, linkType, fcsLength, precision }),
+    };
+  }
+
+  async #flush(): Promise<void> {
+    await this.#writePending();
+    if (!this.#file || this.#waiting.length === 0) return;
+    await this.#startOver(
+      this.#waiting.map((record) => record.linkType).reduce(commonLinkType, this.#file.linkType),
+    );
+  }
+
+  async #writePending(): Promise<void> {
+    if (this.#file?.writer.pendingLength) await this.#sink.write(this.#file.writer.take());
+  }
+
+  async #startOver(linkType: number): Promise<void> {
+    const waiting = this.#waiting.splice(0);
+    this.#file = this.#start({ linkType, fcsLength: 0 });
+    for await (const records of new CaptureReader(this.#sink.takeBack())) {
+      for (const record of records) this.add(record);
+      await this.#writePending();
+    }
+    for (const record of waiting) this.add(record);
+    await this.#writePending();
+  }
+
+  async #releaseWhenDue(): Promise<void> {
+    const { isStream, heldLength } = this.#sink;
+    if (!isStream || heldLength === undefined) return;
+    const isSettled = this.#choice.fixed !== undefined || this.#file?.linkType === LinkType.ethernet;
+    if (isSettled || heldLength > HOLD_BYTES) await this.#release();
+    // A file has an end, so only a live input needs a deadline.
+    else if (!this.#input.stats.isFile()) {
+      this.#timer ??= setTimeout(() => this.#inTurn(() => this.#release()).catch(exitWithError), HOLD_MS);
+    }
+  }
+
+  async #release(): Promise<void> {
+    if (this.#sink.heldLength === undefined) return;
+    const linkType = this.#choice.fixed ?? this.#choice.whenUnsure;
+    if (linkType !== undefined && !this.#file) this.#file = this.#start({ linkType, fcsLength: 0 });
+    if (linkType !== undefined && linkType !== this.#file?.linkType) await this.#startOver(linkType);
+    await this.#sink.release();
+  }
+
+  #inTurn(work: () => Promise<void>): Promise<void> {
+    this.#turn = this.#turn.then(work);
+    return this.#turn;
+  }
+}

@@ -1,0 +1,32 @@
+import {
+  type CaptureRecord,
+  ethernetFrameOf,
+  isTruncated,
+  LinkType,
+  networkLayerOf,
+} from '@underpass/capture';
+import { EtherType } from '@underpass/codecs/wire';
+
+const RAW_LINK_TYPES: readonly number[] = [LinkType.raw, LinkType.rawLegacy, LinkType.ipv4, LinkType.ipv6];
+
+/** The link type that can hold the packets of both. */
+export function commonLinkType(a: number, b: number): number {
+  return RAW_LINK_TYPES.includes(a) && RAW_LINK_TYPES.includes(b) ? LinkType.raw : LinkType.ethernet;
+}
+
+/** The record as Ethernet or raw IP, without a frame check sequence. Undefined if that cannot hold it. */
+export function relinked(record: CaptureRecord, linkType: number): CaptureRecord | undefined {
+  let bytes: Uint8Array | undefined;
+  if (linkType === LinkType.ethernet) bytes = ethernetFrameOf(record);
+  else if (linkType === LinkType.raw) bytes = ipPacketOf(record);
+  if (!bytes) return undefined;
+  const missing = isTruncated(record) ? record.originalLength - record.fcsLength - record.bytes.length : 0;
+  const { seconds, nanoseconds } = record;
+  return { seconds, nanoseconds, linkType, bytes, originalLength: bytes.length + missing, fcsLength: 0 };
+}
+
+function ipPacketOf(record: CaptureRecord): Uint8Array | undefined {
+  const network = networkLayerOf(record);
+  if (network?.etherType !== EtherType.ipv4 && network?.etherType !== EtherType.ipv6) return undefined;
+  return record.bytes.subarray(network.start, record.originalLength - record.fcsLength);
+}
