@@ -18,5 +18,13 @@ export { type Inbox, openInbox, type StageRole, sendMessage } from './routing.ts
 export { Stage, type StageHandler } from './stage.ts';
 export { subjectOf, subjectToken } from './subjects.ts';
 export { WireTap, watchLink } from './tap.ts';
-export { type BytesSummed, type Hop, type HopReport, PARTIES, recordHop, type Trace } from './trace.ts';
+export {
+  type BytesSummed,
+  type Hop,
+  type HopReport,
+  PARTIES,
+  recordHop,
+  snapshotOf,
+  type Trace,
+} from './trace.ts';
 export { takeVerdicts } from './verdicts.ts';

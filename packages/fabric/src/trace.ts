@@ -58,7 +58,7 @@ function checksumSnapshot(packet: Packet): ChecksumSnapshot {
   };
 }
 
-function snapshot(packet: Packet): PacketSnapshot {
+export function snapshotOf(packet: Packet): PacketSnapshot {
   const hex = Buffer.from(packet.bytes()).toString('hex');
   return { hex, kind: packet.kind, checksum: checksumSnapshot(packet) };
 }
@@ -76,7 +76,7 @@ export function recordHop(envelope: Envelope, report: HopReport, batch: Batch): 
   envelope.trace?.hops.push({
     ...report,
     count: batch.count,
-    packet: batch.count > 0 ? snapshot(batch.at(0)) : undefined,
+    packet: batch.count > 0 ? snapshotOf(batch.at(0)) : undefined,
     reason: firstDrop(batch),
   });
 }

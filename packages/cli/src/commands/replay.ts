@@ -1,3 +1,23 @@
 import type { Command } from 'commander';
+import { consoleUrlOption } from '../client/options.ts';
+import type { ReplayOptions } from '../client/replay.ts';
 
-export function register(_program: Command): void {}
+export function register(program: Command): void {
+  program
+    .command('replay')
+    .description('send a capture through a running testbed')
+    .argument('<file>', 'a pcap or pcapng file, plain or gzipped; - for standard input')
+    .requiredOption('--from <site>', 'the site that sends')
+    .option(
+      '--to <site>',
+      'the site that receives; without it, each packet is routed by its destination address',
+    )
+    .option('--plane <plane>', 'force a plane')
+    .option('--wire <file>', 'save what crossed the link, as pcap')
+    .option('--delivered <file>', 'save what arrived, as pcap')
+    .option('--json', 'print the answer as JSON')
+    .addOption(consoleUrlOption())
+    .action(async (file: string, options: ReplayOptions) =>
+      (await import('../client/replay.ts')).replay(file, options),
+    );
+}

@@ -1,3 +1,37 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { consoleUrlOption, positiveNumber } from '../client/options.ts';
+import type { SendOptions } from '../client/send.ts';
+import { wholeNumber } from '../options.ts';
 
-export function register(_program: Command): void {}
+const rateOrMax = (text: string): number | 'max' => (text === 'max' ? text : positiveNumber(text));
+const sizeOrImix = (text: string): number | 'imix' => (text === 'imix' ? text : wholeNumber(0, 0xffff)(text));
+
+export function register(program: Command): void {
+  program
+    .command('send')
+    .description('send a packet through a running testbed and show its journey; with --rate, send a flow')
+    .requiredOption('--from <site>', 'the site that sends')
+    .option('--to <site>', 'the site that receives; without it, --hex is routed by its destination address')
+    .option('--plane <plane>', 'force a plane')
+    .addOption(
+      new Option('--protocol <name>', 'of generated packets (default: udp)').choices(['tcp', 'udp', 'icmp']),
+    )
+    .option('--size <bytes>', 'their payload; a flow also takes "imix"', sizeOrImix)
+    .addOption(new Option('--family <version>', 'their IP version').choices(['4', '6']))
+    .option('--hex <digits>', 'send these bytes instead; - reads the digits from standard input')
+    .addOption(
+      new Option('--link <type>', 'what --hex starts with (default: ip)').choices(['ip', 'ethernet', 'nsh']),
+    )
+    .addOption(flowOption('--rate <packets>', 'packets a second, or "max"').argParser(rateOrMax))
+    .addOption(
+      flowOption('--duration <seconds>', 'how long the flow runs (default: 10)').argParser(positiveNumber),
+    )
+    .addOption(flowOption('--flows <count>', 'pairs of ports that take turns').argParser(wholeNumber(1, 1e6)))
+    .option('--json', 'print the answer as JSON')
+    .addOption(consoleUrlOption())
+    .action(async (options: SendOptions) => (await import('../client/send.ts')).send(options));
+}
+
+function flowOption(flags: string, description: string): Option {
+  return new Option(flags, description).conflicts(['hex', 'link']);
+}

@@ -1,3 +1,11 @@
 import type { Command } from 'commander';
+import { type ConsoleOptions, consoleUrlOption } from '../client/options.ts';
 
-export function register(_program: Command): void {}
+export function register(program: Command): void {
+  program
+    .command('status')
+    .description("show a running testbed's services, registrations and traffic")
+    .option('--json', 'print the answer as JSON')
+    .addOption(consoleUrlOption())
+    .action(async (options: ConsoleOptions) => (await import('../client/status.ts')).status(options));
+}

@@ -57,6 +57,8 @@ export const flowSchema = z.object({
   sizes: sizesSchema,
   flows: z.int(),
   duration: z.number(),
+  packets: z.int().optional(),
+  routed: z.boolean(),
   startedAt: z.iso.datetime(),
   seconds: z.number().describe('How long it has run'),
   offered: z.int().describe('Always delivered + the sum of drops + inFlight'),

@@ -42,11 +42,11 @@ export const planeListSchema = z.object({
   planes: z.array(
     z.object({
       name: planeName,
-      transport: z.string().describe('udp, tcp or gre'),
+      title: z.string(),
+      transport: z.enum(['udp', 'tcp', 'gre']),
       port: z.int().optional(),
       capability: z.int().describe('Its bit in the Multiple Data-Planes bitmap'),
       payloads: z.array(z.enum(PAYLOAD_KINDS)).readonly(),
-      rco: z.boolean().describe('Whether it can carry Remote Checksum Offload'),
     }),
   ),
 });

@@ -1,0 +1,46 @@
+import { createWriteStream, openSync } from 'node:fs';
+import { CaptureReader, CaptureWriter, LinkType } from '@underpass/capture';
+import { writeTo } from '../capture-tools/sink.ts';
+import { counted } from '../capture-tools/wording.ts';
+import { warn } from '../exit.ts';
+import { ConsoleClient, queryOf } from './connection.ts';
+import type { ConsoleOptions } from './options.ts';
+
+export interface CaptureOptions extends ConsoleOptions {
+  readonly count?: number;
+  readonly seconds?: number;
+}
+
+/** Writes whole records as they come, so the file is sound whenever the capture ends. */
+export async function capture(sites: readonly string[], out: string, options: CaptureOptions): Promise<void> {
+  if (out === '-' && process.stdout.isTTY) {
+    throw new Error('standard output is a terminal; pipe the capture or name a file');
+  }
+  const query = queryOf({ count: options.count, seconds: options.seconds });
+  const path = `/v1/links/${sites.map(encodeURIComponent).join('/')}/capture${query}`;
+  const response = await new ConsoleClient(options.url).open('GET', path);
+  const output = out === '-' ? process.stdout : createWriteStream(out, { fd: openSync(out, 'w') });
+  const format = out.toLowerCase().endsWith('.pcapng') ? 'pcapng' : 'pcap';
+  const writer = new CaptureWriter({ linkType: LinkType.raw, format });
+
+  const interrupted = new AbortController();
+  interrupted.signal.addEventListener('abort', () => response.destroy());
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => interrupted.abort());
+  async function* untilInterrupted(): AsyncGenerator<Uint8Array> {
+    try {
+      yield* response;
+    } catch (cause) {
+      if (!interrupted.signal.aborted) throw new Error('the console closed the capture', { cause });
+    }
+  }
+
+  await writeTo(output, writer.take());
+  warn(`capturing between ${sites.join(' and ')}`);
+  let frames = 0;
+  for await (const records of new CaptureReader(untilInterrupted())) {
+    for (const record of records) writer.add(record);
+    frames += records.length;
+    await writeTo(output, writer.take());
+  }
+  warn(`captured ${counted(frames, 'frame')}`);
+}

@@ -1,0 +1,50 @@
+import type { MappingList, StatusReport } from '@underpass/console';
+import { grouped } from '../capture-tools/wording.ts';
+import { reportFinding } from '../exit.ts';
+import { ConsoleClient } from './connection.ts';
+import type { ConsoleOptions } from './options.ts';
+import { aligned, breakdown, printAnswer } from './printing.ts';
+
+const MAPPINGS_SHOWN = 100;
+
+/** `registrations` is absent when no map-server answers, which the status then explains. */
+type Status = StatusReport & { readonly registrations?: MappingList | undefined };
+
+function describeRegistrations({ mappings, total }: MappingList): string[] {
+  const rows = mappings.map(({ site, instance, prefix, planes, rco }) => [
+    site,
+    String(instance),
+    prefix,
+    planes.join(' ') + (rco ? ' +rco' : ''),
+  ]);
+  const more = total > rows.length ? [`and ${grouped(total - rows.length)} more`] : [];
+  return [...aligned([['SITE', 'INSTANCE', 'PREFIX', 'ACCEPTS'], ...rows]), ...more, ''];
+}
+
+function describeStatus({ ready, reasons, services, traffic, registrations }: Status): string[] {
+  const rows = services.map(({ name, pid, ready }) => [name, String(pid), ready ? 'ready' : 'not ready']);
+  return [
+    ready ? 'The testbed is ready.' : 'The testbed is not ready:',
+    ...reasons.map((reason) => `  ${reason}`),
+    '',
+    ...aligned([['SERVICE', 'PID', 'STATE'], ...rows]),
+    '',
+    ...(registrations ? describeRegistrations(registrations) : []),
+    ...aligned([
+      ['offered', grouped(traffic.offered)],
+      ['delivered', grouped(traffic.delivered)],
+      ['dropped', breakdown(traffic.drops)],
+      ['in flight', grouped(traffic.inFlight)],
+    ]),
+  ];
+}
+
+export async function status(options: ConsoleOptions): Promise<void> {
+  const client = new ConsoleClient(options.url);
+  const [report, registrations] = await Promise.all([
+    client.json<StatusReport>('GET', '/v1/status'),
+    client.json<MappingList>('GET', `/v1/mappings?limit=${MAPPINGS_SHOWN}`).catch(() => undefined),
+  ]);
+  printAnswer(options, { ...report, registrations }, describeStatus);
+  if (!report.ready) reportFinding();
+}

@@ -1,0 +1,83 @@
+import {
+  CaptureReader,
+  CaptureWriter,
+  ethernetFrameOf,
+  LinkType,
+  type NewRecord,
+  type Precision,
+} from '@underpass/capture';
+import { ScratchFile } from './scratch-file.ts';
+
+/** Decides whether a capture may grow by so many bytes. */
+export type SpaceCheck = (bytes: number) => boolean;
+
+const WRITE_SIZE = 512 * 1024;
+
+/**
+ * One result of a replay. A pcap file has one link type, and which it will need is known only at the end,
+ * so it is kept as pcapng and converted as it is read.
+ */
+export class StoredCapture {
+  /** How many are on the disk. */
+  packets = 0;
+  readonly file: ScratchFile;
+  readonly #mayGrow: SpaceCheck;
+  #writer: CaptureWriter | undefined = new CaptureWriter({ linkType: LinkType.raw, format: 'pcapng' });
+  #unwritten = 0;
+  #hasEthernet = false;
+  #outOfSpace = false;
+
+  constructor(folder: string, mayGrow: SpaceCheck) {
+    this.file = new ScratchFile(folder);
+    this.#mayGrow = mayGrow;
+  }
+
+  /** Why packets are missing from it, if any are. */
+  get shortfall(): string | undefined {
+    if (this.#outOfSpace) return 'the limit on stored results was reached';
+    const code = (this.file.failure as NodeJS.ErrnoException | undefined)?.code;
+    if (code === 'ENOSPC' || code === 'EDQUOT') return 'the disk is full';
+    return this.file.failure && `the results folder cannot be written (${code})`;
+  }
+
+  add(record: NewRecord): void {
+    if (this.#writer === undefined) return;
+    this.#hasEthernet ||= record.linkType === LinkType.ethernet;
+    this.#writer.add(record);
+    this.#unwritten++;
+    if (this.#writer.pendingLength >= WRITE_SIZE) this.#flush(this.#writer);
+  }
+
+  finish(): Promise<void> {
+    if (this.#writer !== undefined) this.#flush(this.#writer);
+    this.#writer = undefined;
+    return this.file.written();
+  }
+
+  /** A classic pcap file: raw IP, or Ethernet throughout if any packet needs that. */
+  async *asPcap(precision: Precision): AsyncGenerator<Uint8Array> {
+    const linkType = this.#hasEthernet ? LinkType.ethernet : LinkType.raw;
+    const writer = new CaptureWriter({ linkType, precision });
+    for await (const records of this.packets > 0 ? new CaptureReader(this.file.read()) : []) {
+      for (const record of records) {
+        const bytes = (record.linkType !== linkType && ethernetFrameOf(record)) || record.bytes;
+        writer.add({ seconds: record.seconds, nanoseconds: record.nanoseconds, linkType, bytes });
+      }
+      yield writer.take();
+    }
+    yield writer.take();
+  }
+
+  #flush(writer: CaptureWriter): void {
+    const packets = this.#unwritten;
+    this.#unwritten = 0;
+    this.#outOfSpace = !this.file.failure && !this.#mayGrow(writer.pendingLength);
+    if (this.#outOfSpace || this.file.failure) {
+      this.#writer = undefined;
+      return;
+    }
+    this.file.append(writer.take(), () => {
+      this.packets += packets;
+    });
+  }
+}

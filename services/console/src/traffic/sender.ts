@@ -1,0 +1,96 @@
+import type { Batch } from '@underpass/dataplane';
+import type { Route } from './route.ts';
+import { Tally } from './tally.ts';
+import { type Outcome, Ticket } from './ticket.ts';
+import type { Traffic } from './traffic.ts';
+
+/** Senders cut their batches at about this many bytes. */
+export const BATCH_BYTES = 60 * 1024;
+
+const WINDOW = 1024 * 1024;
+/** A link with delay holds more in flight at the same rate. */
+const DELAYED_WINDOW = 8 * WINDOW;
+/** After this long with no news, the window opens again, so that traffic resumes soon after a fault. */
+const SILENCE_MS = 1000;
+
+export interface SenderOptions {
+  readonly recordWire?: boolean;
+  readonly trace?: boolean;
+}
+
+/** One packet, replay or flow. It has a window of its own, so a stalled one leaves room for the others. */
+export class Sender {
+  readonly tally = new Tally();
+  /** Fixed for the sender's life, or a flow could change partition and lose its order. */
+  readonly partitions: number;
+  readonly #traffic: Traffic;
+  readonly #route: Route;
+  readonly #options: SenderOptions;
+  readonly #inWindow = new Set<Ticket>();
+  #windowUsed = 0;
+  #lastNewsMs = 0;
+
+  constructor(traffic: Traffic, route: Route, options: SenderOptions = {}) {
+    this.#traffic = traffic;
+    this.#route = route;
+    this.#options = options;
+    this.partitions = traffic.partitions.count;
+  }
+
+  hasRoom(): boolean {
+    const { ledger } = this.#traffic;
+    const delayMs = this.#traffic.delayOn(this.#route);
+    if (ledger.clockMs - this.#lastNewsMs > SILENCE_MS + delayMs) {
+      this.#inWindow.clear();
+      this.#windowUsed = 0;
+    }
+    return ledger.hasRoom && this.#windowUsed < (delayMs > 0 ? DELAYED_WINDOW : WINDOW);
+  }
+
+  /** Resolves when there may be room again. Another sender may take it first, so ask `hasRoom` anew. */
+  news(): Promise<void> {
+    return this.#traffic.ledger.changed();
+  }
+
+  /** Resolves when every packet sent has its outcome. */
+  async drained(): Promise<void> {
+    while (this.tally.inFlight > 0) await this.news();
+  }
+
+  /** Each packet's id becomes its place in `batch`, which is free for reuse on return. */
+  send(batch: Batch, partition: number, onOutcome: (outcome: Outcome) => void): void {
+    const { ledger, counters } = this.#traffic;
+    const { from, to, directed, plane } = this.#route;
+    const { recordWire, trace } = this.#options;
+    const ticket = new Ticket(batch);
+    if (this.#inWindow.size === 0) this.#lastNewsMs = ledger.clockMs;
+    this.#inWindow.add(ticket);
+    this.#windowUsed += ticket.cost;
+    this.tally.sent(batch.count);
+    counters.total.sent(batch.count);
+
+    const addressing = { from, to: directed ? to : '', directed, partition, forcedPlane: plane, recordWire };
+    ledger.send({ ...addressing, trace: trace ? { hops: [] } : undefined }, batch, {
+      ticket,
+      tally: this.tally,
+      delayMs: this.#traffic.delayOn(this.#route),
+      onOutcome: (outcome) => {
+        this.#settle(ticket, outcome);
+        onOutcome(outcome);
+      },
+    });
+  }
+
+  /** Counts packets that were due while there was no room. */
+  refuse(packets: number): void {
+    this.tally.refused(packets);
+    this.#traffic.counters.refused(this.#route, packets);
+  }
+
+  #settle(ticket: Ticket, outcome: Outcome): void {
+    if (outcome.message) this.#lastNewsMs = this.#traffic.ledger.clockMs;
+    if (ticket.unsettled === 0 && this.#inWindow.delete(ticket)) this.#windowUsed -= ticket.cost;
+    this.tally.settled(outcome);
+    this.#traffic.counters.settled(this.#route, outcome);
+  }
+}

@@ -1,0 +1,49 @@
+import { Arena } from '@underpass/dataplane';
+import { PartitionsInUse } from '@underpass/fabric';
+import { Problem, type ServiceContext } from '@underpass/service-kit';
+import type { Topology } from '@underpass/topology';
+import { TrafficCounters } from './counters.ts';
+import { Ledger } from './ledger.ts';
+import { checkedRoute, type Route, type RouteRequest } from './route.ts';
+
+/** What packets, replays and flows share. */
+export class Traffic {
+  /** Whoever uses it resets it first, and is done before the next `await`. */
+  readonly arena = new Arena();
+  readonly ledger: Ledger;
+  readonly counters: TrafficCounters;
+  readonly partitions: PartitionsInUse;
+  readonly #context: ServiceContext;
+  #longestDelayMs = 0;
+
+  constructor(context: ServiceContext) {
+    this.#context = context;
+    this.ledger = new Ledger(context.fabric);
+    this.counters = new TrafficCounters(context.metrics, this.ledger);
+    this.partitions = new PartitionsInUse(context.fabric);
+    this.#noteDelays(context.topology.current);
+    context.topology.onChange((next) => this.#noteDelays(next));
+    context.onClose(() => this.ledger.close());
+  }
+
+  get topology(): Topology {
+    return this.#context.topology.current;
+  }
+
+  /** Throws a Problem unless traffic can start on this route now. */
+  route(request: RouteRequest): Route {
+    const route = checkedRoute(this.topology, request);
+    if (!this.#context.fabric.connected) throw new Problem(503, 'nothing was sent: the broker is away');
+    return route;
+  }
+
+  /** The delay of the route's link or, if its addresses will decide which that is, of the slowest. */
+  delayOn({ from, to }: Route): number {
+    if (to === undefined || this.#longestDelayMs === 0) return this.#longestDelayMs;
+    return this.topology.link(from, to).delayMs;
+  }
+
+  #noteDelays(topology: Topology): void {
+    this.#longestDelayMs = topology.links.reduce((longest, link) => Math.max(longest, link.delayMs), 0);
+  }
+}
