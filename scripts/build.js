@@ -46,7 +46,15 @@ if (!isInstalled()) {
   console.error('Installing dependencies...');
   // An outer npm's settings arrive through the environment, and these would install elsewhere or not at all.
   const here = ['--prefix', '.', '--global=false', '--location=project', '--dry-run=false'];
-  run('npm', ['ci', '--include=dev', '--include=optional', '--no-audit', '--no-fund', ...here]);
+  run('npm', [
+    'ci',
+    '--include=dev',
+    '--include=optional',
+    '--no-audit',
+    '--no-fund',
+    '--loglevel=error',
+    ...here,
+  ]);
 }
 if (!existsSync(join(ROOT, 'packages/cli/dist'))) console.error('Building...');
 run(process.execPath, ['node_modules/turbo/bin/turbo', 'run', 'build', '--output-logs=errors-only'], {

@@ -2,6 +2,17 @@ import { once } from 'node:events';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const SHUTDOWN_DEADLINE_MS = 8000;
+const PARENT_POLL_MS = 250;
+
+/** npx passes a signal only to the shell between it and us, which dies without passing it on. */
+function whenOrphaned(stop: () => void): void {
+  const parent = process.ppid;
+  const timer = setInterval(() => {
+    if (process.ppid === parent) return;
+    clearInterval(timer);
+    stop();
+  }, PARENT_POLL_MS).unref();
+}
 
 /**
  * Aborts at the first SIGINT, SIGTERM or SIGHUP. Later ones change nothing, as one Ctrl-C can arrive from
@@ -14,6 +25,7 @@ export function stopSignal(): AbortSignal {
     controller.abort();
   };
   for (const name of STOP_SIGNALS) process.on(name, stop);
+  if (process.env.npm_lifecycle_script === 'underpass') whenOrphaned(stop);
   return controller.signal;
 }
 

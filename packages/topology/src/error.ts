@@ -8,6 +8,8 @@ export interface TopologyProblem {
 }
 
 const PROBLEMS_SHOWN = 20;
+/** One more than is shown tells that there are more. */
+export const MOST_PROBLEMS = PROBLEMS_SHOWN + 1;
 
 /** As in `sites.west.planes[0]`. */
 export function formatPath(path: FieldPath): string {
@@ -31,9 +33,9 @@ export class TopologyError extends Error {
   constructor(problems: readonly TopologyProblem[], file?: string) {
     const shown = problems.slice(0, PROBLEMS_SHOWN);
     const lines = shown.map((problem) => formatProblem(problem, file));
-    if (problems.length > shown.length) lines.push(`and ${problems.length - shown.length} more`);
+    if (problems.length > shown.length) lines.push('and there are more');
     super(lines.join('\n'));
-    this.problems = shown;
+    this.problems = problems.slice(0, MOST_PROBLEMS);
   }
 }
 

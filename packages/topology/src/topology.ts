@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { checkTopology, linkKey, unknownSite } from './checks.ts';
-import { NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
+import { MOST_PROBLEMS, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
 import { isJsonObject, type JsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
@@ -11,7 +11,6 @@ import { redactedView } from './view.ts';
 
 const MOST_SITES = 2000;
 const MOST_LINKS = 20_000;
-const MOST_PROBLEMS = 100;
 
 export const topologySchema = z.strictObject({
   $schema: z.string().optional().describe('For editors; ignored'),

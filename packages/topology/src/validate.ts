@@ -1,7 +1,7 @@
 // Turns zod's issues into sentences for the person who wrote the file.
 
 import { z } from 'zod';
-import { type FieldPath, TopologyError, type TopologyProblem } from './error.ts';
+import { type FieldPath, MOST_PROBLEMS, TopologyError, type TopologyProblem } from './error.ts';
 import { nearest, quote } from './nearest.ts';
 
 const KEY_SEPARATOR = ', ';
@@ -55,7 +55,7 @@ function isWrongKind(issue: z.core.$ZodIssue): boolean {
 function problemsOf(issue: z.core.$ZodIssue, parent: FieldPath): TopologyProblem[] {
   const path = [...parent, ...issue.path.map((step) => (typeof step === 'number' ? step : String(step)))];
   if (issue.code === 'unrecognized_keys')
-    return issue.keys.map((key) => unknownKey(path, key, issue.message));
+    return issue.keys.slice(0, MOST_PROBLEMS).map((key) => unknownKey(path, key, issue.message));
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => problemsOf(inner, path));
   if (issue.code !== 'invalid_union' || issue.errors.length === 0) return [{ path, message: issue.message }];
 
@@ -70,6 +70,6 @@ export function validate<Schema extends z.ZodType>(schema: Schema, value: unknow
   if (result.success) return result.data;
   // A misspelt key is the cause of the "is required" beside it, so it goes first.
   const misspelt = (issue: z.core.$ZodIssue): number => Number(issue.code === 'unrecognized_keys');
-  const issues = result.error.issues.toSorted((a, b) => misspelt(b) - misspelt(a));
+  const issues = result.error.issues.toSorted((a, b) => misspelt(b) - misspelt(a)).slice(0, MOST_PROBLEMS);
   throw new TopologyError(issues.flatMap((issue) => problemsOf(issue, [])));
 }

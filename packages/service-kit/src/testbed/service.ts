@@ -9,7 +9,7 @@ import { Fleet } from './fleet.ts';
 import { LiveTopology, originOf } from './live-topology.ts';
 import { joinFleet } from './member.ts';
 import type { Member } from './messages.ts';
-import type { Replica, Role } from './roles.ts';
+import { PACKET_ROLES, type Replica, type Role } from './roles.ts';
 import { loadSiteKeys, openSettings, retryUntilStoreAnswers } from './store.ts';
 
 /** All that a service gets from its process. */
@@ -70,6 +70,8 @@ function describeMember({
   replica = { index: 0, count: 1 },
   run = '',
 }: ServiceOptions): Member {
+  if (sites && !PACKET_ROLES.includes(role))
+    throw new Error(`the ${role} serves every site, so it takes no --site`);
   for (const name of sites ?? []) {
     if (topology.site(name).external) throw new Error(`site "${name}" is external, so it has no services`);
   }

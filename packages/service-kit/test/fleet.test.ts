@@ -1,0 +1,153 @@
+import { setImmediate as yieldTurn } from 'node:timers/promises';
+import { startBroker } from '@support/broker.ts';
+import { parseMetrics } from '@support/testbed.ts';
+import { until } from '@support/wait.ts';
+import { patchLink, patchSite, Topology, TopologyError } from '@underpass/topology';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { startService } from '../src/index.ts';
+
+const topology = new Topology({
+  sites: {
+    west: { eids: ['10.1.0.0/16'], rlocs: ['192.0.2.1'] },
+    east: { eids: ['10.2.0.0/16'], rlocs: ['192.0.2.2'] },
+    branch: { eids: ['10.3.0.0/16'], external: true, key: 'k' },
+  },
+});
+const OTHERS = ['map-server', 'nic', 'decapsulator', 'encapsulator'];
+
+let broker: Awaited<ReturnType<typeof startBroker>>;
+beforeAll(async () => {
+  vi.stubEnv('UNDERPASS_LOG', 'silent');
+  broker = await startBroker();
+});
+afterAll(() => broker.stop());
+
+async function serve(role, options = {}, start = (_context) => {}) {
+  const run = expect.getState().currentTestName;
+  const service = await startService(start, {
+    role,
+    topology,
+    broker: { urls: [broker.url] },
+    run,
+    ...options,
+  });
+  onTestFinished(() => service.close());
+  return service;
+}
+
+async function serveAll(start = (_context, _role) => {}) {
+  const others = await Promise.all(OTHERS.map((role) => serve(role, {}, (context) => start(context, role))));
+  const console = await serve('console', {}, (context) => start(context, 'console'));
+  await until(async () => (await console.context.fleet.status()).services.length === 5);
+  return { console, fleet: console.context.fleet, nic: others[1] };
+}
+
+test('the console is ready only while every site has every service and replica', async () => {
+  const console = await serve('console');
+  expect(await console.reasonsNotReady()).toContain('no map-server is running');
+  await Promise.all([serve('map-server'), serve('nic'), serve('encapsulator', { sites: ['west'] })]);
+  await serve('decapsulator', { replica: { index: 0, count: 2 } });
+  expect(await console.reasonsNotReady()).toEqual([
+    'no encapsulator is running for east',
+    'decapsulator 2/2 is not running',
+  ]);
+
+  await serve('encapsulator', { sites: ['east'] });
+  const last = await serve('decapsulator', { replica: { index: 1, count: 2 } });
+  expect((await fetch(`${console.url}/readyz`)).status).toBe(200);
+  last.context.addReadinessCheck(() => 'busy');
+  expect(await console.reasonsNotReady()).toEqual(['decapsulator 2/2: busy']);
+  await last.close();
+  await expect
+    .poll(() => console.reasonsNotReady(), { timeout: 10_000 })
+    .toEqual(['decapsulator 2/2 is not running']);
+});
+
+test('the console notices a second copy of a service, and one with another topology', async () => {
+  const { console } = await serveAll();
+  await serve('nic', { topology: patchSite(topology, 'west', { rco: true }) });
+  expect(await console.reasonsNotReady()).toEqual([
+    'two processes claim to be the same nic',
+    'nic: was started with another topology',
+  ]);
+});
+
+test("the console's metrics hold every service's", async () => {
+  const { console } = await serveAll(({ metrics }, role) => metrics.drops.add('west', 'lost', role.length));
+  const samples = parseMetrics(await (await fetch(`${console.url}/metrics`)).text());
+  const drops = samples.filter(({ name }) => name === 'underpass_dropped_packets_total');
+  expect(Object.fromEntries(drops.map(({ labels, value }) => [labels.service, value]))).toEqual({
+    console: 7,
+    'map-server': 10,
+    nic: 3,
+    decapsulator: 12,
+    encapsulator: 12,
+  });
+});
+
+test('a change resolves after every hook has finished, receivers first', async () => {
+  const applied = [];
+  const { fleet } = await serveAll((context, role) =>
+    context.topology.onChange(async (next, previous) => {
+      await yieldTurn();
+      applied.push([role, previous.site('west').rco, next.site('west').rco]);
+    }),
+  );
+  await fleet.changeTopology((current) => patchSite(current, 'west', { rco: true }));
+  expect(applied).toEqual([...OTHERS, 'console'].map((role) => [role, false, true]));
+});
+
+test('an invalid change reaches nobody, and a failing hook is reported', async () => {
+  const { fleet, nic } = await serveAll();
+  await expect(fleet.changeTopology((current) => patchSite(current, 'west', { rco: 1 }))).rejects.toThrow(
+    TopologyError,
+  );
+  expect(nic.context.topology.current).toBe(topology);
+  nic.context.topology.onChange(() => Promise.reject(new Error('cannot')));
+  await expect(fleet.changeTopology((current) => current)).rejects.toMatchObject({
+    status: 503,
+    message: expect.stringContaining('nic: cannot'),
+  });
+});
+
+test('changes from two consoles at once all hold, outlive a restart, and end with the run', async () => {
+  const { fleet, nic } = await serveAll();
+  const second = (await serve('console')).context.fleet;
+  await nic.close();
+  await Promise.all([
+    fleet.changeTopology((current) => patchSite(current, 'west', { rco: true })),
+    fleet.changeTopology((current) => patchSite(current, 'east', { rco: true })),
+    second.changeTopology((current) => patchLink(current, 'west', 'east', { mtu: 1500 })),
+  ]);
+  const { current } = (await serve('nic')).context.topology;
+  expect([current.site('west').rco, current.site('east').rco, current.link('west', 'east').mtu]).toEqual([
+    true,
+    true,
+    1500,
+  ]);
+  expect((await serve('nic', { run: 'another' })).context.topology.current).toBe(topology);
+});
+
+test('without the broker nothing is ready or changes, and keys are the same after it', async () => {
+  const { console, fleet, nic } = await serveAll();
+  const keysOf = ({ context }) =>
+    [...topology.sites.values()].map((site) => Buffer.from(context.siteKey(site)).toString('hex'));
+  const keys = keysOf(console);
+  expect(keys).toEqual([expect.stringMatching(/^\w{64}$/), expect.not.stringMatching(keys[0]), '6b']);
+
+  await broker.kill();
+  await until(async () => (await fetch(`${nic.url}/readyz`)).status === 503);
+  expect(await console.reasonsNotReady()).toEqual(['not connected to the broker']);
+  expect((await fetch(`${console.url}/metrics`)).status).toBe(200);
+  await expect(fleet.changeTopology((current) => current)).rejects.toMatchObject({ status: 503 });
+
+  await broker.restart();
+  await until(async () => (await fleet.status()).ready);
+  expect(keysOf(await serve('map-server'))).toEqual(keys);
+});
+
+test('a service refuses a site that it cannot serve', async () => {
+  await expect(serve('nic', { sites: ['wset'] })).rejects.toThrow('did you mean "west"');
+  await expect(serve('nic', { sites: ['branch'] })).rejects.toThrow('is external');
+  await expect(serve('map-server', { sites: ['west'] })).rejects.toThrow('serves every site');
+});
