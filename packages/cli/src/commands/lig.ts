@@ -1,3 +1,27 @@
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
+import type { LigOptions } from '../lig/run.ts';
+import { wholeNumber } from '../options.ts';
 
-export function register(_program: Command): void {}
+const LONGEST_TIMEOUT_SECONDS = 3600;
+
+function seconds(text: string): number {
+  const value = Number(text);
+  if (value > 0 && value <= LONGEST_TIMEOUT_SECONDS) return value;
+  throw new InvalidArgumentError(`It must be a number of seconds above 0, up to ${LONGEST_TIMEOUT_SECONDS}.`);
+}
+
+export function register(program: Command): void {
+  program
+    .command('lig')
+    .description('Ask a map-server where an EID is')
+    .argument('<eid>', 'an IPv4, IPv6 or MAC address, or a prefix')
+    .requiredOption('-m, --map-server <address>', 'ADDR, ADDR:PORT or [IPv6]:PORT; the usual port is 4342')
+    .option('-i, --instance <n>', 'the instance ID', wholeNumber(0, 0xffffffff), 0)
+    .option('-t, --timeout <seconds>', 'how long to wait for an answer', seconds, 3)
+    .option('--plain', 'do not ask for planes, so never send the Multiple Data-Planes LCAF')
+    .option('--json', 'print a line of JSON for each record')
+    .action(async (eid: string, options: LigOptions) => {
+      const { lig } = await import('../lig/run.ts');
+      await lig(eid, options);
+    });
+}
