@@ -1,0 +1,77 @@
+// Lists registrations for the console: a request on the broker, with JSON both ways.
+
+import { setImmediate as yieldToEvents } from 'node:timers/promises';
+import { subjectOf } from '@underpass/fabric';
+import type { ServiceContext } from '@underpass/service-kit';
+import { z } from 'zod';
+import { viewRecord } from './record-view.ts';
+import { NEVER, recordOf, unpack } from './registration/format.ts';
+import type { Entry, RegistrationTable } from './registration/table.ts';
+import type { SiteDirectory } from './sites.ts';
+
+const MOST_PER_PAGE = 1000;
+const MOST_PAGE_BYTES = 512 * 1024;
+/** A filter over a large table pauses this often, so that lookups go on meanwhile. */
+const ENTRIES_PER_TURN = 5000;
+
+const querySchema = z.strictObject({
+  site: z.string().optional(),
+  instance: z.int().min(0).optional(),
+  offset: z.int().min(0).default(0),
+  limit: z.int().min(1).max(MOST_PER_PAGE).default(MOST_PER_PAGE),
+});
+type Query = z.output<typeof querySchema>;
+
+export function serveListing(
+  { fabric, onClose }: ServiceContext,
+  sites: SiteDirectory,
+  table: RegistrationTable,
+): void {
+  const answer = async (body: string): Promise<object> => {
+    const query = querySchema.parse(JSON.parse(body || '{}'));
+    return pageOf(await matching([...table.served.values()], query, sites), query, sites);
+  };
+  const subscription = fabric.nats.subscribe(subjectOf('map-server', 'mappings'), {
+    queue: 'map-servers',
+    callback: (error, message) => {
+      if (error) return;
+      void answer(message.string())
+        .catch((cause: unknown) => ({
+          error: cause instanceof z.ZodError ? z.prettifyError(cause) : String(cause),
+        }))
+        .then((page) => fabric.guard(() => message.respond(JSON.stringify(page))));
+    },
+  });
+  onClose(() => subscription.unsubscribe());
+}
+
+async function matching(entries: Entry[], { site, instance }: Query, sites: SiteDirectory): Promise<Entry[]> {
+  if (site === undefined && instance === undefined) return entries;
+  const found: Entry[] = [];
+  for (const [index, entry] of entries.entries()) {
+    if (index > 0 && index % ENTRIES_PER_TURN === 0) await yieldToEvents();
+    const { eid } = recordOf(entry.packed);
+    const isInInstance = instance === undefined || eid.instance === instance;
+    if (isInInstance && (site === undefined || sites.ownerOf(eid)?.name === site)) found.push(entry);
+  }
+  return found;
+}
+
+function pageOf(entries: readonly Entry[], { offset, limit }: Query, sites: SiteDirectory): object {
+  const mappings: object[] = [];
+  let bytes = 0;
+  for (const { packed } of entries.slice(offset, offset + limit)) {
+    const { record, proxyReply, expiresAt } = unpack(packed);
+    const mapping = {
+      site: sites.ownerOf(record.eid)?.name,
+      ...viewRecord(record),
+      proxyReply,
+      expiresAt: expiresAt === NEVER ? null : new Date(expiresAt * 1000).toISOString(),
+    };
+    bytes += Buffer.byteLength(JSON.stringify(mapping));
+    if (bytes > MOST_PAGE_BYTES) break;
+    mappings.push(mapping);
+  }
+  const next = offset + mappings.length;
+  return { total: entries.length, next: next < entries.length ? next : undefined, mappings };
+}

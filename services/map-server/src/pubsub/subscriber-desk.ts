@@ -1,0 +1,138 @@
+// Takes subscriptions, and ends them (RFC 9437 section 5).
+
+import {
+  type EidPrefix,
+  encodeSigned,
+  type MapRequest,
+  type XtrIdentity,
+} from '@underpass/codecs/lisp-control';
+import { prefixContains, prefixOf, sameAddress } from '@underpass/codecs/wire';
+import type { Site } from '@underpass/topology';
+import { isLoopback, type Peer, type Send } from '../peer.ts';
+import { Refusal } from '../refusals.ts';
+import { unpack } from '../registration/format.ts';
+import type { RegistrationTable } from '../registration/table.ts';
+import type { Answers } from '../resolution/answers.ts';
+import { dialectOf, requesterOf, translate } from '../resolution/dialect.ts';
+import { joinAnswers, type Question, replyTarget } from '../resolution/resolver.ts';
+import type { SiteDirectory } from '../sites.ts';
+import type { Bucket } from '../store/bucket.ts';
+import { nowSeconds } from '../store/deadlines.ts';
+import { subscriptionKey } from '../store/keys.ts';
+import { encodeSubscription } from './format.ts';
+import type { SubscriptionTable } from './table.ts';
+
+export interface PubSubParts {
+  readonly sites: SiteDirectory;
+  readonly table: RegistrationTable;
+  readonly subscriptions: SubscriptionTable;
+  readonly answers: Answers;
+  readonly bucket: Bucket;
+  readonly send: Send;
+}
+
+export const MOST_SUBSCRIPTIONS = 100_000;
+const MOST_PENDING = 4096;
+const LIFETIME_SECONDS = 24 * 60 * 60;
+
+export function wantsSubscription(request: MapRequest): boolean {
+  return request.records.some((record) => record.subscribe);
+}
+
+export class SubscriberDesk {
+  readonly #parts: PubSubParts;
+  #pending = 0;
+
+  constructor(parts: PubSubParts) {
+    this.#parts = parts;
+  }
+
+  /** Confirms with a Map-Notify once the change is stored. Rejects with a Refusal. */
+  async serve(question: Question): Promise<void> {
+    const { request, source } = question;
+    const { answers, sites, send } = this.#parts;
+    const { nonce, identity } = request;
+    if (!identity) throw new Refusal('subscription-denied', 'a subscription needs an xTR-ID');
+    const site = this.#authorise(request, source);
+    const eids = request.records.filter((record) => record.subscribe).map((record) => record.eid);
+    if (this.#pending + eids.length > MOST_PENDING) {
+      throw new Refusal('busy', `${MOST_PENDING} subscriptions are waiting for the store`);
+    }
+
+    const ending = request.itrRlocs.length === 0;
+    this.#pending += eids.length;
+    try {
+      await Promise.all(
+        eids.map((eid) =>
+          ending ? this.#end(eid, site, identity) : this.#begin(eid, site, identity, question),
+        ),
+      );
+    } finally {
+      this.#pending -= eids.length;
+    }
+    // Looked up only now: a change before the subscription was stored is not published to it.
+    const dialect = dialectOf(request, source, sites);
+    const records = joinAnswers(
+      request.records.map(({ eid }) =>
+        answers.to(eid).records.map((record) => translate(record, dialect, eid)),
+      ),
+    );
+    send(
+      replyTarget(question),
+      encodeSigned({ type: 'map-notify', nonce, records, identity }, sites.signingKey(site)),
+    );
+  }
+
+  /** A Map-Request is not signed, so over UDP it must at least come from where the site is known to be. */
+  #authorise(request: MapRequest, source: Peer): Site {
+    const { sites, table } = this.#parts;
+    const site = requesterOf(request, sites) ?? sites.withRloc(source.address);
+    if (!site) {
+      throw new Refusal(
+        'subscription-denied',
+        'neither its source EID nor an ITR-RLOC belongs to a site, so no key can sign for it',
+      );
+    }
+    if (source.via === 'fabric' || isLoopback(source.address) || sites.withRloc(source.address) === site)
+      return site;
+    const eid = request.sourceEid;
+    const entry = eid && table.served.lookup(eid.instance, eid.address, 0, eid.address.length);
+    if (entry && sameAddress(unpack(entry.packed).source.address, source.address)) return site;
+    throw new Refusal(
+      'subscription-denied',
+      `site "${site.name}" has not registered from this address, and does not list it in rlocs`,
+    );
+  }
+
+  async #begin(eid: EidPrefix, site: Site, identity: XtrIdentity, question: Question): Promise<void> {
+    const { answers, bucket, sites, subscriptions } = this.#parts;
+    const { request, source } = question;
+    const prefix = {
+      ...eid,
+      ...prefixOf(eid.address, Math.min(eid.length, answers.to(eid).records[0].eid.length)),
+    };
+    const key = subscriptionKey(prefix, site.name, identity.xtrId);
+    if (subscriptions.size >= MOST_SUBSCRIPTIONS && !subscriptions.get(key)) {
+      throw new Refusal('table-full', `there are ${MOST_SUBSCRIPTIONS} subscriptions already`);
+    }
+    const subscription = {
+      prefix,
+      site: site.name,
+      identity,
+      subscriber: replyTarget(question),
+      dialect: dialectOf(request, source, sites),
+      nonce: request.nonce,
+      expiresAt: Math.ceil(nowSeconds()) + LIFETIME_SECONDS,
+    };
+    await bucket.put(key, encodeSubscription(subscription));
+  }
+
+  async #end(eid: EidPrefix, site: Site, { xtrId }: XtrIdentity): Promise<void> {
+    const { bucket, subscriptions } = this.#parts;
+    for (const held of subscriptions.overlapping(eid)) {
+      const isOwn = held.site === site.name && sameAddress(held.identity.xtrId, xtrId);
+      if (isOwn && prefixContains(held.prefix, eid) && (await bucket.remove(held.key, held.revision)))
+        subscriptions.remove(held.key);
+    }
+  }
+}

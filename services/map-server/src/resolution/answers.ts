@@ -1,0 +1,103 @@
+// The records that answer a question about an EID (RFC 9301 sections 5.5, 8.3 and 8.4).
+
+import { Action, type EidPrefix, type MappingRecord } from '@underpass/codecs/lisp-control';
+import { prefixOf } from '@underpass/codecs/wire';
+import type { InstancePrefix } from '@underpass/mapping';
+import type { Site } from '@underpass/topology';
+import { recordOf } from '../registration/format.ts';
+import type { Entry, RegistrationTable } from '../registration/table.ts';
+import type { Claim, SiteDirectory } from '../sites.ts';
+
+export interface Answer {
+  /** The best match first, and then what lies inside it. */
+  readonly records: readonly [MappingRecord, ...MappingRecord[]];
+  /** Undefined for a negative answer. */
+  readonly entry: Entry | undefined;
+}
+
+const UNKNOWN_TTL_MINUTES = 15;
+const UNREGISTERED_TTL_MINUTES = 1;
+
+/** With these, an answer with more-specifics fits a 1500-byte packet. */
+export const MOST_MORE_SPECIFICS = 8;
+const MOST_LOCATORS_WITH_MORE_SPECIFICS = 24;
+
+export class Answers {
+  readonly #sites: SiteDirectory;
+  readonly #table: RegistrationTable;
+
+  constructor(sites: SiteDirectory, table: RegistrationTable) {
+    this.#sites = sites;
+    this.#table = table;
+  }
+
+  /** A question about a prefix that no registration covers is taken to be about its first address. */
+  to(eid: InstancePrefix): Answer {
+    const whole = this.#positive(eid);
+    if (whole) return whole;
+    const host = { instance: eid.instance, address: eid.address, length: eid.address.length * 8 };
+    return (eid.length < host.length && this.#positive(host)) || this.#negative(host);
+  }
+
+  #positive(eid: InstancePrefix): Answer | undefined {
+    const entry = this.#table.served.covering(eid);
+    const claim = entry && this.#sites.claims.covering(eid);
+    if (!entry || !claim) return undefined;
+    const record = recordOf(entry.packed);
+    // A site's registration does not answer for another site that lies inside it.
+    if (record.eid.length < claim.prefix.length && this.#sites.ownerOf(record.eid) !== claim.site)
+      return undefined;
+    if (this.#uniformLength(record.eid) <= record.eid.length) return { records: [record], entry };
+
+    // An ITR that cached the match alone would send the traffic of the prefixes inside it the wrong way.
+    const inside = this.#moreSpecifics(record, claim.site);
+    if (inside) return { records: [record, ...inside], entry };
+    const length = Math.max(record.eid.length, this.#uniformLength(eid));
+    return { records: [{ ...record, eid: around(eid, length) }], entry };
+  }
+
+  /** Undefined if there are too many to send. */
+  #moreSpecifics(outer: MappingRecord, owner: Site): MappingRecord[] | undefined {
+    const records: MappingRecord[] = [];
+    let locators = outer.locators.length;
+    for (const { packed } of this.#table.served.within(outer.eid)) {
+      const record = recordOf(packed);
+      if (record.eid.length === outer.eid.length) continue;
+      locators += record.locators.length;
+      if (records.push(record) > MOST_MORE_SPECIFICS || locators > MOST_LOCATORS_WITH_MORE_SPECIFICS)
+        return undefined;
+    }
+    let claims = 0;
+    for (const claim of this.#sites.claims.within(outer.eid)) {
+      if (++claims > MOST_MORE_SPECIFICS || this.#isUnregisteredGuest(claim, owner)) return undefined;
+    }
+    return records;
+  }
+
+  #isUnregisteredGuest({ site, prefix }: Claim, host: Site): boolean {
+    return site !== host && this.#table.served.get(prefix) === undefined;
+  }
+
+  #negative(host: InstancePrefix): Answer {
+    const record = {
+      eid: around(host, this.#uniformLength(host)),
+      ttlMinutes: this.#sites.ownerOf(host) ? UNREGISTERED_TTL_MINUTES : UNKNOWN_TTL_MINUTES,
+      action: Action.nativelyForward,
+      authoritative: true,
+      locators: [],
+    };
+    return { records: [record], entry: undefined };
+  }
+
+  /** Of the widest prefix around the address that neither a site nor a registration divides. */
+  #uniformLength({ instance, address }: InstancePrefix): number {
+    return Math.max(
+      this.#sites.claims.widestUniformLength(instance, address),
+      this.#table.served.widestUniformLength(instance, address),
+    );
+  }
+}
+
+function around({ instance, address }: InstancePrefix, length: number): EidPrefix {
+  return { instance, address: prefixOf(address, length).address, length };
+}
