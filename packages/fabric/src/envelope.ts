@@ -2,8 +2,11 @@ import type { DropReason, PlaneName } from '@underpass/dataplane';
 import type { Trace } from './trace.ts';
 
 /** The end of an input packet that will not arrive under its own id. */
-export type Verdict =
-  { readonly id: number; readonly reason: DropReason } | { readonly id: number; readonly mergedInto: number };
+export interface Verdict {
+  readonly id: number;
+  /** A `merged` packet was delivered, inside another. */
+  readonly reason: DropReason | 'merged';
+}
 
 /** Bytes that an input packet gave rise to, from an IP header on. */
 export interface Frame {

@@ -1,7 +1,7 @@
 // The message that carries a batch between services. docs/fabric.md gives its layout.
 
 import { FormatError } from '@underpass/codecs';
-import { type Batch, DROP_REASONS, type DropReason, PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
+import { type Batch, DROP_REASONS, PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
 import { blockSize, Reader, textSize, Writer } from './binary.ts';
 import {
   type Envelope,
@@ -17,7 +17,6 @@ import { parseTrace } from './trace.ts';
 
 const VERSION = 1;
 const Flag = { directed: 0x01, recordWire: 0x02, probe: 0x04 } as const;
-const VerdictKind = { dropped: 0, merged: 1 } as const;
 /** Version, flags, partition, the two planes, job, and the counts of the four lists. */
 const FIXED_SIZE = 5 + 4 + 4 * 4;
 const ID_SIZE = 4;
@@ -43,31 +42,14 @@ function readPlaneUse(reader: Reader): PlaneUse {
   return { id: reader.u32(), plane: planeNamed(reader.u8()) };
 }
 
-function isDropReason(text: string): text is DropReason {
-  return Object.hasOwn(DROP_REASONS, text);
-}
-
-function verdictSize(verdict: Verdict): number {
-  return ID_SIZE + 1 + ('reason' in verdict ? textSize(verdict.reason) : ID_SIZE);
-}
-
-function writeVerdict(writer: Writer, verdict: Verdict): void {
-  writer.u32(verdict.id);
-  if ('reason' in verdict) {
-    writer.u8(VerdictKind.dropped);
-    writer.text(verdict.reason);
-  } else {
-    writer.u8(VerdictKind.merged);
-    writer.u32(verdict.mergedInto);
-  }
+function isVerdict(text: string): text is Verdict['reason'] {
+  return text === 'merged' || Object.hasOwn(DROP_REASONS, text);
 }
 
 function readVerdict(reader: Reader): Verdict {
   const id = reader.u32();
-  const kind = reader.u8();
-  if (kind === VerdictKind.merged) return { id, mergedInto: reader.u32() };
   const reason = reader.text();
-  if (kind !== VerdictKind.dropped || !isDropReason(reason)) throw new FormatError('unknown verdict');
+  if (!isVerdict(reason)) throw new FormatError('unknown verdict');
   return { id, reason };
 }
 
@@ -100,7 +82,7 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
     FIXED_SIZE +
       texts.reduce((size, text) => size + textSize(text), 0) +
       otherPlanes.length * (ID_SIZE + 1) +
-      verdicts.reduce((size, verdict) => size + verdictSize(verdict), 0) +
+      verdicts.reduce((size, verdict) => size + ID_SIZE + textSize(verdict.reason), 0) +
       framesSize(replies) +
       framesSize(wire) +
       blockSize(trace.length) +
@@ -119,7 +101,10 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
     writer.u8(planeNumber(plane));
   }
   writer.u32(verdicts.length);
-  for (const verdict of verdicts) writeVerdict(writer, verdict);
+  for (const { id, reason } of verdicts) {
+    writer.u32(id);
+    writer.text(reason);
+  }
   writeFrames(writer, replies);
   writeFrames(writer, wire);
   writer.block(trace);

@@ -1,5 +1,5 @@
 import { Batch, type Packet } from '@underpass/dataplane';
-import { type Envelope, type Message, newEnvelope, type Verdict } from './envelope.ts';
+import { type Envelope, type Message, newEnvelope } from './envelope.ts';
 import { packedSize, writePackets } from './packets.ts';
 import { takeVerdicts } from './verdicts.ts';
 
@@ -13,13 +13,6 @@ export interface Parcel extends Message {
 
 function divide<Item>(items: Item[], leaves: (item: Item) => boolean): [staying: Item[], leaving: Item[]] {
   return [items.filter((item) => !leaves(item)), items.filter(leaves)];
-}
-
-/** A packet that was merged into another shares its fate, so it follows that one. */
-function addMerged(ids: Set<number>, verdicts: readonly Verdict[]): void {
-  for (const verdict of verdicts) {
-    if ('mergedInto' in verdict && ids.has(verdict.mergedInto)) ids.add(verdict.id);
-  }
 }
 
 function splitEnvelope(envelope: Envelope, ids: ReadonlySet<number>): Envelope {
@@ -47,7 +40,6 @@ export function setAside(envelope: Envelope, batch: Batch, choose: (packet: Pack
   takeVerdicts(envelope, batch);
   const chosen = batch.packets().filter((packet) => choose(packet));
   const ids = new Set(chosen.map((packet) => packet.id));
-  addMerged(ids, envelope.verdicts);
   const packets = splitBatch(batch, ids);
   return { envelope: splitEnvelope(envelope, ids), packets, size: packets.length, count: ids.size };
 }

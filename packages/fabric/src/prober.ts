@@ -45,5 +45,5 @@ export class Prober {
 }
 
 function isDelivered({ envelope, packets }: Message): boolean {
-  return packets.length > 0 && !envelope.verdicts.some((verdict) => 'reason' in verdict);
+  return packets.length > 0 && envelope.verdicts.every(({ reason }) => reason === 'merged');
 }

@@ -33,11 +33,13 @@ export class FlowVerifier {
     let surplus = 0;
     for (let index = 0; index < this.#batch.count; index++) {
       const packet = this.#batch.at(index);
-      if (!outcome.delivers(packet.id)) continue;
+      if (!outcome.settles(packet.id)) continue;
       if (message.envelope.to !== this.#site) this.findings.misdelivered++;
       if (!this.#checkPacket(packet, manifest)) this.findings.corrupt++;
       surplus += packet.length - this.#generator.maker.headersLength;
     }
+    // What is left of a dropped packet is of no known length.
+    if (outcome.drops.length > 0 && this.#generator.isTcp) return;
     // Sound pieces must still add up to what was sent: a segment could be missing, or there twice.
     manifest.sizes.forEach((size, id) => {
       if (outcome.delivers(id)) surplus -= size;

@@ -62,17 +62,8 @@ export class Ticket {
     };
 
     this.#closeSettled();
-    const reasons = new Map<number, DropReason>();
-    for (const verdict of verdicts) {
-      if (!('reason' in verdict)) continue;
-      end(verdict.id, verdict.reason);
-      if (!reasons.has(verdict.id)) reasons.set(verdict.id, verdict.reason);
-    }
-    for (const verdict of verdicts) {
-      const reason = 'mergedInto' in verdict ? reasons.get(verdict.mergedInto) : undefined;
-      if (reason !== undefined) end(verdict.id, reason);
-    }
-    for (const verdict of verdicts) end(verdict.id);
+    for (const { id, reason } of verdicts) if (reason !== 'merged') end(id, reason);
+    for (const { id } of verdicts) end(id);
     forEachPacket(message.packets, (id) => end(id));
     return this.#outcome(message, drops, repeats.size);
   }
