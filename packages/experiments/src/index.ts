@@ -1,1 +1,1 @@
-export {};
+export type { Cell, Chart, Column, ExperimentInfo, ExperimentResult, Row } from './result.ts';

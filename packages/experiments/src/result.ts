@@ -1,0 +1,40 @@
+/** `null` where there is nothing to report, such as a plane that the draft's table does not list. */
+export type Cell = string | number | null;
+export type Row = Readonly<Record<string, Cell>>;
+
+export interface Column {
+  /** Its key in each row. */
+  readonly key: string;
+  readonly title: string;
+  readonly unit?: 'bytes' | 'ns' | '%' | 'instructions';
+}
+
+/** One way to draw some of the rows. Every string but `title` is a column's key. */
+export interface Chart {
+  readonly title: string;
+  /** `line` has a numeric `x`, best on logarithmic axes. `bar` has a category for each value of `x`. */
+  readonly kind: 'line' | 'bar';
+  readonly x: string;
+  readonly y: string;
+  /** Each value of this column is one line, or one bar in each category. */
+  readonly series?: string;
+  /** Only the rows that hold these values are drawn. */
+  readonly where?: Row;
+}
+
+export interface ExperimentInfo {
+  readonly name: string;
+  readonly title: string;
+  /** The claim that it puts to the test. */
+  readonly summary: string;
+}
+
+export interface Measurements {
+  readonly columns: readonly Column[];
+  readonly rows: readonly Row[];
+  readonly charts: readonly Chart[];
+  /** How it was measured and how to read it, in plain sentences. */
+  readonly notes: readonly string[];
+}
+
+export interface ExperimentResult extends ExperimentInfo, Measurements {}
