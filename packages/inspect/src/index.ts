@@ -9,6 +9,7 @@ export {
   verdictOf,
 } from './judge/findings.ts';
 export { ChecksumJudge } from './judge/judge.ts';
+export { guessCompactForm, guessCompactPrefixLength } from './outline/compact-guess.ts';
 export type { PacketOptions } from './outline/start.ts';
 export { Walker } from './outline/walker.ts';
 export { type Connection, GteStreams } from './streams/gte-streams.ts';

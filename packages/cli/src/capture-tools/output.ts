@@ -1,4 +1,10 @@
-import { CaptureReader, type CaptureRecord, CaptureWriter, LinkType } from '@underpass/capture';
+import {
+  CaptureReader,
+  type CaptureRecord,
+  CaptureWriter,
+  LinkType,
+  type Timestamp,
+} from '@underpass/capture';
 import { exitWithError, reportFinding, warn } from '../exit.ts';
 import type { CaptureInput } from './input.ts';
 import { commonLinkType, relinked } from './relink.ts';
@@ -19,6 +25,15 @@ export interface LinkChoice {
 interface Link {
   readonly linkType: number;
   readonly fcsLength: number;
+}
+
+export function recordAt(
+  { seconds, nanoseconds }: Timestamp,
+  linkType: number,
+  bytes: Uint8Array,
+  originalLength = bytes.length,
+): CaptureRecord {
+  return { seconds, nanoseconds, linkType, bytes, originalLength, fcsLength: 0 };
 }
 
 /**

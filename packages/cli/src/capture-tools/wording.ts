@@ -1,3 +1,4 @@
+import { DROP_REASONS, type Verdict } from '@underpass/dataplane';
 import { warn } from '../exit.ts';
 
 /** "1 packet", "2,048 packets". */
@@ -34,4 +35,8 @@ export class Tally<Name extends string = string> {
 
 export function warnOfEach(tally: Tally): void {
   for (const line of tally.lines()) warn(line);
+}
+
+export function explained(verdict: Verdict): string {
+  return verdict === 'merged' ? verdict : `${verdict} (${DROP_REASONS[verdict]})`;
 }

@@ -1,3 +1,22 @@
-import type { Command } from 'commander';
+import { compact } from '@underpass/codecs/wire';
+import { type Command, Option } from 'commander';
+import { INPUT_HELP, linkOption, OUTPUT_HELP, planeOption } from '../capture-tools/options.ts';
 
-export function register(_program: Command): void {}
+export function register(program: Command): void {
+  const prefixLength = new Option(
+    '--prefix-length <bits>',
+    'of lisp-compact locators (default: told from the addresses)',
+  );
+  program
+    .command('decap')
+    .description('strip one tunnel layer from a capture, and restore offloaded checksums')
+    .argument('<in>', INPUT_HELP)
+    .argument('<out>', OUTPUT_HELP)
+    .addOption(planeOption('take packets to be of this plane, whatever their port'))
+    .addOption(prefixLength.choices(compact.FORM_1_PREFIX_LENGTHS.map(String)))
+    .addOption(linkOption('the link type to write (default: that of the packets)'))
+    .action(async (input, output, options) => {
+      const { decap } = await import('../capture-tools/decap.ts');
+      await decap(input, output, options);
+    });
+}

@@ -1,3 +1,30 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { INPUT_HELP, linkOption, OUTPUT_HELP, planeOption } from '../capture-tools/options.ts';
+import { wholeNumber } from '../options.ts';
 
-export function register(_program: Command): void {}
+const MAX_INSTANCE = 0xffffff;
+const MTU = { least: 68, most: 0xffff } as const;
+
+export function register(program: Command): void {
+  const payload = new Option(
+    '--payload <kind>',
+    'carry whole frames, or IP packets without their link header',
+  );
+  program
+    .command('encap')
+    .description("wrap a capture's packets in a tunnel")
+    .argument('<in>', INPUT_HELP)
+    .argument('<out>', OUTPUT_HELP)
+    .addOption(planeOption('the plane').makeOptionMandatory())
+    .option('--src <address>', 'the outer source; an IPv6 prefix for the compact planes (default: 192.0.2.1)')
+    .option('--dst <address>', 'the outer destination, likewise (default: 192.0.2.2)')
+    .option('--instance <n>', 'the instance ID, VNI or group', wholeNumber(0, MAX_INSTANCE), 0)
+    .option('--rco', 'leave inner TCP and UDP checksums to the receiver (Remote Checksum Offload)')
+    .option('--mtu <bytes>', 'the longest outer IP packet (default: 65535)', wholeNumber(MTU.least, MTU.most))
+    .addOption(payload.choices(['ethernet', 'ip']))
+    .addOption(linkOption('the link type to write').default('raw'))
+    .action(async (input, output, options) => {
+      const { encap } = await import('../capture-tools/encap.ts');
+      await encap(input, output, options);
+    });
+}

@@ -4,6 +4,7 @@ import type { SpanKind } from '../outline/span.ts';
 import type { PacketOptions } from '../outline/start.ts';
 import { Walker } from '../outline/walker.ts';
 import { CAUSES, type Finding } from './findings.ts';
+import { gueChecksumRule, gueCrcRule } from './gue-rules.ts';
 import {
   finding,
   fragmentRule,
@@ -23,6 +24,7 @@ const RULES = new Map<SpanKind, readonly Rule[]>([
   ['icmp', [icmpRule]],
   ['sctp', [sctpRule]],
   ['gre', [greRule]],
+  ['gue', [gueChecksumRule, gueCrcRule]],
   ['fragment', [fragmentRule]],
 ]);
 const NO_RULES: readonly Rule[] = [];

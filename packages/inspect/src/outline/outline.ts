@@ -26,6 +26,8 @@ export class Outline {
   count = 0;
   /** The plane of the first tunnel, whatever its port. It is cleared once that tunnel is found. */
   plane: PlaneName | undefined;
+  /** For a GTE message: the two ports of its connection, added together. */
+  connectionPorts = 0;
   /** For the next span. A step sets these when its header decides them. */
   nextType = 0;
   nextWithin: Span['within'] = 'packet';

@@ -12,12 +12,15 @@ export interface PacketOptions {
   readonly originalLength?: number;
   /** For a GTE message: the sum of its connection's two addresses. */
   readonly addressSum?: number;
+  /** Likewise its two ports, added together. */
+  readonly ports?: number;
 }
 
 /** Walks a packet that lies at the start of the outline's view. */
 export function walkPacket(outline: Outline, length: number, options: PacketOptions): void {
   const { originalLength = length, addressSum = 0 } = options;
   const extent = { start: 0, limit: length, end: Math.max(length, originalLength), addressSum };
+  outline.connectionPorts = options.ports ?? 0;
   outline.walk(firstKind(outline.view, length, options), extent, options.plane);
 }
 
