@@ -1,1 +1,1 @@
-export type { Cell, Chart, Column, ExperimentInfo, ExperimentResult, Row } from './result.ts';
+export type { Cell, Chart, Column, ExperimentInfo, ExperimentResult, Row, Table } from './result.ts';

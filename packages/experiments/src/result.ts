@@ -5,7 +5,7 @@ export type Row = Readonly<Record<string, Cell>>;
 export interface Column {
   /** Its key in each row. */
   readonly key: string;
-  readonly title: string;
+  readonly label: string;
   readonly unit?: 'bytes' | 'ns' | '%' | 'instructions';
 }
 
@@ -29,7 +29,9 @@ export interface ExperimentInfo {
   readonly summary: string;
 }
 
-export interface Measurements {
+export interface Table {
+  readonly name: string;
+  readonly title: string;
   readonly columns: readonly Column[];
   readonly rows: readonly Row[];
   readonly charts: readonly Chart[];
@@ -37,4 +39,6 @@ export interface Measurements {
   readonly notes: readonly string[];
 }
 
-export interface ExperimentResult extends ExperimentInfo, Measurements {}
+export interface ExperimentResult extends ExperimentInfo {
+  readonly tables: readonly Table[];
+}
