@@ -6,7 +6,6 @@ import { concat, fromHex, toHex } from './bytes.ts';
 import { integers, readPcap } from './capture-files.ts';
 import { ipv4, udp } from './packets.ts';
 import { capturePath } from './paths.ts';
-import { until } from './wait.ts';
 
 const be = (size, ...values) => integers(size, values, false);
 const ETHERNET_IPV4_UDP = 42;
@@ -128,12 +127,6 @@ export async function udpPeer(serverPort, { host = '127.0.0.1', port = 0, server
       send(bytes);
       return next();
     },
-    /** Sends until something comes back, as a router does while the server is away. */
-    insist: (bytes) =>
-      until(() => {
-        if (inbox.length === 0) send(bytes);
-        return inbox.shift();
-      }, 'an answer from the map-server'),
     close: () => socket.close(),
   };
 }

@@ -1,5 +1,6 @@
 import { parsePrefix } from '@underpass/codecs';
 import type { EidPrefix } from '@underpass/codecs/lisp-control';
+import { capabilitiesOf, PLANE_NAMES } from '@underpass/dataplane';
 import { formatUdpEndpoint } from '@underpass/topology';
 import { reportFinding, warn } from '../exit.ts';
 import { type Answer, LigClient, resolveServer } from './client.ts';
@@ -14,7 +15,7 @@ export interface LigOptions {
   readonly json?: boolean;
 }
 
-const EVERY_PLANE = 0xfff;
+const EVERY_PLANE = capabilitiesOf(PLANE_NAMES, true);
 const LEAST_WAIT_FOR_PLANES_MS = 1000;
 
 export async function lig(text: string, options: LigOptions): Promise<void> {

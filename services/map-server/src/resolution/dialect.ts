@@ -47,7 +47,7 @@ export function requesterOf({ sourceEid, itrRlocs }: MapRequest, sites: SiteDire
   return site;
 }
 
-export function planesIn(dialect: Dialect, planes: number | undefined): number | undefined {
+export function visiblePlanes(dialect: Dialect, planes: number | undefined): number | undefined {
   if (planes === undefined || dialect === 'plain') return undefined;
   return dialect === 'underpass' ? planes : planes & ASSIGNED_PLANE_BITS;
 }
@@ -61,7 +61,7 @@ export function translate(
   const locators: Locator[] = [];
   for (const locator of record.locators) {
     if (!locator.address || (locator.prefixLength !== undefined && dialect !== 'underpass')) continue;
-    const planes = planesIn(dialect, locator.planes);
+    const planes = visiblePlanes(dialect, locator.planes);
     locators.push(planes === locator.planes ? locator : { ...locator, planes });
   }
   const nothingUsable = locators.length === 0 && record.locators.length > 0;

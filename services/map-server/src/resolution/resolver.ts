@@ -13,7 +13,7 @@ import { unpack, wantsProxyReply } from '../registration/format.ts';
 import type { Entry } from '../registration/table.ts';
 import type { SiteDirectory } from '../sites.ts';
 import type { Answers } from './answers.ts';
-import { type Dialect, dialectOf, dialectShownBy, planesIn, translate } from './dialect.ts';
+import { type Dialect, dialectOf, dialectShownBy, translate, visiblePlanes } from './dialect.ts';
 
 /** A Map-Request as it arrived. */
 export interface Question {
@@ -98,10 +98,10 @@ export class Resolver {
 
 /** The ECM as it came, unless the ETR could not read its ITR-RLOCs. */
 function forwarded({ request, ecm, bytes, source }: Question, dialect: Dialect): Uint8Array {
-  if (ecm && request.itrRlocs.every(({ planes }) => planesIn(dialect, planes) === planes)) return bytes;
+  if (ecm && request.itrRlocs.every(({ planes }) => visiblePlanes(dialect, planes) === planes)) return bytes;
   const itrRlocs = request.itrRlocs.map(({ address, planes }) => ({
     address,
-    planes: planesIn(dialect, planes),
+    planes: visiblePlanes(dialect, planes),
   }));
   return encodeEncapsulatedRequest({ ...request, itrRlocs }, ecm?.sourcePort ?? source.port);
 }
