@@ -8,7 +8,8 @@ x-service: &service
   init: true
   read_only: true
   cap_drop: [ALL]
-  volumes: ["./deploy/topologies:/app/deploy/topologies:ro"]
+  # The console keeps the results of replays in /tmp.
+  volumes: ["./deploy/topologies:/app/deploy/topologies:ro", /tmp]
   depends_on:
     nats: { condition: service_healthy }
   healthcheck:

@@ -19,7 +19,8 @@ x-service: &service
   init: true
   read_only: true
   cap_drop: [ALL]
-  volumes: ["../topologies:/app/deploy/topologies:ro", "./secrets/ca.pem:/run/secrets/ca.pem:ro"]
+  # The console keeps the results of replays in /tmp.
+  volumes: ["../topologies:/app/deploy/topologies:ro", "./secrets/ca.pem:/run/secrets/ca.pem:ro", /tmp]
   depends_on: [nats-1, nats-2, nats-3]
   healthcheck:
     test:
