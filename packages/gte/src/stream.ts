@@ -1,0 +1,198 @@
+// The engine's two halves for one connection: bytes in, bytes out, and no socket.
+
+import { Meter, pseudoHeaderSum } from '@underpass/checksum';
+import type { Address } from '@underpass/codecs';
+import { ip, Protocol, sameAddress, transport, udp } from '@underpass/codecs/wire';
+import {
+  Arena,
+  addressSum,
+  adoptPacket,
+  Batch,
+  classify,
+  DEFAULT_SETTINGS,
+  Decapsulator,
+  type DropReason,
+  Encapsulator,
+  type GteReceiver,
+  MAX_PACKET_LENGTH,
+  Outer,
+  type Packet,
+  Tunnel,
+} from '@underpass/dataplane';
+
+export interface StreamOptions {
+  /**
+   * `network`, the default, sends whole IP packets, and `variant1` does so with no GUE header.
+   * `transport` leaves out the IP header, which the receiver makes from the connection.
+   */
+  readonly flavour?: 'network' | 'variant1' | 'transport';
+  /** The bytes in each message's length, 1 to 4. */
+  readonly lengthSize?: number;
+  /** Sends the GUE header once. Every packet must then need the same one. */
+  readonly template?: boolean;
+  /** Leaves unfinished checksums to the receiver. Receiving them is always on. */
+  readonly rco?: boolean;
+  /** A longer message from the peer closes the connection. 128 KiB if not given. */
+  readonly maxMessageLength?: number;
+}
+
+export interface Datagram {
+  readonly sourcePort: number;
+  readonly destinationPort: number;
+  readonly payload: Uint8Array;
+}
+
+export interface Received {
+  readonly packet: Uint8Array;
+  /** Set if the packet is UDP between the connection's own addresses, with no bad checksum. */
+  readonly datagram: Datagram | undefined;
+}
+
+export interface Yield<Item> {
+  readonly items: Item[];
+  readonly drops: DropReason[];
+}
+
+/** Reading this much at a time bounds the arena's use, however short the messages are. */
+const SLICE = 16 * 1024;
+const ARENA_SIZE = 16 * 1024 * 1024;
+const unread = new Meter();
+
+/** Every connection shares these. No call leaves anything in them. */
+let shared: { arena: Arena; batch: Batch; encapsulator: Encapsulator } | undefined;
+
+function engine(): NonNullable<typeof shared> {
+  if (shared) return shared;
+  const arena = new Arena(ARENA_SIZE);
+  shared = { arena, batch: new Batch(), encapsulator: new Encapsulator(arena) };
+  return shared;
+}
+
+export class Stream {
+  readonly #local: Address;
+  readonly #remote: Address;
+  readonly #tunnel: Tunnel;
+  readonly #receiver: GteReceiver;
+
+  constructor(local: Address, remote: Address, options: StreamOptions) {
+    const { flavour, lengthSize, template, rco = false, maxMessageLength } = options;
+    const gue = { ...DEFAULT_SETTINGS.gue, natChecksum: flavour === 'transport' };
+    const site = { ...DEFAULT_SETTINGS, planes: ['gte' as const], rco: true, gue };
+    this.#local = local;
+    this.#remote = remote;
+    this.#tunnel = new Tunnel({
+      site,
+      plane: 'gte',
+      source: local,
+      destination: remote,
+      seed: 0,
+      peerRco: rco,
+      gte: { flavour, lengthSize, template, socket: true },
+    });
+    const outer = new Outer();
+    outer.setAddresses(remote, local);
+    outer.ttl = ip.DEFAULT_TTL;
+    const decapsulator = new Decapsulator(engine().arena, site);
+    decapsulator.anyEid = true;
+    this.#receiver = decapsulator.receiveStream(outer, maxMessageLength);
+  }
+
+  get unfinished(): number {
+    return this.#receiver.unfinished;
+  }
+
+  /** The stream's next bytes, for an IP packet. */
+  encode(bytes: Uint8Array): Yield<Uint8Array> {
+    if (bytes.length > MAX_PACKET_LENGTH) return { items: [], drops: ['too-big'] };
+    const packet = engine().arena.load(bytes, (bytes[0] ?? 0) >> 4 === 6 ? 'ipv6' : 'ipv4', 0);
+    return this.#encode(packet, adoptPacket(packet));
+  }
+
+  /** The stream's next bytes, for a datagram between the connection's own addresses. */
+  encodeDatagram({ sourcePort, destinationPort, payload }: Datagram): Yield<Uint8Array> {
+    const { arena } = engine();
+    const { version } = this.#tunnel;
+    if (payload.length + udp.HEADER_LENGTH + ip.headerLength(version) > ip.MAX_LENGTH) {
+      return { items: [], drops: ['too-big'] };
+    }
+    const packet = arena.load(payload, version === 4 ? 'ipv4' : 'ipv6', 0);
+    const header = packet.push(udp.HEADER_LENGTH);
+    const length = packet.length;
+    udp.write(arena.view, header, sourcePort, destinationPort, length);
+    packet.push(ip.headerLength(version));
+    arena.bytes.set([...this.#local, ...this.#remote], packet.start + ip.addressesField(version));
+    ip.write(
+      arena.view,
+      packet.start,
+      { version, trafficClass: 0, ttl: ip.DEFAULT_TTL, protocol: Protocol.udp },
+      packet.length,
+    );
+    const isSound = classify(packet);
+    arena.view.setUint16(
+      header + udp.Field.checksum,
+      pseudoHeaderSum(addressSum(packet, packet.ip, unread), Protocol.udp, length),
+    );
+    packet.setPartial(header, udp.Field.checksum);
+    return this.#encode(packet, isSound);
+  }
+
+  /** `error` says why the connection must close. What came before it is still good. */
+  decode(chunk: Uint8Array): Yield<Received> & { error: Error | undefined } {
+    const { arena, batch } = engine();
+    const result: Yield<Received> = { items: [], drops: [] };
+    let error: Error | undefined;
+    for (let at = 0; at < chunk.length && !error; at += SLICE) {
+      error = this.#receiver.read(arena.load(chunk.subarray(at, at + SLICE), 'ipv4', 0), batch);
+      collect(result, (packet) => this.#received(packet));
+    }
+    return { ...result, error };
+  }
+
+  #encode(packet: Packet, isSound: boolean): Yield<Uint8Array> {
+    const { batch, encapsulator } = engine();
+    const isTransport = this.#tunnel.stream?.options.flavour === 'transport';
+    let refusal = isSound ? this.#tunnel.refusal(packet) : 'malformed-packet';
+    if (!refusal && isTransport && !isBetween(packet, this.#local, this.#remote))
+      refusal = 'payload-not-carried';
+    if (refusal) batch.judge(0, refusal);
+    else encapsulator.encapsulate(packet, this.#tunnel, batch);
+    encapsulator.replies.clear();
+    return collect({ items: [], drops: [] }, (message) => message.bytes().slice());
+  }
+
+  #received(packet: Packet): Received {
+    const { ip: layout, view, start } = packet;
+    const bytes = packet.bytes().slice();
+    const header = layout.transport;
+    const isDatagram =
+      layout.protocol === Protocol.udp &&
+      transport.headerLength(view, layout) > 0 &&
+      isBetween(packet, this.#remote, this.#local) &&
+      (packet.checksum === 'unnecessary' || view.getUint16(header + udp.Field.checksum) === 0);
+    if (!isDatagram) return { packet: bytes, datagram: undefined };
+    const datagram = {
+      sourcePort: view.getUint16(header + udp.Field.sourcePort),
+      destinationPort: view.getUint16(header + udp.Field.destinationPort),
+      payload: bytes.subarray(header + udp.HEADER_LENGTH - start, transport.coveredEnd(view, layout) - start),
+    };
+    return { packet: bytes, datagram };
+  }
+}
+
+function isBetween({ ip: layout, memory }: Packet, source: Address, destination: Address): boolean {
+  const at = (offset: number): Address => memory.bytes.subarray(offset, offset + layout.addressLength);
+  return sameAddress(at(layout.source), source) && sameAddress(at(layout.destination), destination);
+}
+
+/** Copies the shared batch out, and empties it and the arena. */
+function collect<Item>(result: Yield<Item>, copy: (packet: Packet) => Item): Yield<Item> {
+  const { arena, batch } = engine();
+  for (const packet of batch.packets()) result.items.push(copy(packet));
+  for (let index = 0; index < batch.verdictCount; index++) {
+    const verdict = batch.verdictAt(index);
+    if (verdict !== 'merged') result.drops.push(verdict);
+  }
+  batch.clear();
+  arena.reset();
+  return result;
+}
