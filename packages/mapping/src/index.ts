@@ -1,1 +1,24 @@
+export {
+  DIALECTS,
+  type Dialect,
+  dialectShownBy,
+  type Spelling,
+  translate,
+  visiblePlanes,
+} from './dialect.ts';
+export {
+  type Datagram,
+  type Endpoint,
+  type Environment,
+  type MapServerAccess,
+  TICK_MS,
+} from './environment.ts';
+export { Etr, type EtrOptions } from './etr/etr.ts';
+export type { ItrOptions, ProbeResult } from './itr/context.ts';
+export { Itr, type PathState, type RouteOptions } from './itr/itr.ts';
+export type { FallThrough, RouteTrace } from './itr/selector.ts';
 export { type InstancePrefix, PrefixTrie } from './prefix-trie.ts';
+export { type PathPreview, previewPath } from './preview.ts';
+export { samplePacket } from './sample-packet.ts';
+export type { SignalReport } from './signals.ts';
+export { type RouterSite, recordsOf } from './site.ts';

@@ -1,0 +1,59 @@
+import type { Address } from '@underpass/codecs';
+import type { MappingRecord } from '@underpass/codecs/lisp-control';
+import type { PlaneName, Tunnel, TunnelOptions } from '@underpass/dataplane';
+import type { Environment, MapServerAccess } from '../environment.ts';
+import type { RouterSite } from '../site.ts';
+
+/** `refused` is a definite no from the path, as an ICMP "administratively prohibited" would be. */
+export type ProbeResult = 'answered' | 'refused' | 'silent';
+
+export interface ItrOptions {
+  readonly site: RouterSite;
+  readonly environment: Environment;
+  /** Without one, only `mappings` are known. */
+  readonly mapServer?: MapServerAccess | undefined;
+  readonly mappings?: readonly MappingRecord[];
+  /** Subscribes to each mapping (RFC 9437). Give a restarted router the same name, and replicas their own. */
+  readonly subscribeAs?: string;
+  /** Where answers should come. 4342 unless given. */
+  readonly port?: number;
+  /** What the underlay decides about a tunnel. */
+  readonly underlay?: (
+    destination: Address,
+    plane: PlaneName,
+  ) => Pick<TunnelOptions, 'mtu' | 'sourcePorts' | 'gte'>;
+  /** Sends a packet through a tunnel that carries no traffic, and calls `done` once, later. Enables fallback. */
+  readonly probePath?: (tunnel: Tunnel, done: (result: ProbeResult) => void) => void;
+  /** Packets that were told to wait may now get another answer. Route them before any newer packet. */
+  readonly onNews?: () => void;
+  /** The most entries in the map-cache. */
+  readonly capacity?: number;
+}
+
+export class ItrCounters {
+  hits = 0;
+  misses = 0;
+  requests = 0;
+  /** Mappings that the map-server pushed to a subscription. */
+  publications = 0;
+  /** Solicit-Map-Requests for a cached prefix. */
+  solicitations = 0;
+  /** Answers with a wrong nonce, signature or prefix. */
+  refusedAnswers = 0;
+  rlocProbes = 0;
+  pathProbes = 0;
+  echoedNonces = 0;
+  /** Packets that did not take the first common plane, by why they could not. */
+  readonly fallThroughs = new Map<string, number>();
+}
+
+/** What the parts of one ITR share. */
+export interface ItrContext {
+  readonly options: ItrOptions;
+  readonly environment: Environment;
+  readonly port: number;
+  readonly counters: ItrCounters;
+  site: RouterSite;
+  /** Rises when the site or the health of any path changes, which voids every choice made before. */
+  generation: number;
+}

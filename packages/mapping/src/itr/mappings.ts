@@ -1,0 +1,113 @@
+import type { MappingRecord, MapRequest } from '@underpass/codecs/lisp-control';
+import { NEVER } from '../environment.ts';
+import type { InstancePrefix } from '../prefix-trie.ts';
+import type { ItrContext } from './context.ts';
+import { type CacheEntry, entryFor, MapCache } from './map-cache.ts';
+import type { PeerTable } from './peer.ts';
+import { REQUEST_INTERVAL_MS, Resolver } from './resolver.ts';
+
+const DEFAULT_CAPACITY = 100_000;
+const SWEEP_INTERVAL_MS = 60_000;
+
+/** Keeps the map-cache filled and fresh. An entry stays in use while it is being asked for again. */
+export class Mappings {
+  readonly cache: MapCache;
+  /** Undefined if the mappings are static. */
+  readonly resolver: Resolver | undefined;
+  readonly #context: ItrContext;
+  readonly #peers: PeerTable;
+  readonly #capacity: number;
+  readonly #solicited = new Set<CacheEntry>();
+  #tick = 0;
+  #sweptAt: number;
+
+  constructor(context: ItrContext, peers: PeerTable) {
+    const { mapServer, mappings = [], capacity = DEFAULT_CAPACITY } = context.options;
+    this.#context = context;
+    this.#peers = peers;
+    this.#capacity = capacity + mappings.length;
+    this.#sweptAt = context.environment.now();
+    this.cache = new MapCache(this.#capacity);
+    this.resolver = mapServer && new Resolver(context, mapServer, this.#learn);
+    for (const record of mappings.toSorted((a, b) => a.eid.length - b.eid.length)) {
+      this.cache.add({ ...entryFor(record, peers.peerFor(record), 0), expiresAt: NEVER, refreshAt: NEVER });
+    }
+  }
+
+  /** The entry for the address at `bytes[at]`. If there is none, the map-server is asked. */
+  find(instance: number, bytes: Uint8Array, at: number, length: number): CacheEntry | undefined {
+    const entry = this.cache.lookup(instance, bytes, at, length);
+    if (entry && (entry.usedInTick === this.#tick || this.#inspect(entry))) return entry;
+    this.resolver?.ask({
+      instance,
+      address: Uint8Array.from(bytes.subarray(at, at + length)),
+      length: length * 8,
+    });
+    return undefined;
+  }
+
+  /** A Solicit-Map-Request is not signed, so all it can do is prompt a question (RFC 9301 section 6.1). */
+  takeSolicitation({ sourceEid, records }: MapRequest): void {
+    const source = sourceEid && { ...sourceEid, length: sourceEid.address.length * 8 };
+    for (const eid of [source, ...records.map((record) => record.eid)]) {
+      const entry = eid && this.cache.covering(eid);
+      if (!entry || !this.resolver || this.#solicited.has(entry)) continue;
+      this.#context.counters.solicitations++;
+      this.#solicited.add(entry);
+    }
+  }
+
+  refreshAll(): void {
+    for (const entry of this.cache.entries) entry.refreshAt = entry.learnedAt;
+  }
+
+  tick(now: number): void {
+    this.#tick++;
+    for (const entry of this.#solicited) {
+      if (now - entry.learnedAt < REQUEST_INTERVAL_MS) continue;
+      this.#solicited.delete(entry);
+      if (this.cache.entries.has(entry)) this.resolver?.ask(entry.eid, true);
+    }
+    if (this.resolver?.tick(now)) this.#context.options.onNews?.();
+    if (now - this.#sweptAt >= SWEEP_INTERVAL_MS || this.#peers.size > 2 * this.#capacity) this.#sweep(now);
+  }
+
+  /** The work that one packet a tick does for all. Returns false if the entry has expired. */
+  #inspect(entry: CacheEntry): boolean {
+    const now = this.#context.environment.now();
+    const { eid, peer, learnedAt } = entry;
+    if (now >= entry.expiresAt) {
+      this.cache.removeCovering(eid);
+      return false;
+    }
+    entry.usedInTick = this.#tick;
+    this.cache.markUsed(entry);
+    if (peer) peer.eid = eid;
+    const isDoubted =
+      peer !== undefined && peer.doubtedAt > learnedAt && now - learnedAt >= REQUEST_INTERVAL_MS;
+    if (isDoubted || now >= entry.refreshAt) this.resolver?.ask(eid);
+    return true;
+  }
+
+  readonly #learn = (records: readonly MappingRecord[], asked?: InstancePrefix): boolean => {
+    const { cache } = this;
+    const now = this.#context.environment.now();
+    // The answer may be narrower than the entry that it replaces.
+    if (asked) cache.removeCovering(asked);
+    for (const record of records) {
+      if (record.ttlMinutes === 0) cache.removeOverlapping(record.eid);
+      else cache.add(entryFor(record, this.#peers.peerFor(record), now));
+    }
+    this.#context.options.onNews?.();
+    return (
+      asked !== undefined &&
+      cache.lookup(asked.instance, asked.address, 0, asked.address.length) !== undefined
+    );
+  };
+
+  #sweep(now: number): void {
+    this.#sweptAt = now;
+    this.cache.removeExpired(now);
+    this.#peers.keepOnly(new Set(Array.from(this.cache.entries, ({ peer }) => peer)));
+  }
+}

@@ -1,0 +1,72 @@
+// RLOC-probing (RFC 9301 section 7.1).
+
+import { encodeControl, LISP_CONTROL_PORT, type MapReply } from '@underpass/codecs/lisp-control';
+import { randomNonce, trimOldest } from '../environment.ts';
+import { RECORD_VERSION_BITS, versionDiffers } from '../signals.ts';
+import type { ItrContext } from './context.ts';
+import type { Path } from './path.ts';
+import type { Peer } from './peer.ts';
+
+const INTERVAL_MS = 1000;
+const MISSES_UNTIL_DOWN = 3;
+const MOST_OPEN_PROBES = 16_384;
+
+export class RlocProber {
+  readonly #context: ItrContext;
+  readonly #open = new Map<bigint, Path>();
+
+  constructor(context: ItrContext) {
+    this.#context = context;
+  }
+
+  /** For a peer in use. */
+  tick(peer: Peer, now: number): void {
+    const paths = [...peer.paths].filter((path) => !path.isPrefix);
+    // With one locator and a fixed mapping, no answer could change anything.
+    if (paths.length < 2 && !this.#context.options.mapServer) return;
+    for (const path of paths) {
+      if (now - path.probedAt < INTERVAL_MS) continue;
+      if (path.unansweredProbes >= MISSES_UNTIL_DOWN) path.setSilent(true);
+      this.#probe(peer, path, now);
+    }
+  }
+
+  takeReply({ nonce, records }: MapReply): void {
+    const { counters, environment } = this.#context;
+    const path = this.#open.get(nonce);
+    if (!path) {
+      counters.refusedAnswers++;
+      return;
+    }
+    this.#open.delete(nonce);
+    path.probeNonce = undefined;
+    path.confirm();
+    // The reply is not signed, so it can only prompt a question to the map-server.
+    if (versionDiffers(records[0]?.version ?? 0, path.peer.version, RECORD_VERSION_BITS)) {
+      path.peer.doubtedAt = environment.now();
+    }
+  }
+
+  /** The nonce stays until it is answered, so a slow answer counts too. */
+  #probe({ eid }: Peer, path: Path, now: number): void {
+    const { environment, counters, port } = this.#context;
+    path.probeNonce ??= randomNonce(environment);
+    path.probedAt = now;
+    path.unansweredProbes++;
+    counters.rlocProbes++;
+    this.#open.set(path.probeNonce, path);
+    trimOldest(this.#open, MOST_OPEN_PROBES);
+    const itrRlocs = [{ address: path.source }];
+    environment.send({
+      from: { address: path.source, port },
+      to: { address: path.destination, port: LISP_CONTROL_PORT },
+      bytes: encodeControl({
+        type: 'map-request',
+        probe: true,
+        nonce: path.probeNonce,
+        itrRlocs,
+        records: [{ eid }],
+      }),
+    });
+  }
+}
