@@ -22,7 +22,8 @@ export interface ObserverOptions {
 
 /** Compact LISP looks like LISP-GPE with no next protocol, or with half a header. */
 const MISREAD_COMPACT: readonly Verdict[] = ['unknown-payload', 'malformed-tunnel'];
-const NO_LIMIT = Number.POSITIVE_INFINITY;
+/** Past the end of any arena, and still a small integer, which V8 handles faster than Infinity. */
+const NO_LIMIT = 2 ** 30 - 1;
 
 /** The engine's decapsulator, set to read the records of a capture. */
 export class Observer {
@@ -30,6 +31,8 @@ export class Observer {
   warning: DropReason | undefined;
   readonly #options: ObserverOptions;
   readonly #arena = new Arena();
+  /** Making a view of this takes half the time of `subarray`. */
+  readonly #arenaBuffer = this.#arena.bytes.buffer;
   readonly #found = new Batch();
   readonly #decapsulator: Decapsulator;
   /** Keyed by prefix length for form 1, and by 0 for form 2. */
@@ -66,7 +69,7 @@ export class Observer {
 
   /** The bytes of a packet from `open` that the capture really holds. */
   capturedPart({ start, end }: Packet): Uint8Array {
-    return this.#arena.bytes.subarray(start, Math.min(end, this.#limit));
+    return new Uint8Array(this.#arenaBuffer, start, Math.min(end, this.#limit) - start);
   }
 
   advance(seconds: number): Abandoned {

@@ -132,7 +132,7 @@ export class CaptureOutput {
   async #startOver(linkType: number): Promise<void> {
     const waiting = this.#waiting.splice(0);
     this.#file = this.#start({ linkType, fcsLength: 0 });
-    for await (const records of new CaptureReader(this.#sink.takeBack())) {
+    for await (const records of new CaptureReader(await this.#sink.takeBack())) {
       for (const record of records) this.add(record);
       await this.#writePending();
     }

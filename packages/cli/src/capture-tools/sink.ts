@@ -12,13 +12,15 @@ import {
   type Stats,
   statSync,
   unlinkSync,
-  writeFileSync,
+  writeFile,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
+import { promisify } from 'node:util';
 
 const STANDARD_OUTPUT = 1;
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+const writeAll = promisify(writeFile);
 
 /** Where the bytes of OUT go. */
 export interface Sink {
@@ -28,7 +30,7 @@ export interface Sink {
   readonly isStream: boolean;
   write(bytes: Uint8Array): Promise<void>;
   /** Starts afresh, and gives back what had been written. */
-  takeBack(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  takeBack(): Promise<AsyncIterable<Uint8Array> | Iterable<Uint8Array>>;
   /** Stops holding bytes back from a stream. */
   release(): Promise<void>;
   finish(): Promise<void>;
@@ -72,7 +74,7 @@ class StreamSink implements Sink {
     this.heldLength += bytes.length;
   }
 
-  takeBack(): Uint8Array[] {
+  async takeBack(): Promise<Uint8Array[]> {
     this.heldLength = 0;
     return this.#held.splice(0);
   }
@@ -95,6 +97,7 @@ class FileSink implements Sink {
   readonly #temporary: string;
   readonly #mode: number | undefined;
   #fd: number;
+  #writing: Promise<void> = Promise.resolve();
 
   constructor(target: string, mode?: number) {
     this.#target = target;
@@ -110,12 +113,16 @@ class FileSink implements Sink {
     this.#fd = this.#create();
   }
 
+  /** One write goes on while the next batch is worked on. If it fails, the next call says so. */
   async write(bytes: Uint8Array): Promise<void> {
-    this.#asTarget(() => writeFileSync(this.#fd, bytes));
+    await this.#written();
+    this.#writing = writeAll(this.#fd, bytes);
+    this.#writing.catch(() => {});
     this.heldLength += bytes.length;
   }
 
-  takeBack(): AsyncIterable<Uint8Array> {
+  async takeBack(): Promise<AsyncIterable<Uint8Array>> {
+    await this.#written();
     const written = createReadStream(this.#temporary, { fd: this.#fd, start: 0 });
     unlinkSync(this.#temporary);
     this.#fd = this.#create();
@@ -126,10 +133,15 @@ class FileSink implements Sink {
   async release(): Promise<void> {}
 
   async finish(): Promise<void> {
+    await this.#written();
     this.#asTarget(() => {
       closeSync(this.#fd);
       renameSync(this.#temporary, this.#target);
     });
+  }
+
+  #written(): Promise<void> {
+    return this.#writing.catch((error) => Promise.reject(this.#blameTarget(error)));
   }
 
   #create(): number {
@@ -142,12 +154,16 @@ class FileSink implements Sink {
     rmSync(this.#temporary, { force: true });
   }
 
-  /** The user knows nothing of the temporary file, so its errors name the target. */
   #asTarget<Result>(operation: () => Result): Result {
     try {
       return operation();
     } catch (error) {
-      throw error instanceof Error ? Object.assign(error, { path: this.#target }) : error;
+      throw this.#blameTarget(error);
     }
+  }
+
+  /** The user knows nothing of the temporary file, so its errors name the target. */
+  #blameTarget(error: unknown): unknown {
+    return error instanceof Error ? Object.assign(error, { path: this.#target }) : error;
   }
 }
