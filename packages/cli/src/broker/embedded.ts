@@ -21,6 +21,9 @@ logtime: false
 const ANY_PORT = -1;
 const LISTENING = /Listening for client connections on \S+:(\d+)/;
 const TROUBLE = /\[(?:ERR|FTL)\] (.*)/;
+/** After one of these the broker refuses writes until it is restarted, even once the disk has room. */
+const STORE_FAILED = /critical write error|out of (?:\w+ )?resources/i;
+const ROOM_POLL_MS = 500;
 
 /** A nats-server on loopback with a random token. It keeps its port and token when it is restarted. */
 export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> {
@@ -30,6 +33,7 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
   readonly #token = `t${randomBytes(24).toString('hex')}`;
   #port = ANY_PORT;
   #hasBeenReady = false;
+  #waitForRoom: NodeJS.Timeout | undefined;
   #lastLine = 'it gave no reason';
 
   private constructor(program: string, state: StateFolder) {
@@ -64,6 +68,7 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
   }
 
   stop(): Promise<void> {
+    clearInterval(this.#waitForRoom);
     return this.#process.stop();
   }
 
@@ -75,14 +80,31 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
       stdio: ['ignore', 'ignore', 'pipe'],
       detached: process.platform !== 'win32',
     });
-    if (child.pid !== undefined) child.once('exit', this.#state.holdFor(child.pid));
+    try {
+      if (child.pid !== undefined) child.once('exit', this.#state.holdFor(child.pid));
+    } catch {
+      // A full disk may refuse even an empty file. This process's own lock still holds the folder.
+    }
     return child;
+  }
+
+  /** Until then it goes on carrying packets, which need no disk. */
+  #restartOnceThereIsRoom(): void {
+    if (this.#waitForRoom) return;
+    warn(`nothing can be stored until ${this.#state.path} has room`);
+    this.#waitForRoom = setInterval(() => {
+      if (!this.#state.hasRoom()) return;
+      clearInterval(this.#waitForRoom);
+      this.#waitForRoom = undefined;
+      this.#process.interrupt();
+    }, ROOM_POLL_MS).unref();
   }
 
   #readLog(line: string): void {
     const trouble = TROUBLE.exec(line)?.[1];
     this.#lastLine = trouble ?? line;
-    if (trouble !== undefined && this.#hasBeenReady) warn(`broker: ${trouble}`);
+    if (trouble !== undefined && this.#hasBeenReady && !this.#waitForRoom) warn(`broker: ${trouble}`);
+    if (STORE_FAILED.test(trouble ?? '')) this.#restartOnceThereIsRoom();
     this.#port = Number(LISTENING.exec(line)?.[1] ?? this.#port);
     if (line.includes('Server is ready')) {
       this.#hasBeenReady = true;

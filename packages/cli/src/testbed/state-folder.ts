@@ -20,6 +20,7 @@ const LOCK_FILE = /^lock\.((\d+)\.\d+)$/;
 /** Long enough for the processes of a killed testbed to go. */
 const LOCK_PATIENCE_MS = 1500;
 const LOCK_RETRY_MS = 50;
+const ROOM_BYTES = 128 * 1024;
 
 /** Where the embedded broker keeps its store, and `run/` tells what is running. One testbed uses it at a time. */
 export class StateFolder {
@@ -55,6 +56,18 @@ export class StateFolder {
     writeFileSync(`${path}.new`, text, { mode: 0o600 });
     renameSync(`${path}.new`, path);
     return path;
+  }
+
+  /** It tries a write, since a quota does not show in the free space. */
+  hasRoom(): boolean {
+    try {
+      writeFileSync(join(this.#run, 'probe'), Buffer.alloc(ROOM_BYTES));
+      return true;
+    } catch {
+      return false;
+    } finally {
+      this.remove('probe');
+    }
   }
 
   remove(name: string): void {
