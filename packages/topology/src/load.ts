@@ -8,7 +8,16 @@ import { YamlFile } from './yaml.ts';
 
 const LARGEST_FILE = 1024 * 1024;
 
+/** Pasting from a web page brings these. They look like the spaces that YAML needs, and are not. */
+const NO_BREAK_SPACE_AS_SYNTAX = /^ *(?:-|[\w-]+:)?\u00a0/;
+
 function parseYaml(text: string): Topology {
+  const pasted = text.split('\n').findIndex((line) => NO_BREAK_SPACE_AS_SYNTAX.test(line));
+  if (pasted >= 0) {
+    throw new TopologyError([
+      { path: [], line: pasted + 1, message: 'replace its no-break spaces with plain ones' },
+    ]);
+  }
   const file = new YamlFile(text);
   if (!isJsonObject(file.value)) {
     throw new TopologyError([{ path: [], message: 'this is not a topology: it needs a "sites:" section' }]);

@@ -16,7 +16,14 @@ const TYPE_NAMES: Readonly<Record<string, string>> = {
   string: 'text (put it in quotes)',
 };
 
+const SCALARS = new Set(['boolean', 'int', 'number']);
+
 const entries = (count: number | bigint): string => (count === 1 ? '1 entry' : `${count} entries`);
+
+/** A number or a truth value that quotes have turned into text. */
+function quotesHint({ input }: z.core.$ZodRawIssue): string {
+  return typeof input === 'string' && /^(true|false|[\d.]+)$/.test(input) ? ', without quotes' : '';
+}
 
 /** No message made here repeats a value, which might be a key. */
 function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
@@ -24,9 +31,9 @@ function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
     case 'invalid_type':
       return issue.input === undefined
         ? 'is required'
-        : `must be ${TYPE_NAMES[issue.expected] ?? issue.expected}`;
+        : `must be ${TYPE_NAMES[issue.expected] ?? issue.expected}${SCALARS.has(issue.expected) ? quotesHint(issue) : ''}`;
     case 'invalid_value':
-      return `must be ${issue.values.length > 1 ? 'one of ' : ''}${issue.values.join(', ')}`;
+      return `must be ${issue.values.length > 1 ? 'one of ' : ''}${issue.values.join(', ')}${quotesHint(issue)}`;
     case 'too_small':
       if (issue.origin === 'array') return `needs at least ${entries(issue.minimum)}`;
       if (issue.origin === 'string') return issue.minimum === 1 ? 'must not be empty' : undefined;
