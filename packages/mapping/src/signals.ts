@@ -25,3 +25,41 @@ export function versionDiffers(heard: number, known: number, bits: number): bool
 }
 
 export const RECORD_VERSION_BITS = 12;
+
+// A report between processes:  version:8 | flags:8 | width:8 | status bits:8 | nonce:32
+//                              locator status:32 | source version:16 | address
+const FORMAT_VERSION = 1;
+const Field = {
+  flags: 1,
+  width: 2,
+  statusBits: 3,
+  nonce: 4,
+  status: 8,
+  sourceVersion: 12,
+  from: 14,
+} as const;
+
+export function encodeSignalReport(report: SignalReport): Uint8Array {
+  const header = Buffer.alloc(Field.from);
+  header.set([FORMAT_VERSION, report.flags, report.width, report.statusBits]);
+  header.writeUInt32BE(report.nonce, Field.nonce);
+  header.writeUInt32BE(report.locatorStatus, Field.status);
+  header.writeUInt16BE(report.sourceVersion, Field.sourceVersion);
+  return Buffer.concat([header, report.from]);
+}
+
+/** Undefined if the bytes are no report. */
+export function decodeSignalReport(bytes: Uint8Array): SignalReport | undefined {
+  const from = Uint8Array.from(bytes.subarray(Field.from));
+  if (bytes[0] !== FORMAT_VERSION || (from.length !== 4 && from.length !== 16)) return undefined;
+  const view = new DataView(bytes.buffer, bytes.byteOffset);
+  return {
+    from,
+    flags: view.getUint8(Field.flags),
+    width: view.getUint8(Field.width),
+    nonce: view.getUint32(Field.nonce),
+    sourceVersion: view.getUint16(Field.sourceVersion),
+    locatorStatus: view.getUint32(Field.status),
+    statusBits: view.getUint8(Field.statusBits),
+  };
+}

@@ -10,6 +10,7 @@ export {
   type UdpEndpoint,
 } from './map-server.ts';
 export { patchLink, patchSite } from './patch.ts';
+export { changedSites, routerSite } from './router-site.ts';
 export { Secret } from './secret.ts';
 export { type Rloc, type Site, siteSchema } from './site.ts';
 export { Topology, type TopologyDocument, type TopologyView, topologyJsonSchema } from './topology.ts';

@@ -1,1 +1,53 @@
-export {};
+import { Arena } from '@underpass/dataplane';
+import { Stage } from '@underpass/fabric';
+import { TICK_MS } from '@underpass/mapping';
+import type { StartService } from '@underpass/service-kit';
+import { changedSites, type Topology } from '@underpass/topology';
+import { Directory } from './directory.ts';
+import { Forwarder } from './forwarder.ts';
+import { HoldBudget } from './hold-queue.ts';
+import { Ingress } from './ingress.ts';
+import { reportMetrics } from './metrics.ts';
+import { PathProbes } from './path-probes.ts';
+
+/**
+ * A publication may still be on its way, and a patch must be in force once it is answered. So the changed
+ * sites are forgotten, and the next packet to each waits for the map-server.
+ */
+function applyChange(ingresses: readonly Ingress[], next: Topology, previous: Topology): void {
+  const changed = changedSites(previous, next);
+  const prefixes = [...changed]
+    .flatMap((name) => [previous.sites.get(name) ?? [], next.site(name)].flat())
+    .flatMap(({ eids, instance }) => eids.map((eid) => ({ ...eid, instance })));
+  for (const ingress of ingresses) {
+    for (const prefix of prefixes) ingress.itr.forget(prefix);
+    if (changed.has(ingress.name)) ingress.configure(next.site(ingress.name));
+    else ingress.itr.recheckPaths();
+  }
+}
+
+export const start: StartService = (context) => {
+  const { fabric, topology, metrics, replica } = context;
+  const arena = new Arena();
+  const stage = new Stage(fabric, arena, replica);
+  const forwarder = new Forwarder(stage, arena, new Directory(topology.current), metrics.drops);
+  const probes = new PathProbes(stage, replica.index);
+  const shared = { context, stage, forwarder, probes, budget: new HoldBudget() };
+  const ingresses = context.sites.map((name) => new Ingress(shared, topology.current.site(name)));
+
+  topology.onChange((next, previous) => {
+    forwarder.directory = new Directory(next);
+    applyChange(ingresses, next, previous);
+  });
+  fabric.onConnectionChange((connected) => {
+    if (connected) for (const { itr } of ingresses) itr.refreshMappings();
+  });
+  const timer = setInterval(() => {
+    for (const ingress of ingresses) fabric.guard(() => ingress.tick());
+  }, TICK_MS);
+  context.onClose(() => {
+    clearInterval(timer);
+    stage.stop();
+  });
+  reportMetrics(metrics, ingresses, forwarder);
+};

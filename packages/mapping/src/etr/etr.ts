@@ -79,11 +79,15 @@ export class Etr {
     this.#registration?.withdraw([...this.#records.values()]);
   }
 
-  /** What the site no longer offers is still accepted for a grace period. */
-  configure(site: RouterSite): void {
-    const former = [...this.#records.values()];
-    this.#grace.replace(site.settings, this.#options.environment.now());
+  /** The first half of a change. What the site no longer offers is still accepted for a grace period. */
+  accept(settings: SiteSettings): void {
+    this.#grace.replace(settings, this.#options.environment.now());
     this.#options.onAccepted?.(this.#grace.accepted);
+  }
+
+  /** The second half, for when every decapsulator of the site accepts the new settings. */
+  advertise(site: RouterSite): void {
+    const former = [...this.#records.values()];
     this.#adopt(site);
     // The site may speak only for what lies inside its present prefixes. The map-server drops the rest itself.
     const records = this.#records;

@@ -1,0 +1,55 @@
+import { randomInt } from 'node:crypto';
+import type { Address } from '@underpass/codecs';
+import { Port } from '@underpass/codecs/wire';
+import { type ControlDatagram, listenControl, sendControl } from './control.ts';
+import type { Fabric, Listener } from './fabric.ts';
+
+export interface ControlPortsOptions {
+  /** Where this process alone hears the answers to its own messages. */
+  readonly ownPort: number;
+  /** Of the processes that name one queue, only one hears each datagram to port 4342. */
+  readonly queue?: string;
+  /** Returns false for a malformed datagram. */
+  readonly receive: (datagram: ControlDatagram) => boolean;
+}
+
+/** A tunnel router's control sockets on the fabric, with the clock and randomness that go with them. */
+export class ControlPorts {
+  readonly #fabric: Fabric;
+  readonly #options: ControlPortsOptions;
+  #listeners: Listener[] = [];
+  #bound = '';
+
+  constructor(fabric: Fabric, options: ControlPortsOptions) {
+    this.#fabric = fabric;
+    this.#options = options;
+  }
+
+  now(): number {
+    return performance.now();
+  }
+
+  random(): number {
+    return randomInt(2 ** 32);
+  }
+
+  send(datagram: ControlDatagram): void {
+    sendControl(this.#fabric, datagram);
+  }
+
+  /** Listens on these addresses and no others. */
+  bind(addresses: readonly Address[]): void {
+    const wanted = addresses.join(' ');
+    if (wanted === this.#bound) return;
+    const { ownPort, queue, receive } = this.#options;
+    const handle = (datagram: ControlDatagram): void => {
+      if (!receive(datagram)) this.#fabric.counters.malformed++;
+    };
+    for (const listener of this.#listeners) listener.stop();
+    this.#bound = wanted;
+    this.#listeners = addresses.flatMap((address) => [
+      listenControl(this.#fabric, { address, port: ownPort }, handle),
+      listenControl(this.#fabric, { address, port: Port.lispControl }, handle, queue),
+    ]);
+  }
+}

@@ -1,0 +1,105 @@
+import type { Batch, PlaneName } from '@underpass/dataplane';
+import { ControlPorts, type Envelope, MAP_SERVER_ENDPOINT, type Stage, subjectOf } from '@underpass/fabric';
+import { decodeSignalReport, Itr } from '@underpass/mapping';
+import type { ServiceContext } from '@underpass/service-kit';
+import { routerSite, type Site } from '@underpass/topology';
+import type { Forwarder, Origin, PlaneTotals } from './forwarder.ts';
+import { type HoldBudget, HoldQueue, LONGEST_HOLD_MS } from './hold-queue.ts';
+import type { PathProbes } from './path-probes.ts';
+
+/** What the sites of one process share. */
+export interface Shared {
+  readonly context: ServiceContext;
+  readonly stage: Stage;
+  readonly forwarder: Forwarder;
+  readonly probes: PathProbes;
+  readonly budget: HoldBudget;
+}
+
+/** Each replica hears its answers on a port of its own, counted from here. */
+const FIRST_PORT = 50_000;
+
+/** One site's way into the tunnels: its ITR, on the fabric, and the packets that wait for it. */
+export class Ingress implements Origin {
+  readonly name: string;
+  readonly itr: Itr;
+  readonly queue: HoldQueue;
+  readonly totals = new Map<PlaneName, PlaneTotals>();
+  planes: readonly PlaneName[];
+  readonly #shared: Shared;
+  readonly #ports: ControlPorts;
+  #hasNews = false;
+
+  constructor(shared: Shared, site: Site) {
+    const { context, stage, forwarder, probes } = shared;
+    const { fabric, replica } = context;
+    const { name } = site;
+    const port = FIRST_PORT + replica.index;
+    this.#shared = shared;
+    this.name = name;
+    this.planes = site.planes;
+    this.queue = new HoldQueue(shared.budget);
+    this.#ports = new ControlPorts(fabric, {
+      ownPort: port,
+      receive: (datagram) => this.itr.receive(datagram),
+    });
+    this.itr = new Itr({
+      site: routerSite(site),
+      environment: this.#ports,
+      port,
+      mapServer: { endpoint: MAP_SERVER_ENDPOINT, key: context.siteKey(site), multipleDataPlanes: true },
+      subscribeAs: `${name} encapsulator ${replica.index}`,
+      underlay: (locator) => ({ mtu: forwarder.directory.mtu(name, locator) }),
+      probePath: (tunnel, done) =>
+        void probes.send(tunnel, name, forwarder.directory.receiverOf(tunnel)).then(done),
+      onNews: () => this.#noteNews(),
+    });
+    this.#ports.bind(site.rlocs.map(({ address }) => address));
+    fabric.subscribe(subjectOf('signals', name), (bytes) => {
+      const report = decodeSignalReport(bytes);
+      if (report) this.itr.hear(report);
+      else fabric.counters.malformed++;
+    });
+    stage.listen('encapsulator', name, (envelope, batch) => this.#take(envelope, batch));
+  }
+
+  configure(site: Site): void {
+    this.planes = site.planes;
+    this.#ports.bind(site.rlocs.map(({ address }) => address));
+    this.itr.configure(routerSite(site));
+  }
+
+  tick(): void {
+    this.itr.tick();
+    if (this.queue.isOverdue(performance.now())) this.#retry();
+  }
+
+  #take(envelope: Envelope, batch: Batch): void {
+    const { stage, forwarder } = this.#shared;
+    if (!this.#hasNews) {
+      forwarder.forward(this, envelope, batch);
+      return;
+    }
+    // These packets might now find the mapping that older ones have waited for, and overtake them.
+    this.queue.add({
+      parcel: stage.setAside(envelope, batch),
+      deadline: performance.now() + LONGEST_HOLD_MS,
+    });
+    this.#retry();
+  }
+
+  /** A burst of answers costs one pass over the queue. */
+  #noteNews(): void {
+    if (this.#hasNews || this.queue.packets === 0) return;
+    this.#hasNews = true;
+    setImmediate(() => this.#hasNews && this.#retry());
+  }
+
+  #retry(): void {
+    const { stage, forwarder } = this.#shared;
+    this.#hasNews = false;
+    for (const { parcel, deadline } of this.queue.takeAll()) {
+      stage.resume(parcel, (envelope, batch) => forwarder.forward(this, envelope, batch, deadline));
+    }
+  }
+}

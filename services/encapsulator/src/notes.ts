@@ -1,0 +1,53 @@
+// The encapsulator's sentences in a trace.
+
+import { formatAddress } from '@underpass/codecs';
+import { type Cut, DROP_REASONS, type Encapsulator, type PlaneName, type Tunnel } from '@underpass/dataplane';
+import type { FallThrough, RouteTrace } from '@underpass/mapping';
+import { destinationOf } from './directory.ts';
+
+const FALL_THROUGHS: Readonly<Record<FallThrough, string>> = {
+  ...DROP_REASONS,
+  'payload-not-carried': 'It does not carry this kind of payload.',
+  'no-locator': 'The two sites have no pair of locators for it.',
+  'path-blocked': 'Probes show that the path blocks it.',
+  'locator-unreachable': 'The locators that accept it are down.',
+};
+
+const CUTS: Readonly<Record<Exclude<Cut, 'none'>, string>> = {
+  'nic-segments': 'The NIC will cut it into segments, and copy the tunnel header into each.',
+  'host-segments': 'The host cut it into segments, and wrapped each.',
+  'ip-fragments': 'The host cut it into IPv4 fragments, and wrapped each.',
+  'gue-fragments': 'The host cut it into GUE fragments.',
+};
+
+export function negotiationNotes(
+  offered: readonly PlaneName[],
+  route: RouteTrace,
+  waited: boolean,
+): string[] {
+  const { accepted, passedOver, lastResort } = route;
+  const notes = waited ? ['The packet waited for the map-server, or for probes of the path.'] : [];
+  if (accepted.length > 0) {
+    notes.push(
+      `The sender offers ${offered.join(', ')}. Of those, the receiver accepts ${accepted.join(', ')}.`,
+    );
+  }
+  for (const reason of new Set(passedOver.map((passed) => passed.reason))) {
+    const planes = passedOver.filter((passed) => passed.reason === reason).map(({ plane }) => plane);
+    notes.push(`Passed over ${planes.join(', ')} (${reason}): ${FALL_THROUGHS[reason]}`);
+  }
+  if (lastResort)
+    notes.push('No path that could carry the packet seems to work, so it takes the preferred one.');
+  return notes;
+}
+
+/** For the packet that `engine` last took. */
+export function encapsulationNotes({ plan, cut }: Encapsulator, tunnel: Tunnel): string[] {
+  const { plane, instance, mtu } = tunnel;
+  const locator = plane.omitsInnerChecksum ? 'its compact prefix' : formatAddress(destinationOf(tunnel));
+  const notes = [
+    `The tunnel is ${plane.name}, to the receiver at ${locator}, in instance ${instance}, with MTU ${mtu}.`,
+    `Checksum technique: ${plan.technique}. ${plan.why}`,
+  ];
+  return cut === 'none' ? notes : [...notes, CUTS[cut]];
+}
