@@ -1,12 +1,13 @@
 export { adoptPacket } from './adopt.ts';
 export { Arena, HEADROOM, MAX_PACKET_LENGTH } from './arena.ts';
-export { type Arrival, Outer } from './arrival.ts';
+export { Arrival, Outer } from './arrival.ts';
 export { Batch, type Verdict } from './batch.ts';
 export { classify, instanceOf, locateIp } from './classify.ts';
 export { type Abandoned, Decapsulator, type DecapsulatorOptions } from './decapsulator.ts';
 export { DESCRIPTOR_LENGTH, readDescriptor, writeDescriptor } from './descriptor.ts';
 export { DROP_REASONS, type DropReason } from './drop-reasons.ts';
 export { type Cut, Encapsulator } from './encapsulator.ts';
+export { GteFollower } from './gte/follower.ts';
 export type { GteReceiver } from './gte/receiver.ts';
 export type { GteOptions } from './gte/sender.ts';
 export { addressSum, completeChecksum, completeInSoftware } from './offload/checksum.ts';
