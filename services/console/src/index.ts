@@ -6,6 +6,7 @@ import { addCaptureRoute } from './routes/capture.ts';
 import { addFlowRoutes } from './routes/flows.ts';
 import { addMappingRoutes } from './routes/mappings.ts';
 import { addPacketRoutes } from './routes/packets.ts';
+import { addPathRoutes } from './routes/paths.ts';
 import { addReferenceRoutes } from './routes/reference.ts';
 import { addReplayRoutes } from './routes/replays.ts';
 import { addStatusRoutes } from './routes/status.ts';
@@ -29,6 +30,7 @@ export const start: StartService = async (context) => {
   addFlowRoutes(api, flows);
   addTopologyRoutes(api, context);
   addCaptureRoute(api, context);
+  addPathRoutes(api, traffic);
   addMappingRoutes(api, context);
   addStatusRoutes(api, context, traffic);
   addReferenceRoutes(api);

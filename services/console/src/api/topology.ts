@@ -62,7 +62,7 @@ const pathSchema = z.object({
   to: z.string(),
   plane: planeName.optional().describe('What the topology gives an ordinary TCP packet'),
   reason: dropReason.optional().describe('Why there is no plane'),
-  accepted: z.array(planeName).describe("The sender's planes that the receiver accepts"),
+  accepted: z.array(planeName).readonly().describe("The sender's planes that the receiver accepts"),
   activePlane: planeName
     .optional()
     .describe('What carried the latest packet, if that was in the last seconds'),

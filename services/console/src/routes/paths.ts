@@ -1,0 +1,54 @@
+import { previewPath, type RouterSite } from '@underpass/mapping';
+import { routerSite, type Site, type Topology } from '@underpass/topology';
+import { problems } from '../api/fields.ts';
+import { MOST_PATHS, type PathReport, pathListSchema, pathQuerySchema } from '../api/topology.ts';
+import { PathCounters } from '../traffic/counters.ts';
+import { localSite } from '../traffic/route.ts';
+import type { Traffic } from '../traffic/traffic.ts';
+import type { Api } from './api.ts';
+
+const IDLE = new PathCounters();
+/** A site never changes, and a patch makes new ones, so an entry goes when its topology does. */
+const routerSites = new WeakMap<Site, RouterSite>();
+
+function routerSiteOf(site: Site): RouterSite {
+  const known = routerSites.get(site) ?? routerSite(site);
+  routerSites.set(site, known);
+  return known;
+}
+
+function describePath({ counters }: Traffic, from: Site, to: Site): PathReport {
+  const { delivered, dropped, activePlane, rates } = counters.path(from.name, to.name) ?? IDLE;
+  const preview = previewPath(routerSiteOf(from), routerSiteOf(to));
+  return { from: from.name, to: to.name, ...preview, activePlane, delivered, dropped, ...rates };
+}
+
+function* pairsOf(topology: Topology, query: { from?: string; to?: string }): Generator<[Site, Site]> {
+  const [senders = [], receivers = []] = (['from', 'to'] as const).map((field) => {
+    const name = query[field];
+    return name === undefined ? topology.localSites() : [localSite(topology, name, field)];
+  });
+  for (const from of senders) for (const to of receivers) if (from !== to) yield [from, to];
+}
+
+export function addPathRoutes(api: Api, traffic: Traffic): void {
+  api.get(
+    '/v1/paths',
+    {
+      schema: {
+        summary: "Each pair of sites' negotiated plane and traffic",
+        tags: ['topology'],
+        querystring: pathQuerySchema,
+        response: { 200: pathListSchema, ...problems },
+      },
+    },
+    ({ query }) => {
+      const paths: PathReport[] = [];
+      for (const [from, to] of pairsOf(traffic.topology, query)) {
+        if (paths.length === MOST_PATHS) return { paths, truncated: true };
+        paths.push(describePath(traffic, from, to));
+      }
+      return { paths, truncated: false };
+    },
+  );
+}
