@@ -15,7 +15,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { concat, pattern } from '@support/bytes.ts';
 import { integers, pcapFile, readPcap } from '@support/capture-files.ts';
-import { ETHERNET, filter, scratchFolders } from '@support/capture-tools.ts';
+import { ETHERNET, filter, newFolder } from '@support/capture-tools.ts';
 import { runCli, spawnCli } from '@support/cli.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import { ethernet, ipv4, udp } from '@support/packets.ts';
@@ -24,7 +24,6 @@ import { until } from '@support/wait.ts';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 
-const newFolder = scratchFolders();
 const GUE = readFileSync(capturePath('linux/gue.outer.pcap'));
 const INNER = readPcap(capturePath('linux/gue.inner.pcap')).packets;
 
@@ -45,7 +44,7 @@ describe('IN', () => {
   test('may end inside a record', async () => {
     const result = await filter('decap', GUE.subarray(0, -5));
     expect(result).toMatchObject({ status: 0, packets: INNER.slice(0, -1) });
-    expect(result.stderr).toContain('standard input: the file ends inside a record');
+    expect(result.stderr).toContain('in: the file ends inside a record');
   });
 
   test('may hold no packets', async () => {

@@ -3,13 +3,12 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { integers, pcapFile } from '@support/capture-files.ts';
-import { jsonLines, RAW, scratchFolders } from '@support/capture-tools.ts';
+import { jsonLines, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
 import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
 import { describe, expect, test } from 'vitest';
 
-const newFolder = scratchFolders();
 const holding = (...checksums) => checksums.map((checksum) => ipv4(tcp({ checksum })));
 const run = (args, packets) => runCli(args, { input: pcapFile(packets, { linkType: RAW }) });
 

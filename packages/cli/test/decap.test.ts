@@ -2,14 +2,13 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { concat, fromHex, pattern } from '@support/bytes.ts';
 import { pcapFile, readPcap } from '@support/capture-files.ts';
-import { ETHERNET, filter, RAW, scratchFolders } from '@support/capture-tools.ts';
+import { ETHERNET, filter, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
 import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
 import { CaptureReader } from '@underpass/capture';
 import { describe, expect, test } from 'vitest';
 
-const newFolder = scratchFolders();
 const OUTER_CAPTURES = readdirSync(capturePath(''), { recursive: true }).filter((name) =>
   name.endsWith('.outer.pcap'),
 );
@@ -28,11 +27,10 @@ test('there are captures to test against', () => {
 });
 
 test.each(OUTER_CAPTURES)('%s becomes what the receiver saw', async (name) => {
-  const out = join(newFolder(), 'out.pcap');
-  expect(await runCli(['decap', capturePath(name), out])).toMatchObject({ status: 0, stdout: '' });
+  const result = await filter('decap', readFileSync(capturePath(name)));
   const { linkType, packets } = readPcap(capturePath(name.replace('outer', 'inner')));
-  expect(readPcap(out)).toMatchObject({ linkType, packets, nanoseconds: false });
-  expect(times(readPcap(out))).toEqual(times(readPcap(capturePath(name))));
+  expect(result).toMatchObject({ status: 0, linkType, packets, nanoseconds: false });
+  expect(times(result)).toEqual(times(readPcap(capturePath(name))));
 });
 
 describe('when tunnelled and plain packets mix', () => {
@@ -57,7 +55,7 @@ describe('when tunnelled and plain packets mix', () => {
   });
 
   test('so does a pipe', async () => {
-    expect((await filter('decap', FILE)).bytes.equals(EXPECTED)).toBe(true);
+    expect((await runCli(['decap', '-', '-'], { input: FILE })).bytes.equals(EXPECTED)).toBe(true);
   });
 
   test('pcapng gives each packet its own link type', async () => {

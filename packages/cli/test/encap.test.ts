@@ -174,9 +174,5 @@ test.each([
   [['--as', 'vxlan', '--mtu', '100'], /--mtu must be at least 118/],
   [['--as', 'lisp', '--payload', 'ethernet'], /lisp cannot carry Ethernet/],
 ])('%j is refused', async (options, message) => {
-  expect(await filter('encap', [], ...options)).toMatchObject({
-    status: 2,
-    stdout: '',
-    stderr: expect.stringMatching(message),
-  });
+  await expect(filter('encap', [], ...options)).rejects.toThrow(message);
 });

@@ -96,6 +96,7 @@ class FileSink implements Sink {
   readonly #target: string;
   readonly #temporary: string;
   readonly #mode: number | undefined;
+  readonly #keep: () => void;
   #fd: number;
   #writing: Promise<void> = Promise.resolve();
 
@@ -103,13 +104,7 @@ class FileSink implements Sink {
     this.#target = target;
     this.#temporary = join(dirname(target), `.underpass-${randomUUID()}.tmp`);
     this.#mode = mode;
-    process.once('exit', () => this.#discard());
-    for (const signal of STOP_SIGNALS) {
-      process.once(signal, () => {
-        this.#discard();
-        process.kill(process.pid, signal);
-      });
-    }
+    this.#keep = removeAtExit(this.#temporary);
     this.#fd = this.#create();
   }
 
@@ -138,6 +133,7 @@ class FileSink implements Sink {
       closeSync(this.#fd);
       renameSync(this.#temporary, this.#target);
     });
+    this.#keep();
   }
 
   #written(): Promise<void> {
@@ -148,10 +144,6 @@ class FileSink implements Sink {
     const fd = this.#asTarget(() => openSync(this.#temporary, 'wx+'));
     if (this.#mode !== undefined) fchmodSync(fd, this.#mode);
     return fd;
-  }
-
-  #discard(): void {
-    rmSync(this.#temporary, { force: true });
   }
 
   #asTarget<Result>(operation: () => Result): Result {
@@ -166,4 +158,19 @@ class FileSink implements Sink {
   #blameTarget(error: unknown): unknown {
     return error instanceof Error ? Object.assign(error, { path: this.#target }) : error;
   }
+}
+
+/** Removes a file however the process ends, short of SIGKILL. Returns the function that calls this off. */
+function removeAtExit(path: string): () => void {
+  const remove = (): void => rmSync(path, { force: true });
+  const removeAndStop = (signal: NodeJS.Signals): void => {
+    remove();
+    process.kill(process.pid, signal);
+  };
+  process.once('exit', remove);
+  for (const signal of STOP_SIGNALS) process.once(signal, removeAndStop);
+  return () => {
+    process.off('exit', remove);
+    for (const signal of STOP_SIGNALS) process.off(signal, removeAndStop);
+  };
 }

@@ -1,0 +1,100 @@
+// decap and check as a user runs them, start-up included, on a million packets of Linux's VXLAN traffic.
+
+import { spawnSync } from 'node:child_process';
+import { appendFileSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { readPcap } from '@support/capture-files.ts';
+import { BIN } from '@support/cli.ts';
+import { capturePath } from '@support/paths.ts';
+import { compare, figure, reportSamples } from '../harness.ts';
+
+const PACKETS = 1_000_000;
+const FILE_HEADER_LENGTH = 24;
+const UNIT = 'kpackets/s';
+
+const folder = mkdtempSync(join(tmpdir(), 'underpass-bench-'));
+const [input, output] = ['in.pcap', 'out.pcap'].map((name) => join(folder, name));
+
+/** Repeats a capture until it has `packets`, near enough, and returns how many it has. */
+function fillInput(name: string, packets: number): number {
+  const file = readFileSync(capturePath(name));
+  const perBlock = readPcap(file).packets.length * 100;
+  const block = Buffer.concat(Array(100).fill(file.subarray(FILE_HEADER_LENGTH)));
+  const blocks = Math.ceil(packets / perBlock);
+  writeFileSync(input, file.subarray(0, FILE_HEADER_LENGTH));
+  for (let count = 0; count < blocks; count++) appendFileSync(input, block);
+  return blocks * perBlock;
+}
+
+/** Returns what the command wrote to standard error, and how many milliseconds it took. */
+function run(command: string, args: string[]): { stderr: string; elapsed: number } {
+  rmSync(output, { force: true });
+  const start = performance.now();
+  const { status, stderr, error } = spawnSync(command, args, {
+    stdio: ['ignore', 'ignore', 'pipe'],
+    encoding: 'utf8',
+  });
+  if (status !== 0) throw new Error(`${command} failed: ${error?.message ?? stderr}`);
+  return { stderr, elapsed: performance.now() - start };
+}
+
+const underpass = (...args: string[]): number => run(process.execPath, [BIN, ...args]).elapsed;
+
+async function measureDecap(work: string, packets: number): Promise<void> {
+  const asRoot = process.getuid?.() === 0 ? ['-Z', 'root'] : [];
+  await compare(
+    { work, baseline: 'tcpdump -r -w', unit: UNIT, reach: { atLeast: 0.33 } },
+    () => packets / underpass('decap', input, output),
+    () => packets / run('tcpdump', ['-r', input, '-w', output, ...asRoot]).elapsed,
+  );
+}
+
+/** tshark prints each checksum's status, as `check --json` does, and is spared the TCP analysis that check lacks. */
+function measureCheck(packets: number): void {
+  const tshark = [
+    ...['-n', '-r', input, '-T', 'fields'],
+    ...['ip', 'udp', 'tcp'].flatMap((name) => [
+      '-o',
+      `${name}.check_checksum:TRUE`,
+      '-e',
+      `${name}.checksum.status`,
+    ]),
+    ...['-o', 'tcp.analyze_sequence_numbers:FALSE', '-o', 'tcp.desegment_tcp_streams:FALSE'],
+  ];
+  const samples = { ours: [], baseline: [] };
+  // A round of tshark takes half a minute, so there are few, and no warm-up.
+  for (let round = 0; round < 2; round++) {
+    samples.ours.push(packets / underpass('check', input, '--json'));
+    samples.baseline.push(packets / run('tshark', tshark).elapsed);
+  }
+  const work = 'check --json, 1,000,000 packets of 140 bytes';
+  reportSamples(
+    { work, baseline: 'tshark', unit: UNIT, reach: { atLeast: 10 } },
+    samples.ours,
+    samples.baseline,
+  );
+}
+
+function measureMemory(...args: string[]): void {
+  const reporter =
+    'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
+  const { stderr } = run(process.execPath, ['--import', reporter, BIN, ...args]);
+  const kibibytes = Number(stderr.trim().split('\n').at(-1));
+  figure(`Peak memory of ${args[0]} on a 1 GB file`, (kibibytes * 1024) / 1e6, 'MB', { atMost: 200 });
+}
+
+try {
+  const small = fillInput('linux/vxlan.outer.pcap', PACKETS);
+  await measureDecap('decap, 1,000,000 packets of 140 bytes', small);
+  measureCheck(small);
+  await measureDecap(
+    'decap, 1,000,000 packets of 540 bytes with RCO',
+    fillInput('linux/vxlan-remcsum-gso.outer.pcap', PACKETS),
+  );
+  fillInput('linux/vxlan-remcsum-gso.outer.pcap', 2 * PACKETS);
+  measureMemory('decap', input, output);
+  measureMemory('check', input, '--json', '--fix', output);
+} finally {
+  rmSync(folder, { recursive: true });
+}
