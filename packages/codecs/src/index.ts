@@ -7,3 +7,5 @@ export {
   parseAddress,
   parsePrefix,
 } from './net/address.ts';
+export { IpLayout } from './net/ip-layout.ts';
+export { GteReader } from './tunnel/gte-reader.ts';

@@ -10,7 +10,7 @@ export { type Cut, Encapsulator } from './encapsulator.ts';
 export { GteFollower } from './gte/follower.ts';
 export type { GteReceiver } from './gte/receiver.ts';
 export type { GteOptions } from './gte/sender.ts';
-export { addressSum, completeChecksum, completeInSoftware } from './offload/checksum.ts';
+export { addressSum, completeChecksum, completeInSoftware, verifyTransport } from './offload/checksum.ts';
 export { Merger } from './offload/merge.ts';
 export { Nic } from './offload/nic.ts';
 export type { Plan, Technique } from './offload/plan.ts';
