@@ -12,6 +12,7 @@ import { addReplayRoutes } from './routes/replays.ts';
 import { addStatusRoutes } from './routes/status.ts';
 import { addTopologyRoutes } from './routes/topology.ts';
 import { Traffic } from './traffic/traffic.ts';
+import { addWebPage } from './web.ts';
 
 export type * from './api/types.ts';
 
@@ -34,4 +35,5 @@ export const start: StartService = async (context) => {
   addMappingRoutes(api, context);
   addStatusRoutes(api, context, traffic);
   addReferenceRoutes(api);
+  await addWebPage(context.app);
 };

@@ -1,0 +1,106 @@
+import type { VNode } from 'preact';
+import { apiPath } from '../api/client.ts';
+import type { Plane, ReplayReport } from '../api/types.ts';
+import { counted, formatClock, formatCount } from '../ui/format.ts';
+import { PlaneChips, ReasonCounts, Route } from '../ui/parts.tsx';
+
+interface TableProps {
+  readonly fileNames: ReadonlyMap<string, string>;
+  readonly planes: readonly Plane[];
+  onRemove(id: string): void;
+}
+
+function Download({
+  replay,
+  name,
+}: {
+  readonly replay: ReplayReport;
+  readonly name: keyof ReplayReport['results'];
+}): VNode {
+  const { packets, complete } = replay.results[name];
+  return (
+    <a
+      class="button"
+      href={apiPath('replays', replay.id, `${name}.pcap`)}
+      download
+      title={counted(packets, 'packet')}
+    >
+      {name}.pcap{!complete && <span class="warn toned"> (cut short)</span>}
+    </a>
+  );
+}
+
+function ReplayRow({
+  replay,
+  fileNames,
+  planes,
+  onRemove,
+}: TableProps & { readonly replay: ReplayReport }): VNode {
+  return (
+    <tr>
+      <td class="replay-name">
+        <span class="muted">{formatClock(new Date(replay.startedAt))}</span> {fileNames.get(replay.id)}
+        {replay.warnings.map((warning) => (
+          <p key={warning} class="warn toned">
+            {warning}
+          </p>
+        ))}
+      </td>
+      <td>
+        <Route from={replay.from} to={replay.to} />
+      </td>
+      <td>
+        <PlaneChips planes={planes} counts={replay.planes} />
+      </td>
+      <td class="number">{formatCount(replay.read)}</td>
+      <td class="number">{formatCount(replay.delivered)}</td>
+      <td>
+        <ReasonCounts counts={replay.dropped} />
+      </td>
+      <td>
+        <ReasonCounts counts={replay.skipped} />
+      </td>
+      <td class="number">
+        {replay.state === 'running' ? (
+          <span class="muted">running…</span>
+        ) : (
+          <>
+            <Download replay={replay} name="wire" /> <Download replay={replay} name="delivered" />{' '}
+            <button type="button" class="quiet" onClick={() => onRemove(replay.id)}>
+              Delete
+            </button>
+          </>
+        )}
+      </td>
+    </tr>
+  );
+}
+
+export function ReplayTable({
+  replays,
+  ...rest
+}: TableProps & { readonly replays: readonly ReplayReport[] }): VNode {
+  return (
+    <div class="scrolls">
+      <table class="table">
+        <thead>
+          <tr>
+            <th>Replay</th>
+            <th>Sites</th>
+            <th>Carried on</th>
+            <th class="number">Read</th>
+            <th class="number">Delivered</th>
+            <th>Dropped</th>
+            <th>Skipped</th>
+            <th class="number">Download</th>
+          </tr>
+        </thead>
+        <tbody>
+          {replays.map((replay) => (
+            <ReplayRow key={replay.id} replay={replay} {...rest} />
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}

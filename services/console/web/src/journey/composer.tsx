@@ -1,0 +1,173 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import type { SitePair, Testbed } from '../api/testbed.ts';
+import type { PacketRequest } from '../api/types.ts';
+import {
+  Checkbox,
+  destinationOptions,
+  NumberInput,
+  optionsOf,
+  planeOptions,
+  Segmented,
+  Select,
+  siteOptions,
+  submitting,
+} from '../ui/controls.tsx';
+import { pastedHex } from './pasted-hex.ts';
+
+type Generated = Omit<PacketRequest, 'from' | 'to' | 'plane' | 'hex' | 'link'>;
+type Pasted = Required<Pick<PacketRequest, 'hex' | 'link'>>;
+
+const SOURCES = optionsOf({ generated: 'Compose', pasted: 'Paste hex' });
+const PROTOCOLS = optionsOf<NonNullable<Generated['protocol']>>({
+  tcp: 'TCP',
+  udp: 'UDP',
+  icmp: 'ICMP echo',
+});
+const LINKS = optionsOf<Pasted['link']>({ ip: 'IP header', ethernet: 'Ethernet header', nsh: 'NSH header' });
+const FAMILIES = [
+  [undefined, 'automatic'],
+  [4, 'IPv4'],
+  [6, 'IPv6'],
+] as const;
+const FINER_FIELDS = [
+  ['sourcePort', 'Source port'],
+  ['destinationPort', 'Destination port'],
+  ['ttl', 'TTL'],
+  ['trafficClass', 'Traffic class'],
+  ['segmentSize', 'Segment size'],
+] as const;
+
+interface FieldsProps<Value> {
+  readonly value: Value;
+  onChange(value: Value): void;
+}
+
+function GeneratedFields({ value, onChange }: FieldsProps<Generated>): VNode {
+  return (
+    <>
+      <Select
+        label="Protocol"
+        options={PROTOCOLS}
+        value={value.protocol}
+        onChange={(protocol) => onChange({ ...value, protocol })}
+      />
+      <NumberInput
+        label="Payload bytes"
+        value={value.size}
+        onChange={(size) => onChange({ ...value, size })}
+      />
+      <Select
+        label="IP version"
+        options={FAMILIES}
+        value={value.family}
+        onChange={(family) => onChange({ ...value, family })}
+      />
+    </>
+  );
+}
+
+function FinerFields({ value, onChange }: FieldsProps<Generated>): VNode {
+  return (
+    <div class="form-row">
+      {FINER_FIELDS.map(([key, label]) => (
+        <NumberInput
+          key={key}
+          label={label}
+          placeholder="default"
+          value={value[key]}
+          onChange={(number) => onChange({ ...value, [key]: number })}
+        />
+      ))}
+      <Checkbox
+        label="May be fragmented"
+        value={value.dontFragment === false}
+        onChange={(may) => onChange({ ...value, dontFragment: may ? false : undefined })}
+      />
+    </div>
+  );
+}
+
+function HexField({ value, onChange }: FieldsProps<Pasted>): VNode {
+  return (
+    <textarea
+      class="hex-input"
+      aria-label="Packet as hex"
+      rows={3}
+      spellcheck={false}
+      placeholder="45 00 00 28 …  Plain hex, or a dump from tcpdump -x, xxd or Wireshark"
+      value={value.hex}
+      onInput={(event) => onChange({ ...value, hex: event.currentTarget.value })}
+    />
+  );
+}
+
+interface ComposerProps {
+  readonly testbed: Testbed;
+  readonly pair: SitePair;
+  onSend(request: PacketRequest): void;
+}
+
+export function Composer({ testbed, pair, onSend }: ComposerProps): VNode {
+  const [route, setRoute] = useState<Pick<PacketRequest, 'from' | 'to' | 'plane'>>(pair);
+  const [source, setSource] = useState<'generated' | 'pasted'>('generated');
+  const [generated, setGenerated] = useState<Generated>({ protocol: 'tcp', size: 1200 });
+  const [pasted, setPasted] = useState<Pasted>({ hex: '', link: 'ip' });
+  const [showsFinerFields, setShowsFinerFields] = useState(false);
+
+  const isPasted = source === 'pasted';
+  const to = isPasted ? route.to : (route.to ?? pair.to);
+  const send = (): void =>
+    onSend({ ...route, to, ...(isPasted ? { ...pasted, hex: pastedHex(pasted.hex) } : generated) });
+
+  return (
+    <form class="panel padded stack" aria-label="Packet" onSubmit={submitting(send)}>
+      <div class="form-row">
+        <Segmented label="Source of the packet" options={SOURCES} value={source} onChange={setSource} />
+        <Select
+          label="From"
+          options={siteOptions(testbed)}
+          value={route.from}
+          onChange={(from) => setRoute({ ...route, from })}
+        />
+        <Select
+          label="To"
+          options={isPasted ? destinationOptions(testbed) : siteOptions(testbed)}
+          value={to}
+          onChange={(site) => setRoute({ ...route, to: site })}
+        />
+        <Select
+          label="Plane"
+          options={planeOptions(testbed)}
+          value={route.plane}
+          onChange={(plane) => setRoute({ ...route, plane })}
+        />
+        {isPasted ? (
+          <Select
+            label="Starts with"
+            options={LINKS}
+            value={pasted.link}
+            onChange={(link) => setPasted({ ...pasted, link })}
+          />
+        ) : (
+          <GeneratedFields value={generated} onChange={setGenerated} />
+        )}
+        <button type="submit" class="primary">
+          Send
+        </button>
+        {!isPasted && (
+          <button
+            type="button"
+            class="quiet"
+            aria-expanded={showsFinerFields}
+            onClick={() => setShowsFinerFields(!showsFinerFields)}
+          >
+            {showsFinerFields ? 'Fewer fields' : 'More fields'}
+          </button>
+        )}
+      </div>
+      {isPasted && <HexField value={pasted} onChange={setPasted} />}
+      {!isPasted && showsFinerFields && <FinerFields value={generated} onChange={setGenerated} />}
+    </form>
+  );
+}

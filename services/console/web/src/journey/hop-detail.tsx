@@ -1,0 +1,99 @@
+import type { VNode } from 'preact';
+import { useMemo, useState } from 'preact/hooks';
+import type { Journey, JourneyHop } from '../api/types.ts';
+import { Swatch } from '../ui/parts.tsx';
+import { Empty } from '../ui/states.tsx';
+import { type Anatomy, anatomyOf } from './anatomy.ts';
+import { BytesSummed, ChecksumState } from './checksum-facts.tsx';
+import { type Choice, choiceAtByte, chosenRange, mostTellingChoice } from './choice.ts';
+import { HexDump } from './hex-dump.tsx';
+import { LayerList } from './layer-list.tsx';
+
+/** Picks the layer or field to show first, or leaves that to the hop. */
+export type Pointer = (anatomy: Anatomy) => Choice | undefined;
+
+interface HopDetailProps {
+  readonly journey: Journey;
+  readonly hop: JourneyHop;
+  readonly planeNames: readonly string[];
+  readonly pointer: Pointer | undefined;
+}
+
+function Legend(): VNode {
+  return (
+    <p class="row hint hex-legend">
+      <span>
+        <Swatch color="var(--outer)" />
+        outer headers
+      </span>
+      <span>
+        <Swatch color="var(--tunnel)" />
+        tunnel
+      </span>
+      <span>
+        <Swatch color="var(--inner)" />
+        the packet’s own
+      </span>
+      <span class="change added">added</span>
+      <span class="change changed">changed</span>
+    </p>
+  );
+}
+
+function Bytes({
+  anatomy,
+  pointer,
+}: {
+  readonly anatomy: Anatomy;
+  readonly pointer: Pointer | undefined;
+}): VNode {
+  const [choice, setChoice] = useState(() => pointer?.(anatomy) ?? mostTellingChoice(anatomy));
+  if (anatomy.bytes.length === 0) return <Empty title="No bytes to show" />;
+  return (
+    <div class="hop-bytes">
+      <LayerList anatomy={anatomy} choice={choice} onChoose={setChoice} />
+      <section class="hex-pane" aria-label="Hex dump">
+        <HexDump
+          anatomy={anatomy}
+          chosen={chosenRange(anatomy, choice)}
+          onPick={(offset) => setChoice(choiceAtByte(anatomy, offset))}
+        />
+        <Legend />
+      </section>
+    </div>
+  );
+}
+
+function Story({ journey, hop }: Pick<HopDetailProps, 'journey' | 'hop'>): VNode {
+  return (
+    <section aria-label="What happened">
+      <h3 class="eyebrow">What happened</h3>
+      {hop.reason && (
+        <p class="notice bad">
+          <strong>Dropped here: {hop.reason}.</strong> {hop.reason === journey.reason && journey.explanation}
+        </p>
+      )}
+      {hop.notes.length > 0 && <p>{hop.notes.join(' ')}</p>}
+      {hop.count === 0 && <p class="muted">Below is the packet as it reached this step.</p>}
+      {hop.count > 1 && <p class="muted">The packet is in {hop.count} pieces. Below is the first.</p>}
+    </section>
+  );
+}
+
+export function HopDetail({ journey, hop, planeNames, pointer }: HopDetailProps): VNode {
+  const anatomy = useMemo(() => {
+    const previous = journey.hops.slice(0, journey.hops.indexOf(hop)).findLast(({ count }) => count > 0);
+    return anatomyOf(hop.count === 0 && previous ? previous : hop, previous, planeNames);
+  }, [journey, hop, planeNames]);
+
+  return (
+    <>
+      <div class="hop-facts">
+        <Story journey={journey} hop={hop} />
+        <ChecksumState checksum={hop.checksum} />
+        <BytesSummed hop={hop} totals={journey.bytesSummed} />
+      </div>
+      <Bytes anatomy={anatomy} pointer={pointer} />
+    </>
+  );
+}

@@ -1,0 +1,91 @@
+// What the dashboard draws from the console's history.
+
+import type { HistoryReport, Plane } from '../api/types.ts';
+import type { Series } from '../charts/line-chart.tsx';
+import { PARTIES, planeColor, seriesColor } from '../ui/colors.ts';
+import { formatMs, formatPercent, formatScaled } from '../ui/format.ts';
+
+type Columns = HistoryReport['packetsPerSecond'];
+
+export interface MetricPanel {
+  readonly title: string;
+  readonly hint: string;
+  /** Said when the time range holds nothing for it. */
+  readonly nothing: string;
+  format(value: number): string;
+  series(history: HistoryReport, planes: readonly Plane[]): Series[];
+}
+
+const NO_TRAFFIC = 'No traffic in this time range';
+
+const perSecond =
+  (unit: string) =>
+  (value: number): string =>
+    formatScaled(value, `${unit}/s`);
+
+function eachColumn(columns: Columns, colorOf: (name: string, index: number) => string): Series[] {
+  return Object.entries(columns).map(([label, values], index) => ({
+    label,
+    values,
+    color: colorOf(label, index),
+  }));
+}
+
+export const METRIC_PANELS: readonly MetricPanel[] = [
+  {
+    title: 'Packets',
+    hint: 'delivered, by plane',
+    nothing: NO_TRAFFIC,
+    format: perSecond('p'),
+    series: (history, planes) => eachColumn(history.packetsPerSecond, (name) => planeColor(planes, name)),
+  },
+  {
+    title: 'Bits',
+    hint: 'delivered, by plane',
+    nothing: NO_TRAFFIC,
+    format: perSecond('bit'),
+    series: (history, planes) => eachColumn(history.bitsPerSecond, (name) => planeColor(planes, name)),
+  },
+  {
+    title: 'Drops',
+    hint: 'by reason',
+    nothing: 'No drops in this time range',
+    format: perSecond('p'),
+    series: (history) =>
+      eachColumn(history.dropsPerSecond, (_, index) => (index === 0 ? 'var(--bad)' : seriesColor(index + 1))),
+  },
+  {
+    title: 'Checksum work',
+    hint: 'bytes summed, host against NIC',
+    nothing: NO_TRAFFIC,
+    format: perSecond('B'),
+    series: (history) =>
+      PARTIES.map(({ party, label, color }) => ({
+        label,
+        color,
+        values: history.bytesSummedPerSecond[party] ?? [],
+      })),
+  },
+  {
+    title: 'Latency',
+    hint: 'through the whole testbed, by percentile',
+    nothing: NO_TRAFFIC,
+    format: formatMs,
+    series: (history) => eachColumn(history.latencyMs, (_, index) => seriesColor(index)),
+  },
+  {
+    title: 'Overhead',
+    hint: 'extra bytes on the wire, against those delivered',
+    nothing: NO_TRAFFIC,
+    format: formatPercent,
+    series: (history) => [{ label: 'overhead', color: 'var(--tunnel)', values: history.overheadPercent }],
+  },
+  {
+    title: 'Map-cache',
+    hint: 'a miss has to ask the map-server',
+    nothing: 'No lookups in this time range',
+    format: perSecond(''),
+    series: (history) =>
+      eachColumn(history.mapCachePerSecond, (name) => (name === 'hit' ? 'var(--good)' : 'var(--warn)')),
+  },
+];

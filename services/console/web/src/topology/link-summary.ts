@@ -1,0 +1,19 @@
+import type { LinkView } from '../api/types.ts';
+import { formatMs, formatPercent } from '../ui/format.ts';
+
+export type Box = LinkView['via'][number];
+
+export function boxName(box: Box): string {
+  return box;
+}
+
+/** A link's boxes and faults in a few words. Empty for a clean link. */
+export function linkSummary(link: LinkView | undefined): string {
+  if (link === undefined) return '';
+  const shares = (['loss', 'corrupt', 'reorder'] as const)
+    .filter((fault) => link[fault] > 0)
+    .map((fault) => `${formatPercent(100 * link[fault])} ${fault}`);
+  return [...link.via.map(boxName), ...shares, ...(link.delayMs > 0 ? [formatMs(link.delayMs)] : [])].join(
+    ', ',
+  );
+}

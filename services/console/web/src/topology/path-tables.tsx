@@ -1,0 +1,120 @@
+import type { VNode } from 'preact';
+import type { Testbed } from '../api/testbed.ts';
+import type { PathReport, Plane, SiteView } from '../api/types.ts';
+import { linkTo } from '../shell/route.ts';
+import { tone } from '../ui/colors.ts';
+import { formatCount } from '../ui/format.ts';
+import { Panel, SiteName } from '../ui/parts.tsx';
+import { linkSummary } from './link-summary.ts';
+import { formatPacketRate, isBusy, type Paths, pathColor, planeInUse } from './paths.ts';
+
+interface TableProps {
+  readonly testbed: Testbed;
+  readonly paths: Paths;
+}
+
+function PathLink({
+  path,
+  planes,
+}: {
+  readonly path: PathReport | undefined;
+  readonly planes: readonly Plane[];
+}): VNode | null {
+  if (path === undefined) return null;
+  const traffic = `${formatCount(path.delivered)} delivered, ${formatCount(path.dropped)} dropped`;
+  return (
+    <a
+      class={isBusy(path) ? 'path-link busy' : 'path-link'}
+      style={tone(pathColor(planes, path))}
+      href={linkTo('topology', { site: path.from, peer: path.to })}
+      title={`${path.from} → ${path.to}: ${path.reason ?? traffic}`}
+    >
+      {planeInUse(path) ?? '–'}
+      {isBusy(path) && <small>{formatPacketRate(path.packetsPerSecond)}</small>}
+    </a>
+  );
+}
+
+/** Every path at once, for a topology that is small enough. */
+export function PathMatrix({ testbed: { localSites, planes }, paths }: TableProps): VNode {
+  return (
+    <Panel
+      title="Every path"
+      hint="From the row’s site to the column’s. A dash: no plane or address family in common."
+    >
+      <div class="scrolls">
+        <table class="matrix">
+          <thead>
+            <tr>
+              <td />
+              {localSites.map(({ name }) => (
+                <th key={name} scope="col">
+                  <SiteName name={name} />
+                </th>
+              ))}
+            </tr>
+          </thead>
+          <tbody>
+            {localSites.map((from) => (
+              <tr key={from.name}>
+                <th scope="row">
+                  <SiteName name={from.name} />
+                </th>
+                {localSites.map((to) => (
+                  <td key={to.name}>
+                    <PathLink path={paths.between(from.name, to.name)} planes={planes} />
+                  </td>
+                ))}
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+    </Panel>
+  );
+}
+
+/** One site's paths, for a topology of any size. */
+export function PeerTable({
+  testbed,
+  paths,
+  site,
+  peers,
+}: TableProps & { readonly site: string; readonly peers: readonly SiteView[] }): VNode {
+  return (
+    <Panel title={`Paths of ${site}`}>
+      <div class="scrolls peer-table">
+        <table class="table">
+          <thead>
+            <tr>
+              <th>Peer</th>
+              <th>Addresses</th>
+              <th>To it</th>
+              <th>From it</th>
+              <th>Link</th>
+            </tr>
+          </thead>
+          <tbody>
+            {peers.map(({ name, eids }) => (
+              <tr key={name}>
+                <th scope="row">
+                  <a href={linkTo('topology', { site: name })}>
+                    <SiteName name={name} />
+                  </a>
+                </th>
+                <td class="muted">{eids[0]}</td>
+                <td>
+                  <PathLink path={paths.between(site, name)} planes={testbed.planes} />
+                </td>
+                <td>
+                  <PathLink path={paths.between(name, site)} planes={testbed.planes} />
+                </td>
+                <td class="warn toned">{linkSummary(testbed.writtenLink(site, name))}</td>
+              </tr>
+            ))}
+          </tbody>
+        </table>
+      </div>
+    </Panel>
+  );
+}

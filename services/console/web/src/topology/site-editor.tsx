@@ -1,0 +1,118 @@
+import type { VNode } from 'preact';
+import { apiPath } from '../api/client.ts';
+import type { Testbed } from '../api/testbed.ts';
+import type { SiteView } from '../api/types.ts';
+import { Checkbox, optionsOf, Select } from '../ui/controls.tsx';
+import { Panel, PlaneChip } from '../ui/parts.tsx';
+import { Refusal } from '../ui/states.tsx';
+import { OrderedList } from './ordered-list.tsx';
+import { type Patcher, usePatch } from './use-patch.ts';
+
+type Nic = SiteView['nic'];
+
+const MOST_ADDRESSES_SHOWN = 4;
+const TRANSMIT_MODES = optionsOf<Nic['tx']>({ none: 'none', generic: 'generic', specific: 'specific' });
+const RECEIVE_MODES = optionsOf<Nic['rx']>({
+  none: 'none',
+  complete: 'complete',
+  unnecessary: 'unnecessary',
+});
+const NIC_SWITCHES = [
+  ['tso', 'Cut large packets when sending (TSO)'],
+  ['gro', 'Merge segments when receiving (GRO)'],
+  ['zeroPass', 'Zero-pass checksums'],
+] as const;
+
+interface SiteProps {
+  readonly testbed: Testbed;
+  readonly site: SiteView;
+}
+
+type SectionProps = SiteProps & Pick<Patcher<SiteView>, 'apply'>;
+
+function firstFew(addresses: readonly string[]): string {
+  const more = addresses.length - MOST_ADDRESSES_SHOWN;
+  return addresses.slice(0, MOST_ADDRESSES_SHOWN).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+function Addresses({ site }: Pick<SiteProps, 'site'>): VNode {
+  return (
+    <dl class="facts">
+      <dt title="EID prefixes: the addresses behind the site">Hosts</dt>
+      <dd>{firstFew(site.eids)}</dd>
+      <dt title="RLOCs: the addresses that its tunnels end at">Locators</dt>
+      <dd>{firstFew(site.rlocs.map(({ address }) => address)) || 'as it registers them'}</dd>
+      <dt title="Its virtual network">Instance</dt>
+      <dd>{site.instance}</dd>
+    </dl>
+  );
+}
+
+function Planes({ testbed: { planes }, site, apply }: SectionProps): VNode {
+  return (
+    <section>
+      <h3 class="eyebrow">Planes</h3>
+      <p class="hint">It accepts these, and sends on the first that its peer accepts too.</p>
+      <OrderedList
+        noun="plane"
+        items={site.planes}
+        addable={planes.map(({ name }) => name).filter((name) => !site.planes.includes(name))}
+        nameOf={String}
+        show={(name) => <PlaneChip planes={planes} name={name} />}
+        onChange={(changed) => apply({ planes: changed })}
+      />
+    </section>
+  );
+}
+
+function Offloads({ site: { nic, rco }, apply }: SectionProps): VNode {
+  return (
+    <section>
+      <h3 class="eyebrow">NIC and checksums</h3>
+      <div class="form-row">
+        <Select
+          label="Transmit offload"
+          options={TRANSMIT_MODES}
+          value={nic.tx}
+          onChange={(tx) => apply({ nic: { tx } })}
+        />
+        <Select
+          label="Receive offload"
+          options={RECEIVE_MODES}
+          value={nic.rx}
+          onChange={(rx) => apply({ nic: { rx } })}
+        />
+      </div>
+      <Checkbox label="Remote Checksum Offload" value={rco} onChange={(isOn) => apply({ rco: isOn })} />
+      {NIC_SWITCHES.map(([key, label]) => (
+        <Checkbox
+          key={key}
+          label={label}
+          value={nic[key]}
+          onChange={(isOn) => apply({ nic: { [key]: isOn } })}
+        />
+      ))}
+    </section>
+  );
+}
+
+export function SiteEditor({ reread, ...props }: SiteProps & { reread(): Promise<unknown> }): VNode {
+  const { site } = props;
+  const { progress, error, apply } = usePatch<SiteView>(apiPath('sites', site.name), reread);
+  return (
+    <Panel title={`Site ${site.name}`} tools={!site.external && <output class="hint">{progress}</output>}>
+      <Refusal error={error} />
+      <div class="editor">
+        <Addresses site={site} />
+        {site.external ? (
+          <p class="muted">A router outside the testbed runs this site, and registers its own planes.</p>
+        ) : (
+          <>
+            <Planes {...props} apply={apply} />
+            <Offloads {...props} apply={apply} />
+          </>
+        )}
+      </div>
+    </Panel>
+  );
+}
