@@ -15,6 +15,8 @@ export * as sctp from './net/sctp.ts';
 export * as tcp from './net/tcp.ts';
 export * as transport from './net/transport.ts';
 export * as udp from './net/udp.ts';
+export * as zeroPass from './net/zero-pass.ts';
+export * as zeroPassIpv6 from './net/zero-pass-ipv6.ts';
 export * as compact from './tunnel/compact.ts';
 export * as geneve from './tunnel/geneve.ts';
 export * as gre from './tunnel/gre.ts';

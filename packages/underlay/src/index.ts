@@ -1,1 +1,19 @@
-export {};
+export { checkLink } from './check.ts';
+export { Crossing, type Observer } from './crossing.ts';
+export { type Damage, flipBit } from './faults.ts';
+export { createLink } from './link.ts';
+export type { Path, PathMeters } from './path.ts';
+export { Random } from './random.ts';
+export {
+  BOX_KINDS,
+  CLEAN_LINK,
+  DAMAGE_PLACES,
+  type DamagePlace,
+  IPV6_HEADERS,
+  type LinkEnd,
+  type LinkSettings,
+  ZERO_PASS_REFUSALS,
+} from './settings.ts';
+export { sift } from './sift.ts';
+export { adjustedSum, insertChecksum, sumOnInput } from './zero-pass/insertion.ts';
+export { accountForHop, insertNetworkChecksum, redefine, sumAsSent } from './zero-pass/redefined-ipv6.ts';

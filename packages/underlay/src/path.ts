@@ -1,0 +1,180 @@
+import { Meter } from '@underpass/checksum';
+import { type Arena, Batch, type Packet } from '@underpass/dataplane';
+import { Adapter } from './adapter.ts';
+import { timeExceeded } from './boxes/router.ts';
+import { BOXES } from './boxes/table.ts';
+import { Crossing, type Observer } from './crossing.ts';
+import { type Damage, Faults } from './faults.ts';
+import { boxName, kindOf, type LinkEnd, type LinkEnds, type LinkSettings, zeroPassSides } from './settings.ts';
+import { forEach, sift } from './sift.ts';
+import type { Station } from './station.ts';
+import { Wire } from './wire.ts';
+import { isRedefined, standardise } from './zero-pass/redefined-ipv6.ts';
+import { sumOnInput } from './zero-pass/insertion.ts';
+
+export interface PathOptions {
+  readonly arena: Arena;
+  readonly link: LinkSettings;
+  readonly ends: LinkEnds;
+  /** The end that sends. */
+  readonly direction: 0 | 1;
+  readonly damage: Damage;
+  /** The other direction, which takes a router's errors back. */
+  reverse(): Path;
+}
+
+export type PathMeters = Readonly<Record<'senderHost' | 'senderNic' | 'boxes' | 'receiverNic', Meter>>;
+
+/** One direction of a link, from the sender's NIC to the receiver's. */
+export class Path {
+  readonly meters: PathMeters;
+  readonly #options: PathOptions;
+  readonly #source: LinkEnd;
+  readonly #sender: Adapter;
+  readonly #receiver: Adapter;
+  readonly #wires: readonly [Wire, ...Wire[]];
+  readonly #faults: Faults;
+  /** Whether anything on the way reads or harms a frame. */
+  readonly #isEventful: boolean;
+
+  constructor(options: PathOptions) {
+    const { arena, link, ends, direction } = options;
+    this.#options = options;
+    this.#source = ends[direction];
+    this.#sender = new Adapter(arena, this.#source);
+    this.#receiver = new Adapter(arena, ends[direction === 0 ? 1 : 0]);
+    this.meters = {
+      senderHost: this.#sender.hostMeter,
+      senderNic: this.#sender.meter,
+      boxes: new Meter(),
+      receiverNic: this.#receiver.meter,
+    };
+    const boxes = boxStations(link, direction, this.meters.boxes);
+    const wireFrom = (from: Station, next: number): Wire => new Wire(from, boxes[next] ?? this.#receiver, link);
+    this.#wires = [wireFrom(this.#sender, 0), ...boxes.map((box, index) => wireFrom(box, index + 1))];
+    this.#faults = new Faults(link, direction, options.damage);
+    this.#isEventful = boxes.length + link.loss + link.corrupt + link.reorder > 0;
+  }
+
+  /**
+   * Takes what a host hands its NIC, from the outer IP header on. Fills the empty `frames` with what
+   * reaches the other host, in the state that its NIC gives it, and with a verdict on each frame that
+   * does not. Frames stay where they lie in the arena.
+   */
+  carry(packets: Batch, frames: Batch, crossing: Crossing = new Crossing()): Crossing {
+    if (packets.count === 0) return crossing;
+    const { link } = this.#options;
+    const { observer, isProbe } = crossing;
+    this.#transmit(packets, frames, crossing);
+    if (frames.count === 0) return crossing;
+
+    const [first] = this.#wires;
+    if (!isProbe) {
+      this.#faults.strikeOnWire(frames, crossing, first.isZeroPass);
+      if (link.reorder > 0) this.#faults.reorder(frames, crossing);
+      if (link.delayMs > 0) observer?.note(`The link delays the frame by ${link.delayMs} ms.`);
+    }
+    first.show('link', frames, crossing);
+    this.#forward(frames, crossing, 0);
+    if (!isProbe) crossing.delayMs += link.delayMs;
+    return crossing;
+  }
+
+  /**
+   * As `carry`, for packets that the box at `index` of `via` sources itself. They may be `deferred`, and
+   * meet no faults.
+   */
+  originate(index: number, frames: Batch, observer?: Observer): void {
+    const position = this.#wires.findIndex(({ from }) => from.index === index);
+    const wire = this.#wires[position];
+    if (!wire || index < 0) throw new RangeError(`the link has no box ${index + 1}`);
+    const crossing = new Crossing({ isProbe: true, observer });
+    wire.send(frames, crossing, false);
+    wire.show(wire.from.kind, frames, crossing);
+    this.#forward(frames, crossing, position);
+  }
+
+  #transmit(packets: Batch, frames: Batch, crossing: Crossing): void {
+    const { mtu } = this.#options.link;
+    const [first] = this.#wires;
+    if (!crossing.isProbe && this.#faults.strikesAt('sender')) {
+      forEach(packets, locate);
+      this.#faults.strikeInMemory(packets, crossing, this.#sender.name);
+    }
+    this.#sender.transmit(packets, frames, crossing.observer);
+    sift(frames, (frame) => (frame.length > mtu ? 'link-mtu' : undefined));
+    if (this.#isEventful) forEach(frames, locate);
+    if (frames.count > 0) first.send(frames, crossing, false);
+    first.show('transmit', frames, crossing);
+  }
+
+  /** Takes frames that are on the wire at `position` the rest of the way. */
+  #forward(frames: Batch, crossing: Crossing, position: number): void {
+    const wire = this.#wires[position];
+    const next = this.#wires[position + 1];
+    if (!wire || frames.count === 0) return;
+    wire.receive(frames, crossing);
+    if (!next) {
+      this.#receiver.receive(frames, wire.isZeroPass, crossing.observer);
+      crossing.observer?.step('receiver', 'receive', frames);
+      return;
+    }
+    if (frames.count > 0) this.#passBox(frames, crossing, wire.to);
+    if (position === 0 && !crossing.isProbe && this.#faults.strikesAt('box')) {
+      this.#faults.strikeInMemory(frames, crossing, wire.to.name);
+    }
+    if (frames.count > 0) next.send(frames, crossing, wire.isZeroPass);
+    next.show(wire.to.kind, frames, crossing);
+    this.#forward(frames, crossing, position + 1);
+  }
+
+  #passBox(frames: Batch, crossing: Crossing, station: Station): void {
+    if (station.kind === 'site') return;
+    BOXES[station.kind](frames, {
+      station,
+      sender: this.#source,
+      ipv6Header: this.#options.link.ipv6Header,
+      observer: crossing.observer,
+      onExpiry: (packet) => this.#reportExpiry(packet, crossing, station),
+    });
+  }
+
+  #reportExpiry(packet: Packet, crossing: Crossing, router: Station): void {
+    const { arena, link, reverse } = this.#options;
+    const { observer } = crossing;
+    if (crossing.isProbe || crossing.reply) return;
+    if (isRedefined(packet, link.ipv6Header)) {
+      // The error quotes the packet as a host would know it.
+      sumOnInput(packet, router.meter);
+      if (!standardise(packet, link.ipv6Header)) return;
+    }
+    const error = timeExceeded(arena, packet, router.index);
+    if (!error) return;
+    observer?.note('No hop is left, so the router sends ICMP "time exceeded" back.');
+    const errors = new Batch();
+    errors.add(error);
+    const notes = observer && { note: (text: string) => observer.note(`On its way back: ${text}`), step() {} };
+    reverse().originate(router.index, errors, notes);
+    if (errors.count > 0) crossing.reply = error;
+  }
+}
+
+function locate({ ip, view, start, end }: Packet): void {
+  ip.parse(view, start, end);
+}
+
+function boxStations({ via }: LinkSettings, direction: 0 | 1, meter: Meter): Station[] {
+  const stations = via.map((box, index): Station => {
+    const sides = zeroPassSides(box);
+    return {
+      name: boxName(box, index),
+      kind: kindOf(box),
+      index,
+      zeroPassIn: sides[direction],
+      zeroPassOut: sides[direction === 0 ? 1 : 0],
+      meter,
+      fallbackMeter: () => meter,
+    };
+  });
+  return direction === 0 ? stations : stations.reverse();
+}
