@@ -2,6 +2,7 @@
 
 import { formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
 import { prefixContains, prefixesOverlap } from '@underpass/codecs/wire';
+import { checkLink } from '@underpass/underlay';
 import type { FieldPath, TopologyProblem } from './error.ts';
 import { LONGEST_SITE_NAME } from './fields.ts';
 import type { Link } from './link.ts';
@@ -125,6 +126,17 @@ function* checkLinks(links: readonly Link[], names: ReadonlySet<string>): Proble
   }
 }
 
+function* checkLinkSettings(links: readonly Link[], sites: readonly Site[]): Problems {
+  const byName = new Map(sites.map((site) => [site.name, site]));
+  for (const [index, link] of links.entries()) {
+    const [first, second] = link.between.map((name) => byName.get(name));
+    if (!first || !second) continue;
+    for (const { path, message } of checkLink(link, [first, second])) {
+      yield { path: ['links', index, ...path], message };
+    }
+  }
+}
+
 export function* checkTopology(
   sites: readonly Site[],
   links: readonly Link[],
@@ -138,6 +150,7 @@ export function* checkTopology(
   yield* checkCompactPrefixes(sites);
   const names = new Set(sites.map((site) => site.name));
   yield* checkLinks(links, names);
+  yield* checkLinkSettings(links, sites);
   for (const name of Object.keys(mapServer.sites)) {
     if (!names.has(name)) yield { path: ['mapServer', 'sites', name], message: unknownSite(name, names) };
   }

@@ -63,7 +63,9 @@ export class Faults {
   strikeOnWire(batch: Batch, crossing: Crossing, isZeroPass: boolean): void {
     const { loss, corrupt } = this.#link;
     if (loss > 0) {
-      sift(batch, (packet) => (this.#strikes(packet, this.#losses, loss, crossing) ? 'link-loss' : undefined));
+      sift(batch, (packet) =>
+        this.#strikes(packet, this.#losses, loss, crossing) ? 'link-loss' : undefined,
+      );
     }
     if (!this.strikesAt('wire')) return;
     sift(batch, (packet) =>
@@ -81,7 +83,8 @@ export class Faults {
     });
     const last = places.at(-1);
     if (last?.isLate) crossing.stragglerId = last.packet.id;
-    if (places.some(({ isLate }) => isLate)) crossing.observer?.note('The link lets later frames overtake it.');
+    if (places.some(({ isLate }) => isLate))
+      crossing.observer?.note('The link lets later frames overtake it.');
     places.sort((a, b) => a.place - b.place);
     for (const [index, { packet }] of places.entries()) batch.replace(index, packet);
   }

@@ -5,12 +5,19 @@ import { timeExceeded } from './boxes/router.ts';
 import { BOXES } from './boxes/table.ts';
 import { Crossing, type Observer } from './crossing.ts';
 import { type Damage, Faults } from './faults.ts';
-import { boxName, kindOf, type LinkEnd, type LinkEnds, type LinkSettings, zeroPassSides } from './settings.ts';
+import {
+  boxName,
+  kindOf,
+  type LinkEnd,
+  type LinkEnds,
+  type LinkSettings,
+  zeroPassSides,
+} from './settings.ts';
 import { forEach, sift } from './sift.ts';
 import type { Station } from './station.ts';
 import { Wire } from './wire.ts';
-import { isRedefined, standardise } from './zero-pass/redefined-ipv6.ts';
 import { sumOnInput } from './zero-pass/insertion.ts';
+import { isRedefined, standardise } from './zero-pass/redefined-ipv6.ts';
 
 export interface PathOptions {
   readonly arena: Arena;
@@ -29,7 +36,7 @@ export type PathMeters = Readonly<Record<'senderHost' | 'senderNic' | 'boxes' | 
 export class Path {
   readonly meters: PathMeters;
   readonly #options: PathOptions;
-  readonly #source: LinkEnd;
+  readonly #destination: LinkEnd;
   readonly #sender: Adapter;
   readonly #receiver: Adapter;
   readonly #wires: readonly [Wire, ...Wire[]];
@@ -40,9 +47,9 @@ export class Path {
   constructor(options: PathOptions) {
     const { arena, link, ends, direction } = options;
     this.#options = options;
-    this.#source = ends[direction];
-    this.#sender = new Adapter(arena, this.#source);
-    this.#receiver = new Adapter(arena, ends[direction === 0 ? 1 : 0]);
+    this.#destination = ends[direction === 0 ? 1 : 0];
+    this.#sender = new Adapter(arena, ends[direction]);
+    this.#receiver = new Adapter(arena, this.#destination);
     this.meters = {
       senderHost: this.#sender.hostMeter,
       senderNic: this.#sender.meter,
@@ -50,7 +57,8 @@ export class Path {
       receiverNic: this.#receiver.meter,
     };
     const boxes = boxStations(link, direction, this.meters.boxes);
-    const wireFrom = (from: Station, next: number): Wire => new Wire(from, boxes[next] ?? this.#receiver, link);
+    const wireFrom = (from: Station, next: number): Wire =>
+      new Wire(from, boxes[next] ?? this.#receiver, link);
     this.#wires = [wireFrom(this.#sender, 0), ...boxes.map((box, index) => wireFrom(box, index + 1))];
     this.#faults = new Faults(link, direction, options.damage);
     this.#isEventful = boxes.length + link.loss + link.corrupt + link.reorder > 0;
@@ -132,7 +140,7 @@ export class Path {
     if (station.kind === 'site') return;
     BOXES[station.kind](frames, {
       station,
-      sender: this.#source,
+      receiver: this.#destination,
       ipv6Header: this.#options.link.ipv6Header,
       observer: crossing.observer,
       onExpiry: (packet) => this.#reportExpiry(packet, crossing, station),
@@ -153,7 +161,10 @@ export class Path {
     observer?.note('No hop is left, so the router sends ICMP "time exceeded" back.');
     const errors = new Batch();
     errors.add(error);
-    const notes = observer && { note: (text: string) => observer.note(`On its way back: ${text}`), step() {} };
+    const notes = observer && {
+      note: (text: string) => observer.note(`On its way back: ${text}`),
+      step() {},
+    };
     reverse().originate(router.index, errors, notes);
     if (errors.count > 0) crossing.reply = error;
   }

@@ -34,7 +34,8 @@ export class Wire {
     const { observer } = crossing;
     if (!this.isZeroPass) {
       if (from.zeroPassOut && !crossing.isProbe) this.#discover(batch, crossing);
-      if (hasHeader) observer?.note(`The packet leaves the zero-pass network, so ${from.name} strips the header.`);
+      if (hasHeader)
+        observer?.note(`The packet leaves the zero-pass network, so ${from.name} strips the header.`);
       sumAtSource(batch, from);
     } else if (hasHeader) {
       forEach(batch, (packet) => packet.push(zeroPass.HEADER_LENGTH));
@@ -80,7 +81,9 @@ export class Wire {
     first.add(packet);
     enterNetwork(first, this.from, 'standard', new Crossing({ observer }));
     const answer =
-      this.#link.zeroPassRefusal === 'silence' ? `says nothing for ${SILENCE_MS} ms` : 'complains to the sender';
+      this.#link.zeroPassRefusal === 'silence'
+        ? `says nothing for ${SILENCE_MS} ms`
+        : 'complains to the sender';
     observer.note(`Not knowing the EtherType, ${this.to.name} discards the frame and ${answer}.`);
     observer.note('The sender has kept the packet, and sends it again.');
     showZeroPassFrame(observer, 'zero-pass discovery', first);

@@ -84,7 +84,8 @@ export class Carrier implements DelayLineOwner {
   #dispatch(envelope: Envelope, { delayMs, stragglerId }: Crossing, line: DelayLine): void {
     const frames = this.#frames;
     const isStraggler = ({ id }: Packet): boolean => id === stragglerId;
-    const straggler = stragglerId === undefined ? undefined : this.stage.setAside(envelope, frames, isStraggler);
+    const straggler =
+      stragglerId === undefined ? undefined : this.stage.setAside(envelope, frames, isStraggler);
     const overtakes = frames.count > 0;
     if (overtakes && (delayMs > 0 || !line.isEmpty)) line.add(this.stage.setAside(envelope, frames), delayMs);
     // With the frames in the line, this sends only the verdicts on those that are not.

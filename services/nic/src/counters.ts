@@ -23,7 +23,10 @@ export class Counters {
       { name: 'underpass_checksum_bytes_total', help: 'Bytes summed for checksums', labels: ['party'] },
       () => PARTY_LABELS.map(([key, party]) => [{ party }, this.#summed[key]] as const),
     );
-    metrics.counter({ name: 'underpass_wire_frames_total', help: 'Frames that crossed a link' }, () => this.#frames);
+    metrics.counter(
+      { name: 'underpass_wire_frames_total', help: 'Frames that crossed a link' },
+      () => this.#frames,
+    );
     metrics.counter(
       { name: 'underpass_wire_bytes_total', help: 'Bytes that crossed a link, from the outer IP header on' },
       () => this.#bytes,

@@ -14,22 +14,27 @@ const POOL_SIZE = 127;
 const COMPACT_PREFIX_BYTES = 4;
 const PORTS = { first: 0xc000, mask: 0x3fff, shift: 0x1357 } as const;
 
-/** Compact LISP keeps the inner addresses and ports in the outer ones. `packet.ip` must be filled. */
+/**
+ * Compact LISP keeps the inner addresses and ports in the outer ones. Only its destination tells it
+ * from LISP-GPE. `packet.ip` must be filled.
+ */
 export function isCompact({ ip, memory }: Packet, { compactPrefix, compact2Prefix }: LinkEnd): boolean {
   if (ip.version !== 6) return false;
-  return [compactPrefix, compact2Prefix].some((prefix) => prefix && prefixMatches(prefix, memory.bytes, ip.source));
+  return [compactPrefix, compact2Prefix].some(
+    (prefix) => prefix && prefixMatches(prefix, memory.bytes, ip.destination),
+  );
 }
 
 /**
  * Changes the source address and port, and updates the checksums by the difference (RFC 1624), so a
  * damaged packet stays so. Of a compact packet it changes only the prefix, as RFC 6296 does.
  */
-export function translate(packet: Packet, sender: LinkEnd, meter: Meter): DropReason | undefined {
+export function translate(packet: Packet, receiver: LinkEnd, meter: Meter): DropReason | undefined {
   const { ip, view, memory } = packet;
   if (ip.parse(view, packet.start, packet.end) !== 'ok') return 'malformed-outer';
   // It has no table by which to take a router's error back to an inside address.
   if (ip.protocol === Protocol.icmp || ip.protocol === Protocol.icmpv6) return 'no-route';
-  const keepsSuffix = isCompact(packet, sender);
+  const keepsSuffix = isCompact(packet, receiver);
 
   const before = memory.sum(ip.source, ip.destination, meter);
   if (keepsSuffix) memory.bytes.set(POOL_V6.subarray(0, COMPACT_PREFIX_BYTES), ip.source);

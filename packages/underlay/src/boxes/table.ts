@@ -11,7 +11,7 @@ import { lowerTtl } from './router.ts';
 /** What a box knows besides its packets, which start at their network header. */
 export interface BoxContext {
   readonly station: Station;
-  readonly sender: LinkEnd;
+  readonly receiver: LinkEnd;
   readonly ipv6Header: Ipv6Header;
   readonly observer: Observer | undefined;
   onExpiry(packet: Packet): void;
@@ -36,14 +36,14 @@ function bridge(_batch: Batch, { observer }: BoxContext): void {
   observer?.note('The bridge forwards the packet unchanged.');
 }
 
-function nat(batch: Batch, { station, sender, observer }: BoxContext): void {
+function nat(batch: Batch, { station, receiver, observer }: BoxContext): void {
   const first = batch.at(0);
-  if (observer && isCompact(first, sender)) {
+  if (observer && isCompact(first, receiver)) {
     observer.note(
       'Compact LISP keeps the inner address and port in the outer ones, so the NAT translates the prefix alone. One that rewrote them would corrupt the packet, and no checksum would show it.',
     );
   }
-  sift(batch, (packet) => translate(packet, sender, station.meter));
+  sift(batch, (packet) => translate(packet, receiver, station.meter));
   if (!observer || batch.count === 0) return;
   const { ip, memory } = batch.at(0);
   const source = formatAddress(memory.bytes.subarray(ip.source, ip.destination));

@@ -47,7 +47,8 @@ function describeHeader({ view, start }: Packet, { name }: Station): string {
   if (!zeroPass.isInserted(view, start)) {
     return `Zero-pass: ${name} leaves the checksum at offset ${offset} to the first hop, and sums no payload.`;
   }
-  const where = offset === zeroPass.PARSE_FOR_IT ? 'the destination is to parse for it' : `at offset ${offset}`;
+  const where =
+    offset === zeroPass.PARSE_FOR_IT ? 'the destination is to parse for it' : `at offset ${offset}`;
   return `Zero-pass: ${name} adds the header, with the checksum marked as inserted (${where}).`;
 }
 
@@ -64,7 +65,9 @@ export function receiveFrames(batch: Batch, to: Station, header: Ipv6Header, { o
       `As the first hop, ${to.name} sums the packet on input and inserts the checksum: ${to.meter.bytes - before} bytes summed.`,
     );
   } else if (to.kind === 'site') {
-    observer?.note(`The checksum is already inserted, so ${to.name} sums the packet on input only to verify it.`);
+    observer?.note(
+      `The checksum is already inserted, so ${to.name} sums the packet on input only to verify it.`,
+    );
   }
 }
 
@@ -85,7 +88,9 @@ function receiveFrame(packet: Packet, to: Station, header: Ipv6Header): DropReas
   if (!isDestination) return undefined;
   if (!standardise(packet, header)) return 'bad-outer-checksum';
   const isFinal = offset === zeroPassIpv6.Field.checksum;
-  return isFinal || insertChecksum(packet, offset - zeroPassIpv6.GROWTH, to.meter) ? undefined : 'malformed-outer';
+  return isFinal || insertChecksum(packet, offset - zeroPassIpv6.GROWTH, to.meter)
+    ? undefined
+    : 'malformed-outer';
 }
 
 /** What a source does with its `deferred` packets when no first hop will. */
