@@ -1,10 +1,16 @@
-import type { Batch, PlaneName } from '@underpass/dataplane';
-import { ControlPorts, type Envelope, MAP_SERVER_ENDPOINT, type Stage, subjectOf } from '@underpass/fabric';
+import type { PlaneName } from '@underpass/dataplane';
+import {
+  ControlPorts,
+  MAP_SERVER_ENDPOINT,
+  type Stage,
+  type StageHandler,
+  subjectOf,
+} from '@underpass/fabric';
 import { decodeSignalReport, Itr } from '@underpass/mapping';
 import type { ServiceContext } from '@underpass/service-kit';
 import { routerSite, type Site } from '@underpass/topology';
 import type { Forwarder, Origin, PlaneTotals } from './forwarder.ts';
-import { type HoldBudget, HoldQueue, LONGEST_HOLD_MS } from './hold-queue.ts';
+import { type HoldBudget, HoldQueue } from './hold-queue.ts';
 import type { PathProbes } from './path-probes.ts';
 
 /** What the sites of one process share. */
@@ -60,7 +66,7 @@ export class Ingress implements Origin {
       if (report) this.itr.hear(report);
       else fabric.counters.malformed++;
     });
-    stage.listen('encapsulator', name, (envelope, batch) => this.#take(envelope, batch));
+    stage.listen('encapsulator', name, this.#take);
   }
 
   configure(site: Site): void {
@@ -74,19 +80,17 @@ export class Ingress implements Origin {
     if (this.queue.isOverdue(performance.now())) this.#retry();
   }
 
-  #take(envelope: Envelope, batch: Batch): void {
+  readonly #take: StageHandler = (envelope, batch) => {
     const { stage, forwarder } = this.#shared;
     if (!this.#hasNews) {
       forwarder.forward(this, envelope, batch);
       return;
     }
     // These packets might now find the mapping that older ones have waited for, and overtake them.
-    this.queue.add({
-      parcel: stage.setAside(envelope, batch),
-      deadline: performance.now() + LONGEST_HOLD_MS,
-    });
+    const parcel = stage.setAside(envelope, batch);
     this.#retry();
-  }
+    stage.resume(parcel, this.#take);
+  };
 
   /** A burst of answers costs one pass over the queue. */
   #noteNews(): void {

@@ -120,6 +120,8 @@ export class Itr {
     this.#context.site = site;
     this.#context.generation++;
     this.#signaller.configure();
+    // Subscriptions name the site's locators and planes.
+    this.refreshMappings();
     this.recheckPaths();
   }
 
@@ -157,6 +159,7 @@ export class Itr {
     const now = this.#context.environment.now();
     this.#inUse.add(peer);
     this.#pathProber?.prepare(peer, now);
+    for (const path of peer.paths) path.peer = peer;
     this.#signaller.prepare(peer, now);
     peer.usedAt = now;
     peer.usedInTick = this.#tick;

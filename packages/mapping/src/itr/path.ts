@@ -32,7 +32,7 @@ export class Path {
   readonly source: Address;
   readonly destination: Address;
   readonly isPrefix: boolean;
-  /** The latest mapping to use the path. */
+  /** The mapping of the latest packet on the path. */
   peer: Peer;
 
   /** RLOC-probes sent since the last sign of life. */

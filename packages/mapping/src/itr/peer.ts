@@ -99,7 +99,6 @@ export class PeerTable {
     const path =
       known && sameAddress(known.source, pair.source) ? known : new Path(this.#context, peer, pair);
     this.#paths.set(key, path);
-    path.peer = peer;
     return path;
   }
 

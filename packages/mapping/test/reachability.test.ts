@@ -1,0 +1,217 @@
+import { arena } from '@support/engine.ts';
+import { formatAddress } from '@underpass/codecs';
+import { Batch, Decapsulator, Encapsulator, Nic } from '@underpass/dataplane';
+import { describe, expect, test } from 'vitest';
+import { decodeSignalReport, Etr, encodeSignalReport, Itr, recordsOf } from '../src/index.ts';
+import { askingItr, destinationOf, packetTo, site, staticItr, World } from './world.ts';
+
+const TWO_LOCATORS = ['192.0.2.2', { address: '192.0.2.3', priority: 2 }];
+const isProbe = ({ type, probe }) => type === 'map-request' && probe;
+
+/** Runs traffic, with `etr` answering the probes to every locator but the dead ones. */
+function run({ world, itr }, etr, ms, dead = []) {
+  world.pass(ms, () => {
+    itr.route(packetTo());
+    for (const probe of world.take(isProbe))
+      if (!dead.includes(formatAddress(probe.to.address))) etr.receive(probe);
+    for (const answer of world.take(({ type }) => type === 'map-reply')) itr.receive(answer);
+  });
+  return destinationOf(itr.route(packetTo()));
+}
+
+describe('RLOC-probing', () => {
+  function pair() {
+    const peer = site(1, { rlocs: TWO_LOCATORS });
+    const made = staticItr(site(0), peer);
+    return [made, made.world.add(new Etr({ site: peer, environment: made.world }))];
+  }
+
+  test('three unanswered probes move traffic to the standby, and one answer moves it back', () => {
+    const [made, etr] = pair();
+    expect(run(made, etr, 5000)).toBe('192.0.2.2');
+    expect(run(made, etr, 2000, ['192.0.2.2'])).toBe('192.0.2.2');
+    expect(run(made, etr, 2000, ['192.0.2.2'])).toBe('192.0.2.3');
+    expect(run(made, etr, 1000)).toBe('192.0.2.2');
+  });
+
+  test('if no locator answers, the preferred one is used', () => {
+    expect(run(...pair(), 8000, ['192.0.2.2', '192.0.2.3'])).toBe('192.0.2.2');
+  });
+
+  test('a peer that is not in use is not probed', () => {
+    const [{ world, itr }] = pair();
+    world.pass(5000);
+    expect(world.take()).toEqual([]);
+    itr.route(packetTo());
+    world.pass(11_000);
+    expect(world.take().length).toBeGreaterThan(0);
+    world.pass(5000);
+    expect(world.take()).toEqual([]);
+  });
+
+  test('an answer with another map-version prompts a request to the map-server', () => {
+    const made = askingItr();
+    made.learn('10.2.0.1', recordsOf(site(1)));
+    run(made, new Etr({ site: site(1), environment: made.world }), 3000);
+    expect(made.world.requests()).toEqual([]);
+    run(made, new Etr({ site: site(1, { planes: ['gue'] }), environment: made.world }), 1500);
+    expect(made.world.requests().length).toBeGreaterThan(0);
+  });
+});
+
+describe('probing the data path', () => {
+  /** `results` says what becomes of a probe, by plane. */
+  function fallback(planes = ['gue', 'lisp', 'gte']) {
+    const results = { gue: 'answered', gte: 'answered' };
+    const probes = [];
+    const probePath = (tunnel, done) => probes.push({ tunnel, done });
+    const { world, itr } = staticItr(site(0, { planes }), site(1, { planes }), { probePath });
+    const plane = (options = undefined) => {
+      const result = itr.route(packetTo(), options);
+      return result.plane?.name ?? result;
+    };
+    const settle = () => {
+      for (const { tunnel, done } of probes.splice(0)) done(results[tunnel.plane.name]);
+    };
+    const after = (ms, change = {}) => {
+      Object.assign(results, change);
+      world.pass(ms, () => [plane(), settle()]);
+      return plane();
+    };
+    return { world, itr, probes, results, plane, settle, after };
+  }
+
+  test('the first packet waits for one probe of each outer protocol, so it avoids a block', () => {
+    const { probes, results, plane, settle, itr } = fallback();
+    results.gue = 'refused';
+    expect(plane()).toBe('wait');
+    const probed = probes.map(({ tunnel }) => tunnel);
+    expect(probed.map((tunnel) => tunnel.plane.name)).toEqual(['gue', 'gte']);
+    settle();
+    expect(plane()).toBe('gte');
+    expect(probed).not.toContain(itr.route(packetTo()));
+    expect(itr.counters.fallThroughs.get('path-blocked')).toBe(2);
+  });
+
+  test('it waits half a second at most', () => {
+    const { world, plane } = fallback();
+    expect(plane()).toBe('wait');
+    world.pass(500);
+    expect(plane()).toBe('gue');
+  });
+
+  test.each(['refused', 'silent'])('UDP that is %s moves traffic to GTE, and back', (gue) => {
+    const { after } = fallback();
+    expect([after(1000), after(1000, { gue }), after(500, { gue: 'answered' })]).toEqual([
+      'gue',
+      'gte',
+      'gue',
+    ]);
+  });
+
+  test('a lost probe now and then, or silence on every path, moves nothing', () => {
+    const { after } = fallback();
+    const seen = [after(1000)];
+    for (let turn = 0; turn < 10; turn++) seen.push(after(500, { gue: turn % 2 ? 'answered' : 'silent' }));
+    seen.push(after(5000, { gue: 'silent', gte: 'silent' }));
+    expect(new Set(seen)).toEqual(new Set(['gue']));
+  });
+
+  test('with nothing else that works, or a forced plane, the packet goes into the block', () => {
+    const { after, plane } = fallback();
+    expect([after(1000, { gue: 'refused' }), plane({ plane: 'lisp' })]).toEqual(['gte', 'lisp']);
+    expect(after(1000, { gte: 'refused' })).toBe('gue');
+  });
+
+  test('sites with only UDP in common send no probes', () => {
+    const { after, itr } = fallback(['gue', 'lisp']);
+    expect([after(2000), itr.counters.pathProbes]).toEqual(['gue', 0]);
+  });
+});
+
+describe.each(['lisp', 'lisp-gpe'])('signals in the %s header', (plane) => {
+  /** A site's ETR and ITR, joined as two processes would be. */
+  function router(world, own, options) {
+    const itr = world.add(new Itr({ site: own, environment: world, ...options }));
+    const onSignals = (report) => itr.hear(decodeSignalReport(encodeSignalReport(report)));
+    const etr = world.add(new Etr({ site: own, environment: world, onSignals }));
+    return { itr, etr, engine: new Decapsulator(arena, own.settings) };
+  }
+
+  /** Sends a packet through the engine, and gives its LISP header. */
+  function carry(from, to, address) {
+    const [wire, delivered] = [new Batch(), new Batch()];
+    const packet = packetTo(address);
+    const tunnel = from.itr.route(packet);
+    const frames = new Batch();
+    new Encapsulator(arena).encapsulate(packet, tunnel, wire);
+    const nic = new Nic(arena, tunnel.site.nic);
+    nic.transmit(wire.at(0), frames);
+    const header = Buffer.from(frames.at(0).bytes().slice(28, 36));
+    nic.receive(frames.at(0));
+    to.engine.decapsulate(frames.at(0), delivered);
+    expect(delivered.count).toBe(1);
+    to.etr.observe(to.engine.arrival);
+    return header;
+  }
+
+  /** Each router believes the other to be as `known` has it, which is how it is unless given. */
+  function twoRouters(lisp, { west = {}, east = {}, known = {} } = {}) {
+    const world = new World();
+    const make = (index, fields) => site(index, { planes: [plane], lisp, ...fields });
+    const a = router(world, make(0, west), { mappings: recordsOf(make(1, { ...east, ...known })) });
+    const b = router(world, make(1, east), { mappings: recordsOf(make(0, west)) });
+    return { world, a, b, eastward: () => carry(a, b, '10.2.0.1'), westward: () => carry(b, a, '10.1.0.1') };
+  }
+
+  test('none are sent by default', () => {
+    expect(twoRouters({}).eastward().toString('hex')).toBe(
+      plane === 'lisp' ? '0000000000000000' : '0400000100000000',
+    );
+  });
+
+  test('a nonce is echoed, also while both ends ask', () => {
+    const { world, a, b, eastward, westward } = twoRouters({ echoNonce: true });
+    const [request, echo] = [eastward(), westward()];
+    expect([request[0] & 0xf0, echo[0] & 0xf0]).toEqual([0xa0, 0x80]);
+    expect(echo.subarray(1, 4)).toEqual(request.subarray(1, 4));
+    expect(a.itr.counters.echoedNonces).toBe(1);
+    world.pass(3000, () => [eastward(), westward()]);
+    expect(Math.min(a.itr.counters.echoedNonces, b.itr.counters.echoedNonces)).toBeGreaterThan(1);
+  });
+
+  test('a stale destination version earns one Solicit-Map-Request a second, and a current one none', () => {
+    for (const [known, expected] of [
+      [{}, 0],
+      [{ rco: true }, 3],
+    ]) {
+      const { world, eastward } = twoRouters({ mapVersions: true }, { known });
+      expect(eastward()[0] & 0xf0).toBe(0x10);
+      world.pass(2500, eastward);
+      expect(world.take(({ smr }) => smr)).toHaveLength(expected);
+    }
+  });
+
+  test("a source version other than the cached one prompts a request for the sender's mapping", () => {
+    const { world, itr, learn } = askingItr({ site: site(0, { planes: [plane] }) });
+    const here = { ...router(world, site(0, { planes: [plane] }), {}), itr };
+    here.etr = new Etr({ site: site(0), environment: world, onSignals: (report) => itr.hear(report) });
+    const changed = site(1, { planes: [plane], rco: true, lisp: { mapVersions: true } });
+    const there = router(world, changed, { mappings: recordsOf(site(0, { planes: [plane] })) });
+    learn('10.2.0.1', recordsOf(site(1, { planes: [plane] })));
+    world.pass(1500, () => itr.route(packetTo()));
+    expect(world.requests()).toHaveLength(0);
+    carry(there, here, '10.1.0.1');
+    world.pass(100, () => itr.route(packetTo()));
+    expect(world.requests()).toHaveLength(1);
+  });
+
+  test('a cleared locator-status bit takes the locator out of use', () => {
+    const east = { rlocs: [{ address: '192.0.2.2', down: true }, TWO_LOCATORS[1]] };
+    const { a, westward } = twoRouters({ locatorStatus: true }, { east, known: { rlocs: TWO_LOCATORS } });
+    expect(destinationOf(a.itr.route(packetTo()))).toBe('192.0.2.2');
+    const header = westward();
+    expect([header[0] & 0xf0, header[7] & 0b11]).toEqual([0x40, 0b10]);
+    expect(destinationOf(a.itr.route(packetTo()))).toBe('192.0.2.3');
+  });
+});
