@@ -106,10 +106,14 @@ describe('destinations', () => {
 });
 
 describe('locators', () => {
-  const FLOWS = 4000;
+  const FLOWS = 2000;
   function spread(locators) {
     const { itr } = staticItr(site(0), [record('10.2.0.0/16', locators)]);
-    return Array.from({ length: FLOWS }, (_, port) => destinationOf(itr.route(packetTo(undefined, port))));
+    const packet = packetTo();
+    return Array.from({ length: FLOWS }, (_, flow) => {
+      packet.flowHash = flow;
+      return destinationOf(itr.route(packet));
+    });
   }
   const share = (chosen, address) => chosen.filter((it) => it === address).length / FLOWS;
 

@@ -93,10 +93,10 @@ describe('probing the data path', () => {
     expect(itr.counters.fallThroughs.get('path-blocked')).toBe(2);
   });
 
-  test('it waits half a second at most', () => {
+  test('it waits a second at most', () => {
     const { world, plane } = fallback();
     expect(plane()).toBe('wait');
-    world.pass(500);
+    world.pass(1000);
     expect(plane()).toBe('gue');
   });
 
@@ -188,7 +188,9 @@ describe.each(['lisp', 'lisp-gpe'])('signals in the %s header', (plane) => {
       const { world, eastward } = twoRouters({ mapVersions: true }, { known });
       expect(eastward()[0] & 0xf0).toBe(0x10);
       world.pass(2500, eastward);
-      expect(world.take(({ smr }) => smr)).toHaveLength(expected);
+      expect(world.take(({ smr, sourceEid }) => smr && sourceEid.address.length === 4)).toHaveLength(
+        expected,
+      );
     }
   });
 

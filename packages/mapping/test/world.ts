@@ -1,5 +1,5 @@
 // A clock, a wire and a scripted map-server for the state machines.
-import { fromHex, toHex } from '@support/bytes.ts';
+import { toHex } from '@support/bytes.ts';
 import { arena, kindOf, site as settingsOf } from '@support/engine.ts';
 import { ipv4, udp } from '@support/packets.ts';
 import { formatAddress, parseAddress, parsePrefix } from '@underpass/codecs';
@@ -47,7 +47,7 @@ export const packetTo = (address = '10.2.0.1', sourcePort = 1000) =>
 
 export function destinationOf(result) {
   if (typeof result === 'string') return result;
-  const addresses = fromHex(toHex(new Uint8Array(result.addresses.buffer)));
+  const addresses = new Uint8Array(result.addresses.buffer);
   return formatAddress(addresses.subarray(addresses.length / 2));
 }
 

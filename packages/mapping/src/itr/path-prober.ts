@@ -15,7 +15,7 @@ interface Round {
 const INTERVAL_MS = 500;
 /** A judgement older than this is made again before a packet relies on it. */
 const TRUSTED_FOR_MS = 2000;
-const LONGEST_WAIT_MS = 500;
+const LONGEST_WAIT_MS = 1000;
 const MISSES_UNTIL_BLOCKED = 2;
 
 function oneForEachProtocol(lanes: readonly Lane[]): Lane[] {

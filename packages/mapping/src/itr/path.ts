@@ -48,6 +48,7 @@ export class Path {
 
   /** The nonce that the peer is asked to echo. */
   nonce: number;
+  echoedAt = LONG_AGO;
   /** What every tunnel on the path sends. `applySignals` hands it to them. */
   readonly signals = new lisp.Signals();
   readonly #context: ItrContext;

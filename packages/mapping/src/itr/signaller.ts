@@ -94,7 +94,9 @@ export class Signaller {
       signals.flags |= lisp.Flag.nonce;
       signals.nonce = echo.nonce;
     } else if (this.#context.site.settings.lisp.echoNonce && !isVersionsTurn) {
-      signals.flags |= lisp.Flag.nonce | (path.isPrefix ? 0 : lisp.Flag.echoRequest);
+      // A peer that is asked without pause only ever echoes, and never gets to ask.
+      const asks = !path.isPrefix && now - path.echoedAt >= TURN_MS;
+      signals.flags |= lisp.Flag.nonce | (asks ? lisp.Flag.echoRequest : 0);
       signals.nonce = path.nonce;
     }
   }
@@ -115,6 +117,7 @@ export class Signaller {
       if (lowBits(path.nonce, width) !== nonce) continue;
       this.#context.counters.echoedNonces++;
       path.nonce = this.#context.environment.random();
+      path.echoedAt = now;
       path.probedAt = now;
       path.confirm();
     }
