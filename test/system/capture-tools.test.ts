@@ -63,7 +63,7 @@ describe('what encap writes', () => {
     'nvgre',
   ];
   const wrapped = [];
-  let path;
+  let path = '';
 
   beforeAll(async () => {
     for (const plane of PLANES) {
@@ -165,7 +165,7 @@ describe('captures taken before offload', () => {
     packets.every((fields) =>
       STATUS_FIELDS.flatMap((name) => fields[name] ?? []).every((status) => status === '1'),
     );
-  let path;
+  let path = '';
 
   beforeAll(async () => {
     path = await merged(NAMES.map((name) => publicCapturePath(`${name}.pcap`)));

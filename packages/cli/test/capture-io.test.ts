@@ -20,6 +20,7 @@ import { runCli, spawnCli } from '@support/cli.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import { ethernet, ipv4, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
+import { linkOf, SAMPLES } from '@support/tunnel-samples.ts';
 import { until } from '@support/wait.ts';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
@@ -166,6 +167,8 @@ test('mutated packets are findings, never failures', { timeout: 600_000 }, async
     .filter((name) => name.endsWith('.outer.pcap'))
     .sort()
     .flatMap((name) => readPcap(capturePath(name)).packets);
+  for (const bytes of Object.values(SAMPLES))
+    samples.push(...Array(10).fill(linkOf(bytes) === 'ip' ? ethernet(bytes) : bytes));
   for (const plane of ['lisp-compact', 'lisp-compact2', 'lisp-gpe', 'gte']) {
     const rco = plane.includes('compact') ? [] : ['--rco'];
     samples.push(...(await filter('encap', INNER, '--as', plane, '--link', 'ethernet', ...rco)).packets);
@@ -181,6 +184,7 @@ test('mutated packets are findings, never failures', { timeout: 600_000 }, async
     ['decap', 'in', 'out', '--as', 'lisp-compact'],
     ['encap', 'in', 'out', '--as', 'vxlan', '--rco', '--mtu', '200'],
     ['encap', 'in', 'out', '--as', 'lisp-compact2'],
+    ['encap', 'in', 'out', '--as', 'lisp-gpe', '--rco', '--mtu', '200'],
     ['check', 'in', '--fix', 'out'],
   ]) {
     const { status, stderr } = await runCli(args, { cwd, env: { UNDERPASS_DEBUG: '1' } });

@@ -6,6 +6,7 @@ import { ETHERNET, filter, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
 import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
+import { inUdp } from '@support/tunnel-samples.ts';
 import { CaptureReader } from '@underpass/capture';
 import { describe, expect, test } from 'vitest';
 
@@ -13,8 +14,6 @@ const OUTER_CAPTURES = readdirSync(capturePath(''), { recursive: true }).filter(
   name.endsWith('.outer.pcap'),
 );
 
-const inUdp = (destinationPort, header, inner, more = {}) =>
-  udp({ destinationPort, payload: concat(fromHex(header), inner), ...more });
 const INNER = ipv4(tcp({ payload: pattern(50) }));
 const SEEDED = ipv4(tcp({ payload: pattern(50), checksum: 'seed' }));
 const GUE = ipv4(inUdp(6080, '00040000', INNER));
@@ -147,4 +146,34 @@ test('a GTE stream is followed through split, repeated and reordered segments', 
   const result = await filter('decap', [segment(0, 30), segment(120), segment(0, 30), segment(30, 120)]);
   expect(result).toMatchObject({ status: 1, packets: [INNER, INNER] });
   expect(result.stderr).toContain('dropped as gte-stream');
+});
+
+test('GUE fragments are reassembled, and one left over is counted', async () => {
+  const piece = (word, id, part) =>
+    ipv4(inUdp(6080, `02${word === '0001' ? '04' : '3b'}0800 ${word} 04 00000000${id}`, part));
+  const [first, second] = [INNER.subarray(0, 48), INNER.subarray(48)];
+  const result = await filter('decap', [
+    piece('0001', '08', first),
+    piece('0030', '07', second),
+    piece('0001', '07', first),
+  ]);
+  expect(result).toMatchObject({ status: 1, packets: [INNER] });
+  expect(result.stderr).toContain('dropped as gue-reassembly');
+});
+
+test('a cut record of any plane never yields a byte that was not captured', async () => {
+  const inner = ipv4(tcp({ payload: pattern(50) }), { id: 0, fragment: 0x4000 });
+  for (const options of [['lisp-compact'], ['lisp-compact2'], ['gue', '--rco'], ['nvgre'], ['gte']]) {
+    const whole = (await filter('encap', [inner], '--as', ...options)).packets.at(-1);
+    const cuts = Array.from(whole, (_, length) => ({
+      bytes: whole.subarray(0, length),
+      originalLength: whole.length,
+    }));
+    const { records } = await filter('decap', cuts);
+    expect(records).toHaveLength(cuts.length);
+    for (const { bytes, originalLength } of records) {
+      const source = originalLength === inner.length ? inner : whole;
+      expect([bytes, bytes.length < originalLength]).toEqual([source.subarray(0, bytes.length), true]);
+    }
+  }
 });

@@ -1,5 +1,6 @@
 export { type DissectOptions, dissect } from './dissect/dissect.ts';
 export type { Field, Layer } from './dissect/layer.ts';
+export { GteStreams } from './gte-streams.ts';
 export {
   CAUSES,
   type Cause,
@@ -12,4 +13,3 @@ export { ChecksumJudge } from './judge/judge.ts';
 export { guessCompactForm, guessCompactPrefixLength } from './outline/compact-guess.ts';
 export type { PacketOptions } from './outline/start.ts';
 export { Walker } from './outline/walker.ts';
-export { type Connection, GteStreams } from './streams/gte-streams.ts';

@@ -2,9 +2,9 @@ import { concat, fromHex } from '@support/bytes.ts';
 import { readPcap } from '@support/capture-files.ts';
 import { ipv4, raw, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
+import { INNER, inUdp, linkOf, SAMPLES } from '@support/tunnel-samples.ts';
 import { expect, test } from 'vitest';
 import { dissect } from '../src/index.ts';
-import { INNER, inUdp, linkOf, SAMPLES } from './samples.ts';
 
 const layersOf = (bytes, options = {}) => dissect(bytes, { link: linkOf(bytes), ...options });
 const namesOf = (layers) => layers.map((layer) => layer.name).join(' ');

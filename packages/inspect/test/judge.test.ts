@@ -1,10 +1,11 @@
 import { concat, fromHex, pattern, viewOf } from '@support/bytes.ts';
 import { readPcap } from '@support/capture-files.ts';
+import { path } from '@support/engine.ts';
 import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
+import { checkedGue, INNER, inUdp, linkOf, SAMPLES, SEEDED } from '@support/tunnel-samples.ts';
 import { describe, expect, test } from 'vitest';
 import { CAUSES, ChecksumJudge, verdictOf } from '../src/index.ts';
-import { INNER, inUdp, linkOf, SAMPLES, SEEDED } from './samples.ts';
 
 const checker = new ChecksumJudge();
 const judge = (bytes, options = {}) => checker.judge(bytes, { link: linkOf(bytes), ...options });
@@ -72,6 +73,16 @@ test.each([
   ['SCTP', sctp('18f4fb0e'), 'ipv4 good, sctp good'],
   ['damaged SCTP', sctp('18f4fb0f'), 'ipv4 good, sctp bad'],
   ['a GRE checksum', SAMPLES.greAll, 'ipv4 good, gre good, ipv4 good, tcp good'],
+  [
+    "GUE's own checks",
+    SAMPLES.gueChecked,
+    'ipv4 good, udp good, gue good, gue-crc good, ipv4 good, tcp good',
+  ],
+  [
+    "damage under GUE's own checks",
+    changed(SAMPLES.gueChecked, -1),
+    'ipv4 good, udp bad, gue bad, gue-crc bad, ipv4 good, tcp bad',
+  ],
   ['an ICMP error', SAMPLES.tooBig, 'ipv4 good, icmp good'],
   ['a damaged IP version', changed(ethernet(INNER), 14), 'ipv4 bad'],
   ['a damaged UDP length', changed(ipv4(udp()), 24), 'ipv4 good, udp bad'],
@@ -144,8 +155,27 @@ describe('completing', () => {
     expect(checker.completed()).toEqual(inVxlan(frame));
   });
 
+  test("GUE's checksum and CRC follow the bytes under them", () => {
+    judge(checkedGue(SEEDED));
+    expect(checker.completed()).toEqual(checkedGue(INNER));
+  });
+
   test('SCTP gets its CRC', () => {
     expect(verdicts(sctp('00000000'))).toBe('ipv4 good, sctp partial');
     expect(checker.completed()).toEqual(sctp('18f4fb0e'));
   });
+});
+
+test.each([
+  [
+    'gue',
+    { gue: { checksum: true, crc: true, natChecksum: true, hmac: { keyId: 1, key: pattern(32) } } },
+    'udp good, gue good, gue-crc good',
+  ],
+  ['nvgre', { greChecksum: true }, 'gre good'],
+  ['lisp-gpe', { groupPolicy: 5, ioam: { nodeId: 1, slots: 3 } }, 'udp good'],
+  ['geneve', { geneveOptions: [{ class: 1, type: 2, data: pattern(8) }] }, 'udp good'],
+])('the judge and the engine agree about RCO on %s', (plane, settings, outer) => {
+  const [packet] = path(plane, { family: 6, settings: { ...settings, rco: true } }).send(SEEDED).wire;
+  expect(verdicts(packet)).toBe(`${outer}, ipv4 good, tcp rco`);
 });

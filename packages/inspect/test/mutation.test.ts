@@ -2,11 +2,11 @@ import { readdirSync } from 'node:fs';
 import { readPcap } from '@support/capture-files.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import { capturePath } from '@support/paths.ts';
+import { linkOf, SAMPLES } from '@support/tunnel-samples.ts';
 import { PLANE_NAMES } from '@underpass/dataplane';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CAUSES, ChecksumJudge, dissect, GteStreams } from '../src/index.ts';
-import { linkOf, SAMPLES } from './samples.ts';
 
 const fromCaptures = readdirSync(capturePath(''), { recursive: true })
   .filter((name) => /(outer|control)\.pcap$/.test(name))
@@ -44,7 +44,7 @@ test('the judge reads nothing outside its packet, and completing leaves nothing 
   timeout: 0,
 }, () => {
   const judge = new ChecksumJudge();
-  const streams = new GteStreams({ message() {}, loss() {} });
+  const streams = new GteStreams((bytes, options) => dissect(bytes, options));
   const judgeAfter = (filler, bytes, options) => {
     judge.judge(new Uint8Array(bytes.length + 300).fill(filler), { link: 'ip' });
     return judge.judge(bytes, options);

@@ -16,13 +16,18 @@ export function jsonLine(index: number, verdict: PacketVerdict, findings: readon
 }
 
 export function findingLines(index: number, findings: readonly Finding[]): string {
+  const lastPositions = new Map(findings.map(({ layer }, position) => [layer, position]));
+  const seen = new Set<string>();
   let text = '';
   for (const [position, { layer, cause, found, expected }] of findings.entries()) {
+    let place = lastPositions.get(layer) === position ? '' : 'outer ';
+    if (seen.has(layer)) place = 'inner ';
+    seen.add(layer);
     const { verdict, why } = CAUSES[cause];
     if (verdict !== 'bad' && verdict !== 'partial' && verdict !== 'truncated') continue;
     const values =
       found === null || expected === null ? '' : ` (found ${hex(found)}, expected ${hex(expected)})`;
-    text += `packet ${index}: ${placeOf(findings, position)}${layer} checksum is ${verdict}${values}: ${why}\n`;
+    text += `packet ${index}: ${place}${layer} checksum is ${verdict}${values}: ${why}\n`;
   }
   return text;
 }
@@ -31,16 +36,10 @@ function hex(value: number): string {
   return `0x${value.toString(16).padStart(value > 0xffff ? 8 : 4, '0')}`;
 }
 
-/** Tells apart two checksums of one protocol. */
-function placeOf(findings: readonly Finding[], position: number): string {
-  const isSame = ({ layer }: Finding): boolean => layer === findings[position]?.layer;
-  if (findings.findIndex(isSame) < position) return 'inner ';
-  return findings.findLastIndex(isSame) > position ? 'outer ' : '';
-}
-
 export class CheckSummary {
   fixed = 0;
   partialInStreams = 0;
+  hasLateCorruption = false;
   readonly #packets = { good: 0, bad: 0, partial: 0, truncated: 0 };
   readonly #holding = { rco: 0, absent: 0, fragment: 0, zeroHeader: 0 };
 
@@ -98,7 +97,7 @@ export class CheckSummary {
     const lines = sentences.flatMap(([count, text]) =>
       count > 0 ? `  ${counted(count, 'packet')}: ${text}` : [],
     );
-    if (bad === 0) lines.push('No sign of corruption.');
+    if (bad === 0 && !this.hasLateCorruption) lines.push('No sign of corruption.');
     if (Math.max(partial, truncated) > MAX_LISTED) {
       lines.push(`Only the first ${MAX_LISTED} partial or truncated packets are listed; --json lists all.`);
     }

@@ -2,13 +2,13 @@ import { crc32 } from 'node:zlib';
 import { type CaptureRecord, LinkType } from '@underpass/capture';
 import type { PlaneName } from '@underpass/dataplane';
 import { ChecksumJudge, type Finding, GteStreams, verdictOf } from '@underpass/inspect';
-import { reportFinding } from '../exit.ts';
+import { reportFinding, warn } from '../exit.ts';
 import { CheckSummary, findingLines, jsonLine } from './check-report.ts';
 import { CaptureInput } from './input.ts';
 import { CaptureOutput } from './output.ts';
-import { gteMessageOptions, inspectable } from './packet.ts';
+import { inspectable } from './packet.ts';
 import { writeTo } from './sink.ts';
-import { Tally, warnOfEach } from './wording.ts';
+import { warnOfBrokenStreams } from './wording.ts';
 
 const FCS_LENGTH = 4;
 
@@ -41,16 +41,12 @@ class Checker {
   readonly #options: CheckOptions;
   readonly #output: CaptureOutput | undefined;
   readonly #judge = new ChecksumJudge();
-  #messageJudge: ChecksumJudge | undefined;
-  readonly #losses = new Tally();
-  readonly #streams = new GteStreams({
-    message: (bytes, connection) => {
-      this.#messageJudge ??= new ChecksumJudge();
-      this.#findings.push(...this.#messageJudge.judge(bytes, gteMessageOptions(connection)));
-      if (this.#messageJudge.completed()) this.summary.partialInStreams++;
-    },
-    loss: (cause) => this.#losses.add(`GTE: ${cause}`, this.#index),
+  readonly #messageJudge = new ChecksumJudge();
+  readonly #streams = new GteStreams((bytes, options) => {
+    this.#findings.push(...this.#messageJudge.judge(bytes, options));
+    if (this.#messageJudge.completed()) this.summary.partialInStreams++;
   });
+  #lost = 0;
   #findings: Finding[] = [];
   #index = 0;
 
@@ -66,7 +62,7 @@ class Checker {
       const packet = inspectable(record, this.#options.as);
       this.#index++;
       this.#findings = this.#judge.judge(packet.bytes, packet);
-      this.#streams.read(this.#judge.outline);
+      this.#lost += this.#streams.read(this.#judge.outline);
       this.#output?.add(this.#fixed(record, packet.start));
       text += this.#report(this.#findings);
     }
@@ -76,12 +72,11 @@ class Checker {
   /** Messages that waited behind a missing segment belong to no one packet, but still count. */
   finish(): void {
     this.#findings = [];
-    this.#streams.close();
-    if (verdictOf(this.#findings) === 'bad') {
-      this.#losses.add('GTE: a message after a missing segment has a bad checksum', this.#index);
-      reportFinding();
-    }
-    warnOfEach(this.#losses);
+    warnOfBrokenStreams(this.#lost + this.#streams.close());
+    if (verdictOf(this.#findings) !== 'bad') return;
+    warn('a GTE message that follows a missing segment has a bad checksum');
+    this.summary.hasLateCorruption = true;
+    reportFinding();
   }
 
   #report(findings: readonly Finding[]): string {

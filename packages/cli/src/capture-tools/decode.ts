@@ -2,9 +2,9 @@ import type { CaptureRecord } from '@underpass/capture';
 import type { PlaneName } from '@underpass/dataplane';
 import { dissect, type Field, GteStreams, type Layer, Walker } from '@underpass/inspect';
 import { CaptureInput } from './input.ts';
-import { gteMessageOptions, inspectable } from './packet.ts';
+import { inspectable } from './packet.ts';
 import { writeTo } from './sink.ts';
-import { counted, Tally, warnOfEach } from './wording.ts';
+import { counted, warnOfBrokenStreams } from './wording.ts';
 
 /** A packet prints as kilobytes of text, so text is written well before a batch ends. */
 const FLUSH_LENGTH = 1 << 16;
@@ -49,19 +49,23 @@ export async function decode(path: string, options: DecodeOptions): Promise<void
     }
     await writeTo(process.stdout, text);
   }
-  decoder.finish();
+  const messages = decoder.finish();
+  if (messages.length === 0) return;
+  await writeTo(
+    process.stdout,
+    options.json
+      ? `${JSON.stringify({ messages })}\n`
+      : `after a missing segment\n${formatMessages(messages)}`,
+  );
 }
 
 class Decoder {
   readonly #plane: PlaneName | undefined;
   readonly #walker = new Walker();
-  readonly #losses = new Tally();
-  readonly #streams = new GteStreams({
-    message: (bytes, connection) => {
-      this.#messages.push({ length: bytes.length, layers: dissect(bytes, gteMessageOptions(connection)) });
-    },
-    loss: (cause) => this.#losses.add(`GTE: ${cause}`, this.#index),
+  readonly #streams = new GteStreams((bytes, options) => {
+    this.#messages.push({ length: bytes.length, layers: dissect(bytes, options) });
   });
+  #lost = 0;
   #messages: Message[] = [];
   #index = 0;
 
@@ -81,23 +85,27 @@ class Decoder {
       layers: dissect(packet.bytes, { ...packet, followsStreams: true }),
     };
     this.#messages = [];
-    this.#streams.read(this.#walker.walk(packet.bytes, packet));
+    this.#lost += this.#streams.read(this.#walker.walk(packet.bytes, packet));
     return this.#messages.length > 0 ? { ...decoded, messages: this.#messages } : decoded;
   }
 
-  finish(): void {
-    this.#streams.close();
-    warnOfEach(this.#losses);
+  /** The messages that waited behind a segment that never came. */
+  finish(): readonly Message[] {
+    this.#messages = [];
+    warnOfBrokenStreams(this.#lost + this.#streams.close());
+    return this.#messages;
   }
 }
 
 function formatPacket({ index, time, length, originalLength, layers, messages = [] }: DecodedPacket): string {
   const size = length < originalLength ? `${length} of ${originalLength} bytes` : counted(length, 'byte');
-  let text = `packet ${index}  ${time}  ${size}\n${formatLayers(layers, '  ')}`;
-  for (const message of messages) {
-    text += `  gte message  ${counted(message.length, 'byte')}\n${formatLayers(message.layers, '    ')}`;
-  }
-  return text;
+  return `packet ${index}  ${time}  ${size}\n${formatLayers(layers, '  ')}${formatMessages(messages)}`;
+}
+
+function formatMessages(messages: readonly Message[]): string {
+  return messages
+    .map(({ length, layers }) => `  gte message  ${counted(length, 'byte')}\n${formatLayers(layers, '    ')}`)
+    .join('');
 }
 
 function formatLayers(layers: readonly Layer[], indent: string): string {

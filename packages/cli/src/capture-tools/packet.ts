@@ -1,6 +1,6 @@
 import { type CaptureRecord, LinkType, networkLayerOf } from '@underpass/capture';
 import type { PlaneName } from '@underpass/dataplane';
-import type { Connection, PacketOptions } from '@underpass/inspect';
+import type { PacketOptions } from '@underpass/inspect';
 
 /** The part of a record that the dissector and the judge can read, and where it starts. */
 export interface InspectablePacket extends PacketOptions {
@@ -22,8 +22,4 @@ export function inspectable(record: CaptureRecord, plane: PlaneName | undefined)
     originalLength: originalLength - start,
     plane,
   };
-}
-
-export function gteMessageOptions({ addressSum }: Connection): PacketOptions {
-  return { link: 'gue', addressSum };
 }

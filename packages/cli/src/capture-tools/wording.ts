@@ -40,3 +40,10 @@ export function warnOfEach(tally: Tally): void {
 export function explained(verdict: Verdict): string {
   return verdict === 'merged' ? verdict : `${verdict} (${DROP_REASONS[verdict]})`;
 }
+
+export function warnOfBrokenStreams(lost: number): void {
+  if (lost === 0) return;
+  warn(
+    `${counted(lost, 'part')} of the streams on GTE's port gave no message: cut off, damaged, encrypted, or not GTE`,
+  );
+}
