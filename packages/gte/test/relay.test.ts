@@ -1,0 +1,74 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { runCli, spawnCli } from '@support/cli.ts';
+import { freePort, until } from '@support/wait.ts';
+import { expect, onTestFinished, test } from 'vitest';
+import { GteClient } from '../src/index.ts';
+import { relayFromPort, relayToTarget } from '../src/relay/index.ts';
+import { UDP_STREAM } from '../src/relay/relay.ts';
+
+const host = '127.0.0.1';
+const quiet = () => {};
+
+async function udpPeer(answer = undefined) {
+  const socket = createSocket('udp4').bind(0, host);
+  const heard = [];
+  socket.on('message', (message, from) => {
+    heard.push(message.toString());
+    if (answer) socket.send(answer(message.toString()), from.port, host);
+  });
+  onTestFinished(() => void socket.close());
+  await once(socket, 'listening');
+  return { heard, port: socket.address().port, send: (text, port) => socket.send(text, port, host) };
+}
+
+async function closing(starting) {
+  const relay = await starting;
+  onTestFinished(() => relay.close());
+  return relay;
+}
+
+test('the two commands give each local peer its own replies, and count them', async () => {
+  const target = await udpPeer((text) => text.toUpperCase());
+  const start = async (...args) => {
+    const run = spawnCli(['gte', ...args]);
+    onTestFinished(() => run.stop());
+    return { ...run, port: await until(() => /:(\d+)\n/.exec(run.stdout())?.[1]) };
+  };
+  const listener = await start('listen', '0', '--to', `${target.port}`);
+  const connector = await start('connect', `${host}:${listener.port}`, '--from', '0');
+  const [first, second] = [await udpPeer(), await udpPeer()];
+  first.send('one', Number(connector.port));
+  second.send('two', Number(connector.port));
+  await until(() => first.heard.length + second.heard.length === 2);
+  expect([first.heard, second.heard]).toEqual([['ONE'], ['TWO']]);
+  expect(await connector.stop()).toBe(0);
+  expect(connector.stdout()).toContain('2 datagrams into the tunnel, 2 out of it; dropped: none');
+});
+
+test('a datagram sent before the listener is up waits for it', async () => {
+  const [target, peer, port] = [await udpPeer(), await udpPeer(), await freePort()];
+  const connector = await closing(relayFromPort({ host, port: 0 }, { host, port, maxRetryMs: 100 }, quiet));
+  peer.send('early', connector.address.port);
+  await until(() => connector.tally.sent === 1);
+  await closing(relayToTarget({ host, port: target.port }, { port }, quiet));
+  expect(await until(() => target.heard[0])).toBe('early');
+});
+
+test('the listener forwards to its target, whatever port a client names', async () => {
+  const [target, other] = [await udpPeer(), await udpPeer()];
+  const listener = await closing(relayToTarget({ host, port: target.port }, { port: 0 }, quiet));
+  const client = new GteClient({ host, port: listener.address.port, ...UDP_STREAM });
+  onTestFinished(() => client.close());
+  const [connection] = await once(client, 'connection');
+  connection.sendDatagram({ sourcePort: 1, destinationPort: other.port, payload: Buffer.from('hello') });
+  expect([await until(() => target.heard[0]), other.heard]).toEqual(['hello', []]);
+});
+
+test.each([
+  [['listen', '--to', 'localhost'], 'It needs a port'],
+  [['listen', '0', '--to', '9', '--cert', 'LICENSE'], '--cert and --key go together'],
+  [['listen', '0', '--to', '9', '--cert', 'LICENSE', '--key', 'LICENSE'], 'not a PEM certificate'],
+])('gte %j is refused', async (args, cause) => {
+  expect(await runCli(['gte', ...args])).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) });
+});
