@@ -1,6 +1,6 @@
 // A hop's packet, set against the hop before: what each layer is for, and which bytes are new or changed.
 
-import type { JourneyHop, Layer } from '../api/types.ts';
+import type { JourneyHop, Layer, LayerField } from '../api/types.ts';
 
 export type Role = 'outer' | 'tunnel' | 'inner' | 'payload';
 export type Change = 'kept' | 'added' | 'changed';
@@ -108,8 +108,8 @@ export function anatomyOf(
   return { bytes: now.bytes, parts, removed, changedBytes };
 }
 
-/** What a field held at the hop before, if that was something else. */
-export function formerValue({ layer, before }: Part, fieldIndex: number): string | number | undefined {
+/** The field at the hop before, if it held something else. */
+export function formerField({ layer, before }: Part, fieldIndex: number): LayerField | undefined {
   const [field, former] = [layer.fields[fieldIndex], before?.fields[fieldIndex]];
-  return field?.name === former?.name && field?.value !== former?.value ? former?.value : undefined;
+  return field?.name === former?.name && field?.value !== former?.value ? former : undefined;
 }

@@ -16,7 +16,7 @@ const STATE_IN_WORDS: Readonly<Record<NonNullable<Checksum['state']>, (checksum:
   complete: ({ sum: total = 0 }) =>
     `The sum of all these bytes is known: 0x${hexDigits(total, 4)}. Checksums follow from it without reading the payload.`,
   unnecessary: ({ verified = 0 }) =>
-    `${counted(verified, 'checksum')} already found right, so no host need check again.`,
+    `Already verified (${counted(verified, 'checksum')}), so the host need not sum these bytes again.`,
 };
 
 export function ChecksumState({ checksum }: { readonly checksum: Checksum }): VNode | null {

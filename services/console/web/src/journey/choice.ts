@@ -1,11 +1,32 @@
 // The layer or field that the reader has chosen in a hop.
 
-import { type Anatomy, type ByteRange, contains, formerValue } from './anatomy.ts';
+import { type Anatomy, type ByteRange, contains, formerField, type Role } from './anatomy.ts';
 
 export interface Choice {
   readonly part: number;
   /** Absent when the whole layer is chosen. */
   readonly field?: number | undefined;
+}
+
+/** Finds a layer or field in a hop, if the hop has it. */
+export type Pointer = (anatomy: Anatomy) => Choice | undefined;
+
+/** Points at the outermost layer of that name and role, and at one of its fields if that is named. */
+export function pointAt(layerName: string, fieldName?: string, layerRole?: Role): Pointer {
+  return ({ parts }) => {
+    const part = parts.findIndex(
+      ({ layer, role }) => layer.name === layerName && role === (layerRole ?? role),
+    );
+    const field = parts[part]?.layer.fields.findIndex(({ name }) => name === fieldName);
+    if (field === undefined) return undefined;
+    return field < 0 ? { part } : { part, field };
+  };
+}
+
+/** Finds in other hops what was chosen in this one. */
+export function pointerTo({ parts }: Anatomy, choice: Choice | undefined): Pointer | undefined {
+  const part = choice && parts[choice.part];
+  return part && pointAt(part.layer.name, part.layer.fields[choice.field ?? -1]?.name, part.role);
 }
 
 export function chosenRange({ parts }: Anatomy, choice: Choice | undefined): ByteRange | undefined {
@@ -25,7 +46,7 @@ export function mostTellingChoice({ parts }: Anatomy): Choice | undefined {
   const changed = parts.findLastIndex(({ change, role }) => change === 'changed' && role !== 'payload');
   const part = parts[changed];
   if (part) {
-    const field = part.layer.fields.findLastIndex((_, index) => formerValue(part, index) !== undefined);
+    const field = part.layer.fields.findLastIndex((_, index) => formerField(part, index) !== undefined);
     return field < 0 ? { part: changed } : { part: changed, field };
   }
   const tunnel = parts.findIndex(({ change, role }) => change === 'added' && role === 'tunnel');

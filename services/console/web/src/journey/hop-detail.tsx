@@ -5,18 +5,28 @@ import { Swatch } from '../ui/parts.tsx';
 import { Empty } from '../ui/states.tsx';
 import { type Anatomy, anatomyOf } from './anatomy.ts';
 import { BytesSummed, ChecksumState } from './checksum-facts.tsx';
-import { type Choice, choiceAtByte, chosenRange, mostTellingChoice } from './choice.ts';
+import {
+  type Choice,
+  choiceAtByte,
+  chosenRange,
+  mostTellingChoice,
+  type Pointer,
+  pointerTo,
+} from './choice.ts';
 import { HexDump } from './hex-dump.tsx';
 import { LayerList } from './layer-list.tsx';
 
-/** Picks the layer or field to show first, or leaves that to the hop. */
-export type Pointer = (anatomy: Anatomy) => Choice | undefined;
+interface PointingProps {
+  /** What to show first. Without it, the hop shows what it did. */
+  readonly pointer: Pointer | undefined;
+  /** Tells what the reader chose, so that the next hop can show the same. */
+  onPoint(pointer: Pointer | undefined): void;
+}
 
-interface HopDetailProps {
+interface HopDetailProps extends PointingProps {
   readonly journey: Journey;
   readonly hop: JourneyHop;
   readonly planeNames: readonly string[];
-  readonly pointer: Pointer | undefined;
 }
 
 function Legend(): VNode {
@@ -40,23 +50,21 @@ function Legend(): VNode {
   );
 }
 
-function Bytes({
-  anatomy,
-  pointer,
-}: {
-  readonly anatomy: Anatomy;
-  readonly pointer: Pointer | undefined;
-}): VNode {
+function Bytes({ anatomy, pointer, onPoint }: PointingProps & { readonly anatomy: Anatomy }): VNode {
   const [choice, setChoice] = useState(() => pointer?.(anatomy) ?? mostTellingChoice(anatomy));
+  const choose = (chosen: Choice | undefined): void => {
+    setChoice(chosen);
+    onPoint(pointerTo(anatomy, chosen));
+  };
   if (anatomy.bytes.length === 0) return <Empty title="No bytes to show" />;
   return (
     <div class="hop-bytes">
-      <LayerList anatomy={anatomy} choice={choice} onChoose={setChoice} />
+      <LayerList anatomy={anatomy} choice={choice} onChoose={choose} />
       <section class="hex-pane" aria-label="Hex dump">
         <HexDump
           anatomy={anatomy}
           chosen={chosenRange(anatomy, choice)}
-          onPick={(offset) => setChoice(choiceAtByte(anatomy, offset))}
+          onPick={(offset) => choose(choiceAtByte(anatomy, offset))}
         />
         <Legend />
       </section>
@@ -80,7 +88,7 @@ function Story({ journey, hop }: Pick<HopDetailProps, 'journey' | 'hop'>): VNode
   );
 }
 
-export function HopDetail({ journey, hop, planeNames, pointer }: HopDetailProps): VNode {
+export function HopDetail({ journey, hop, planeNames, ...pointing }: HopDetailProps): VNode {
   const anatomy = useMemo(() => {
     const previous = journey.hops.slice(0, journey.hops.indexOf(hop)).findLast(({ count }) => count > 0);
     return anatomyOf(hop.count === 0 && previous ? previous : hop, previous, planeNames);
@@ -93,7 +101,7 @@ export function HopDetail({ journey, hop, planeNames, pointer }: HopDetailProps)
         <ChecksumState checksum={hop.checksum} />
         <BytesSummed hop={hop} totals={journey.bytesSummed} />
       </div>
-      <Bytes anatomy={anatomy} pointer={pointer} />
+      <Bytes anatomy={anatomy} {...pointing} />
     </>
   );
 }

@@ -6,7 +6,8 @@ import type { Journey, Plane } from '../api/types.ts';
 import { counted, formatBytes, formatMs } from '../ui/format.ts';
 import { useShortcuts } from '../ui/keys.ts';
 import { PlaneChip, Route } from '../ui/parts.tsx';
-import { HopDetail, type Pointer } from './hop-detail.tsx';
+import type { Pointer } from './choice.ts';
+import { HopDetail } from './hop-detail.tsx';
 import { HopRail } from './hop-rail.tsx';
 import { byteLength, wireBytes } from './sizes.ts';
 
@@ -55,11 +56,14 @@ function Verdict({ journey, planes }: JourneyProps): VNode {
   );
 }
 
-function Negotiation({ journey: { negotiation, plane }, planes }: JourneyProps): VNode {
+function Negotiation({ journey: { negotiation, plane, reason }, planes }: JourneyProps): VNode | null {
+  const hadChoice = negotiation.offered.length > 1 && negotiation.accepted.length > 0;
+  if (!hadChoice && reason !== 'no-common-plane') return null;
   return (
     <p class="row negotiation">
       <span class="hint">
-        The sender’s planes, best first. Those that the receiver does not accept are struck out:
+        Offered, best first
+        {negotiation.accepted.length < negotiation.offered.length && ' (struck out if not accepted)'}
       </span>
       {negotiation.offered.map((name) => {
         if (name === plane) return <PlaneChip key={name} planes={planes} name={name} />;
@@ -78,6 +82,7 @@ export function JourneyPanel({
   spotlight,
 }: JourneyProps & { readonly spotlight?: Spotlight | undefined }): VNode {
   const [current, setCurrent] = useState(spotlight?.hop ?? openingHop(journey));
+  const [followed, setFollowed] = useState<Pointer>();
   const planeNames = useMemo(() => planes.map(({ name }) => name), [planes]);
   const hop = journey.hops[current];
   const isUnplacedDrop =
@@ -99,12 +104,11 @@ export function JourneyPanel({
           journey={journey}
           hop={hop}
           planeNames={planeNames}
-          pointer={current === spotlight?.hop ? spotlight.pointer : undefined}
+          pointer={followed ?? (current === spotlight?.hop ? spotlight.pointer : undefined)}
+          onPoint={(pointer) => setFollowed(() => pointer)}
         />
       )}
-      {journey.negotiation.accepted.length > 0 || journey.reason === 'no-common-plane' ? (
-        <Negotiation journey={journey} planes={planes} />
-      ) : null}
+      <Negotiation journey={journey} planes={planes} />
     </section>
   );
 }

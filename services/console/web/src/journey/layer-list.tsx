@@ -1,7 +1,8 @@
 import type { VNode } from 'preact';
-import { formatCount } from '../ui/format.ts';
+import type { LayerField } from '../api/types.ts';
+import { formatCount, hexDigits } from '../ui/format.ts';
 import { moveFocusWithArrows } from '../ui/keys.ts';
-import { type Anatomy, formerValue, type Part } from './anatomy.ts';
+import { type Anatomy, formerField, type Part } from './anatomy.ts';
 import type { Choice } from './choice.ts';
 
 interface ChoosingProps {
@@ -14,21 +15,50 @@ interface PartProps extends ChoosingProps {
   readonly index: number;
 }
 
+/** Checksums and flags read best as they look in the dump. */
+function spelled({ name, value, length, meaning }: LayerField): string {
+  if (meaning?.startsWith('0x')) return meaning;
+  return typeof value === 'number' && name.endsWith('flags')
+    ? `0x${hexDigits(value, 2 * length)}`
+    : String(value);
+}
+
+function FieldValue({
+  field,
+  former,
+}: {
+  readonly field: LayerField;
+  readonly former: LayerField | undefined;
+}): VNode {
+  const value = spelled(field);
+  return (
+    <span class="field-value clipped" title={value}>
+      <code>{former ? <mark>{value}</mark> : value}</code>
+      {field.meaning && field.meaning !== value && <span class="hint">{field.meaning}</span>}
+      {former && (
+        <span class="hint">
+          was <code>{spelled(former)}</code>
+        </span>
+      )}
+    </span>
+  );
+}
+
 function FieldList({ part, index, choice, onChoose }: PartProps): VNode {
   return (
     <ul class="fields">
-      {part.layer.fields.map(({ name, value, meaning }, field) => {
-        const former = formerValue(part, field);
-        const choose = (): void => onChoose({ part: index, field });
+      {part.layer.fields.map((field, fieldIndex) => {
+        const choose = (): void => onChoose({ part: index, field: fieldIndex });
         return (
-          <li key={field}>
-            <button type="button" aria-pressed={choice?.field === field} onClick={choose} onFocus={choose}>
-              <span class="muted clipped">{name}</span>
-              <code class="clipped" title={`${value} ${meaning ?? ''}`}>
-                {former === undefined ? value : <mark>{value}</mark>}
-                {meaning && <span class="muted"> {meaning}</span>}
-                {former !== undefined && <span class="muted"> was {former}</span>}
-              </code>
+          <li key={fieldIndex}>
+            <button
+              type="button"
+              aria-pressed={choice?.field === fieldIndex}
+              onClick={choose}
+              onFocus={choose}
+            >
+              <span class="field-name hint clipped">{field.name}</span>
+              <FieldValue field={field} former={formerField(part, fieldIndex)} />
             </button>
           </li>
         );

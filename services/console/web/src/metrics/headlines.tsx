@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { HistoryReport } from '../api/types.ts';
-import { formatMs, formatPercent, formatScaled, sum } from '../ui/format.ts';
+import { formatBitRate, formatMs, formatPacketRate, formatPercent, sum } from '../ui/format.ts';
 
 type Columns = HistoryReport['packetsPerSecond'];
 
@@ -15,9 +15,9 @@ function shareOf(columns: Columns, names: readonly string[]): string {
 export function Headlines({ history }: { readonly history: HistoryReport }): VNode {
   const latency = history.latencyMs.p99.at(-1);
   const figures = [
-    ['Delivered', formatScaled(lastOf(history.packetsPerSecond), 'p/s')],
-    ['Throughput', formatScaled(lastOf(history.bitsPerSecond), 'bit/s')],
-    ['Dropped', formatScaled(lastOf(history.dropsPerSecond), 'p/s')],
+    ['Delivered', formatPacketRate(lastOf(history.packetsPerSecond))],
+    ['Throughput', formatBitRate(lastOf(history.bitsPerSecond))],
+    ['Dropped', formatPacketRate(lastOf(history.dropsPerSecond))],
     ['Latency, p99', typeof latency === 'number' ? formatMs(latency) : '–'],
     ['Summed by NICs, whole range', shareOf(history.bytesSummedPerSecond, ['senderNic', 'receiverNic'])],
     ['Map-cache hits, whole range', shareOf(history.mapCachePerSecond, ['hit'])],

@@ -8,7 +8,7 @@ import { usePolled } from '../api/use-polled.ts';
 import { goTo, type ViewProps } from '../shell/route.ts';
 import { TrafficPanel } from '../traffic/traffic-panel.tsx';
 import { Segmented } from '../ui/controls.tsx';
-import { Pending } from '../ui/states.tsx';
+import { Empty, Pending } from '../ui/states.tsx';
 import { Headlines } from './headlines.tsx';
 import { historyWithin } from './history-slice.ts';
 import { METRIC_PANELS } from './panels.ts';
@@ -45,6 +45,10 @@ export function MetricsView({ testbed, query }: ViewProps): VNode {
   const live = useMemo(() => value && liveView(value, seconds), [value, seconds]);
   const shown = paused ?? live;
 
+  const isQuiet =
+    shown !== undefined &&
+    Object.keys({ ...shown.history.packetsPerSecond, ...shown.history.dropsPerSecond }).length === 0;
+
   const chooseRange = (chosen: number): void => {
     setPaused(undefined);
     goTo('metrics', { seconds: chosen });
@@ -66,9 +70,16 @@ export function MetricsView({ testbed, query }: ViewProps): VNode {
           Prometheus format
         </a>
       </div>
-      {shown ? <Headlines history={shown.history} /> : <Pending what="the history" error={error} />}
+      {!shown && <Pending what="the history" error={error} />}
+      {shown && !isQuiet && <Headlines history={shown.history} />}
+      {isQuiet && (
+        <Empty title="No traffic in this time range">
+          Start some below, and the charts fill as it runs. The console keeps the last hour.
+        </Empty>
+      )}
       <div class="chart-grid dashboard">
         {shown &&
+          !isQuiet &&
           METRIC_PANELS.map((panel) => (
             <TimePanel
               key={panel.title}

@@ -3,7 +3,7 @@
 import type { HistoryReport, Plane } from '../api/types.ts';
 import type { Series } from '../charts/line-chart.tsx';
 import { PARTIES, planeColor, seriesColor } from '../ui/colors.ts';
-import { formatMs, formatPercent, formatScaled } from '../ui/format.ts';
+import { formatBitRate, formatMs, formatPacketRate, formatPercent, formatScaled } from '../ui/format.ts';
 
 type Columns = HistoryReport['packetsPerSecond'];
 
@@ -18,11 +18,6 @@ export interface MetricPanel {
 
 const NO_TRAFFIC = 'No traffic in this time range';
 
-const perSecond =
-  (unit: string) =>
-  (value: number): string =>
-    formatScaled(value, `${unit}/s`);
-
 function eachColumn(columns: Columns, colorOf: (name: string, index: number) => string): Series[] {
   return Object.entries(columns).map(([label, values], index) => ({
     label,
@@ -36,21 +31,21 @@ export const METRIC_PANELS: readonly MetricPanel[] = [
     title: 'Packets',
     hint: 'delivered, by plane',
     nothing: NO_TRAFFIC,
-    format: perSecond('p'),
+    format: formatPacketRate,
     series: (history, planes) => eachColumn(history.packetsPerSecond, (name) => planeColor(planes, name)),
   },
   {
     title: 'Bits',
     hint: 'delivered, by plane',
     nothing: NO_TRAFFIC,
-    format: perSecond('bit'),
+    format: formatBitRate,
     series: (history, planes) => eachColumn(history.bitsPerSecond, (name) => planeColor(planes, name)),
   },
   {
     title: 'Drops',
     hint: 'by reason',
     nothing: 'No drops in this time range',
-    format: perSecond('p'),
+    format: formatPacketRate,
     series: (history) =>
       eachColumn(history.dropsPerSecond, (_, index) => (index === 0 ? 'var(--bad)' : seriesColor(index + 1))),
   },
@@ -58,7 +53,7 @@ export const METRIC_PANELS: readonly MetricPanel[] = [
     title: 'Checksum work',
     hint: 'bytes summed, host against NIC',
     nothing: NO_TRAFFIC,
-    format: perSecond('B'),
+    format: (rate) => formatScaled(rate, 'B/s'),
     series: (history) =>
       PARTIES.map(({ party, label, color }) => ({
         label,
@@ -84,7 +79,7 @@ export const METRIC_PANELS: readonly MetricPanel[] = [
     title: 'Map-cache',
     hint: 'a miss has to ask the map-server',
     nothing: 'No lookups in this time range',
-    format: perSecond(''),
+    format: (rate) => `${formatScaled(rate)}/s`,
     series: (history) =>
       eachColumn(history.mapCachePerSecond, (name) => (name === 'hit' ? 'var(--good)' : 'var(--warn)')),
   },

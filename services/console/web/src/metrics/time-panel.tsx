@@ -71,7 +71,7 @@ function legendColumns(
   const hoveredTime = time[hovered ?? -1];
   return [
     column(hoveredTime === undefined ? 'last' : clockAt(hoveredTime), ({ values }) =>
-      values.at(hovered ?? -1),
+      hovered === undefined ? values.findLast((value) => value !== null) : values[hovered],
     ),
     column('mean', (series) => sum(series.values) / measured(series).length),
     column('max', (series) => Math.max(...measured(series))),

@@ -2,7 +2,7 @@
 
 import type { SitePair, Testbed } from '../api/testbed.ts';
 import type { Journey, JourneyHop, LinkView, PacketRequest, SiteView } from '../api/types.ts';
-import type { Pointer } from '../journey/hop-detail.tsx';
+import type { Pointer } from '../journey/choice.ts';
 
 /** The kind of sites that a packet must travel between. */
 export interface Need {
@@ -93,13 +93,3 @@ export const lastHopAt =
     hops.findLastIndex((hop) => hop.service === service);
 
 export const dropHop: HopFinder = (hops) => hops.findIndex(({ reason }) => reason !== undefined);
-
-/** Points at the outermost layer of that name, and at one of its fields if that is named. */
-export function pointAt(layerName: string, fieldName?: string): Pointer {
-  return ({ parts }) => {
-    const part = parts.findIndex(({ layer }) => layer.name === layerName);
-    const field = parts[part]?.layer.fields.findIndex(({ name }) => name === fieldName);
-    if (field === undefined) return undefined;
-    return field < 0 ? { part } : { part, field };
-  };
-}

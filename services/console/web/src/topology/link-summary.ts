@@ -3,8 +3,10 @@ import { formatMs, formatPercent } from '../ui/format.ts';
 
 export type Box = LinkView['via'][number];
 
-export function boxName(box: Box): string {
-  return box;
+export type BoxKind = Extract<Box, string>;
+
+export function boxName(box: Box): BoxKind {
+  return typeof box === 'string' ? box : box.box;
 }
 
 /** A link's boxes and faults in a few words. Empty for a clean link. */

@@ -3,10 +3,10 @@ import type { Testbed } from '../api/testbed.ts';
 import type { PathReport, Plane, SiteView } from '../api/types.ts';
 import { linkTo } from '../shell/route.ts';
 import { tone } from '../ui/colors.ts';
-import { formatCount } from '../ui/format.ts';
+import { formatCount, formatPacketRate } from '../ui/format.ts';
 import { Panel, SiteName } from '../ui/parts.tsx';
 import { linkSummary } from './link-summary.ts';
-import { formatPacketRate, isBusy, type Paths, pathColor, planeInUse } from './paths.ts';
+import { isBusy, type Paths, pathColor, planeInUse } from './paths.ts';
 
 interface TableProps {
   readonly testbed: Testbed;
@@ -21,16 +21,17 @@ function PathLink({
   readonly planes: readonly Plane[];
 }): VNode | null {
   if (path === undefined) return null;
+  const isOnlyDropping = path.dropsPerSecond > 0 && path.packetsPerSecond === 0;
   const traffic = `${formatCount(path.delivered)} delivered, ${formatCount(path.dropped)} dropped`;
   return (
     <a
-      class={isBusy(path) ? 'path-link busy' : 'path-link'}
-      style={tone(pathColor(planes, path))}
+      class={`path-link ${isBusy(path) ? 'busy' : ''} ${path.plane ? '' : 'closed'}`}
+      style={tone(isOnlyDropping ? 'var(--bad)' : pathColor(planes, path))}
       href={linkTo('topology', { site: path.from, peer: path.to })}
       title={`${path.from} → ${path.to}: ${path.reason ?? traffic}`}
     >
       {planeInUse(path) ?? '–'}
-      {isBusy(path) && <small>{formatPacketRate(path.packetsPerSecond)}</small>}
+      {isBusy(path) && <small>{isOnlyDropping ? 'dropping' : formatPacketRate(path.packetsPerSecond)}</small>}
     </a>
   );
 }

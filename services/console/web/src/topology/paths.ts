@@ -5,7 +5,6 @@ import { apiPath, queryString } from '../api/client.ts';
 import type { PathList, PathReport, Plane } from '../api/types.ts';
 import { usePolled } from '../api/use-polled.ts';
 import { planeColor } from '../ui/colors.ts';
-import { formatScaled } from '../ui/format.ts';
 
 const INTERVAL_MS = 1000;
 
@@ -43,5 +42,3 @@ export function planeInUse(path: PathReport | undefined): string | undefined {
 export function pathColor(planes: readonly Plane[], path: PathReport | undefined): string {
   return planeColor(planes, planeInUse(path) ?? '');
 }
-
-export const formatPacketRate = (rate: number): string => formatScaled(rate, 'p/s');

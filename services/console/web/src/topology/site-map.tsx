@@ -5,8 +5,9 @@ import type { Testbed } from '../api/testbed.ts';
 import type { PathReport, SiteView } from '../api/types.ts';
 import { linkTo } from '../shell/route.ts';
 import { tone } from '../ui/colors.ts';
+import { formatPacketRate } from '../ui/format.ts';
 import { linkSummary } from './link-summary.ts';
-import { formatPacketRate, isBusy, type Paths, pathColor, planeInUse } from './paths.ts';
+import { isBusy, type Paths, pathColor, planeInUse } from './paths.ts';
 
 /** In percent of the map. */
 interface Point {

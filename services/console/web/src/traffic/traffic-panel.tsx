@@ -41,7 +41,7 @@ function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
           {isRunning ? `${formatCount(flow.seconds)} of ${formatCount(flow.duration)} s ` : flow.state}
         </span>
         {isRunning && (
-          <button type="button" onClick={onStop}>
+          <button type="button" class="small" onClick={onStop}>
             Stop
           </button>
         )}

@@ -19,6 +19,8 @@ export function formatScaled(value: number, unit = ''): string {
   return `${threeDigits.format(rounded / 1000 ** power)} ${SI_PREFIXES[power]}${unit}`.trimEnd();
 }
 
+export const formatPacketRate = (rate: number): string => formatScaled(rate, 'pps');
+export const formatBitRate = (rate: number): string => formatScaled(rate, 'bit/s');
 export const formatMs = (value: number): string => `${formatNumber(value)} ms`;
 export const formatPercent = (value: number): string => `${formatNumber(value)}%`;
 export const formatBytes = (count: number): string => counted(count, 'byte');

@@ -1,6 +1,7 @@
 import type { SiteView } from '../../api/types.ts';
+import { pointAt } from '../../journey/choice.ts';
 import { wireBytes } from '../../journey/sizes.ts';
-import { lastHopAt, type Need, pointAt, type Scenario } from '../scenario.ts';
+import { lastHopAt, type Need, type Scenario } from '../scenario.ts';
 
 const speaksBoth = ({ planes, eids }: SiteView): boolean =>
   planes.includes('lisp') && planes.includes('lisp-compact') && eids.some((prefix) => prefix.includes('.'));

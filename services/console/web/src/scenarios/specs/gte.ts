@@ -1,6 +1,8 @@
 import type { SiteView } from '../../api/types.ts';
+import { pointAt } from '../../journey/choice.ts';
 import { deliveredBytes } from '../../journey/sizes.ts';
-import { dropHop, lastHopAt, type Need, pointAt, type Scenario } from '../scenario.ts';
+import { boxName } from '../../topology/link-summary.ts';
+import { dropHop, lastHopAt, type Need, type Scenario } from '../scenario.ts';
 
 const speaksBoth = ({ planes }: SiteView): boolean => planes.includes('gue') && planes.includes('gte');
 
@@ -9,7 +11,7 @@ const need: Need = {
   inDemo: { from: 'west', to: 'hotel' },
   sender: speaksBoth,
   receiver: speaksBoth,
-  link: (link) => link?.via.includes('block-udp') ?? false,
+  link: (link) => link?.via.some((box) => boxName(box) === 'block-udp') ?? false,
 };
 
 const datagram = { protocol: 'udp', size: 100 } as const;

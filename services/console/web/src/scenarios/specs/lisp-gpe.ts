@@ -1,6 +1,7 @@
 import type { SiteView } from '../../api/types.ts';
+import { pointAt } from '../../journey/choice.ts';
 import { deliveredBytes } from '../../journey/sizes.ts';
-import { dropHop, lastHopAt, pointAt, type Scenario } from '../scenario.ts';
+import { dropHop, lastHopAt, type Scenario } from '../scenario.ts';
 
 /** A broadcast Ethernet frame with an ARP request: who has 10.4.0.1? Tell 10.1.0.1. */
 const ARP_REQUEST =

@@ -1,5 +1,6 @@
 import type { SiteView } from '../../api/types.ts';
-import { firstHopAt, lastHopAt, pointAt, type Scenario } from '../scenario.ts';
+import { pointAt } from '../../journey/choice.ts';
+import { firstHopAt, lastHopAt, type Scenario } from '../scenario.ts';
 
 const speaksGue = (site: SiteView): boolean => site.planes.includes('gue') && !site.nic.zeroPass;
 const packet = { protocol: 'tcp', size: 1200, plane: 'gue' } as const;
@@ -8,7 +9,8 @@ export const remoteChecksum: Scenario = {
   name: 'rco',
   title: 'Remote Checksum Offload',
   source: 'draft-herbert-remotecsumoffload',
-  question: 'A tunnelled packet has two checksums. Can a network card that computes only one do for both?',
+  question:
+    'A tunnelled packet has two checksums, and a simple network card computes one. Who computes the other?',
   problem:
     'A checksum means adding up every byte, so hosts leave it to the network card (NIC). But a tunnelled packet has two, and a simple NIC computes just one.',
   idea: 'Let the NIC compute the outer checksum, and send the inner one unfinished. The receiver gets it from the outer one by subtraction.',

@@ -1,5 +1,6 @@
 import type { SiteView } from '../../api/types.ts';
-import { firstHopAt, lastHopAt, pointAt, type Scenario } from '../scenario.ts';
+import { pointAt } from '../../journey/choice.ts';
+import { firstHopAt, lastHopAt, type Scenario } from '../scenario.ts';
 
 const offloadsOverGue = ({ planes, rco }: SiteView): boolean => rco && planes.includes('gue');
 const hasZeroPass = (site: SiteView): boolean => offloadsOverGue(site) && site.nic.zeroPass;
