@@ -1,10 +1,9 @@
 import type { EidPrefix } from '@underpass/codecs/lisp-control';
+import { nowSeconds } from './clock.ts';
 import type { SubscriptionTable } from './pubsub/table.ts';
-import { recordOf } from './registration/format.ts';
 import type { RegistrationTable } from './registration/table.ts';
 import type { Bucket } from './store/bucket.ts';
-import { nowSeconds } from './store/deadlines.ts';
-import { registrationKey } from './store/keys.ts';
+import { prefixOfKey } from './store/keys.ts';
 
 export interface ExpiryParts {
   readonly table: RegistrationTable;
@@ -15,7 +14,7 @@ export interface ExpiryParts {
 }
 
 const SWEEP_MS = 500;
-const MOST_REMOVALS_AT_ONCE = 256;
+const MOST_REMOVALS_AT_ONCE = 64;
 
 /**
  * Each server drops what has expired by its own clock, and tries to remove it from the bucket; the one that
@@ -49,12 +48,11 @@ export class Expiry {
     const now = nowSeconds();
     if (bucket.problem !== undefined || now < bucket.recoveredAt + timeoutSeconds) return;
 
-    for (const { packed, revision } of table.takeExpired(now)) {
+    for (const { key, revision, wasServed } of table.takeExpired(now)) {
       this.#removals.push(async () => {
-        const { eid, ttlMinutes } = recordOf(packed);
-        if (!(await bucket.remove(registrationKey(eid), revision)) || ttlMinutes === 0) return;
+        if (!(await bucket.remove(key, revision)) || !wasServed) return;
         this.expired++;
-        onChange(eid);
+        onChange(prefixOfKey(key));
       });
     }
     for (const { key, revision } of subscriptions.takeExpired(now))

@@ -5,9 +5,10 @@ import { subjectOf } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/service-kit';
 import { z } from 'zod';
 import { viewRecord } from './record-view.ts';
-import { NEVER, recordOf, unpack } from './registration/format.ts';
-import type { Entry, RegistrationTable } from './registration/table.ts';
+import { decodeRegistration, NEVER } from './registration/format.ts';
+import type { RegistrationTable } from './registration/table.ts';
 import type { SiteDirectory } from './sites.ts';
+import type { Slot } from './store/slab.ts';
 
 const MOST_PER_PAGE = 1000;
 const MOST_PAGE_BYTES = 512 * 1024;
@@ -29,7 +30,7 @@ export function serveListing(
 ): void {
   const answer = async (body: string): Promise<object> => {
     const query = querySchema.parse(JSON.parse(body || '{}'));
-    return pageOf(await matching([...table.served.values()], query, sites), query, sites);
+    return pageOf(await matching(table, sites, query), table, sites, query);
   };
   const subscription = fabric.nats.subscribe(subjectOf('map-server', 'mappings'), {
     queue: 'map-servers',
@@ -45,23 +46,42 @@ export function serveListing(
   onClose(() => subscription.unsubscribe());
 }
 
-async function matching(entries: Entry[], { site, instance }: Query, sites: SiteDirectory): Promise<Entry[]> {
-  if (site === undefined && instance === undefined) return entries;
-  const found: Entry[] = [];
-  for (const [index, entry] of entries.entries()) {
+async function matching(
+  table: RegistrationTable,
+  sites: SiteDirectory,
+  { site, instance }: Query,
+): Promise<Slot[]> {
+  const slots = [...table.served.values()];
+  if (site === undefined && instance === undefined) return slots;
+  const found: Slot[] = [];
+  for (const [index, slot] of slots.entries()) {
     if (index > 0 && index % ENTRIES_PER_TURN === 0) await yieldToEvents();
-    const { eid } = recordOf(entry.packed);
+    if (hasGone(table, slot)) continue;
+    const { eid } = table.recordAt(slot);
     const isInInstance = instance === undefined || eid.instance === instance;
-    if (isInInstance && (site === undefined || sites.ownerOf(eid)?.name === site)) found.push(entry);
+    if (isInInstance && (site === undefined || sites.ownerOf(eid)?.name === site)) found.push(slot);
   }
   return found;
 }
 
-function pageOf(entries: readonly Entry[], { offset, limit }: Query, sites: SiteDirectory): object {
+/** The table goes on changing while it is listed. */
+function hasGone(table: RegistrationTable, slot: Slot): boolean {
+  return table.valueAt(slot).length === 0;
+}
+
+function pageOf(
+  slots: readonly Slot[],
+  table: RegistrationTable,
+  sites: SiteDirectory,
+  { offset, limit }: Query,
+): object {
   const mappings: object[] = [];
   let bytes = 0;
-  for (const { packed } of entries.slice(offset, offset + limit)) {
-    const { record, proxyReply, expiresAt } = unpack(packed);
+  let next = offset;
+  for (; next < Math.min(slots.length, offset + limit); next++) {
+    const slot = slots[next];
+    if (slot === undefined || hasGone(table, slot)) continue;
+    const { record, proxyReply, expiresAt } = decodeRegistration(table.valueAt(slot));
     const mapping = {
       site: sites.ownerOf(record.eid)?.name,
       ...viewRecord(record),
@@ -72,6 +92,5 @@ function pageOf(entries: readonly Entry[], { offset, limit }: Query, sites: Site
     if (bytes > MOST_PAGE_BYTES) break;
     mappings.push(mapping);
   }
-  const next = offset + mappings.length;
-  return { total: entries.length, next: next < entries.length ? next : undefined, mappings };
+  return { total: slots.length, next: next < slots.length ? next : undefined, mappings };
 }

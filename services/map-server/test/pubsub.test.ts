@@ -3,7 +3,7 @@ import { ecm, isSigned, mapNotifyAck, mapRegister, mapRequest, record } from '@s
 import { until } from '@support/wait.ts';
 import { decodeControl } from '@underpass/codecs/lisp-control';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { startMapServer, summary } from './support.ts';
+import { skipSeconds, startMapServer, summary } from './support.ts';
 
 const SITES = { west: ['10.1.0.0/16'], east: ['10.4.0.0/16'] };
 const TRAILER = fromHex('000102030405060708090a0b0c0d0e0f 0000000000000007');
@@ -47,8 +47,7 @@ test('a subscriber hears of a registration, a change, a more-specific, a withdra
   await server.register(east('192.0.2.5', { ttl: 0 }), 'east');
   expect(await acknowledged(server, itr)).toEqual([104n, '10.4.0.0/16 for 0']);
 
-  vi.setSystemTime(Date.now() + 400_000);
-  onTestFinished(() => vi.useRealTimers());
+  skipSeconds(400);
   expect(await acknowledged(server, itr)).toEqual([105n, '10.4.7.0/24 for 0']);
 });
 

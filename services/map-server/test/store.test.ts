@@ -5,17 +5,12 @@ import { ecm, inInstance, mapRegister, mapRequest, record } from '@support/lisp-
 import { until } from '@support/wait.ts';
 import { decodeControl } from '@underpass/codecs/lisp-control';
 import { connectFabric } from '@underpass/fabric';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { startMapServer, summary, testBroker } from './support.ts';
+import { expect, onTestFinished, test } from 'vitest';
+import { skipSeconds, startMapServer, summary, testBroker } from './support.ts';
 
 const SITES = { west: ['10.1.0.0/16'], east: ['10.4.0.0/16'] };
 const west = (rloc = '192.0.2.1') => [record('10.1.0.0', 16, [rloc])];
 const openBucket = (fabric) => new Kvm(fabric.nats).create('underpass-mappings', { history: 1 });
-
-function skipSeconds(seconds) {
-  vi.setSystemTime(Date.now() + seconds * 1000);
-  onTestFinished(() => vi.useRealTimers());
-}
 
 test('servers on one bucket agree, and share the requests on the fabric', async () => {
   const one = await startMapServer(SITES);

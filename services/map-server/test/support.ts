@@ -29,6 +29,15 @@ export function summary(bytes) {
   });
 }
 
+/** Moves the wall clock on for the rest of the test. It keeps running, and timers keep their pace. */
+export function skipSeconds(seconds) {
+  const { now } = Date;
+  Date.now = () => now() + seconds * 1000;
+  onTestFinished(() => {
+    Date.now = now;
+  });
+}
+
 /** A broker that lasts for the current test. */
 export async function testBroker() {
   const broker = await startBroker();

@@ -157,8 +157,10 @@ export function encodeRecord(record: MappingRecord): Uint8Array {
   return writer.finish();
 }
 
-export function decodeRecord(bytes: Uint8Array): MappingRecord {
-  const record = readRecord(new Reader(bytes));
+export function decodeRecord(bytes: Uint8Array, at = 0): MappingRecord {
+  const reader = new Reader(bytes);
+  reader.skip(at, 'what precedes the record');
+  const record = readRecord(reader);
   if (!record) throw new FormatError('the record has an unknown kind of EID');
   return record;
 }

@@ -2,9 +2,9 @@
 
 import { FormatError, formatAddress, parseAddress } from '@underpass/codecs';
 import type { EidPrefix, XtrIdentity } from '@underpass/codecs/lisp-control';
+import { DIALECTS, type Dialect } from '@underpass/mapping';
 import { z } from 'zod';
 import type { Peer } from '../peer.ts';
-import { DIALECTS, type Dialect } from '../resolution/dialect.ts';
 import { prefixOfKey, toHex } from '../store/keys.ts';
 
 export interface Subscription {

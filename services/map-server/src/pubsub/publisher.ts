@@ -10,9 +10,8 @@ import {
   type Received,
   verifySigned,
 } from '@underpass/codecs/lisp-control';
+import { translate } from '@underpass/mapping';
 import { Refusal } from '../refusals.ts';
-import { recordOf } from '../registration/format.ts';
-import { translate } from '../resolution/dialect.ts';
 import { joinAnswers } from '../resolution/resolver.ts';
 import { registrationKey } from '../store/keys.ts';
 import { encodeSubscription } from './format.ts';
@@ -80,8 +79,9 @@ export class Publisher {
 
   /** Whether a registration inside `outer` answers for all of `inner`. */
   #isShadowed(inner: EidPrefix, outer: EidPrefix): boolean {
-    const entry = this.#parts.table.served.covering(inner);
-    return entry !== undefined && recordOf(entry.packed).eid.length > outer.length;
+    const { table } = this.#parts;
+    const slot = table.served.covering(inner);
+    return slot !== undefined && table.recordAt(slot).eid.length > outer.length;
   }
 
   /** A newer nonce makes the subscriber ignore older ones, so each Map-Notify repeats what is unacknowledged. */
@@ -109,7 +109,9 @@ export class Publisher {
       if (subscription === undefined) return this.#forget(notice);
       const nonce = BigInt.asUintN(64, subscription.nonce + 1n);
       const value = encodeSubscription({ ...subscription, nonce });
-      const stored = await bucket.put(notice.key, value, subscription.revision).catch(() => undefined);
+      const stored = await bucket
+        .replace({ key: notice.key, value }, subscription.revision)
+        .catch(() => undefined);
       if (stored && this.#notices.get(notice.key) === notice) {
         notice.numbering = false;
         notice.nonce = nonce;
@@ -155,8 +157,8 @@ export class Publisher {
 
   /** The mapping of all of `eid`. Where there is no one such mapping, the subscriber must drop what it has. */
   #news(eid: EidPrefix): readonly MappingRecord[] {
-    const { entry, records } = this.#parts.answers.to(eid);
-    if (!entry || records[0].eid.length > eid.length) return [withdrawal(eid)];
+    const { stored, records } = this.#parts.answers.to(eid);
+    if (!stored || records[0].eid.length > eid.length) return [withdrawal(eid)];
     return records[0].eid.length === eid.length ? records : [withdrawal(eid), ...records];
   }
 

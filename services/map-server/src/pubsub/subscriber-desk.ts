@@ -7,17 +7,18 @@ import {
   type XtrIdentity,
 } from '@underpass/codecs/lisp-control';
 import { prefixContains, prefixOf, sameAddress } from '@underpass/codecs/wire';
+import { translate } from '@underpass/mapping';
 import type { Site } from '@underpass/topology';
+import { nowSeconds } from '../clock.ts';
 import { isLoopback, type Peer, type Send } from '../peer.ts';
 import { Refusal } from '../refusals.ts';
-import { unpack } from '../registration/format.ts';
+import { decodeRegistration } from '../registration/format.ts';
 import type { RegistrationTable } from '../registration/table.ts';
 import type { Answers } from '../resolution/answers.ts';
-import { dialectOf, requesterOf, translate } from '../resolution/dialect.ts';
+import { dialectOf, requesterOf } from '../resolution/requester.ts';
 import { joinAnswers, type Question, replyTarget } from '../resolution/resolver.ts';
 import type { SiteDirectory } from '../sites.ts';
 import type { Bucket } from '../store/bucket.ts';
-import { nowSeconds } from '../store/deadlines.ts';
 import { subscriptionKey } from '../store/keys.ts';
 import { encodeSubscription } from './format.ts';
 import type { SubscriptionTable } from './table.ts';
@@ -96,8 +97,9 @@ export class SubscriberDesk {
     if (source.via === 'fabric' || isLoopback(source.address) || sites.withRloc(source.address) === site)
       return site;
     const eid = request.sourceEid;
-    const entry = eid && table.served.lookup(eid.instance, eid.address, 0, eid.address.length);
-    if (entry && sameAddress(unpack(entry.packed).source.address, source.address)) return site;
+    const slot = eid && table.served.lookup(eid.instance, eid.address, 0, eid.address.length);
+    const registrant = slot === undefined ? undefined : decodeRegistration(table.valueAt(slot)).source;
+    if (registrant && sameAddress(registrant.address, source.address)) return site;
     throw new Refusal(
       'subscription-denied',
       `site "${site.name}" has not registered from this address, and does not list it in rlocs`,
@@ -124,7 +126,7 @@ export class SubscriberDesk {
       nonce: request.nonce,
       expiresAt: Math.ceil(nowSeconds()) + LIFETIME_SECONDS,
     };
-    await bucket.put(key, encodeSubscription(subscription));
+    await bucket.put([{ key, value: encodeSubscription(subscription) }]);
   }
 
   async #end(eid: EidPrefix, site: Site, { xtrId }: XtrIdentity): Promise<void> {

@@ -1,6 +1,5 @@
 import { type InstancePrefix, PrefixTrie } from '@underpass/mapping';
 import type { Mirror } from '../store/bucket.ts';
-import { Deadlines } from '../store/deadlines.ts';
 import { SUBSCRIPTION_KEYS } from '../store/keys.ts';
 import { decodeSubscription, type Subscription } from './format.ts';
 
@@ -14,7 +13,8 @@ export class SubscriptionTable implements Mirror {
   readonly keyPrefix = SUBSCRIPTION_KEYS;
   readonly #byKey = new Map<string, StoredSubscription>();
   readonly #byPrefix = new PrefixTrie<Set<StoredSubscription>>();
-  readonly #deadlines = new Deadlines<StoredSubscription>();
+  /** No subscription expires before this. */
+  #earliest = Number.POSITIVE_INFINITY;
   #unconfirmed = new Set<string>();
 
   get size(): number {
@@ -45,7 +45,7 @@ export class SubscriptionTable implements Mirror {
       prefix,
       (this.#byPrefix.get(prefix) ?? new Set<StoredSubscription>()).add(subscription),
     );
-    this.#deadlines.add(subscription, subscription.expiresAt);
+    this.#earliest = Math.min(this.#earliest, subscription.expiresAt);
   }
 
   remove(key: string): void {
@@ -53,7 +53,6 @@ export class SubscriptionTable implements Mirror {
     if (subscription === undefined) return;
     this.#byKey.delete(key);
     this.#unconfirmed.delete(key);
-    this.#deadlines.delete(subscription, subscription.expiresAt);
     const group = this.#byPrefix.get(subscription.prefix);
     if (group?.delete(subscription) && group.size === 0) this.#byPrefix.delete(subscription.prefix);
   }
@@ -68,7 +67,13 @@ export class SubscriptionTable implements Mirror {
 
   /** Drops and returns the subscriptions whose time has come. */
   takeExpired(nowSeconds: number): StoredSubscription[] {
-    const expired = this.#deadlines.due(nowSeconds);
+    if (nowSeconds < this.#earliest) return [];
+    const expired: StoredSubscription[] = [];
+    this.#earliest = Number.POSITIVE_INFINITY;
+    for (const subscription of this.#byKey.values()) {
+      if (subscription.expiresAt <= nowSeconds) expired.push(subscription);
+      else this.#earliest = Math.min(this.#earliest, subscription.expiresAt);
+    }
     for (const { key } of expired) this.remove(key);
     return expired;
   }

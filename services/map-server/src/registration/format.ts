@@ -3,8 +3,6 @@
 //   version:8 | flags:8 | record length:16 | expiry:48 (Unix seconds) | nonce:64 | source port:16
 //   source address length:8 | the record, as on the wire | source address | xTR-ID:128 if flagged
 //   fingerprints:64 each, to the end
-//
-// In memory it stays in this form, as a string of bytes: a third of the size of a typed array.
 
 import { FormatError } from '@underpass/codecs';
 import { decodeRecord, encodeRecord, type MappingRecord } from '@underpass/codecs/lisp-control';
@@ -23,9 +21,6 @@ export interface Registration {
   /** Of the latest Map-Registers that were written, newest first. */
   readonly fingerprints: readonly string[];
 }
-
-/** One character a byte. */
-export type PackedRegistration = string;
 
 export const NEVER = 2 ** 48 - 1;
 export const FINGERPRINT_LENGTH = 8;
@@ -61,13 +56,9 @@ export function encodeRegistration(registration: Registration): Uint8Array {
   return Buffer.concat([header, record, source.address, ...(xtrId ? [xtrId] : []), fingerprints]);
 }
 
-export function pack(value: Uint8Array): PackedRegistration {
-  return Buffer.from(value.buffer, value.byteOffset, value.length).toString('latin1');
-}
-
 /** Throws a FormatError unless the value is whole and of a version that we know. */
-export function unpack(packed: PackedRegistration): Registration {
-  const value = Buffer.from(packed, 'latin1');
+export function decodeRegistration(stored: Uint8Array): Registration {
+  const value = Buffer.from(stored.buffer, stored.byteOffset, stored.length);
   if (value[Field.version] !== VERSION)
     throw new FormatError(`its format has version ${value[Field.version]}, not ${VERSION}`);
   if (value.length < Field.record) throw new FormatError('its header is cut short');
@@ -78,14 +69,14 @@ export function unpack(packed: PackedRegistration): Registration {
   const fingerprints = xtrId + (flags & Flag.xtrId ? XTR_ID_LENGTH : 0);
   if (fingerprints > value.length) throw new FormatError('it is cut short');
   return {
-    record: recordOf(packed),
-    proxyReply: wantsProxyReply(packed),
+    record: recordOf(stored),
+    proxyReply: wantsProxyReply(stored),
     source: {
       via: flags & Flag.udp ? 'udp' : 'fabric',
       address: new Uint8Array(value.subarray(address, xtrId)),
       port: value.readUInt16BE(Field.port),
     },
-    expiresAt: expiryOf(packed),
+    expiresAt: value.readUIntBE(Field.expiry, EXPIRY_LENGTH),
     nonce: value.readBigUInt64BE(Field.nonce),
     xtrId: flags & Flag.xtrId ? new Uint8Array(value.subarray(xtrId, fingerprints)) : undefined,
     fingerprints: splitFingerprints(value, fingerprints),
@@ -101,24 +92,10 @@ function splitFingerprints(value: Buffer, start: number): string[] {
 
 // A lookup needs only these parts.
 
-const recordBytes = new Uint8Array(0xffff);
-
-export function recordOf(packed: PackedRegistration): MappingRecord {
-  const length = numberAt(packed, Field.recordLength, 2);
-  for (let index = 0; index < length; index++) recordBytes[index] = packed.charCodeAt(Field.record + index);
-  return decodeRecord(recordBytes.subarray(0, length));
+export function recordOf(stored: Uint8Array): MappingRecord {
+  return decodeRecord(stored, Field.record);
 }
 
-export function wantsProxyReply(packed: PackedRegistration): boolean {
-  return (packed.charCodeAt(Field.flags) & Flag.proxyReply) !== 0;
-}
-
-export function expiryOf(packed: PackedRegistration): number {
-  return numberAt(packed, Field.expiry, EXPIRY_LENGTH);
-}
-
-function numberAt(packed: PackedRegistration, at: number, length: number): number {
-  let value = 0;
-  for (let index = at; index < at + length; index++) value = value * 256 + packed.charCodeAt(index);
-  return value;
+export function wantsProxyReply(stored: Uint8Array): boolean {
+  return ((stored[Field.flags] ?? 0) & Flag.proxyReply) !== 0;
 }

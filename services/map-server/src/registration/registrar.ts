@@ -9,11 +9,11 @@ import {
   type Received,
 } from '@underpass/codecs/lisp-control';
 import { prefixOf, sameAddress } from '@underpass/codecs/wire';
+import { nowSeconds } from '../clock.ts';
 import type { Peer } from '../peer.ts';
 import { Refusal } from '../refusals.ts';
 import { describeEid, type SiteDirectory } from '../sites.ts';
 import type { Bucket } from '../store/bucket.ts';
-import { nowSeconds } from '../store/deadlines.ts';
 import { KeyLocks } from '../store/key-locks.ts';
 import { registrationKey, toHex } from '../store/keys.ts';
 import { authenticate } from './authenticate.ts';
@@ -26,7 +26,7 @@ export interface RegistrarParts {
   readonly table: RegistrationTable;
   readonly bucket: Bucket;
   readonly timeoutSeconds: number;
-  /** Called once a change to what is served has been stored. */
+  /** Called when what is served for a prefix may have changed. */
   readonly onChange: (prefix: EidPrefix) => void;
 }
 
@@ -108,14 +108,17 @@ export class Registrar {
     const { bucket, onChange } = this.#parts;
     bucket.requireWritable();
     const writes = [...offers].flatMap(([key, offer]) => this.#plan(site, fingerprint, key, offer) ?? []);
-    const outcomes = await Promise.allSettled(
-      writes.map(async ({ key, registration, changesRecord }) => {
-        await bucket.put(key, encodeRegistration(registration));
-        this.counters[changesRecord ? 'changed' : 'renewed']++;
-        if (changesRecord) onChange(registration.record.eid);
-      }),
-    );
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    const changed = writes.filter((write) => write.changesRecord);
+    try {
+      await bucket.put(
+        writes.map(({ key, registration }) => ({ key, value: encodeRegistration(registration) })),
+      );
+    } finally {
+      // A failed write may have landed even so, and the retry would then change nothing.
+      for (const { registration } of changed) onChange(registration.record.eid);
+    }
+    this.counters.changed += changed.length;
+    this.counters.renewed += writes.length - changed.length;
     this.counters.unchanged += offers.size - writes.length;
     this.#guard.remember(site, fingerprint);
   }

@@ -1,34 +1,36 @@
-import type { EidPrefix } from '@underpass/codecs/lisp-control';
+import { FormatError } from '@underpass/codecs';
+import type { MappingRecord } from '@underpass/codecs/lisp-control';
 import { type InstancePrefix, PrefixTrie } from '@underpass/mapping';
 import type { SiteDirectory } from '../sites.ts';
 import type { Mirror } from '../store/bucket.ts';
-import { Deadlines } from '../store/deadlines.ts';
-import { prefixOfKey, REGISTRATION_KEYS } from '../store/keys.ts';
-import { expiryOf, type PackedRegistration, pack, type Registration, recordOf, unpack } from './format.ts';
+import { prefixOfKey, REGISTRATION_KEYS, registrationKey } from '../store/keys.ts';
+import { MOST_VALUE_BYTES, Slab, type Slot } from '../store/slab.ts';
+import { decodeRegistration, type Registration, recordOf } from './format.ts';
 
-export interface Entry {
-  readonly packed: PackedRegistration;
+export interface Expired {
+  readonly key: string;
   readonly revision: number;
-  /** The reading of the bucket that last showed it. */
-  reload: number;
+  readonly wasServed: boolean;
 }
 
-/** The bucket's registrations, in memory. */
+const STAMPS = 0x10000;
+
+/** The bucket's registrations, in memory and still in their stored form. */
 export class RegistrationTable implements Mirror {
   readonly keyPrefix = REGISTRATION_KEYS;
   readonly #sites: SiteDirectory;
-  readonly #served = new PrefixTrie<Entry>();
+  readonly #slab = new Slab();
+  readonly #served = new PrefixTrie<Slot>();
   /** Withdrawals, and registrations that lie outside every site of the present topology. */
-  readonly #dormant = new PrefixTrie<Entry>();
-  readonly #deadlines = new Deadlines<Entry>();
+  readonly #dormant = new PrefixTrie<Slot>();
+  /** Each slot is stamped with the reading of the bucket that last showed it. */
   #reload = 0;
-  #bytes = 0;
 
   constructor(sites: SiteDirectory) {
     this.#sites = sites;
   }
 
-  get served(): Omit<PrefixTrie<Entry>, 'set' | 'delete'> {
+  get served(): Omit<PrefixTrie<Slot>, 'set' | 'delete'> {
     return this.#served;
   }
 
@@ -37,21 +39,31 @@ export class RegistrationTable implements Mirror {
   }
 
   get bytes(): number {
-    return this.#bytes;
+    return this.#slab.bytes;
+  }
+
+  /** The stored value, good until the table next changes. */
+  valueAt(slot: Slot): Uint8Array {
+    return this.#slab.value(slot);
+  }
+
+  recordAt(slot: Slot): MappingRecord {
+    return recordOf(this.#slab.value(slot));
   }
 
   /** What is stored for exactly this prefix, whether or not it is served. */
   stored(prefix: InstancePrefix): Registration | undefined {
-    const entry = this.#entry(prefix);
-    return entry && unpack(entry.packed);
+    const slot = this.#slotOf(prefix);
+    return slot === undefined ? undefined : decodeRegistration(this.#slab.value(slot));
   }
 
   put(_key: string, value: Uint8Array, revision: number): void {
-    const packed = pack(value);
-    const { eid, ttlMinutes } = unpack(packed).record;
-    const previous = this.#entry(eid);
-    if (previous?.revision === revision && previous.packed === packed) previous.reload = this.#reload;
-    else this.#file({ packed, revision, reload: this.#reload }, eid, ttlMinutes);
+    if (value.length > MOST_VALUE_BYTES) throw new FormatError(`it is over ${MOST_VALUE_BYTES} bytes long`);
+    const { record, expiresAt } = decodeRegistration(value);
+    this.#drop(record.eid);
+    const slot = this.#slab.add(value, revision, expiresAt);
+    this.#slab.setStamp(slot, this.#reload);
+    this.#file(slot, record);
   }
 
   remove(key: string): void {
@@ -59,47 +71,52 @@ export class RegistrationTable implements Mirror {
   }
 
   beginReload(): void {
-    this.#reload++;
+    this.#reload = (this.#reload + 1) % STAMPS;
   }
 
   endReload(): void {
-    const gone: Entry[] = [];
-    for (const entry of this.#deadlines.all()) if (entry.reload !== this.#reload) gone.push(entry);
-    for (const { packed } of gone) this.#drop(recordOf(packed).eid);
-  }
-
-  /** Judges every entry again, after the sites' prefixes have changed. */
-  refile(): void {
-    for (const entry of [...this.#deadlines.all()]) {
-      const { eid, ttlMinutes } = recordOf(entry.packed);
-      this.#file(entry, eid, ttlMinutes);
+    for (const slot of this.#slab.all()) {
+      if (this.#slab.stamp(slot) !== this.#reload) this.#drop(this.recordAt(slot).eid);
     }
   }
 
-  /** Drops and returns the entries whose time has come. */
-  takeExpired(nowSeconds: number): Entry[] {
-    const expired = this.#deadlines.due(nowSeconds);
-    for (const { packed } of expired) this.#drop(recordOf(packed).eid);
-    return expired;
+  /** Judges every registration again, after the sites' prefixes have changed. */
+  refile(): void {
+    for (const slot of this.#slab.all()) {
+      const record = this.recordAt(slot);
+      this.#unfile(record.eid);
+      this.#file(slot, record);
+    }
   }
 
-  #entry(prefix: InstancePrefix): Entry | undefined {
+  /** Drops and returns the registrations whose time has come. */
+  takeExpired(nowSeconds: number): Expired[] {
+    return Array.from(this.#slab.due(nowSeconds), (slot) => {
+      const { eid } = this.recordAt(slot);
+      const wasServed = this.#served.get(eid) !== undefined;
+      const expired = { key: registrationKey(eid), revision: this.#slab.revision(slot), wasServed };
+      this.#drop(eid);
+      return expired;
+    });
+  }
+
+  #slotOf(prefix: InstancePrefix): Slot | undefined {
     return this.#served.get(prefix) ?? this.#dormant.get(prefix);
   }
 
-  #file(entry: Entry, eid: EidPrefix, ttlMinutes: number): void {
-    this.#drop(eid);
+  #file(slot: Slot, { eid, ttlMinutes }: MappingRecord): void {
     const isServed = ttlMinutes > 0 && this.#sites.ownerOf(eid) !== undefined;
-    (isServed ? this.#served : this.#dormant).set(eid, entry);
-    this.#deadlines.add(entry, expiryOf(entry.packed));
-    this.#bytes += entry.packed.length;
+    (isServed ? this.#served : this.#dormant).set(eid, slot);
+  }
+
+  #unfile(prefix: InstancePrefix): void {
+    if (!this.#served.delete(prefix)) this.#dormant.delete(prefix);
   }
 
   #drop(prefix: InstancePrefix): void {
-    const entry = this.#entry(prefix);
-    if (entry === undefined) return;
-    if (!this.#served.delete(prefix)) this.#dormant.delete(prefix);
-    this.#deadlines.delete(entry, expiryOf(entry.packed));
-    this.#bytes -= entry.packed.length;
+    const slot = this.#slotOf(prefix);
+    if (slot === undefined) return;
+    this.#unfile(prefix);
+    this.#slab.free(slot);
   }
 }

@@ -5,14 +5,14 @@ import { prefixOf } from '@underpass/codecs/wire';
 import type { InstancePrefix } from '@underpass/mapping';
 import type { Site } from '@underpass/topology';
 import { recordOf } from '../registration/format.ts';
-import type { Entry, RegistrationTable } from '../registration/table.ts';
+import type { RegistrationTable } from '../registration/table.ts';
 import type { Claim, SiteDirectory } from '../sites.ts';
 
 export interface Answer {
   /** The best match first, and then what lies inside it. */
   readonly records: readonly [MappingRecord, ...MappingRecord[]];
-  /** Undefined for a negative answer. */
-  readonly entry: Entry | undefined;
+  /** The best match's registration, good until the table next changes. Undefined for a negative answer. */
+  readonly stored: Uint8Array | undefined;
 }
 
 const UNKNOWN_TTL_MINUTES = 15;
@@ -40,28 +40,29 @@ export class Answers {
   }
 
   #positive(eid: InstancePrefix): Answer | undefined {
-    const entry = this.#table.served.covering(eid);
-    const claim = entry && this.#sites.claims.covering(eid);
-    if (!entry || !claim) return undefined;
-    const record = recordOf(entry.packed);
+    const slot = this.#table.served.covering(eid);
+    const claim = this.#sites.claims.covering(eid);
+    if (slot === undefined || !claim) return undefined;
+    const stored = this.#table.valueAt(slot);
+    const record = recordOf(stored);
     // A site's registration does not answer for another site that lies inside it.
     if (record.eid.length < claim.prefix.length && this.#sites.ownerOf(record.eid) !== claim.site)
       return undefined;
-    if (this.#uniformLength(record.eid) <= record.eid.length) return { records: [record], entry };
+    if (this.#uniformLength(record.eid) <= record.eid.length) return { records: [record], stored };
 
     // An ITR that cached the match alone would send the traffic of the prefixes inside it the wrong way.
     const inside = this.#moreSpecifics(record, claim.site);
-    if (inside) return { records: [record, ...inside], entry };
+    if (inside) return { records: [record, ...inside], stored };
     const length = Math.max(record.eid.length, this.#uniformLength(eid));
-    return { records: [{ ...record, eid: around(eid, length) }], entry };
+    return { records: [{ ...record, eid: around(eid, length) }], stored };
   }
 
   /** Undefined if there are too many to send. */
   #moreSpecifics(outer: MappingRecord, owner: Site): MappingRecord[] | undefined {
     const records: MappingRecord[] = [];
     let locators = outer.locators.length;
-    for (const { packed } of this.#table.served.within(outer.eid)) {
-      const record = recordOf(packed);
+    for (const slot of this.#table.served.within(outer.eid)) {
+      const record = this.#table.recordAt(slot);
       if (record.eid.length === outer.eid.length) continue;
       locators += record.locators.length;
       if (records.push(record) > MOST_MORE_SPECIFICS || locators > MOST_LOCATORS_WITH_MORE_SPECIFICS)
@@ -86,7 +87,7 @@ export class Answers {
       authoritative: true,
       locators: [],
     };
-    return { records: [record], entry: undefined };
+    return { records: [record], stored: undefined };
   }
 
   /** Of the widest prefix around the address that neither a site nor a registration divides. */

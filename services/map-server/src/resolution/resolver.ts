@@ -8,12 +8,12 @@ import {
   type MappingRecord,
   type MapRequest,
 } from '@underpass/codecs/lisp-control';
+import { type Dialect, dialectShownBy, translate, visiblePlanes } from '@underpass/mapping';
 import { type Peer, reach, type Send } from '../peer.ts';
-import { unpack, wantsProxyReply } from '../registration/format.ts';
-import type { Entry } from '../registration/table.ts';
+import { decodeRegistration, wantsProxyReply } from '../registration/format.ts';
 import type { SiteDirectory } from '../sites.ts';
 import type { Answers } from './answers.ts';
-import { type Dialect, dialectOf, dialectShownBy, translate, visiblePlanes } from './dialect.ts';
+import { dialectOf } from './requester.ts';
 
 /** A Map-Request as it arrived. */
 export interface Question {
@@ -65,9 +65,9 @@ export class Resolver {
     const dialect = dialectOf(request, source, sites);
     const found: MappingRecord[][] = [];
     for (const { eid } of request.records) {
-      const { entry, records } = answers.to(eid);
-      if (entry && request.records.length === 1 && this.#forward(question, entry)) return;
-      this.counters[entry ? 'positive' : 'negative']++;
+      const { stored, records } = answers.to(eid);
+      if (stored && request.records.length === 1 && this.#forward(question, stored)) return;
+      this.counters[stored ? 'positive' : 'negative']++;
       found.push(records.map((record) => translate(record, dialect, eid)));
     }
     send(
@@ -77,9 +77,9 @@ export class Resolver {
   }
 
   /** Returns false where the server should answer for the ETR. */
-  #forward(question: Question, { packed }: Entry): boolean {
-    if (wantsProxyReply(packed)) return false;
-    const { source, record } = unpack(packed);
+  #forward(question: Question, stored: Uint8Array): boolean {
+    if (wantsProxyReply(stored)) return false;
+    const { source, record } = decodeRegistration(stored);
     // An ETR cannot answer an ITR on the other transport.
     if (source.via !== question.source.via) return false;
     const etr = [reach(source, record.locators, LISP_CONTROL_PORT), source].find(

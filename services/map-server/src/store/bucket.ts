@@ -8,9 +8,11 @@ import { type KV, type KvEntry, Kvm } from '@nats-io/kv';
 import { FormatError } from '@underpass/codecs';
 import type { Fabric } from '@underpass/fabric';
 import type { Log } from '@underpass/service-kit';
+import { nowSeconds } from '../clock.ts';
 import { Refusal } from '../refusals.ts';
-import { nowSeconds } from './deadlines.ts';
+import { type KeyValue, putMany } from './put-many.ts';
 import { Session } from './session.ts';
+import { WriteWindow } from './write-window.ts';
 
 /** An in-memory copy of the keys that start with `keyPrefix`. */
 export interface Mirror {
@@ -36,7 +38,8 @@ export const BUCKET_NAME = 'underpass-mappings';
 
 const RETRY_MS = 200;
 const CHECK_MS = 500;
-const WRITE_TIMEOUT_MS = 3000;
+const WRITE_TIMEOUT_MS = 5000;
+const MOST_WRITES_IN_FLIGHT = 1024;
 const PROBE_KEY = 'probe';
 /** Larger than any real value, so a store that takes it has room for those. */
 const PROBE = new Uint8Array(8192);
@@ -53,6 +56,7 @@ export class Bucket {
   /** When the latest outage ended, in Unix seconds; 0 if there has been none. */
   recoveredAt = 0;
   readonly #options: BucketOptions;
+  readonly #window = new WriteWindow(MOST_WRITES_IN_FLIGHT);
   #session = new Session();
   /** Set while memory is level with the bucket. */
   #kv: KV | undefined;
@@ -100,32 +104,42 @@ export class Bucket {
     throw unavailable(this.problem);
   }
 
-  /** Resolves once the value is stored and mirrored. False if the key is no longer at `revision`. */
-  put(key: string, value: Uint8Array, revision?: number): Promise<boolean> {
-    return this.#write(async (kv, session) => {
-      await session.reached(await kv.put(key, value, { previousSeq: revision, timeout: WRITE_TIMEOUT_MS }));
+  /** Resolves once all are stored and mirrored. If it rejects, some may have been. At most 1024. */
+  async put(values: readonly KeyValue[]): Promise<void> {
+    if (values.length === 0) return;
+    await this.#write(values.length, async (_kv, session) => {
+      const writing = putMany(this.#options.fabric, BUCKET_NAME, values, WRITE_TIMEOUT_MS);
+      await session.reached(await session.guard(writing));
+    });
+  }
+
+  /** As `put`. False if the key is no longer at `revision`. */
+  replace({ key, value }: KeyValue, revision: number): Promise<boolean> {
+    return this.#write(1, async (kv, session) => {
+      await session.reached(await session.guard(kv.update(key, value, revision, WRITE_TIMEOUT_MS)));
     });
   }
 
   /** False if the key is no longer at `revision`. Of several servers that try, one gets true. */
   remove(key: string, revision: number): Promise<boolean> {
     const ttl = this.#markersExpire ? `${MARKER_SECONDS}s` : undefined;
-    return this.#write((kv) => kv.purge(key, { previousSeq: revision, ttl }));
+    return this.#write(1, (kv, session) => session.guard(kv.purge(key, { previousSeq: revision, ttl })));
   }
 
-  async #write(change: (kv: KV, session: Session) => Promise<void>): Promise<boolean> {
-    const kv = this.requireWritable();
-    try {
-      await change(kv, this.#session);
-      this.counters.writes++;
-      return true;
-    } catch (error) {
-      if (isConflict(error)) return false;
-      this.counters.failedWrites++;
-      if (kv === this.#kv)
-        this.#writeProblem = `a write failed, perhaps for lack of disk space: ${messageOf(error)}`;
-      throw unavailable(this.problem ?? messageOf(error));
-    }
+  #write(count: number, change: (kv: KV, session: Session) => Promise<void>): Promise<boolean> {
+    return this.#window.run(count, async () => {
+      const kv = this.requireWritable();
+      try {
+        await change(kv, this.#session);
+        this.counters.writes += count;
+        return true;
+      } catch (error) {
+        if (isConflict(error)) return false;
+        this.counters.failedWrites += count;
+        if (kv === this.#kv) this.#writeProblem = `a write failed (is its disk full?): ${messageOf(error)}`;
+        throw unavailable(this.problem ?? messageOf(error));
+      }
+    });
   }
 
   #interrupt(error: unknown): void {

@@ -13,6 +13,7 @@ const LOAD_CHECK_MS = 2500;
 export class Session {
   #applied = 0;
   readonly #waiters: Waiter[] = [];
+  readonly #guarded = new Set<(reason: unknown) => void>();
   readonly #abort = new AbortController();
   #appliedAtLastCheck = 0;
   #idleChecks = 0;
@@ -20,6 +21,7 @@ export class Session {
   end(reason: unknown): void {
     this.#abort.abort(reason);
     for (const waiter of this.#waiters.splice(0)) waiter.reject(reason);
+    for (const reject of this.#guarded) reject(reason);
   }
 
   throwIfEnded(): void {
@@ -27,10 +29,10 @@ export class Session {
   }
 
   /** As `work`, but fails as soon as the session ends, without waiting for a request to time out. */
-  guard(work: Promise<void>): Promise<void> {
+  guard<Result>(work: Promise<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.#abort.signal.addEventListener('abort', () => reject(this.#abort.signal.reason));
-      work.then(resolve, reject);
+      this.#guarded.add(reject);
+      work.then(resolve, reject).finally(() => this.#guarded.delete(reject));
     });
   }
 
