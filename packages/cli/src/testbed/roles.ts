@@ -1,7 +1,7 @@
 import type { Role, StartService } from '@underpass/service-kit';
 
 /** A process loads only the service that it runs. */
-const SERVICES: Readonly<Record<Role, () => Promise<object>>> = {
+const SERVICES: Readonly<Record<Role, () => Promise<{ start: StartService }>>> = {
   console: () => import('@underpass/console'),
   'map-server': () => import('@underpass/map-server'),
   encapsulator: () => import('@underpass/encapsulator'),
@@ -12,6 +12,5 @@ const SERVICES: Readonly<Record<Role, () => Promise<object>>> = {
 export const ROLES = Object.keys(SERVICES) as Role[];
 
 export async function importService(role: Role): Promise<StartService> {
-  const service: { start?: StartService } = await SERVICES[role]();
-  return service.start ?? ((context) => context.log.warn(`the ${role} package exports no start function`));
+  return (await SERVICES[role]()).start;
 }

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { BrokerSettings } from '@underpass/fabric';
 import { stopSignal, untilAborted } from '@underpass/service-kit/shutdown';
 import { loadTopology, type Topology } from '@underpass/topology';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { describeError, warn } from '../exit.ts';
 import { greeting } from './greeting.ts';
+import { consoleOnceReady } from './readiness.ts';
 import { ROLES } from './roles.ts';
 import { type ServiceOrders, ServiceProcess } from './service-process.ts';
 import { brokerSettings, DEMO_TOPOLOGY } from './settings.ts';
@@ -22,8 +22,6 @@ export interface UpOptions {
 
 const PROCESS_LIST = 'processes.json';
 const BROKER_PATIENCE_MS = 5000;
-const READINESS_POLL_MS = 25;
-const COMPLAINT_INTERVAL_MS = 15_000;
 
 function ordersFor(topology: Topology, broker: BrokerSettings, options: UpOptions): ServiceOrders[] {
   const { host, port, replicas, storeReplicas } = options;
@@ -46,39 +44,6 @@ async function reachableBroker(urls: string): Promise<BrokerSettings> {
   if (!hasStore)
     throw new Error('the broker has no JetStream, which holds the registrations; start it with -js');
   return settings;
-}
-
-/** Undefined once the testbed is ready. */
-async function reasonNotReady(services: readonly ServiceProcess[]): Promise<string | undefined> {
-  const starting = services.find(({ url }) => url === undefined);
-  if (starting) return `the ${starting.name} is starting`;
-  try {
-    const response = await fetch(`${services.find(({ name }) => name === 'console')?.url}/readyz`);
-    const { detail } = (await response.json()) as { detail?: string };
-    return response.ok ? undefined : (detail ?? response.statusText);
-  } catch (error) {
-    return describeError(error);
-  }
-}
-
-async function greetWhenReady(
-  services: readonly ServiceProcess[],
-  topology: Topology,
-  signal: AbortSignal,
-): Promise<void> {
-  let complainedAt = performance.now();
-  while (!signal.aborted) {
-    const reason = await reasonNotReady(services);
-    if (reason === undefined) {
-      console.log(greeting(services.find(({ name }) => name === 'console')?.url ?? '', topology));
-      return;
-    }
-    if (performance.now() - complainedAt > COMPLAINT_INTERVAL_MS) {
-      complainedAt = performance.now();
-      warn(`not ready yet: ${reason}`);
-    }
-    await sleep(READINESS_POLL_MS);
-  }
 }
 
 function listProcesses(
@@ -118,7 +83,7 @@ export async function up(file: string | undefined, options: UpOptions): Promise<
     broker?.on('ready', list);
     for (const service of services)
       service.on('listening', list).on('refused', (error) => refused.abort(error));
-    void greetWhenReady(services, topology, signal);
+    void consoleOnceReady(services, signal).then((url) => url && console.log(greeting(url, topology)));
     await untilAborted(signal);
     refused.signal.throwIfAborted();
   } finally {
