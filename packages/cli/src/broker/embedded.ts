@@ -7,11 +7,10 @@ import { Supervised } from '../testbed/supervised.ts';
 import { findBroker } from './find.ts';
 
 /** The token comes through the environment, as any user can read a command line. */
-const CONFIGURATION = `
+const configurationText = (sync: string): string => `
 authorization { token: $UNDERPASS_BROKER_TOKEN }
 jetstream {
-  # A write is on the disk before it is acknowledged.
-  sync_interval: always
+  sync_interval: "${sync}"
   # The default is a share of the space that is free at start.
   max_file_store: 64GB
 }
@@ -24,6 +23,13 @@ const TROUBLE = /\[(?:ERR|FTL)\] (.*)/;
 /** After one of these the broker refuses writes until it is restarted, even once the disk has room. */
 const STORE_FAILED = /critical write error|out of (?:\w+ )?resources/i;
 const ROOM_POLL_MS = 500;
+
+/** By default a write is on the disk before it is acknowledged. With an interval, it has reached the kernel. */
+function syncInterval(): string {
+  const interval = process.env.UNDERPASS_STORE_SYNC || 'always';
+  if (/^(always|[1-9]\d*(ms|s|m))$/.test(interval)) return interval;
+  throw new Error('UNDERPASS_STORE_SYNC must be "always" or an interval such as 1s');
+}
 
 /** A nats-server on loopback with a random token. It keeps its port and token when it is restarted. */
 export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> {
@@ -39,7 +45,7 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
   private constructor(program: string, state: StateFolder) {
     super();
     this.#state = state;
-    const configuration = state.write('broker.conf', CONFIGURATION);
+    const configuration = state.write('broker.conf', configurationText(syncInterval()));
     this.#process = new Supervised({
       name: 'the broker',
       launch: () => this.#launch(program, configuration),

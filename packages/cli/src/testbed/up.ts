@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { BrokerSettings } from '@underpass/fabric';
-import { stopSignal, untilAborted } from '@underpass/service-kit/shutdown';
+import { checkListenAddress, stopSignal, untilAborted } from '@underpass/service-kit/supervisor';
 import { loadTopology, type Topology } from '@underpass/topology';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { describeError, warn } from '../exit.ts';
@@ -68,6 +68,7 @@ function listProcesses(
 export async function up(file: string | undefined, options: UpOptions): Promise<void> {
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
   topology.requireKeys();
+  await checkListenAddress(options.host, options.port);
   const external = options.nats ? await reachableBroker(options.nats) : undefined;
   const state = await StateFolder.open(options.state);
   let broker: EmbeddedBroker | undefined;
