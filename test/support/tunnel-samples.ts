@@ -58,6 +58,9 @@ export const SAMPLES = {
     etherType: 0x0806,
   }),
   zeroPass: ethernet(concat(fromHex('0024 0800'), ipv4(tcp({ checksum: 0 }))), { etherType: 0x88b5 }),
+  zeroPassIpv6: ethernet(concat(ipv6(udp()).subarray(0, 8), fromHex('1234 4000'), ipv6(udp()).subarray(8)), {
+    etherType: 0x88b6,
+  }),
   ipv4Options: ipv4(tcp({ options: fromHex('020405b4') }), { options: fromHex('94040000') }),
   ipv6Extensions: ipv6(udp({ payload: pattern(5) }), {
     finalDestination: '20010db8000900000000000000000001',

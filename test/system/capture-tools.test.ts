@@ -9,6 +9,7 @@ import { filter, jsonLines, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
 import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { capturePath, publicCapturePath } from '@support/paths.ts';
+import { PLANE_NAMES } from '@underpass/dataplane';
 import { beforeAll, describe, expect, test } from 'vitest';
 
 const tool = async (command, ...args) =>
@@ -48,25 +49,11 @@ const judged = async (path) => jsonLines((await runCli(['check', path, '--json']
 
 describe('what encap writes', () => {
   const INNER = [ipv4(tcp({ payload: pattern(33) })), ipv6(udp({ payload: pattern(20) }))];
-  const PLANES = [
-    'lisp',
-    'lisp-l2',
-    'lisp-gpe',
-    'lisp-compact',
-    'lisp-compact2',
-    'gue',
-    'gue1',
-    'gte',
-    'vxlan',
-    'vxlan-gpe',
-    'geneve',
-    'nvgre',
-  ];
   const wrapped = [];
   let path = '';
 
   beforeAll(async () => {
-    for (const plane of PLANES) {
+    for (const plane of PLANE_NAMES) {
       for (const src of plane.includes('compact') ? ['2001:db8:5::'] : ['198.51.100.7', '2001:db8:5::']) {
         const { packets } = await filter(
           'encap',

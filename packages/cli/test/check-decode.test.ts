@@ -6,7 +6,7 @@ import { integers, pcapFile } from '@support/capture-files.ts';
 import { jsonLines, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
 import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
-import { capturePath } from '@support/paths.ts';
+import { capturePath, ROOT } from '@support/paths.ts';
 import { describe, expect, test } from 'vitest';
 
 const holding = (...checksums) => checksums.map((checksum) => ipv4(tcp({ checksum })));
@@ -49,7 +49,13 @@ describe('check', () => {
     expect(status).toBe(0);
   });
 
-  test('so is RCO', async () => {
+  test.each([[[]], [['--json']]])('the manual shows what it prints with options %j', async (options) => {
+    const { stdout } = await run(['check', '-', ...options], holding(0x141f));
+    expect(stdout).toContain('partial');
+    expect(readFileSync(join(ROOT, 'docs/capture-tools.md'), 'utf8')).toContain(stdout);
+  });
+
+  test('RCO is explained, and is no finding', async () => {
     const { status, stdout } = await runCli(['check', capturePath('linux/gue-remcsum.outer.pcap')]);
     expect(stdout).toMatch(/^20 packets: 20 good\.\n {2}18 packets: .* Remote Checksum Offload/);
     expect(status).toBe(0);

@@ -57,6 +57,14 @@ describe('when tunnelled and plain packets mix', () => {
     expect((await runCli(['decap', '-', '-'], { input: FILE })).bytes.equals(EXPECTED)).toBe(true);
   });
 
+  test('a pipe loses nothing when frames with a check sequence come long before the first tunnel', async () => {
+    const frames = [...Array(3000).fill(ARP), ethernet(GUE)].map((frame) => concat(frame, pattern(4)));
+    const { bytes } = await runCli(['decap', '-', '-'], {
+      input: pcapFile(frames, { linkType: 0x24000001 }),
+    });
+    expect(bytes.equals(pcapFile([...Array(3000).fill(ARP), withoutAddresses(INNER)]))).toBe(true);
+  });
+
   test('pcapng gives each packet its own link type', async () => {
     const out = join(newFolder(), 'out.pcapng');
     await runCli(['decap', '-', out], { input: pcapFile([ethernet(GUE), ARP]) });

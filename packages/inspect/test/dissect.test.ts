@@ -81,6 +81,12 @@ test.each([
   ['greAll', 'ipv4 gre ipv4 tcp', 1, { key: 7, sequence: 9 }],
   ['arp', 'ethernet arp trailer', 1, { operation: 1, 'target address': '10.1.0.2' }],
   ['zeroPass', 'ethernet zero-pass ipv4 tcp', 1, { inserted: 0, 'checksum offset': 36 }],
+  [
+    'zeroPassIpv6',
+    'ethernet zero-pass-ipv6 udp',
+    1,
+    { checksum: 0x1234, 'hop copy': 64, source: '2001:db8:1::1' },
+  ],
   ['ipv4Options', 'ipv4 tcp', 0, { 'header length': 6, option: '94040000' }],
   [
     'ipv6Extensions',

@@ -143,7 +143,7 @@ export class CaptureOutput {
   async #releaseWhenDue(): Promise<void> {
     const { isStream, heldLength } = this.#sink;
     if (!isStream || heldLength === undefined) return;
-    const isSettled = this.#choice.fixed !== undefined || this.#file?.linkType === LinkType.ethernet;
+    const isSettled = this.#choice.fixed !== undefined || this.#isPlain(LinkType.ethernet);
     if (isSettled || heldLength > HOLD_BYTES) await this.#release();
     // A file has an end, so only a live input needs a deadline.
     else if (!this.#input.stats.isFile()) {
@@ -155,8 +155,12 @@ export class CaptureOutput {
     if (this.#sink.heldLength === undefined) return;
     const linkType = this.#choice.fixed ?? this.#choice.whenUnsure;
     if (linkType !== undefined && !this.#file) this.#file = this.#start({ linkType, fcsLength: 0 });
-    if (linkType !== undefined && linkType !== this.#file?.linkType) await this.#startOver(linkType);
+    if (linkType !== undefined && !this.#isPlain(linkType)) await this.#startOver(linkType);
     await this.#sink.release();
+  }
+
+  #isPlain(linkType: number): boolean {
+    return this.#file?.linkType === linkType && this.#file.fcsLength === 0;
   }
 
   #inTurn(work: () => Promise<void>): Promise<void> {

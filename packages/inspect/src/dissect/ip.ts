@@ -1,5 +1,4 @@
-import { ip, ipv4, ipv6, Protocol } from '@underpass/codecs/wire';
-import { ZeroPassIpv6Field } from '../outline/layouts.ts';
+import { ip, ipv4, ipv6, Protocol, zeroPassIpv6 } from '@underpass/codecs/wire';
 import { type Fields, flagsIn, nameIn } from './fields.ts';
 
 export const protocolName = nameIn(Protocol);
@@ -68,9 +67,9 @@ export function describeIpv6(fields: Fields): string {
 
 export function describeZeroPassIpv6(fields: Fields): string {
   describeIpv6FirstWords(fields);
-  fields.hex('checksum', ZeroPassIpv6Field.checksum, 2);
-  fields.number('hop copy', ZeroPassIpv6Field.hopCopy, 1);
-  return describeAddresses(fields, ZeroPassIpv6Field.source, ipv6.ADDRESS_LENGTH);
+  fields.hex('checksum', zeroPassIpv6.Field.checksum, 2);
+  fields.number('hop copy', zeroPassIpv6.Field.hopCopy, 1);
+  return describeAddresses(fields, zeroPassIpv6.Field.source, ipv6.ADDRESS_LENGTH);
 }
 
 export function describeExtension(fields: Fields, protocol: number): string {

@@ -1,5 +1,5 @@
-import { EtherType, ethernet } from '@underpass/codecs/wire';
-import { ArpField, ZERO_PASS_INSERTED, ZERO_PASS_OFFSET, ZeroPassField } from '../outline/layouts.ts';
+import { EtherType, ethernet, zeroPass } from '@underpass/codecs/wire';
+import { ArpField } from '../outline/layouts.ts';
 import { type Fields, hexOf, nameIn } from './fields.ts';
 
 export const etherTypeName = nameIn(EtherType, hexOf(2));
@@ -36,14 +36,14 @@ export function describeArp(fields: Fields): string {
 }
 
 export function describeZeroPass(fields: Fields): string {
-  const isInserted = fields.bits('inserted', ZeroPassField.offset, 2, ZERO_PASS_INSERTED);
+  const isInserted = fields.bits('inserted', zeroPass.Field.offset, 2, zeroPass.INSERTED);
   fields.bits(
     'checksum offset',
-    ZeroPassField.offset,
+    zeroPass.Field.offset,
     2,
-    ZERO_PASS_OFFSET,
-    nameIn({ parseForIt: ZERO_PASS_OFFSET }),
+    zeroPass.OFFSET,
+    nameIn({ parseForIt: zeroPass.PARSE_FOR_IT }),
   );
-  fields.number('type', ZeroPassField.etherType, 2, etherTypeName);
+  fields.number('type', zeroPass.Field.etherType, 2, etherTypeName);
   return isInserted ? 'checksum inserted' : 'checksum left to the first receiver';
 }

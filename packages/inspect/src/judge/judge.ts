@@ -1,6 +1,6 @@
-import { ZERO_PASS_INSERTED } from '../outline/layouts.ts';
+import { zeroPass } from '@underpass/codecs/wire';
 import type { Outline } from '../outline/outline.ts';
-import type { SpanKind } from '../outline/span.ts';
+import type { Span, SpanKind } from '../outline/span.ts';
 import type { PacketOptions } from '../outline/start.ts';
 import { Walker } from '../outline/walker.ts';
 import { CAUSES, type Finding } from './findings.ts';
@@ -67,8 +67,7 @@ export class ChecksumJudge {
   #applyRules(): Finding[] {
     const { outline } = this;
     const findings: Finding[] = [];
-    // The packet that an ICMP error quotes is a sample, often rewritten on the way. The ICMP checksum covers it.
-    for (let index = 0; index < outline.count && outline.at(index).within !== 'quotation'; index++) {
+    for (let index = 0; index < outline.count && isJudged(outline.at(index)); index++) {
       for (const rule of RULES.get(outline.at(index).kind) ?? NO_RULES) {
         const found = rule(this.#walker, index);
         if (!found) continue;
@@ -110,9 +109,7 @@ export class ChecksumJudge {
   #awaitsZeroPass(): boolean {
     const { outline } = this;
     const span = outline.at(outline.at(0).kind === 'ethernet' && outline.count > 1 ? 1 : 0);
-    return (
-      span.kind === 'zero-pass' && !span.problem && !(outline.view.getUint16(span.start) & ZERO_PASS_INSERTED)
-    );
+    return span.kind === 'zero-pass' && !span.problem && !zeroPass.isInserted(outline.view, span.start);
   }
 
   /** A packet that was cut where no checksum notices may have had more of them in the missing part. */
@@ -122,6 +119,14 @@ export class ChecksumJudge {
       return findings;
     return [...findings, finding(last.kind, 'cut', last.start, null, null)];
   }
+}
+
+/**
+ * The packet that an ICMP error quotes is a sample, often rewritten on the way. Under the redefined IPv6 header,
+ * transport checksums mean nothing, and the header's own depends on a setting that the packet does not show.
+ */
+function isJudged({ within, kind }: Span): boolean {
+  return within !== 'quotation' && kind !== 'zero-pass-ipv6';
 }
 
 function isPartial({ cause }: Finding): boolean {

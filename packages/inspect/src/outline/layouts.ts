@@ -1,4 +1,4 @@
-// Headers that the engine never reads, and so have no codec.
+// Layouts that only an observer needs, and so no codec gives.
 
 export const ArpField = {
   hardwareType: 0,
@@ -8,14 +8,6 @@ export const ArpField = {
   operation: 6,
   addresses: 8,
 } as const;
-
-export const ZeroPassField = { offset: 0, etherType: 2 } as const;
-export const ZERO_PASS_LENGTH = 4;
-export const ZERO_PASS_INSERTED = 0x8000;
-export const ZERO_PASS_OFFSET = 0x7fff;
-
-export const ZeroPassIpv6Field = { checksum: 8, hopCopy: 10, source: 12, destination: 28 } as const;
-export const ZERO_PASS_IPV6_LENGTH = 44;
 
 /** The fields of the TCP header that compact LISP keeps start this far into a whole one. */
 export const COMPACT_TCP_SHIFT = 4;

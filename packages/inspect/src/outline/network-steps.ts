@@ -1,15 +1,18 @@
 import { add, plainSum } from '@underpass/checksum';
-import { ethernet, icmp, ipv4, ipv6, Port, sctp, tcp, udp } from '@underpass/codecs/wire';
-import { kindOfEtherType, kindOfIpVersion, kindOfPort, kindOfProtocol } from './kinds.ts';
 import {
-  ArpField,
-  ECM_FIRST_BYTE,
-  ECM_LENGTH,
-  ZERO_PASS_IPV6_LENGTH,
-  ZERO_PASS_LENGTH,
-  ZeroPassField,
-  ZeroPassIpv6Field,
-} from './layouts.ts';
+  ethernet,
+  icmp,
+  ipv4,
+  ipv6,
+  Port,
+  sctp,
+  tcp,
+  udp,
+  zeroPass,
+  zeroPassIpv6,
+} from '@underpass/codecs/wire';
+import { kindOfEtherType, kindOfIpVersion, kindOfPort, kindOfProtocol } from './kinds.ts';
+import { ArpField, ECM_FIRST_BYTE, ECM_LENGTH } from './layouts.ts';
 import type { Outline } from './outline.ts';
 import type { Span, SpanKind } from './span.ts';
 
@@ -53,14 +56,13 @@ export function overArp(span: Span, { view }: Outline): Next {
 }
 
 export function overZeroPass(span: Span, outline: Outline): Next {
-  if (!span.claim(ZERO_PASS_LENGTH)) return undefined;
-  return announceEtherType(outline, outline.view.getUint16(span.start + ZeroPassField.etherType));
+  if (!span.claim(zeroPass.HEADER_LENGTH)) return undefined;
+  return announceEtherType(outline, zeroPass.etherType(outline.view, span.start));
 }
 
 export function overZeroPassIpv6(span: Span, outline: Outline): Next {
   const { view } = outline;
-  if (!span.claim(ZERO_PASS_IPV6_LENGTH)) return undefined;
-  outline.nextAddressSum = plainSum(view, span.start + ZeroPassIpv6Field.source, span.payload);
+  if (!span.claim(zeroPassIpv6.HEADER_LENGTH)) return undefined;
   const length = view.getUint16(span.start + ipv6.Field.payloadLength);
   if (length > 0) span.endAt(span.payload + length);
   return announceProtocol(outline, view.getUint8(span.start + ipv6.Field.nextHeader));
