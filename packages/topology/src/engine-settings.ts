@@ -12,7 +12,7 @@ function gueSettings({ cookie, hmac, transformKey, ...flags }: Site['gue']): Gue
 
 /** What the engine needs to know about a site. It holds GUE keys in the clear, so it must not be logged. */
 export function engineSettings(site: Site): SiteSettings {
-  const { name: _name, external: _external, key: _key, ...settings } = site;
+  const { name: _name, external: _external, key: _key, tls: _tls, ...settings } = site;
   return {
     ...settings,
     rlocs: site.rlocs.map(({ address }) => address),

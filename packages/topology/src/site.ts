@@ -1,6 +1,7 @@
 import { PLANE_NAMES, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
 import { z } from 'zod';
 import { ipAddressField, oneOf, prefixField, secretField, unsignedField } from './fields.ts';
+import { routerOptions } from './router.ts';
 import { tunnelOptions } from './tunnel-options.ts';
 
 const MOST_EIDS = 10_000;
@@ -40,6 +41,7 @@ export const siteSchema = z.strictObject({
   compactPrefix: prefixField.optional().describe('The locator prefix of lisp-compact'),
   compact2Prefix: prefixField.optional().describe('The locator prefix of lisp-compact2'),
   ...tunnelOptions,
+  ...routerOptions,
   external: z.boolean().default(false).describe('No services start: a real router registers it over UDP'),
   key: secretField.optional().describe('Authenticates its Map-Registers; required when external'),
 });

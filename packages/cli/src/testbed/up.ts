@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { BrokerSettings } from '@underpass/fabric';
-import { checkListenAddress, stopSignal, untilAborted } from '@underpass/service-kit/supervisor';
+import { checkListenAddress } from '@underpass/service-kit/listen-address';
+import { stopSignal, untilAborted } from '@underpass/service-kit/shutdown';
 import { loadTopology, type Topology } from '@underpass/topology';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { describeError, warn } from '../exit.ts';

@@ -1,9 +1,7 @@
-// What a process that starts services needs. Unlike the main entry point, this does not load Fastify.
+// An entry point of its own, so that a supervisor need not load Fastify.
 
 import { accessPolicy } from './http/access.ts';
 import { HttpListener } from './http/listener.ts';
-
-export { stopSignal, untilAborted } from './shutdown.ts';
 
 /** Throws what a service would throw if it were told to listen there. */
 export async function checkListenAddress(host: string, port: number): Promise<void> {
