@@ -38,7 +38,7 @@ export const historySchema = z
     bitsPerSecond: columns.describe('Delivered, by plane'),
     dropsPerSecond: columns.describe('By reason'),
     latencyMs: z.object({ p50: column, p90: column, p99: column }),
-    overheadPercent: column.describe('Bytes on the wire beyond those delivered, against those delivered'),
+    overheadPercent: column.describe('The bytes that encapsulation adds, against those it carries'),
     bytesSummedPerSecond: columns.describe('By senderHost, senderNic, receiverNic and receiverHost'),
     mapCachePerSecond: columns.describe('By hit and miss'),
   })

@@ -4,14 +4,16 @@ import { Counts } from '../traffic/tally.ts';
 export interface FleetTotals {
   readonly bytesSummed: Counts;
   readonly mapCache: Counts;
-  readonly wireBytes: Counts;
+  readonly innerBytes: Counts;
+  readonly headerBytes: Counts;
 }
 
 /** The services' counters that the history shows, and the label that names each one's series. */
 const SOURCES: Readonly<Record<string, { readonly into: keyof FleetTotals; readonly label?: string }>> = {
   underpass_checksum_bytes_total: { into: 'bytesSummed', label: 'party' },
   underpass_map_cache_lookups_total: { into: 'mapCache', label: 'result' },
-  underpass_wire_bytes_total: { into: 'wireBytes' },
+  underpass_encapsulated_bytes_total: { into: 'innerBytes' },
+  underpass_encapsulation_overhead_bytes_total: { into: 'headerBytes' },
 };
 
 function camelCase(text: string): string {
@@ -24,7 +26,8 @@ export class FleetReadings {
   readonly #totals: FleetTotals = {
     bytesSummed: new Counts(),
     mapCache: new Counts(),
-    wireBytes: new Counts(),
+    innerBytes: new Counts(),
+    headerBytes: new Counts(),
   };
   readonly #latest = new Map<string, number>();
 

@@ -12,7 +12,8 @@ interface Sample {
   readonly bytes: Rates;
   readonly drops: Rates;
   readonly latency: Latency | undefined;
-  readonly fleet: Partial<Record<keyof FleetTotals, Rates>>;
+  /** Undefined until the services have answered. */
+  fleet: Partial<Record<keyof FleetTotals, Rates>> | undefined;
 }
 
 /** Turns totals that only grow into rates. */
@@ -32,16 +33,16 @@ class RateMeter {
 const rounded = (value: number): number => Math.round(value * 100) / 100;
 const total = (rates: Rates = {}): number => Object.values(rates).reduce((sum, rate) => sum + rate, 0);
 
-function columns(rows: readonly (Rates | undefined)[], scale = 1): Record<string, number[]> {
+function columns(rows: readonly (Rates | undefined)[], scale = 1): Record<string, (number | null)[]> {
   const names = new Set(rows.flatMap((rates) => Object.keys(rates ?? {})));
-  return Object.fromEntries(
-    [...names].sort().map((name) => [name, rows.map((rates) => rounded(scale * (rates?.[name] ?? 0)))]),
-  );
+  const column = (name: string): (number | null)[] =>
+    rows.map((rates) => (rates ? rounded(scale * (rates[name] ?? 0)) : null));
+  return Object.fromEntries([...names].sort().map((name) => [name, column(name)]));
 }
 
-function overheadPercent({ bytes, fleet }: Sample): number | null {
-  const [delivered, wire] = [total(bytes), total(fleet.wireBytes)];
-  return delivered > 0 && wire > 0 ? rounded(Math.max(0, (100 * (wire - delivered)) / delivered)) : null;
+function overheadPercent({ fleet }: Sample): number | null {
+  const inner = total(fleet?.innerBytes);
+  return inner > 0 ? rounded((100 * total(fleet?.headerBytes)) / inner) : null;
 }
 
 /** The last hour of the testbed's traffic, a sample a second. */
@@ -53,6 +54,8 @@ export class History {
   #sampledAt = performance.now();
   #offered = -1;
   #wasBusy = true;
+  /** The samples that the next reading of the services must cover, and how long they last. */
+  #unread = { samples: [] as Sample[], seconds: 0 };
   #reading = false;
 
   constructor(context: ServiceContext, counters: TrafficCounters) {
@@ -78,8 +81,8 @@ export class History {
       dropsPerSecond: columns(samples.map(({ drops }) => drops)),
       latencyMs: { p50: latency('p50'), p90: latency('p90'), p99: latency('p99') },
       overheadPercent: samples.map(overheadPercent),
-      bytesSummedPerSecond: columns(samples.map(({ fleet }) => fleet.bytesSummed)),
-      mapCachePerSecond: columns(samples.map(({ fleet }) => fleet.mapCache)),
+      bytesSummedPerSecond: columns(samples.map(({ fleet }) => fleet && (fleet.bytesSummed ?? {}))),
+      mapCachePerSecond: columns(samples.map(({ fleet }) => fleet && (fleet.mapCache ?? {}))),
     };
   }
 
@@ -106,19 +109,25 @@ export class History {
     if (this.#samples.push(sample) > HISTORY_SECONDS / HISTORY_STEP_SECONDS) this.#samples.shift();
 
     // The services are asked only about time with traffic in it, so an idle testbed stays idle.
-    if (!this.#reading && (offered !== this.#offered || this.#wasBusy)) {
-      this.#offered = offered;
-      this.#wasBusy = inFlight > 0;
-      void this.#addFleetRates(sample, seconds);
+    if (offered !== this.#offered || this.#wasBusy) {
+      sample.fleet = undefined;
+      this.#unread.samples.push(sample);
+      this.#unread.seconds += seconds;
     }
+    this.#offered = offered;
+    this.#wasBusy = inFlight > 0;
+    if (!this.#reading && this.#unread.samples.length > 0) void this.#readFleet();
   }
 
-  async #addFleetRates(sample: Sample, seconds: number): Promise<void> {
+  async #readFleet(): Promise<void> {
+    const { samples, seconds } = this.#unread;
+    this.#unread = { samples: [], seconds: 0 };
     this.#reading = true;
-    const totals = await this.#fleet.read();
-    for (const name of ['bytesSummed', 'mapCache', 'wireBytes'] as const) {
-      sample.fleet[name] = this.#rates(name, totals[name], seconds);
-    }
+    const totals = Object.entries(await this.#fleet.read());
+    const rates = Object.fromEntries(
+      totals.map(([name, counts]) => [name, this.#rates(name, counts, seconds)]),
+    );
+    for (const sample of samples) sample.fleet = rates;
     this.#reading = false;
   }
 }

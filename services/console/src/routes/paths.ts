@@ -1,5 +1,7 @@
-import { previewPath, type RouterSite } from '@underpass/mapping';
-import { routerSite, type Site, type Topology } from '@underpass/topology';
+import { Protocol } from '@underpass/codecs/wire';
+import { PLANES } from '@underpass/dataplane';
+import { type PathPreview, previewPath, type RouterSite } from '@underpass/mapping';
+import { type Link, routerSite, type Site, type Topology } from '@underpass/topology';
 import { problems } from '../api/fields.ts';
 import { MOST_PATHS, type PathReport, pathListSchema, pathQuerySchema } from '../api/topology.ts';
 import { PathCounters } from '../traffic/counters.ts';
@@ -17,9 +19,18 @@ function routerSiteOf(site: Site): RouterSite {
   return known;
 }
 
-function describePath({ counters }: Traffic, from: Site, to: Site): PathReport {
+/** Where the link blocks UDP, the plane is the one that probing will settle on. */
+function previewOn(link: Link, from: RouterSite, to: RouterSite): PathPreview {
+  const preview = previewPath(from, to);
+  if (preview.reason !== undefined || !link.via.includes('block-udp')) return preview;
+  const planes = from.settings.planes.filter((plane) => PLANES[plane].protocol !== Protocol.udp);
+  const { plane } = previewPath({ ...from, settings: { ...from.settings, planes } }, to);
+  return { accepted: preview.accepted, ...(plane ? { plane } : { reason: 'udp-blocked' }) };
+}
+
+function describePath({ counters, topology }: Traffic, from: Site, to: Site): PathReport {
   const { delivered, dropped, activePlane, rates } = counters.path(from.name, to.name) ?? IDLE;
-  const preview = previewPath(routerSiteOf(from), routerSiteOf(to));
+  const preview = previewOn(topology.link(from.name, to.name), routerSiteOf(from), routerSiteOf(to));
   return { from: from.name, to: to.name, ...preview, activePlane, delivered, dropped, ...rates };
 }
 
