@@ -1,1 +1,4 @@
+export { EXPERIMENTS } from './catalogue.ts';
+export { formatCsv, formatJsonLines, formatText } from './format.ts';
 export type { Cell, Chart, Column, ExperimentInfo, ExperimentResult, Row, Table } from './result.ts';
+export { runExperiment } from './run.ts';

@@ -1,3 +1,4 @@
+export { lowerTtl } from './boxes/router.ts';
 export { checkLink } from './check.ts';
 export { Crossing, type Observer } from './crossing.ts';
 export { type Damage, flipBit } from './faults.ts';
@@ -15,5 +16,5 @@ export {
   ZERO_PASS_REFUSALS,
 } from './settings.ts';
 export { sift } from './sift.ts';
-export { adjustedSum, insertChecksum, sumOnInput } from './zero-pass/insertion.ts';
-export { accountForHop, insertNetworkChecksum, redefine, sumAsSent } from './zero-pass/redefined-ipv6.ts';
+export { adjustedSum, deferredOffset, insertChecksum, sumOnInput } from './zero-pass/insertion.ts';
+export { insertNetworkChecksum, redefine, sumAsSent } from './zero-pass/redefined-ipv6.ts';

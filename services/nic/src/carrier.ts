@@ -5,7 +5,6 @@ import {
   recordHop,
   Stage,
   type StageHandler,
-  takeVerdicts,
   WireTap,
 } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/service-kit';
@@ -13,6 +12,7 @@ import { Crossing, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
 import type { DelayLine, DelayLineOwner } from './delay-line.ts';
 import { Links } from './links.ts';
+import { destinationSite } from './routes.ts';
 import { Tracer } from './tracer.ts';
 
 /** Takes each message from an encapsulator across its link, to the decapsulator. */
@@ -56,27 +56,25 @@ export class Carrier implements DelayLineOwner {
 
   /** The outer destination decides where a packet goes, whatever site the encapsulator had in mind. */
   #divertStrays(envelope: Envelope, packets: Batch): void {
-    const { routes } = this.links;
+    const { owners } = this.links;
     for (let index = 0; index < packets.count; ) {
-      const site = routes.siteOf(packets.at(index));
+      const site = destinationSite(owners, packets.at(index));
       if (site === envelope.to) {
         index++;
         continue;
       }
-      const parcel = this.stage.setAside(envelope, packets, (packet) => routes.siteOf(packet) === site);
+      const parcel = this.stage.setAside(envelope, packets, (packet) => destinationSite(owners, packet) === site);
       parcel.envelope.to = site ?? envelope.to;
       this.stage.resume(parcel, site === undefined ? this.#dropUnroutable : this.take);
     }
   }
 
   #cross(envelope: Envelope, path: Path, packets: Batch): Crossing {
-    const known = envelope.verdicts.length;
-    const observer = envelope.trace && new Tracer(envelope, path.meters);
+    const observer = envelope.trace && new Tracer(envelope, path.meters, this.#counters);
     const crossing = path.carry(packets, this.#frames, new Crossing({ isProbe: envelope.probe, observer }));
     const { reply } = crossing;
     if (reply) envelope.replies.push({ id: reply.id, bytes: reply.bytes().slice() });
-    takeVerdicts(envelope, this.#frames);
-    this.#counters.countDrops(envelope, known);
+    this.#counters.takeDrops(envelope, this.#frames);
     this.#counters.takeMeters(envelope, path.meters);
     return crossing;
   }
@@ -107,11 +105,9 @@ export class Carrier implements DelayLineOwner {
   readonly #dropUnroutable: StageHandler = (envelope, packets) => this.#drop(envelope, packets, 'no-route');
 
   #drop(envelope: Envelope, packets: Batch, reason: DropReason): void {
-    const known = envelope.verdicts.length;
     sift(packets, () => reason);
     recordHop(envelope, { service: 'nic', site: envelope.from, step: 'link' }, packets);
-    takeVerdicts(envelope, packets);
-    this.#counters.countDrops(envelope, known);
+    this.#counters.takeDrops(envelope, packets);
     this.stage.forward(envelope, packets, 'console');
   }
 }

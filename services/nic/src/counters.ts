@@ -1,5 +1,5 @@
 import type { Batch } from '@underpass/dataplane';
-import type { Envelope } from '@underpass/fabric';
+import { type Envelope, forEachNewDrop, takeVerdicts } from '@underpass/fabric';
 import type { Metrics } from '@underpass/service-kit';
 import type { PathMeters } from '@underpass/underlay';
 
@@ -47,13 +47,9 @@ export class Counters {
     for (let index = 0; index < frames.count; index++) this.#bytes += frames.at(index).length;
   }
 
-  /** Counts the envelope's verdicts from `first` on. A packet counts once, however many pieces it lost. */
-  countDrops({ probe, from, verdicts }: Envelope, first: number): void {
-    if (probe || first === verdicts.length) return;
-    const counted = new Set(verdicts.slice(0, first).map(({ id }) => id));
-    for (const verdict of verdicts.slice(first)) {
-      if ('reason' in verdict && !counted.has(verdict.id)) this.#metrics.drops.add(from, verdict.reason);
-      counted.add(verdict.id);
-    }
+  /** Counts the batch's drops, and moves its verdicts into the envelope. */
+  takeDrops(envelope: Envelope, batch: Batch): void {
+    if (!envelope.probe) forEachNewDrop(envelope, batch, (reason) => this.#metrics.drops.add(envelope.from, reason));
+    takeVerdicts(envelope, batch);
   }
 }

@@ -1,8 +1,8 @@
 import type { Arena } from '@underpass/dataplane';
+import { LocatorOwners } from '@underpass/mapping';
 import type { Topology } from '@underpass/topology';
 import { createLink, type Path } from '@underpass/underlay';
 import { DelayLine, type DelayLineOwner } from './delay-line.ts';
-import { Routes } from './routes.ts';
 
 export interface Direction {
   /** A change of topology replaces it, which restarts its faults and its zero-pass discovery. */
@@ -13,7 +13,8 @@ export interface Direction {
 
 /** The directions of links that have carried something, kept in step with the topology. */
 export class Links {
-  routes: Routes;
+  /** An external site is not on the emulated underlay. */
+  owners: LocatorOwners;
   #topology: Topology;
   readonly #arena: Arena;
   readonly #owner: DelayLineOwner;
@@ -23,7 +24,7 @@ export class Links {
     this.#arena = arena;
     this.#topology = topology;
     this.#owner = owner;
-    this.routes = new Routes(topology);
+    this.owners = new LocatorOwners(topology.localSites());
   }
 
   direction(from: string, to: string): Direction {
@@ -38,7 +39,7 @@ export class Links {
   change(topology: Topology): void {
     const previous = this.#topology;
     this.#topology = topology;
-    this.routes = new Routes(topology);
+    this.owners = new LocatorOwners(topology.localSites());
     for (const [from, to, direction] of this.#directions()) {
       direction.path = this.#createPath(from, to);
       const { delayMs } = topology.link(from, to);

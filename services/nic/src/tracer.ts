@@ -1,16 +1,19 @@
 import type { Batch } from '@underpass/dataplane';
-import { type Envelope, recordHop, takeVerdicts } from '@underpass/fabric';
+import { type Envelope, recordHop } from '@underpass/fabric';
 import type { Observer, PathMeters } from '@underpass/underlay';
+import type { Counters } from './counters.ts';
 
 /** Turns the steps of a crossing into hops of the envelope's trace. The meters must start at zero. */
 export class Tracer implements Observer {
   readonly #envelope: Envelope;
+  readonly #counters: Counters;
   readonly #meters: PathMeters;
   readonly #reported = { senderHost: 0, senderNic: 0, receiverNic: 0 };
   /** A packet's many pieces often have the same thing to say. */
   readonly #notes = new Set<string>();
 
-  constructor(envelope: Envelope, meters: PathMeters) {
+  constructor(envelope: Envelope, meters: PathMeters, counters: Counters) {
+    this.#counters = counters;
     this.#envelope = envelope;
     this.#meters = meters;
   }
@@ -30,7 +33,7 @@ export class Tracer implements Observer {
     recordHop(envelope, { service: 'nic', site, step, notes: [...this.#notes], summed }, batch);
     this.#notes.clear();
     // A drop belongs to this hop alone.
-    takeVerdicts(envelope, batch);
+    this.#counters.takeDrops(envelope, batch);
   }
 
   #advance(party: 'senderHost' | 'senderNic' | 'receiverNic'): number {

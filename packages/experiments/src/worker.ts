@@ -1,0 +1,17 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import type { ExperimentName } from './catalogue.ts';
+import { corruptionTables } from './corruption.ts';
+import { offloadTables } from './offload.ts';
+import { overheadTables } from './overhead.ts';
+import type { Table } from './result.ts';
+import { zeroPassTables } from './zero-pass.ts';
+
+const MEASURE: Readonly<Record<ExperimentName, () => Table[]>> = {
+  offload: offloadTables,
+  'zero-pass': zeroPassTables,
+  overhead: overheadTables,
+  corruption: corruptionTables,
+};
+
+const name: ExperimentName = workerData;
+parentPort?.postMessage(MEASURE[name]());
