@@ -1,12 +1,5 @@
 import { Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
-import {
-  type Envelope,
-  type Parcel,
-  recordHop,
-  Stage,
-  type StageHandler,
-  WireTap,
-} from '@underpass/fabric';
+import { type Envelope, type Parcel, recordHop, Stage, type StageHandler, WireTap } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/service-kit';
 import { Crossing, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
@@ -63,7 +56,11 @@ export class Carrier implements DelayLineOwner {
         index++;
         continue;
       }
-      const parcel = this.stage.setAside(envelope, packets, (packet) => destinationSite(owners, packet) === site);
+      const parcel = this.stage.setAside(
+        envelope,
+        packets,
+        (packet) => destinationSite(owners, packet) === site,
+      );
       parcel.envelope.to = site ?? envelope.to;
       this.stage.resume(parcel, site === undefined ? this.#dropUnroutable : this.take);
     }

@@ -49,7 +49,8 @@ export class Counters {
 
   /** Counts the batch's drops, and moves its verdicts into the envelope. */
   takeDrops(envelope: Envelope, batch: Batch): void {
-    if (!envelope.probe) forEachNewDrop(envelope, batch, (reason) => this.#metrics.drops.add(envelope.from, reason));
+    if (!envelope.probe)
+      forEachNewDrop(envelope, batch, (reason) => this.#metrics.drops.add(envelope.from, reason));
     takeVerdicts(envelope, batch);
   }
 }
