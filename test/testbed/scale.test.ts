@@ -1,0 +1,20 @@
+import { manySites } from '@support/many-sites.ts';
+import { startTestbed } from '@support/testbed.ts';
+import { expect, onTestFinished, test } from 'vitest';
+
+test('100 sites start, and each reaches the next', async () => {
+  const testbed = await startTestbed({ topology: manySites(100) });
+  onTestFinished(() => testbed.stop());
+  const outcomes = [];
+  for (let index = 0; index < 100; index++) {
+    const journey = await testbed.send({
+      from: `s${index}`,
+      to: `s${(index + 1) % 100}`,
+      protocol: 'udp',
+      size: 100,
+    });
+    outcomes.push(journey.outcome);
+  }
+  expect(outcomes).toEqual(Array(100).fill('delivered'));
+  expect(await testbed.metric('underpass_ready')).toBe(5);
+});
