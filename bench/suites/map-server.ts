@@ -63,7 +63,9 @@ async function startMapServer(name: string) {
     file,
     JSON.stringify({ mapServer, sites: { all: { eids: ['0.0.0.0/0'], external: true, key: KEY } } }),
   );
-  const run = spawnCli(['serve', 'map-server', file, '--state', join(folder, name)]);
+  const run = spawnCli(['serve', 'map-server', file, '--state', join(folder, name)], {
+    env: { UNDERPASS_STORE_SYNC: '1s' },
+  });
   const url = await until(() => /http:\S+/.exec(run.stdout())?.[0], 'the map-server');
   await until(async () => (await fetch(`${url}/readyz`)).ok, 'the map-server to be ready', 600_000);
   const metric = async (wanted: string) =>
@@ -183,10 +185,13 @@ try {
   const { many, few, echo } = servers;
   const memory = [];
   const sampler = setInterval(async () => memory.push(await many.megabytes()), 1000);
-  await registerAll(few.port, FEW);
-  figure('New prefixes stored and acknowledged', await registerAll(many.port, MANY), 'a second');
-  figure('Unchanged prefixes refreshed', await registerAll(many.port, MANY / 10), 'a second');
-  clearInterval(sampler);
+  try {
+    await registerAll(few.port, FEW);
+    figure('New prefixes stored and acknowledged', await registerAll(many.port, MANY), 'a second');
+    figure('Unchanged prefixes refreshed', await registerAll(many.port, MANY / 10), 'a second');
+  } finally {
+    clearInterval(sampler);
+  }
   await compareRates(many, few, echo);
   figure('Most resident memory, 1,000,000 prefixes', Math.max(...memory, await many.megabytes()), 'MB', {
     atMost: 500,

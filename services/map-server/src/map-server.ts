@@ -74,7 +74,8 @@ export class MapServer {
       () => this.bucket.problem && `the registration store is unavailable: ${this.bucket.problem}`,
     );
     context.topology.onChange((topology) => {
-      if (this.sites.update(topology)) this.table.refile();
+      if (!this.sites.update(topology)) return;
+      for (const prefix of this.table.refile()) this.publisher.publish(prefix);
     });
     context.onClose(() => {
       this.expiry.close();

@@ -77,6 +77,11 @@ export class Reader {
 const scratch = new Uint8Array(MAX_MESSAGE_LENGTH);
 const scratchView = new DataView(scratch.buffer);
 
+/** Small messages are cut from a shared buffer, as Node's Buffers are: one of their own costs more than encoding. */
+const POOL_LENGTH = 8192;
+let pool = new ArrayBuffer(POOL_LENGTH);
+let pooled = 0;
+
 /** All writers share one buffer: finish each before making the next. */
 export class Writer {
   at = 0;
@@ -99,11 +104,17 @@ export class Writer {
   }
 
   bytes(bytes: Uint8Array): void {
-    scratch.set(bytes, this.#reserve(bytes.length));
+    const start = this.#reserve(bytes.length);
+    for (let index = 0; index < bytes.length; index++) scratch[start + index] = bytes[index] ?? 0;
   }
 
   finish(): Uint8Array {
-    return scratch.slice(0, this.at);
+    if (this.at > POOL_LENGTH / 8) return scratch.slice(0, this.at);
+    if (pooled + this.at > POOL_LENGTH) [pool, pooled] = [new ArrayBuffer(POOL_LENGTH), 0];
+    const bytes = new Uint8Array(pool, pooled, this.at);
+    for (let index = 0; index < bytes.length; index++) bytes[index] = scratch[index] ?? 0;
+    pooled += bytes.length;
+    return bytes;
   }
 
   #reserve(length: number): number {

@@ -88,7 +88,11 @@ function readRecord(reader: Reader): MappingRecord | undefined {
 
 export function readEidPrefix(reader: Reader, length: number): EidPrefix | undefined {
   const eid = readEid(reader);
-  return eid && { ...eid, length: prefixLengthFor(eid.address, length) };
+  if (eid === undefined) return undefined;
+  const { instance, address } = eid;
+  prefixLengthFor(address, length);
+  // A spread here would be a tenth of a map-server's work on each request.
+  return eid.explicitInstance || eid.mac48 ? { ...eid, length } : { instance, address, length };
 }
 
 function readLocator(reader: Reader): Locator {

@@ -1,5 +1,5 @@
 import { FormatError } from '@underpass/codecs';
-import type { MappingRecord } from '@underpass/codecs/lisp-control';
+import type { EidPrefix, MappingRecord } from '@underpass/codecs/lisp-control';
 import { type InstancePrefix, PrefixTrie } from '@underpass/mapping';
 import type { SiteDirectory } from '../sites.ts';
 import type { Mirror } from '../store/bucket.ts';
@@ -80,24 +80,32 @@ export class RegistrationTable implements Mirror {
     }
   }
 
-  /** Judges every registration again, after the sites' prefixes have changed. */
-  refile(): void {
+  /** Judges every registration again, after the sites' prefixes have changed. Returns those that flipped. */
+  refile(): EidPrefix[] {
+    const changed: EidPrefix[] = [];
     for (const slot of this.#slab.all()) {
       const record = this.recordAt(slot);
+      const wasServed = this.#isServed(record.eid);
       this.#unfile(record.eid);
       this.#file(slot, record);
+      if (this.#isServed(record.eid) !== wasServed) changed.push(record.eid);
     }
+    return changed;
   }
 
   /** Drops and returns the registrations whose time has come. */
   takeExpired(nowSeconds: number): Expired[] {
     return Array.from(this.#slab.due(nowSeconds), (slot) => {
       const { eid } = this.recordAt(slot);
-      const wasServed = this.#served.get(eid) !== undefined;
+      const wasServed = this.#isServed(eid);
       const expired = { key: registrationKey(eid), revision: this.#slab.revision(slot), wasServed };
       this.#drop(eid);
       return expired;
     });
+  }
+
+  #isServed(prefix: InstancePrefix): boolean {
+    return this.#served.get(prefix) !== undefined;
   }
 
   #slotOf(prefix: InstancePrefix): Slot | undefined {
