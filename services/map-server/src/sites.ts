@@ -26,10 +26,9 @@ export class SiteDirectory {
     this.#siteKey = siteKey;
     this.#topology = topology;
     this.update(topology);
-    // A misspelt name or an unset variable should stop the start, not the first Map-Register.
+    // An unset variable should stop the start, not the first Map-Register.
     for (const site of topology.sites.values()) siteKey(site);
-    for (const [name, { keys }] of Object.entries(topology.mapServer.sites)) {
-      topology.site(name);
+    for (const { keys } of Object.values(topology.mapServer.sites)) {
       for (const key of Object.values(keys)) key.bytes();
     }
   }

@@ -2,6 +2,7 @@ import { fromHex, toHex } from '@support/bytes.ts';
 import { ecm, isSigned, mapNotifyAck, mapRegister, mapRequest, record } from '@support/lisp-control.ts';
 import { until } from '@support/wait.ts';
 import { decodeControl } from '@underpass/codecs/lisp-control';
+import { patchSite } from '@underpass/topology';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { skipSeconds, startMapServer, summary } from './support.ts';
 
@@ -123,4 +124,17 @@ test('a request with no ITR-RLOC unsubscribes, and a stranger gets only a Map-Re
   ]);
   await itr.exchange(mapRegister(east('192.0.2.4'), 'east'));
   expect(await server.metric('publications_total')).toBe(0);
+});
+
+test('a prefix that a topology change takes from its site is withdrawn', async () => {
+  const server = await startMapServer(SITES);
+  const itr = await server.newPeer();
+  await server.register(east('192.0.2.4'), 'east');
+  await itr.exchange(subscription('10.4.0.1'));
+
+  const { topology } = server.context;
+  await topology.apply(await topology.store((now) => patchSite(now, 'east', { eids: ['10.5.0.0/16'] })));
+  expect(read(await itr.next())).toEqual([101n, '10.4.0.0/16 for 0']);
+  expect(await server.lookUp('10.4.0.1')).toEqual(['10.4.0.0/16 for 15']);
+  expect(summary(await server.register([record('10.5.0.0', 16)], 'east'))).toHaveLength(1);
 });

@@ -122,10 +122,12 @@ test('values of format version 1 are read, and those of a later version are left
   expect((await bucket.get('eid.0.0a010900.24')).operation).toBe('PUT');
 });
 
-test('a busy port, or settings for a site that is not there, stop the start with the cause', async () => {
+test('a busy port, or a key that is not in the environment, stops the start with the cause', async () => {
   const { broker, port } = await startMapServer(SITES);
   await expect(startMapServer(SITES, { broker, port })).rejects.toThrow(
     `UDP 127.0.0.1:${port} (mapServer.listen): the port is in use`,
   );
-  await expect(startMapServer(SITES, { broker, sites: { wets: {} } })).rejects.toThrow('did you mean "west"');
+  await expect(
+    startMapServer(SITES, { broker, sites: { west: { keys: { 1: { env: 'UNDERPASS_TEST_UNSET' } } } } }),
+  ).rejects.toThrow('UNDERPASS_TEST_UNSET');
 });
