@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { until } from './wait.ts';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
 
@@ -21,4 +22,46 @@ export function launchBrowser() {
       '--disable-sync',
     ],
   });
+}
+
+/**
+ * A tab on the console at `url`. `faults` gathers what must never happen: a request to another origin, a
+ * breach of the Content-Security-Policy, or an uncaught error.
+ */
+export async function openConsole(browser, url: string, options = {}) {
+  const page = await browser.newPage({
+    viewport: { width: 1440, height: 900 },
+    reducedMotion: 'reduce',
+    ...options,
+  });
+  const faults: string[] = [];
+  page.setDefaultTimeout(60_000);
+  page.on(
+    'request',
+    (request) => new URL(request.url()).origin !== new URL(url).origin && faults.push(request.url()),
+  );
+  page.on('pageerror', (error) => faults.push(String(error.stack)));
+  page.on(
+    'console',
+    (message) => /Content Security Policy|Trusted/.test(message.text()) && faults.push(message.text()),
+  );
+
+  return {
+    page,
+    faults,
+    visit: (route: string) => page.goto(`${url}/#/${route}`),
+    region: (name: string) => page.getByRole('region', { name, exact: true }),
+    click: (name: string) => page.getByRole('button', { name, exact: true }).click(),
+    /** Waits until the element's text matches, and returns the match. */
+    async shows(locator, pattern: RegExp) {
+      let text = '';
+      const probe = async () => {
+        text = (await locator.allInnerTexts()).join(' ').replace(/\s+/g, ' ');
+        return pattern.exec(text);
+      };
+      return until(probe).catch(() => {
+        throw new Error(`expected ${pattern} in: ${text}`);
+      });
+    },
+  };
 }

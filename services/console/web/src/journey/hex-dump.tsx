@@ -5,6 +5,7 @@ import { type Anatomy, type ByteRange, contains } from './anatomy.ts';
 
 const ROW = 16;
 const PAYLOAD_ROWS = 5;
+const SHORTEST_FOLD = 3;
 /** Bounds what is drawn at once: headers, changed rows, and each opening of a fold. */
 const MOST_ROWS = 128;
 
@@ -22,8 +23,9 @@ function visibleRows({ bytes, parts, changedBytes }: Anatomy, extraRows: number)
   const lastHeader = parts.findLast(({ role }) => role !== 'payload')?.layer;
   const headerRows = Math.min(MOST_ROWS, rowOf(lastHeader ? lastHeader.offset + lastHeader.length : 0));
   const lastRow = rowOf(bytes.length - 1);
+  const wanted = headerRows + PAYLOAD_ROWS + extraRows;
   const leading = Array.from(
-    { length: Math.min(lastRow, headerRows + PAYLOAD_ROWS + extraRows) },
+    { length: lastRow - wanted < SHORTEST_FOLD ? lastRow : wanted },
     (_, row) => row,
   );
   const changed = [...new Set([...changedBytes].map(rowOf))].slice(0, MOST_ROWS);

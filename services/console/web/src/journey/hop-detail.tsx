@@ -82,8 +82,9 @@ function Story({ journey, hop }: Pick<HopDetailProps, 'journey' | 'hop'>): VNode
         </p>
       )}
       {hop.notes.length > 0 && <p>{hop.notes.join(' ')}</p>}
+      {hop.notes.length === 0 && hop.count > 0 && <p class="muted">Nothing of note.</p>}
       {hop.count === 0 && <p class="muted">Below is the packet as it reached this step.</p>}
-      {hop.count > 1 && <p class="muted">The packet is in {hop.count} pieces. Below is the first.</p>}
+      {hop.count > 1 && <p class="muted">The packet is in {hop.count} pieces. Below is the longest.</p>}
     </section>
   );
 }

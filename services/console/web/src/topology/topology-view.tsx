@@ -1,6 +1,6 @@
 import './topology.css';
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import { startingPair, type Testbed } from '../api/testbed.ts';
 import type { SiteView } from '../api/types.ts';
 import type { ViewProps } from '../shell/route.ts';
@@ -20,6 +20,8 @@ interface Search {
   readonly text: string;
   readonly page: number;
 }
+
+const NO_SEARCH: Search = { text: '', page: 0 };
 
 interface FinderProps {
   readonly search: Search;
@@ -74,7 +76,8 @@ interface WorkbenchProps {
 function Workbench({ testbed, site, peer }: WorkbenchProps): VNode {
   const isLarge = testbed.sites.length > PEERS_A_PAGE + 1;
   const paths = usePaths(isLarge ? site.name : undefined);
-  const [search, setSearch] = useState<Search>({ text: '', page: 0 });
+  const [search, setSearch] = useState(NO_SEARCH);
+  useEffect(() => setSearch(NO_SEARCH), [site.name]);
   const peers = testbed.sites.filter((other) => other !== site && matches(other, search.text));
   const pair = startingPair(testbed, new URLSearchParams({ from: site.name, to: peer ?? '' }));
   const reread = (): Promise<unknown> => Promise.all([testbed.refresh(), paths.refresh()]);
