@@ -95,14 +95,14 @@ describe('probing the data path', () => {
 
   test('it waits a second at most', () => {
     const { world, plane } = fallback();
-    expect(plane()).toBe('wait');
+    expect([plane(), plane({ urgent: true })]).toEqual(['wait', 'gue']);
     world.pass(1000);
     expect(plane()).toBe('gue');
   });
 
   test.each(['refused', 'silent'])('UDP that is %s moves traffic to GTE, and back', (gue) => {
     const { after } = fallback();
-    expect([after(1000), after(1000, { gue }), after(500, { gue: 'answered' })]).toEqual([
+    expect([after(1000), after(1200, { gue }), after(1100, { gue: 'answered' })]).toEqual([
       'gue',
       'gte',
       'gue',
@@ -110,17 +110,22 @@ describe('probing the data path', () => {
   });
 
   test('a lost probe now and then, or silence on every path, moves nothing', () => {
-    const { after } = fallback();
+    const { after, results } = fallback();
     const seen = [after(1000)];
-    for (let turn = 0; turn < 10; turn++) seen.push(after(500, { gue: turn % 2 ? 'answered' : 'silent' }));
+    let sent = 0;
+    const everyOther = { configurable: true, get: () => (sent++ % 2 ? 'answered' : 'silent') };
+    Object.defineProperty(results, 'gue', everyOther);
+    for (let tick = 0; tick < 100; tick++) seen.push(after(100));
+    expect(sent).toBeGreaterThan(10);
+    delete results.gue;
     seen.push(after(5000, { gue: 'silent', gte: 'silent' }));
     expect(new Set(seen)).toEqual(new Set(['gue']));
   });
 
   test('with nothing else that works, or a forced plane, the packet goes into the block', () => {
     const { after, plane } = fallback();
-    expect([after(1000, { gue: 'refused' }), plane({ plane: 'lisp' })]).toEqual(['gte', 'lisp']);
-    expect(after(1000, { gte: 'refused' })).toBe('gue');
+    expect([after(1100, { gue: 'refused' }), plane({ plane: 'lisp' })]).toEqual(['gte', 'lisp']);
+    expect(after(1100, { gte: 'refused' })).toBe('gue');
   });
 
   test('sites with only UDP in common send no probes', () => {

@@ -12,7 +12,7 @@ import { type Envelope, forEachNewDrop, notePlane, recordHop, type Stage } from 
 import type { Itr, RouteOptions, RouteTrace } from '@underpass/mapping';
 import type { DropCounter } from '@underpass/service-kit';
 import type { Directory } from './directory.ts';
-import { type HoldQueue, LONGEST_HOLD_MS } from './hold-queue.ts';
+import type { HoldQueue } from './hold-queue.ts';
 import { encapsulationNotes, negotiationNotes } from './notes.ts';
 
 export interface PlaneTotals {
@@ -37,6 +37,9 @@ interface Job {
   readonly notes: string[] | undefined;
 }
 
+/** No site has the empty name. */
+const SENT = '';
+
 /** Takes a message from the sending host's stack to its NIC. It keeps nothing from one message to the next. */
 export class Forwarder {
   readonly engine: Encapsulator;
@@ -59,27 +62,28 @@ export class Forwarder {
   /** `deadline` is given for packets that have waited already. */
   forward(origin: Origin, envelope: Envelope, batch: Batch, deadline?: number): void {
     const trace = envelope.trace && { accepted: [], passedOver: [], lastResort: false };
-    const now = performance.now();
-    const isOverdue = deadline !== undefined && deadline <= now;
+    const isOverdue = origin.queue.hasPassed(deadline);
     const cannotWait = isOverdue ? 'mapping-timeout' : origin.queue.isFull ? 'queue-full' : undefined;
-    const options = this.#routeOptions(envelope, deadline !== undefined, trace);
+    const options = {
+      toward: envelope.directed ? this.directory.eidOf(envelope.to) : undefined,
+      plane: envelope.forcedPlane,
+      // Partitions may overtake each other, so they cannot share a stream.
+      connection: envelope.partition,
+      again: deadline !== undefined,
+      urgent: cannotWait !== undefined,
+      trace,
+    };
     const waiting = this.#route(origin.itr, envelope, batch, options, cannotWait);
     if (waiting) {
       const parcel = this.#stage.setAside(envelope, batch, ({ id }) => waiting.has(id));
-      origin.queue.add({ parcel, deadline: deadline ?? now + LONGEST_HOLD_MS });
+      origin.queue.add(parcel, deadline);
     }
 
     const isTraced = trace !== undefined && batch.count > 0;
-    const notes = isTraced ? describe(origin, envelope, trace, deadline !== undefined) : undefined;
+    const notes = isTraced ? describe(origin, envelope, trace, options.again) : undefined;
     const job = { origin, envelope, notes };
     if (this.#routed.count === 0) this.#send(job, 0);
     for (let next = 0; next < this.#routed.count; ) next = this.#sendToSite(job, next);
-  }
-
-  #routeOptions(envelope: Envelope, again: boolean, trace: RouteTrace | undefined): RouteOptions {
-    const toward = envelope.directed ? this.directory.eidOf(envelope.to) : undefined;
-    // Partitions may overtake each other, so they cannot share a stream.
-    return { toward, plane: envelope.forcedPlane, connection: envelope.partition, again, trace };
   }
 
   /** Sorts the batch into routed packets and verdicts, and returns the ids of any that must wait. */
@@ -173,9 +177,6 @@ export class Forwarder {
     out.clear();
   }
 }
-
-/** No site has the empty name. */
-const SENT = '';
 
 function addTotals(origin: Origin, plane: PlaneName): PlaneTotals {
   const totals = { packets: 0, bytes: 0, overheadBytes: 0 };

@@ -1,12 +1,14 @@
 import { MAX_BYTES_IN_FLIGHT, type Parcel } from '@underpass/fabric';
+import { TICK_MS } from '@underpass/mapping';
 
 export interface Held {
   readonly parcel: Parcel;
+  /** On the queue's clock. */
   readonly deadline: number;
 }
 
 /** Time for three Map-Requests, and well short of the console's patience. */
-export const LONGEST_HOLD_MS = 3000;
+const LONGEST_HOLD_MS = 3000;
 const MOST_BYTES = 2 * MAX_BYTES_IN_FLIGHT;
 
 /** The room that all the queues of a process share. */
@@ -23,6 +25,8 @@ export class HoldQueue {
   packets = 0;
   readonly #budget: HoldBudget;
   #held: Held[] = [];
+  /** It counts ticks. A process that has stalled then reads the answers that came before it gives up. */
+  #clockMs = 0;
 
   constructor(budget: HoldBudget) {
     this.#budget = budget;
@@ -32,15 +36,20 @@ export class HoldQueue {
     return this.#budget.isSpent;
   }
 
-  isOverdue(now: number): boolean {
-    const oldest = this.#held[0];
-    return oldest !== undefined && oldest.deadline <= now;
+  hasPassed(deadline: number | undefined): boolean {
+    return deadline !== undefined && deadline <= this.#clockMs;
   }
 
-  add(held: Held): void {
-    this.#held.push(held);
-    this.packets += held.parcel.count;
-    this.#budget.bytes += held.parcel.size;
+  /** Returns whether the oldest packets have waited too long. */
+  tick(): boolean {
+    this.#clockMs += TICK_MS;
+    return this.hasPassed(this.#held[0]?.deadline);
+  }
+
+  add(parcel: Parcel, deadline = this.#clockMs + LONGEST_HOLD_MS): void {
+    this.#held.push({ parcel, deadline });
+    this.packets += parcel.count;
+    this.#budget.bytes += parcel.size;
   }
 
   takeAll(): Held[] {

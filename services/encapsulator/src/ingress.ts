@@ -77,7 +77,7 @@ export class Ingress implements Origin {
 
   tick(): void {
     this.itr.tick();
-    if (this.queue.isOverdue(performance.now())) this.#retry();
+    if (this.queue.tick()) this.#retry();
   }
 
   readonly #take: StageHandler = (envelope, batch) => {

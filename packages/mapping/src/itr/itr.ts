@@ -24,6 +24,8 @@ export interface RouteOptions {
   readonly connection?: number;
   /** The packet has waited, so its lookup has been counted. */
   readonly again?: boolean;
+  /** The packet can wait no longer, so it goes without the verdict of the probes. */
+  readonly urgent?: boolean;
   /** Filled in as the tunnel is chosen. */
   readonly trace?: RouteTrace | undefined;
 }
@@ -71,7 +73,7 @@ export class Itr {
    * `onNews`. Only a miss, and the first packet to a peer in each tick, allocate anything.
    */
   route(packet: Packet, options: RouteOptions = ORDINARY): Tunnel | DropReason | 'wait' {
-    const { toward, plane, connection = 0, again, trace } = options;
+    const { toward, plane, connection = 0, again, urgent, trace } = options;
     if (!toward && packet.kind === 'nsh') return 'no-mapping';
     const instance = instanceOf(packet, this.#context.site.settings);
     const entry = toward
@@ -84,7 +86,9 @@ export class Itr {
 
     const selector = peer.selector(instance, plane);
     if (peer.usedInTick !== this.#tick) this.#prepare(peer);
-    return peer.waiting && selector.hasFallback ? 'wait' : selector.choose(packet, connection, trace);
+    return peer.waiting && selector.hasFallback && !urgent
+      ? 'wait'
+      : selector.choose(packet, connection, trace);
   }
 
   /** Takes any control datagram, and ignores what is for an ETR. Returns false if it is malformed. */

@@ -12,9 +12,9 @@ interface Round {
   readonly results: Map<Lane, ProbeResult>;
 }
 
-const INTERVAL_MS = 500;
+const INTERVAL_MS = 1000;
 /** A judgement older than this is made again before a packet relies on it. */
-const TRUSTED_FOR_MS = 2000;
+const TRUSTED_FOR_MS = 3000;
 const LONGEST_WAIT_MS = 1000;
 const MISSES_UNTIL_BLOCKED = 2;
 
@@ -75,16 +75,19 @@ export class PathProber {
   /** Silence counts against a protocol only while another answers: otherwise the peer is down or slow. */
   #judge(peer: Peer, { results }: Round): void {
     const anyAnswered = [...results.values()].includes('answered');
+    let inDoubt = false;
     for (const [{ path, protocol }, result] of results) {
       if (result === 'silent' && !anyAnswered) continue;
       const missed = result === 'silent' ? (path.missedPathProbes.get(protocol) ?? 0) + 1 : 0;
       path.missedPathProbes.set(protocol, missed);
+      inDoubt ||= missed > 0 && missed < MISSES_UNTIL_BLOCKED;
       if (result !== 'silent' || missed >= MISSES_UNTIL_BLOCKED)
         path.setBlocked(protocol, result !== 'answered');
     }
     this.#rounds.delete(peer);
     peer.checkedAt = this.#context.environment.now();
-    this.#release(peer);
+    if (inDoubt) this.#start(peer, peer.checkedAt);
+    else this.#release(peer);
   }
 
   #release(peer: Peer): void {
