@@ -147,6 +147,8 @@ describe('reachability', () => {
   test('a published locator that answers no probe loses its traffic to the standby', async () => {
     const peer = await udpPeer(port);
     onTestFinished(() => peer.close());
+    // A patch restarts the minute to the site's own refresh, which would replace the record below.
+    await testbed.patch('/v1/sites/legacy', { rco: true });
     const flow = await startFlow('legacy', { rate: 200 });
     await untilCarried(flow, 'lisp', 1);
     const locators = [locator('192.0.2.3', { priority: 2 }), locator('192.0.2.99', { priority: 1 })];
