@@ -8,7 +8,7 @@ import { readdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { build } from 'esbuild';
+import { build } from 'rolldown';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 const known = readdirSync(here('suites')).flatMap((file) => /^(.*)\.ts$/.exec(file)?.[1] ?? []);
@@ -37,13 +37,11 @@ function tableRow({ work, unit, ours, baseline, ratio, reach, met }) {
 async function run(suite) {
   const outfile = here(`dist/${suite}.js`);
   await build({
-    entryPoints: [here(`suites/${suite}.ts`)],
-    outfile,
-    bundle: true,
+    input: here(`suites/${suite}.ts`),
     platform: 'node',
-    format: 'esm',
-    packages: 'external',
-    alias: { '@support': here('../test/support') },
+    external: (id) => !/^([./]|@support)/.test(id),
+    resolve: { alias: { '@support': here('../test/support') } },
+    output: { file: outfile },
   });
   const child = spawn(process.execPath, ['--expose-gc', outfile], { stdio: ['ignore', 'pipe', 'inherit'] });
   const closed = once(child, 'close');

@@ -1,7 +1,8 @@
 /*
  * The plain C baselines for the engine's benchmarks.
  *
- *   engine sum LENGTH    prints the sums a second of LENGTH bytes
+ *   engine 16 LENGTH     prints the sums a second of LENGTH bytes, read in 16-bit words
+ *   engine 32 LENGTH     the same in 32-bit words
  *   engine tunnel        prints the 100-byte packets a second through VXLAN-GPE and back
  */
 #include <arpa/inet.h>
@@ -42,7 +43,16 @@ static uint16_t sum(const uint8_t *p, size_t length, uint64_t total)
 	return total;
 }
 
-static double time_sums(size_t length)
+/* RFC 1071's own loop, with a 64-bit accumulator. */
+static uint16_t sum_short_words(const uint8_t *p, size_t length)
+{
+	uint64_t total = 0;
+	for (size_t at = 0; at + 2 <= length; at += 2)
+		total += get16(p + at);
+	return sum(p + (length & ~1), length & 1, total);
+}
+
+static double time_sums(int word_bits, size_t length)
 {
 	uint8_t *bytes = malloc(length);
 	for (size_t i = 0; i < length; i++)
@@ -51,7 +61,7 @@ static double time_sums(size_t length)
 	double start = now();
 	do {
 		for (int i = 0; i < 1000; i++, done++) {
-			uint16_t result = sum(bytes, length, 0);
+			uint16_t result = word_bits == 16 ? sum_short_words(bytes, length) : sum(bytes, length, 0);
 			__asm__ volatile("" : : "r"(result), "r"(bytes) : "memory");
 		}
 	} while (now() - start < 0.25);
@@ -147,6 +157,6 @@ static double time_tunnel(void)
 
 int main(int argc, char **argv)
 {
-	printf("%f\n", argc == 3 ? time_sums(atoi(argv[2])) : time_tunnel());
+	printf("%f\n", argc == 3 ? time_sums(atoi(argv[1]), atoi(argv[2])) : time_tunnel());
 	return 0;
 }

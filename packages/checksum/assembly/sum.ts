@@ -12,20 +12,30 @@ function addLanes(lanes: v128): u64 {
   return i64x2.extract_lane(pairs, 0) + i64x2.extract_lane(pairs, 1);
 }
 
+function addFour(a: v128, b: v128, c: v128, d: v128): v128 {
+  return i32x4.add(i32x4.add(a, b), i32x4.add(c, d));
+}
+
+function addHighWords(a: v128, b: v128, c: v128, d: v128): v128 {
+  return addFour(i32x4.shr_u(a, 16), i32x4.shr_u(b, 16), i32x4.shr_u(c, 16), i32x4.shr_u(d, 16));
+}
+
 /** Sums whole vectors: `end - start` is a multiple of 16 and at most BLOCK. */
 function sumVectors(start: usize, end: usize): u64 {
   let whole = i32x4.splat(0);
   let high = i32x4.splat(0);
   let at = start;
-  for (; at + 64 <= end; at += 64) {
+  for (; at + 128 <= end; at += 128) {
     const a = v128.load(at);
     const b = v128.load(at, 16);
     const c = v128.load(at, 32);
     const d = v128.load(at, 48);
-    whole = i32x4.add(whole, i32x4.add(i32x4.add(a, b), i32x4.add(c, d)));
-    const highAb = i32x4.add(i32x4.shr_u(a, 16), i32x4.shr_u(b, 16));
-    const highCd = i32x4.add(i32x4.shr_u(c, 16), i32x4.shr_u(d, 16));
-    high = i32x4.add(high, i32x4.add(highAb, highCd));
+    const e = v128.load(at, 64);
+    const f = v128.load(at, 80);
+    const g = v128.load(at, 96);
+    const h = v128.load(at, 112);
+    whole = i32x4.add(whole, i32x4.add(addFour(a, b, c, d), addFour(e, f, g, h)));
+    high = i32x4.add(high, i32x4.add(addHighWords(a, b, c, d), addHighWords(e, f, g, h)));
   }
   for (; at < end; at += 16) {
     const a = v128.load(at);

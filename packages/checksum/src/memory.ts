@@ -13,7 +13,7 @@ type SumFunction = (start: number, end: number) => number;
 const PAGE_SIZE = 0x10000;
 const MAX_SIZE = 2 ** 30;
 /** Below this many bytes, the call into WebAssembly costs more than it saves. */
-const SIMD_THRESHOLD = 24;
+const SIMD_THRESHOLD = 8;
 
 const simd = new WebAssembly.Module(readFileSync(new URL('../dist/sum.wasm', import.meta.url)));
 

@@ -51,6 +51,8 @@ export class Decapsulator {
   readonly #ip = new IpLayout();
   readonly #outer = new Outer();
   #accepted = 0;
+  /** The planes on the outer protocol and port of the packet in hand. */
+  #candidates: readonly Plane[] = NO_PLANES;
 
   constructor(arena: Arena, site: SiteSettings, { role = 'host', assume }: DecapsulatorOptions = {}) {
     this.arrival = new Arrival(arena, this.meter, site, role === 'observer');
@@ -93,6 +95,7 @@ export class Decapsulator {
   decapsulateDatagram(packet: Packet, outer: Outer, out: Batch): void {
     outer.protocol = Protocol.udp;
     this.#begin(outer);
+    this.#candidates = this.#findCandidates();
     this.arrival.hasChecksum = true;
     packet.checksum = 'none';
     this.#open(packet, out);
@@ -129,7 +132,7 @@ export class Decapsulator {
     this.arrival.warning = undefined;
   }
 
-  #candidates(): readonly Plane[] {
+  #findCandidates(): readonly Plane[] {
     const { protocol, port, sourcePort } = this.arrival.outer;
     if (this.#assumed) return this.#assumed[0]?.protocol === protocol ? this.#assumed : NO_PLANES;
     if (protocol === Protocol.udp) return UDP_PLANES.get(port) ?? NO_PLANES;
@@ -139,7 +142,8 @@ export class Decapsulator {
   }
 
   #checkDestination(): DropReason | undefined {
-    if (this.#candidates().length === 0) return 'not-a-tunnel';
+    this.#candidates = this.#findCandidates();
+    if (this.#candidates.length === 0) return 'not-a-tunnel';
     const { outer, site, observing } = this.arrival;
     const isOurs =
       observing ||
@@ -162,7 +166,7 @@ export class Decapsulator {
   }
 
   #recognise(packet: Packet): Plane | undefined {
-    const candidates = this.#candidates();
+    const candidates = this.#candidates;
     if (candidates.length === 1) return candidates[0];
     for (const plane of candidates) if (plane.recognises(packet, this.arrival)) return plane;
     return undefined;

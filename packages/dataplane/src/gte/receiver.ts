@@ -1,6 +1,6 @@
 import { atOffset, join, subtract, withoutHead } from '@underpass/checksum';
-import { FormatError } from '@underpass/codecs';
-import { type GteListener, GteReader, gue } from '@underpass/codecs/wire';
+import { FormatError, type GteListener, GteReader } from '@underpass/codecs';
+import { gue } from '@underpass/codecs/wire';
 import type { Arrival, Outer } from '../arrival.ts';
 import type { Batch } from '../batch.ts';
 import type { Packet } from '../packet.ts';
