@@ -1,10 +1,8 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findBroker } from '../../packages/cli/src/broker/find.ts';
-import { until } from './wait.ts';
+import { startProgram } from './program.ts';
 
 /**
  * A real nats-server with JetStream on a free loopback port. `args` go to its command line.
@@ -14,30 +12,20 @@ export async function startBroker({ args = [] as string[] } = {}) {
   const program = await findBroker(console.warn);
   const store = mkdtempSync(join(tmpdir(), 'underpass-broker-'));
   let port = -1;
-  let child: ReturnType<typeof spawn>;
-  const killNow = () => child.kill('SIGKILL');
+  let running: Awaited<ReturnType<typeof startProgram>>;
 
   async function launch() {
-    child = spawn(program, ['-a', '127.0.0.1', '-p', `${port}`, '-js', '-sd', store, ...args]);
-    let log = '';
-    child.stderr.on('data', (text) => {
-      log += text;
-    });
-    await until(() => log.includes('Server is ready') || child.exitCode !== null, 'the broker');
-    if (child.exitCode !== null) throw new Error(`the broker did not start:\n${log}`);
-    port = Number(/client connections on \S+:(\d+)/.exec(log)[1]);
+    const command = [program, '-a', '127.0.0.1', '-p', `${port}`, '-js', '-sd', store, ...args];
+    running = await startProgram(command, {}, /client connections on \S+:(\d+).*Server is ready/s);
+    port = Number(running.match[1]);
   }
+  const kill = () => running.stop('SIGKILL');
 
-  async function kill() {
-    if (child.exitCode === null && child.signalCode === null && killNow()) await once(child, 'exit');
-  }
-
-  process.on('exit', killNow);
   await launch();
   return {
     url: `nats://127.0.0.1:${port}`,
     port,
-    pid: () => child.pid,
+    pid: () => running.pid,
     kill,
     async restart() {
       await kill();
@@ -45,7 +33,6 @@ export async function startBroker({ args = [] as string[] } = {}) {
     },
     async stop() {
       await kill();
-      process.off('exit', killNow);
       rmSync(store, { recursive: true, force: true });
     },
   };

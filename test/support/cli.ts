@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
+import { killIfWeDie } from '../../packages/cli/src/testbed/guard.ts';
 import { ROOT } from './paths.ts';
 
 export const BIN = join(ROOT, 'bin/underpass.js');
@@ -12,12 +13,8 @@ export function spawnCli(args: string[], { env = {}, cwd = ROOT } = {}) {
   child.stdout.on('data', (chunk) => chunks.stdout.push(chunk));
   child.stderr.on('data', (chunk) => chunks.stderr.push(chunk));
   child.stdin.on('error', () => {});
-  const killNow = () => child.kill('SIGKILL');
-  process.on('exit', killNow);
-  const exited = once(child, 'close').then(([status]) => {
-    process.off('exit', killNow);
-    return status;
-  });
+  child.once('exit', killIfWeDie(child.pid));
+  const exited = once(child, 'close').then(([status]) => status);
   const bytes = () => Buffer.concat(chunks.stdout);
   return {
     child,

@@ -24,9 +24,9 @@ const TROUBLE = /\[(?:ERR|FTL)\] (.*)/;
 const STORE_FAILED = /critical write error|out of (?:\w+ )?resources/i;
 const ROOM_POLL_MS = 500;
 
-/** By default a write is on the disk before it is acknowledged. With an interval, it has reached the kernel. */
+/** An acknowledged write has always reached the kernel. With `always` it is on the disk too, at an fsync each. */
 function syncInterval(): string {
-  const interval = process.env.UNDERPASS_STORE_SYNC || 'always';
+  const interval = process.env.UNDERPASS_STORE_SYNC || '1s';
   if (/^(always|[1-9]\d*(ms|s|m))$/.test(interval)) return interval;
   throw new Error('UNDERPASS_STORE_SYNC must be "always" or an interval such as 1s');
 }
