@@ -1,9 +1,10 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { toHex } from '@support/bytes.ts';
 import { readPcap } from '@support/capture-files.ts';
 import { publicCapturePath } from '@support/paths.ts';
 import { startTestbed } from '@support/testbed.ts';
+import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 
 let testbed: Awaited<ReturnType<typeof startTestbed>>;
@@ -102,4 +103,18 @@ test('checksums left to offload arrive complete, and large packets arrive as seg
   const [whole] = readPcap(publicCapturePath('bigtcp-ipv4.pcap')).packets;
   expect(segments.length).toBeGreaterThan(8);
   expect(toHex(Buffer.concat(segments.map(payloadOf)))).toBe(toHex(payloadOf(whole.subarray(14))));
+});
+
+test('tshark reads a live capture as it comes', async () => {
+  const script = 'curl -sN "$0?count=2" | tshark -l -n -i - -T fields -e udp.dstport -e vxlan.vni';
+  const live = spawn('sh', ['-c', script, `${testbed.url}/v1/links/storage/datacenter/capture`]);
+  let printed = '';
+  live.stdout.on('data', (text) => {
+    printed += text;
+  });
+  await until(
+    async () => (await testbed.send({ from: 'datacenter', to: 'storage' })) && live.exitCode !== null,
+  );
+  await until(() => printed !== '');
+  expect(printed).toMatch(/^4789,\d+\t0\n/);
 });

@@ -70,7 +70,7 @@ test.each([
   ['POST /v1/packets', { from: 'west', to: 'branch' }, 400, 'to', /external/],
   ['POST /v1/packets', { from: 'west' }, 400, 'to', /needed/],
   ['POST /v1/packets', { ...PATH, plane: 'ipip' }, 400, 'plane', /lisp-gpe/],
-  ['POST /v1/packets', { ...PATH, sise: 1 }, 400, 'sise', /sise/],
+  ['POST /v1/packets', { ...PATH, sise: 1 }, 400, 'sise', /^sise: is not known.* size,/],
   ['POST /v1/flows', { ...PATH, rate: 0 }, 400, 'rate', /rate/],
   ['POST /v1/flows', { ...PATH, sizes: [65_535] }, 400, 'sizes', /65507/],
   ['POST /v1/replays?to=east', Buffer.from('x'), 400, 'from', /from/],

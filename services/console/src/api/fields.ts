@@ -3,6 +3,14 @@
 import { DROP_REASONS, PLANE_NAMES } from '@underpass/dataplane';
 import { z } from 'zod';
 
+/** A body or query. A field that it does not know is refused, with the names that it does. */
+export function requestOf<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  const known = Object.keys(shape).join(', ');
+  return z.strictObject(shape, {
+    error: ({ code }) => (code === 'unrecognized_keys' ? `is not known; the fields are ${known}` : undefined),
+  });
+}
+
 export const siteName = z.string().min(1).max(256);
 
 export const planeName = z.enum(PLANE_NAMES);

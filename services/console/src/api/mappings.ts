@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { siteName } from './fields.ts';
+import { requestOf, siteName } from './fields.ts';
 
-export const mappingQuerySchema = z.strictObject({
+export const mappingQuerySchema = requestOf({
   site: siteName.optional(),
   instance: z.coerce.number().int().min(0).optional(),
   offset: z.coerce.number().int().min(0).optional(),

@@ -1,6 +1,6 @@
 import { CHECKSUM_STATES, MAX_PACKET_LENGTH } from '@underpass/dataplane';
 import { z } from 'zod';
-import { dropReason, family, planeChoice, planeName, siteName } from './fields.ts';
+import { dropReason, family, planeChoice, planeName, requestOf, siteName } from './fields.ts';
 
 const port = z.int().min(0).max(0xffff);
 const byte = z.int().min(0).max(0xff);
@@ -20,19 +20,17 @@ export const generatedFields = {
   segmentSize: z.int().min(1).max(0xffff).optional().describe('Asks for the payload to be cut to this size'),
 };
 
-export const packetRequestSchema = z
-  .strictObject({
-    from: siteName,
-    to: siteName.optional().describe('Sends it to this site whatever its addresses. Needed without hex'),
-    plane: planeChoice.optional(),
-    hex: z
-      .string()
-      .optional()
-      .describe(`The packet, up to ${MAX_PACKET_LENGTH} bytes. White space and colons are ignored`),
-    link: linkName.optional().describe('What hex starts with; ip unless given'),
-    ...generatedFields,
-  })
-  .meta({ examples: [{ from: 'west', to: 'east', protocol: 'tcp', size: 1200 }] });
+export const packetRequestSchema = requestOf({
+  from: siteName,
+  to: siteName.optional().describe('Sends it to this site whatever its addresses. Needed without hex'),
+  plane: planeChoice.optional(),
+  hex: z
+    .string()
+    .optional()
+    .describe(`The packet, up to ${MAX_PACKET_LENGTH} bytes. White space and colons are ignored`),
+  link: linkName.optional().describe('What hex starts with; ip unless given'),
+  ...generatedFields,
+}).meta({ examples: [{ from: 'west', to: 'east', protocol: 'tcp', size: 1200 }] });
 
 const fieldSchema = z.object({
   name: z.string(),

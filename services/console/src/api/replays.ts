@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { countsByName, planeChoice, planeName, siteName } from './fields.ts';
+import { countsByName, planeChoice, planeName, requestOf, siteName } from './fields.ts';
 
-export const replayQuerySchema = z.strictObject({
+export const replayQuerySchema = requestOf({
   from: siteName,
   to: siteName.optional().describe('Sends every packet to this site whatever its addresses'),
   plane: planeChoice.optional(),

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { countsByName } from './fields.ts';
+import { countsByName, requestOf } from './fields.ts';
 
 export const HISTORY_STEP_SECONDS = 1;
 export const HISTORY_SECONDS = 3600;
@@ -23,7 +23,7 @@ export const statusSchema = z.object({
     .describe('Packets since the console started'),
 });
 
-export const historyQuerySchema = z.strictObject({
+export const historyQuerySchema = requestOf({
   seconds: z.coerce.number().int().min(1).max(HISTORY_SECONDS).default(300).describe('How far back to go'),
 });
 

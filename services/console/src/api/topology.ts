@@ -1,6 +1,6 @@
 import { PAYLOAD_KINDS } from '@underpass/dataplane';
 import { z } from 'zod';
-import { dropReason, planeName, siteName } from './fields.ts';
+import { dropReason, planeName, requestOf, siteName } from './fields.ts';
 
 export const MOST_PATHS = 10_000;
 
@@ -33,7 +33,7 @@ export const linkPatchSchema = mergePatch.meta({
   examples: [{ loss: 0.01, via: ['nat'] }],
 });
 
-export const captureQuerySchema = z.strictObject({
+export const captureQuerySchema = requestOf({
   count: z.coerce.number().int().min(1).optional().describe('Ends the stream after this many frames'),
   seconds: z.coerce.number().positive().max(86_400).optional().describe('Ends the stream after this long'),
 });
@@ -55,7 +55,7 @@ export const dropReasonListSchema = z.object({
   reasons: z.record(z.string(), z.string()).describe('Each reason, and what it means'),
 });
 
-export const pathQuerySchema = z.strictObject({ from: siteName.optional(), to: siteName.optional() });
+export const pathQuerySchema = requestOf({ from: siteName.optional(), to: siteName.optional() });
 
 const pathSchema = z.object({
   from: z.string(),

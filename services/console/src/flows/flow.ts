@@ -16,7 +16,7 @@ import { FlowVerifier } from './verifier.ts';
 /** Packets that are due wait this long for credit. Any more are offered all the same, and dropped. */
 const BACKLOG_SECONDS = 1;
 /** The pause between bursts: long enough to make batches of a fast flow, short enough to notice a stop. */
-const PAUSE_MS = { least: 2, most: 50 };
+const PAUSE_MS = { least: 4, most: 50 };
 
 /** Keeps one round of batches well inside the window, however many partitions there are. */
 const MOST_BATCHES_AT_ONCE = 6;
@@ -39,6 +39,8 @@ export class Flow {
   readonly #start = performance.now();
   #end: number | undefined;
   #stopping = false;
+  /** The latest latency, less the link's delay. A busy testbed gets fewer, larger batches, which cost it less. */
+  #queueingMs = 0;
 
   constructor(traffic: Traffic, request: FlowRequest) {
     const route = { ...traffic.route(request), directed: !request.routed };
@@ -130,7 +132,7 @@ export class Flow {
       const due = dueBy(this.#elapsedSeconds());
       if (due > 0) await this.#sendOrWait(due);
       if (tally.offered < total && dueBy(this.#elapsedSeconds()) * 1000 < rate * PAUSE_MS.least) {
-        await sleep(Math.min(PAUSE_MS.most, Math.max(PAUSE_MS.least, 1000 / rate)));
+        await sleep(Math.min(PAUSE_MS.most, Math.max(PAUSE_MS.least, 1000 / rate, this.#queueingMs)));
       }
     }
   }
@@ -163,6 +165,7 @@ export class Flow {
 
   #judge(outcome: Outcome, manifest: Manifest): void {
     for (const { packets } of outcome.deliveries) this.#latency.add(outcome.latencyMs, packets);
+    this.#queueingMs = outcome.latencyMs - this.#traffic.delayOn(this.#request);
     this.#verifier.check(this.#traffic.arena, outcome, manifest);
   }
 }

@@ -38,7 +38,7 @@ export class Traffic {
   }
 
   /** The delay of the route's link or, if its addresses will decide which that is, of the slowest. */
-  delayOn({ from, to }: Route): number {
+  delayOn({ from, to }: RouteRequest): number {
     if (to === undefined || this.#longestDelayMs === 0) return this.#longestDelayMs;
     return this.topology.link(from, to).delayMs;
   }
