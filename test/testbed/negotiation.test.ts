@@ -1,4 +1,5 @@
 import { toHex } from '@support/bytes.ts';
+import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { flowEnd, runFlow, SOUND, sumOf } from '@support/flows.ts';
 import { freeUdpPort, locator, mapRegister, record, udpPeer } from '@support/lisp-control.ts';
 import { ethernet, ipv4, udp } from '@support/packets.ts';
@@ -59,6 +60,20 @@ describe('resolving', () => {
     expect(await testbed.metric('underpass_encapsulation_overhead_bytes_total', { plane: 'gue' })).toBe(
       5000 * (20 + 8 + 12),
     );
+  });
+
+  test('one batch divides among hits, misses and drops, and each flow keeps its order', async () => {
+    const destinations = ['0a020001', '0a070001', '0a030001', '09090909'];
+    const packets = Array.from({ length: 400 }, (_, id) =>
+      ipv4(udp(), { id, destination: destinations[id % 4] }),
+    );
+    const replay = await testbed.post('/v1/replays?from=west', pcapFile(packets, { linkType: 101 }));
+    expect(replay).toMatchObject({ dropped: { 'no-mapping': 100 }, planes: { gue: 100, lisp: 200 } });
+    const delivered = readPcap(await testbed.get(`/v1/replays/${replay.id}/delivered.pcap`)).packets;
+    for (const destination of destinations.slice(0, 3)) {
+      const flowIn = (all) => all.map(toHex).filter((hex) => hex.slice(32, 40) === destination);
+      expect(flowIn(delivered)).toEqual(flowIn(packets));
+    }
   });
 
   test('the longest prefix wins, and a packet sent by name goes to the site named', async () => {
