@@ -114,6 +114,12 @@ export class Encapsulator {
   #sendPieces(whole: Packet, pieces: Iterable<Packet>, tunnel: Tunnel, out: Batch): void {
     const before = out.count + out.verdictCount;
     for (const piece of pieces) {
+      // The plane agreed to the whole packet, and may still have no way to carry a fragment.
+      const refusal = tunnel.refusal(piece);
+      if (refusal) {
+        out.judge(whole.id, refusal);
+        return;
+      }
       this.plan = planChecksums(piece, tunnel);
       this.#wrap(piece, tunnel, out);
     }

@@ -200,6 +200,12 @@ describe('compact LISP', () => {
     ).toEqual(['compact-fragment']);
   });
 
+  test('sends nothing of segments that would need fragmenting', () => {
+    const packet = ipv4(tcp({ payload: pattern(3000), checksum: 'seed' }));
+    const { wire, verdicts } = path('lisp-compact', { mtu: 1280 }).send(packet, { segmentSize: 1500 });
+    expect([wire, verdicts]).toEqual([[], ['compact-fragment', 'compact-fragment']]);
+  });
+
   test('shares a port and a flag with GPE at one site', () => {
     const wire = ['lisp-compact', 'lisp-gpe', 'lisp-compact2', 'lisp'].map(
       (plane) => path(plane, { family: 6 }).send(V4).wire[0],
