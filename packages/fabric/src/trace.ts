@@ -36,7 +36,7 @@ export interface HopReport {
 export interface Hop extends HopReport {
   /** How many pieces the packet is in after the step. */
   readonly count: number;
-  /** The first piece, if any is left. */
+  /** The longest piece, if any is left. */
   readonly packet?: PacketSnapshot | undefined;
   readonly reason?: DropReason | undefined;
 }
@@ -63,6 +63,11 @@ export function snapshotOf(packet: Packet): PacketSnapshot {
   return { hex, kind: packet.kind, checksum: checksumSnapshot(packet) };
 }
 
+/** The first of equals. A GTE connection's handshake comes before the piece that holds the packet. */
+function longestOf(batch: Batch): Packet {
+  return batch.packets().reduce((longest, packet) => (packet.length > longest.length ? packet : longest));
+}
+
 function firstDrop(batch: Batch): DropReason | undefined {
   for (let index = 0; index < batch.verdictCount; index++) {
     const verdict = batch.verdictAt(index);
@@ -76,7 +81,7 @@ export function recordHop(envelope: Envelope, report: HopReport, batch: Batch): 
   envelope.trace?.hops.push({
     ...report,
     count: batch.count,
-    packet: batch.count > 0 ? snapshotOf(batch.at(0)) : undefined,
+    packet: batch.count > 0 ? snapshotOf(longestOf(batch)) : undefined,
     reason: firstDrop(batch),
   });
 }

@@ -3,6 +3,7 @@ import { FlowTable } from './flows/flow-table.ts';
 import { ReplayStore, storageSettings } from './replays/replay-store.ts';
 import { setUpApi } from './routes/api.ts';
 import { addCaptureRoute } from './routes/capture.ts';
+import { addExperimentRoutes } from './routes/experiments.ts';
 import { addFlowRoutes } from './routes/flows.ts';
 import { addMappingRoutes } from './routes/mappings.ts';
 import { addPacketRoutes } from './routes/packets.ts';
@@ -34,6 +35,7 @@ export const start: StartService = async (context) => {
   addPathRoutes(api, traffic);
   addMappingRoutes(api, context);
   addStatusRoutes(api, context, traffic);
+  addExperimentRoutes(api);
   addReferenceRoutes(api);
   await addWebPage(context.app);
 };

@@ -3,6 +3,7 @@ import { readPcap } from '@support/capture-files.ts';
 import { ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { experimentSchema } from '../src/api/experiments.ts';
 import { journeySchema } from '../src/api/packets.ts';
 import { startScriptedTestbed } from './scripted-testbed.ts';
 
@@ -80,6 +81,7 @@ test.each([
   ['PATCH /v1/sites/west', { nic: { tx: 'magic' } }, 400, 'sites.west.nic.tx', /magic/],
   ['PATCH /v1/sites/north', {}, 404, undefined, /north/],
   ['GET /v1/links/west/north/capture', undefined, 404, undefined, /north/],
+  ['GET /v1/experiments/speed', undefined, 404, 'name', /overhead/],
   ['GET /v1/mappings', undefined, 503, undefined, /no map-server/],
 ])('%s with %j is a problem that names the cause', async (route, body, status, field, detail) => {
   const answer = await testbed.request(...route.split(' '), body);
@@ -118,6 +120,13 @@ test('the 33rd open capture is refused until one closes', async () => {
   expect(captures.map(({ status }) => status).sort()).toEqual([...Array(32).fill(200), 429]);
   await Promise.all(captures.map(({ body }) => body.cancel()));
   await (await until(() => open().then((response) => response.ok && response))).body.cancel();
+});
+
+test('an experiment that is listed can be run', async () => {
+  const { experiments } = await testbed.get('/v1/experiments');
+  const result = experimentSchema.parse(await testbed.get('/v1/experiments/overhead'));
+  expect(result).toMatchObject(experiments.find(({ name }) => name === 'overhead'));
+  expect(result.tables[0].rows.length).toBeGreaterThan(0);
 });
 
 test('OpenAPI describes the routes, and /docs shows it', async () => {

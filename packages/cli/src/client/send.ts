@@ -26,7 +26,7 @@ const POLL_MS = 200;
 function hopRow({ service, site, step, count, hex, layers, checksum, reason }: JourneyHop): string[] {
   const place = [`  ${service}`, site, step];
   if (count === 0) return [...place, '', '', reason ? `dropped: ${reason}` : ''];
-  const size = `${count > 1 ? `${count} x ` : ''}${hex.length / 2} B`;
+  const size = `${count > 1 ? `${count} of up to ` : ''}${hex.length / 2} B`;
   return [...place, size, checksum.state ?? '', layers.map(({ name }) => name).join('/')];
 }
 

@@ -71,7 +71,7 @@ const hopSchema = z.object({
   step: z.string(),
   notes: z.array(z.string()).readonly(),
   count: z.int().describe('How many pieces the packet is in after this step'),
-  hex: z.string().describe('The first piece after this step; empty if none is left'),
+  hex: z.string().describe('The longest piece after this step; empty if none is left'),
   layers: z.array(layerSchema).readonly(),
   checksum: checksumSchema,
   bytesSummed: bytesSummedSchema.describe('During this step'),
