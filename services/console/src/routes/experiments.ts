@@ -23,7 +23,7 @@ class ExperimentQueue {
 
 export function addExperimentRoutes(api: Api): void {
   const queue = new ExperimentQueue();
-  const names = EXPERIMENTS.map(({ name }) => name);
+  const names: string[] = EXPERIMENTS.map(({ name }) => name);
 
   api.get(
     '/v1/experiments',
