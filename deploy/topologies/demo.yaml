@@ -5,7 +5,7 @@ sites:
   # west to east: GUE with Remote Checksum Offload. Both accept every plane, so any can be forced.
   west:
     eids: [10.1.0.0/16, "2001:db8:1::/48"]
-    rlocs: [192.0.2.1, "2001:db8:ffff::1"]
+    rlocs: [192.0.2.1, { address: "2001:db8:ffff::1", priority: 2 }]
     planes:
       &every-plane [
         gue,
@@ -26,7 +26,7 @@ sites:
     rco: true
   east:
     eids: [10.2.0.0/16, "2001:db8:2::/48"]
-    rlocs: [192.0.2.2, "2001:db8:ffff::2"]
+    rlocs: [192.0.2.2, { address: "2001:db8:ffff::2", priority: 2 }]
     planes: *every-plane
     compactPrefix: "2001:db8:c1:2::/64"
     compact2Prefix: "2001:db8:c2:2::/64"
