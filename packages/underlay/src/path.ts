@@ -17,7 +17,8 @@ import { forEach, sift } from './sift.ts';
 import type { Station } from './station.ts';
 import { Wire } from './wire.ts';
 import { sumOnInput } from './zero-pass/insertion.ts';
-import { isRedefined, standardise } from './zero-pass/redefined-ipv6.ts';
+import { restoreStandardPacket } from './zero-pass/network.ts';
+import { isRedefined } from './zero-pass/redefined-ipv6.ts';
 
 export interface PathOptions {
   readonly arena: Arena;
@@ -96,6 +97,7 @@ export class Path {
     const position = this.#wires.findIndex(({ from }) => from.index === index);
     const wire = this.#wires[position];
     if (!wire || index < 0) throw new RangeError(`the link has no box ${index + 1}`);
+    // As with a probe, this is nobody's traffic.
     const crossing = new Crossing({ isProbe: true, observer });
     wire.send(frames, crossing, false);
     wire.show(wire.from.kind, frames, crossing);
@@ -154,7 +156,7 @@ export class Path {
     if (isRedefined(packet, link.ipv6Header)) {
       // The error quotes the packet as a host would know it.
       sumOnInput(packet, router.meter);
-      if (!standardise(packet, link.ipv6Header)) return;
+      if (restoreStandardPacket(packet, link.ipv6Header, router.meter)) return;
     }
     const error = timeExceeded(arena, packet, router.index);
     if (!error) return;

@@ -75,6 +75,17 @@ describe('a NAT', () => {
     }
   });
 
+  test.each([
+    [{ hmac: { keyId: 1, key: pattern(16) } }, ['gue-authentication']],
+    [{ hmac: { keyId: 1, key: pattern(16) }, natChecksum: true }, []],
+    [{ checksum: true, natChecksum: true }, ['gue-checksum']],
+    [{ crc: true }, []],
+  ])('breaks the GUE extensions that cover what it changes (%#)', (gue, verdicts) => {
+    expect(rig('gue', { via: ['nat'] }, { settings: { gue } }).cross([ipv4(udp())]).verdicts).toEqual(
+      verdicts,
+    );
+  });
+
   test('says that it translates only the prefix of compact LISP', () => {
     const { wire, steps } = rig('lisp-compact2', { via: ['nat'] }).cross([ipv4(udp(), DF)]);
     expect(wire[0].slice(8, 20)).toEqual(fromHex('3fff0000 00c20001 0a010001'));

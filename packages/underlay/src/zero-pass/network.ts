@@ -1,3 +1,4 @@
+import type { Meter } from '@underpass/checksum';
 import { EtherType, zeroPass, zeroPassIpv6 } from '@underpass/codecs/wire';
 import type { Batch, DropReason, Packet } from '@underpass/dataplane';
 import type { Crossing } from '../crossing.ts';
@@ -85,12 +86,22 @@ function receiveFrame(packet: Packet, to: Station, header: Ipv6Header): DropReas
     return isInserted || insertChecksum(packet, offset, to.meter) ? undefined : 'malformed-outer';
   }
   if (!isInserted) insertNetworkChecksum(packet);
-  if (!isDestination) return undefined;
+  return isDestination ? restoreStandardPacket(packet, header, to.meter) : undefined;
+}
+
+/**
+ * Turns a `complete` packet with a redefined header into the one that its source would have sent without
+ * zero-pass. The zero-pass header must be in its headroom.
+ */
+export function restoreStandardPacket(
+  packet: Packet,
+  header: Ipv6Header,
+  meter: Meter,
+): DropReason | undefined {
+  const offset = zeroPass.offset(packet.view, packet.start - zeroPass.HEADER_LENGTH);
   if (!standardise(packet, header)) return 'bad-outer-checksum';
-  const isFinal = offset === zeroPassIpv6.Field.checksum;
-  return isFinal || insertChecksum(packet, offset - zeroPassIpv6.GROWTH, to.meter)
-    ? undefined
-    : 'malformed-outer';
+  if (offset === zeroPassIpv6.Field.checksum) return undefined;
+  return insertChecksum(packet, offset - zeroPassIpv6.GROWTH, meter) ? undefined : 'malformed-outer';
 }
 
 /** What a source does with its `deferred` packets when no first hop will. */
