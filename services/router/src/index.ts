@@ -1,1 +1,1 @@
-export {};
+export { type RouterOptions, type RunningRouter, startRouter } from './router.ts';

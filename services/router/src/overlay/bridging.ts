@@ -1,0 +1,37 @@
+// Which sites a frame on a TAP device is for.
+
+import { type Prefix, parsePrefix } from '@underpass/codecs';
+import { ethernet, prefixMatches } from '@underpass/codecs/wire';
+import type { Packet } from '@underpass/dataplane';
+
+const GROUP_BIT = 0x01;
+const LINK_LOCAL = ['169.254.0.0/16', 'fe80::/10'].map(parsePrefix);
+
+/** Broadcast or multicast. */
+export function isForGroup({ view, start }: Packet): boolean {
+  return (view.getUint8(start + ethernet.Field.destination) & GROUP_BIT) !== 0;
+}
+
+/** Whether the classified frame holds an IP packet whose destination could be one site's EID. */
+export function hasIpEid(frame: Packet): boolean {
+  const { ip } = frame;
+  return ip.version !== 0 && !isAmong(LINK_LOCAL, frame, ip.destination, ip.addressLength);
+}
+
+/** A frame is for every site unless its MAC or IP destination says otherwise. */
+export function isForSite(frame: Packet, eids: readonly Prefix[]): boolean {
+  const { ip, start } = frame;
+  return (
+    isForGroup(frame) ||
+    !hasIpEid(frame) ||
+    isAmong(eids, frame, ip.destination, ip.addressLength) ||
+    isAmong(eids, frame, start + ethernet.Field.destination, ethernet.ADDRESS_LENGTH)
+  );
+}
+
+function isAmong(prefixes: readonly Prefix[], { memory }: Packet, at: number, length: number): boolean {
+  for (const prefix of prefixes) {
+    if (prefix.address.length === length && prefixMatches(prefix, memory.bytes, at)) return true;
+  }
+  return false;
+}

@@ -1,0 +1,53 @@
+// What follows for a router from its site's place in the topology.
+
+import type { Prefix } from '@underpass/codecs';
+import { Protocol } from '@underpass/codecs/wire';
+import { DEFAULT_SETTINGS, PLANES, type SiteSettings } from '@underpass/dataplane';
+import type { RouterSite } from '@underpass/mapping';
+import { engineSettings, type Site, type Topology } from '@underpass/topology';
+
+/** Behind a UDP socket, the kernel writes the outer checksum and knows nothing of tunnels. */
+const KERNEL_AS_NIC = { tx: 'specific', rx: 'none', tso: false, gro: false, zeroPass: false } as const;
+
+/** A site's `nic` describes the testbed's emulation, and has no say here. */
+export function routerSettings(site: Site): SiteSettings {
+  return { ...engineSettings(site), nic: KERNEL_AS_NIC };
+}
+
+/** The other sites that it can send to. */
+export function peersOf(topology: Topology, site: Site): Site[] {
+  const instances = [site.instance, ...Object.values(site.vlanInstances)];
+  return [...topology.sites.values()].filter((other) => other !== site && instances.includes(other.instance));
+}
+
+/** The locator prefixes of the compact planes that it accepts. */
+export function compactPrefixes({ planes, compactPrefix, compact2Prefix }: SiteSettings): Prefix[] {
+  return [
+    planes.includes('lisp-compact') ? compactPrefix : undefined,
+    planes.includes('lisp-compact2') ? compact2Prefix : undefined,
+  ].filter((prefix) => prefix !== undefined);
+}
+
+/** Whether it may send a packet that no UDP socket could make. */
+export function needsRawSocket({ planes, udpChecksum, zeroChecksumPeers }: SiteSettings): boolean {
+  const needsOne = planes.some(
+    (name) => PLANES[name].protocol === Protocol.gre || PLANES[name].omitsInnerChecksum,
+  );
+  return needsOne || !udpChecksum || zeroChecksumPeers.length > 0;
+}
+
+/** Enough of a peer to make its mapping. Its GUE keys are left out, as this host need not have them. */
+export function mappingSite({
+  eids,
+  rlocs,
+  planes,
+  instance,
+  rco,
+  compactPrefix,
+  compact2Prefix,
+}: Site): RouterSite {
+  return {
+    settings: { ...DEFAULT_SETTINGS, eids, planes, instance, rco, compactPrefix, compact2Prefix },
+    rlocs,
+  };
+}

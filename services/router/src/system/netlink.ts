@@ -1,0 +1,118 @@
+// Requests to rtnetlink(7), so that the router needs no `ip` program.
+
+import { readSync, writeSync } from 'node:fs';
+import { constants } from 'node:os';
+import type { Address, Prefix } from '@underpass/codecs';
+import { Socket } from './socket.ts';
+import { Family, familyOf, versionOf } from './socket-address.ts';
+
+/** struct nlmsghdr. */
+const Header = { length: 0, type: 4, flags: 6, size: 16 } as const;
+const Type = { error: 2, setLink: 19, newRoute: 24, getRoute: 26 } as const;
+const Flag = { request: 0x1, acknowledge: 0x4, exclusive: 0x200, create: 0x400 } as const;
+
+/** struct ifinfomsg, and its attributes. */
+const Link = { index: 4, flags: 8, change: 12, size: 16 } as const;
+const LinkAttribute = { mtu: 4, queueLength: 13, families: 26, maxSegments: 40 } as const;
+const LINK_UP = 1;
+const ADDRESS_GENERATION = { attribute: 8, none: 1 } as const;
+
+/** struct rtmsg, and its attributes. */
+const Route = { family: 0, prefixLength: 1, table: 4, protocol: 5, scope: 6, type: 7, size: 12 } as const;
+const RouteAttribute = { destination: 1, device: 4 } as const;
+const STATIC_PROTOCOL = 4;
+const ROUTE_KINDS = {
+  unicast: { table: 254, scope: 253, type: 1 },
+  local: { table: 255, scope: 254, type: 2 },
+} as const;
+
+const ATTRIBUTE_HEADER_LENGTH = 4;
+const LONGEST_ANSWER = 8192;
+
+const align = (length: number): number => (length + 3) & ~3;
+
+function attribute(type: number, value: Uint8Array | number): Buffer {
+  const data = typeof value === 'number' ? new Uint8Array(Uint32Array.of(value).buffer) : value;
+  const bytes = Buffer.alloc(align(ATTRIBUTE_HEADER_LENGTH + data.length));
+  bytes.writeUInt16LE(ATTRIBUTE_HEADER_LENGTH + data.length);
+  bytes.writeUInt16LE(type, 2);
+  bytes.set(data, ATTRIBUTE_HEADER_LENGTH);
+  return bytes;
+}
+
+/** The kernel has answered by the time that the write returns. */
+function ask(type: number, flags: number, parts: readonly Buffer[]): Buffer {
+  const request = Buffer.concat([Buffer.alloc(Header.size), ...parts]);
+  request.writeUInt32LE(request.length, Header.length);
+  request.writeUInt16LE(type, Header.type);
+  request.writeUInt16LE(Flag.request | flags, Header.flags);
+  const socket = Socket.routing();
+  try {
+    const answer = Buffer.alloc(LONGEST_ANSWER);
+    writeSync(socket.fd, request);
+    return answer.subarray(0, readSync(socket.fd, answer));
+  } finally {
+    socket.close();
+  }
+}
+
+/** Returns the errno, or 0 if it is done. So do the functions below that change something. */
+function change(type: number, flags: number, parts: readonly Buffer[]): number {
+  const answer = ask(type, flags | Flag.acknowledge, parts);
+  return answer.readUInt16LE(Header.type) === Type.error
+    ? Math.abs(answer.readInt32LE(Header.size))
+    : constants.errno.EPROTO;
+}
+
+function setLink(device: number, flags: number, attributes: readonly Buffer[]): number {
+  const link = Buffer.alloc(Link.size);
+  link.writeInt32LE(device, Link.index);
+  link.writeUInt32LE(flags, Link.flags);
+  link.writeUInt32LE(flags, Link.change);
+  return change(Type.setLink, 0, [link, ...attributes]);
+}
+
+export function bringUp(device: number, mtu: number, queueLength: number): number {
+  const attributes = [attribute(LinkAttribute.mtu, mtu), attribute(LinkAttribute.queueLength, queueLength)];
+  return setLink(device, LINK_UP, attributes);
+}
+
+/** The most segments that the kernel may pack into one large packet for the device. */
+export function limitSegments(device: number, count: number): number {
+  return setLink(device, 0, [attribute(LinkAttribute.maxSegments, count)]);
+}
+
+export function omitLinkLocalAddress(device: number): number {
+  const mode = attribute(ADDRESS_GENERATION.attribute, Uint8Array.of(ADDRESS_GENERATION.none));
+  return setLink(device, 0, [attribute(LinkAttribute.families, attribute(Family.ipv6, mode))]);
+}
+
+function routeMessage({ address, length }: Prefix): [Buffer, Buffer] {
+  const route = Buffer.alloc(Route.size);
+  route[Route.family] = familyOf(versionOf(address));
+  route[Route.prefixLength] = length;
+  return [route, attribute(RouteAttribute.destination, address)];
+}
+
+/** A `local` route makes every address of the prefix this host's own. Either kind goes with its device. */
+export function addRoute(kind: keyof typeof ROUTE_KINDS, prefix: Prefix, device: number): number {
+  const [route, destination] = routeMessage(prefix);
+  route[Route.table] = ROUTE_KINDS[kind].table;
+  route[Route.protocol] = STATIC_PROTOCOL;
+  route[Route.scope] = ROUTE_KINDS[kind].scope;
+  route[Route.type] = ROUTE_KINDS[kind].type;
+  const parts = [route, destination, attribute(RouteAttribute.device, device)];
+  return change(Type.newRoute, Flag.create | Flag.exclusive, parts);
+}
+
+/** The device by which a packet to the address would leave, if it has a route. */
+export function deviceTowards(address: Address): number | undefined {
+  const answer = ask(Type.getRoute, 0, routeMessage({ address, length: address.length * 8 }));
+  if (answer.readUInt16LE(Header.type) !== Type.newRoute) return undefined;
+  for (let at = Header.size + Route.size; at < answer.length; at += align(answer.readUInt16LE(at))) {
+    if (answer.readUInt16LE(at + 2) === RouteAttribute.device) {
+      return answer.readUInt32LE(at + ATTRIBUTE_HEADER_LENGTH);
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,63 @@
+import { createSocket, type Socket } from 'node:dgram';
+import { once } from 'node:events';
+import { type Address, formatAddress, parseAddress } from '@underpass/codecs';
+import { Port, sameAddress } from '@underpass/codecs/wire';
+import type { Datagram, Endpoint } from '@underpass/mapping';
+import { anyAddress, versionOf } from '../system/socket-address.ts';
+
+/** A UDP socket for LISP control messages on each of the site's locators, all with the same port. */
+export class ControlSockets {
+  port = 0;
+  onDatagram: (datagram: Datagram) => void = () => {};
+  readonly #sockets = new Map<string, Socket>();
+  readonly #sending = new Set<Promise<unknown>>();
+
+  /** Takes port 4342, unless a map-server on this host wants it. */
+  static async open(locators: readonly Address[], mapServer: Endpoint | undefined): Promise<ControlSockets> {
+    const sockets = new ControlSockets();
+    const isShared = mapServer?.port === Port.lispControl && sharesHost(mapServer.address, locators);
+    sockets.port = isShared ? 0 : Port.lispControl;
+    for (const address of locators) await sockets.#bind(address);
+    return sockets;
+  }
+
+  /** Control messages are repeated until they are answered, so a failure needs no handling. */
+  readonly send = ({ from, to, bytes }: Datagram): void => {
+    const socket = this.#sockets.get(formatAddress(from.address));
+    if (!socket || to.port === 0) return;
+    // It may be called from a `watch`.
+    const sending: Promise<unknown> = new Promise((resolve) => {
+      setImmediate(() => socket.send(bytes, to.port, formatAddress(to.address), resolve));
+    }).then(() => this.#sending.delete(sending));
+    this.#sending.add(sending);
+  };
+
+  /** What has been sent leaves first. */
+  async close(): Promise<void> {
+    const sockets = [...this.#sockets.values()];
+    this.#sockets.clear();
+    await Promise.all(this.#sending);
+    for (const socket of sockets) socket.close();
+  }
+
+  async #bind(address: Address): Promise<void> {
+    const host = formatAddress(address);
+    const socket = createSocket(versionOf(address) === 4 ? 'udp4' : 'udp6');
+    await once(socket.bind(this.port, host), 'listening').catch((cause: Error) => {
+      throw new Error(`cannot bind UDP port ${this.port} of ${host}, for LISP control: ${cause.message}`, {
+        cause,
+      });
+    });
+    this.port = socket.address().port;
+    const to = { address, port: this.port };
+    socket.on('message', (bytes, sender) => {
+      const from = { address: parseAddress(sender.address.replace(/%.*/, '')), port: sender.port };
+      this.onDatagram({ from, to, bytes });
+    });
+    this.#sockets.set(host, socket);
+  }
+}
+
+function sharesHost(mapServer: Address, locators: readonly Address[]): boolean {
+  return [...locators, anyAddress(4), anyAddress(6)].some((address) => sameAddress(address, mapServer));
+}

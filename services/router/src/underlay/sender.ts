@@ -1,0 +1,202 @@
+// Hands the encapsulator's packets to the kernel.
+//
+// A packet whose outer checksum is left to offload goes through a UDP socket, without its outer headers, and
+// a run of like packets goes as one message (UDP GSO). Any other goes whole through a raw socket: GRE, a zero
+// or derived checksum, or a source port that is not ours to choose.
+
+import { constants } from 'node:os';
+import { Meter } from '@underpass/checksum';
+import { ip, udp } from '@underpass/codecs/wire';
+import {
+  type Arena,
+  Batch,
+  completeChecksum,
+  type DropReason,
+  type Packet,
+  type Tunnel,
+} from '@underpass/dataplane';
+import type { Log } from '@underpass/service-kit';
+import type { Counters } from '../counters.ts';
+import { addressOf, describeErrno, errno } from '../system/libc.ts';
+import { Outbox } from '../system/outbox.ts';
+import type { Socket } from '../system/socket.ts';
+import { addressLength } from '../system/socket-address.ts';
+import { ipOptions } from '../system/socket-options.ts';
+import { pathMtu } from './path-mtu.ts';
+import type { SendingSockets } from './sending-sockets.ts';
+
+const { EAGAIN, EHOSTUNREACH, EINVAL, EIO, EMSGSIZE, ENETUNREACH, ENOBUFS } = constants.errno;
+
+const MESSAGES_A_CALL = 64;
+/** The limit of every kernel that has UDP GSO. */
+export const MOST_GSO_SEGMENTS = 64;
+
+const REASONS: Readonly<Record<number, DropReason>> = {
+  [EAGAIN]: 'queue-full',
+  [ENOBUFS]: 'queue-full',
+  [ENETUNREACH]: 'no-route',
+  [EHOSTUNREACH]: 'no-route',
+};
+
+export interface SenderOptions {
+  readonly arena: Arena;
+  /** By IP version. */
+  readonly sockets: ReadonlyMap<number, SendingSockets>;
+  readonly gso: boolean;
+  readonly counters: Counters;
+  readonly log: Log;
+}
+
+export class Sender {
+  readonly meter = new Meter();
+  gso: boolean;
+  readonly #options: SenderOptions;
+  readonly #arenaAddress: number;
+  readonly #outbox = new Outbox(MESSAGES_A_CALL, MOST_GSO_SEGMENTS);
+  readonly #queue = new Batch();
+  /** Of each packet in the queue. */
+  readonly #tunnels: Tunnel[] = [];
+  /** For each message in the outbox, where in the queue the next one starts. */
+  readonly #ends = new Int32Array(MESSAGES_A_CALL);
+
+  constructor(options: SenderOptions) {
+    this.#options = options;
+    this.#arenaAddress = addressOf(options.arena.bytes);
+    this.gso = options.gso && [...options.sockets.values()].every(({ supportsGso }) => supportsGso);
+  }
+
+  /** The packet must stay in the arena until `flush`. */
+  add(packet: Packet, tunnel: Tunnel): void {
+    this.#tunnels[this.#queue.count] = tunnel;
+    this.#queue.add(packet);
+  }
+
+  flush(): void {
+    for (let next = 0; next < this.#queue.count; ) next = this.#sendFrom(next);
+    this.#queue.clear();
+  }
+
+  /** Makes one system call, and returns the first packet that it did not deal with. */
+  #sendFrom(first: number): number {
+    const outbox = this.#outbox;
+    const socket = this.#socketFor(this.#queue.at(first));
+    if (!socket) {
+      this.#options.counters.drop('io-error');
+      return first + 1;
+    }
+    let next = first;
+    do {
+      const packet = this.#queue.at(next);
+      next = packet.checksum === 'partial' ? this.#addDatagrams(next) : this.#addWhole(next);
+      this.#ends[outbox.count - 1] = next;
+    } while (next < this.#queue.count && !outbox.isFull && this.#socketFor(this.#queue.at(next)) === socket);
+
+    const sent = outbox.send(socket.fd);
+    if (sent <= 0) return this.#recover(errno(), first, this.#ends[0] ?? next);
+    this.#options.counters.transfers.socketSend += sent;
+    return this.#ends[sent - 1] ?? next;
+  }
+
+  /** Leaves the packet `partial` only if the socket is a UDP one. */
+  #socketFor(packet: Packet): Socket | undefined {
+    const version = versionOf(packet);
+    const sockets = this.#options.sockets.get(version);
+    if (packet.checksum !== 'partial') return sockets?.raw;
+    const socket = sockets?.udp.get(packet.view.getUint16(packet.checksumStart + udp.Field.sourcePort));
+    if (socket) return socket;
+    completeChecksum(packet, this.meter);
+    return sockets?.raw;
+  }
+
+  #addWhole(index: number): number {
+    const packet = this.#queue.at(index);
+    this.#outbox.begin(versionOf(packet), packet.view, destinationOf(packet), 0);
+    this.#outbox.addPart(this.#arenaAddress + packet.start, packet.length);
+    return index + 1;
+  }
+
+  #addDatagrams(first: number): number {
+    const outbox = this.#outbox;
+    const head = this.#queue.at(first);
+    const { view, start, checksumStart: header } = head;
+    const version = versionOf(head);
+    outbox.begin(version, view, destinationOf(head), view.getUint16(header + udp.Field.destinationPort));
+    outbox.setSource(version, view, start + ip.addressesField(version));
+    outbox.setOption(ipOptions(version).trafficClass, ip.trafficClass(view, start));
+    outbox.setOption(ipOptions(version).ttl, ip.ttl(view, start));
+
+    const headers = header + udp.HEADER_LENGTH - start;
+    const end = this.gso ? this.#endOfRun(first, headers) : first + 1;
+    if (end > first + 1) outbox.setSegmentSize(head.length - headers);
+    for (let index = first; index < end; index++) {
+      const packet = this.#queue.at(index);
+      outbox.addPart(this.#arenaAddress + packet.start + headers, packet.length - headers);
+    }
+    return end;
+  }
+
+  /** A run's datagrams have the same outer headers and length, though the last may be shorter. */
+  #endOfRun(first: number, headers: number): number {
+    const head = this.#queue.at(first);
+    const limit = Math.min(this.#queue.count, first + MOST_GSO_SEGMENTS);
+    let length = head.length;
+    for (let index = first + 1; index < limit; index++) {
+      const packet = this.#queue.at(index);
+      length += packet.length - headers;
+      if (packet.length > head.length || length > ip.MAX_LENGTH || !haveSameHeaders(head, packet))
+        return index;
+      if (packet.length < head.length) return index + 1;
+    }
+    return limit;
+  }
+
+  /** Deals with the failure of the message that held the packets in `[first, end)`. */
+  #recover(code: number, first: number, end: number): number {
+    const { counters, log } = this.#options;
+    // Older kernels call a GSO message that exceeds the MTU merely invalid.
+    if ((code === EMSGSIZE || code === EINVAL) && this.#lowerMtu(first)) {
+      counters.drop('too-big', end - first);
+    } else if (end > first + 1 && (code === EIO || code === EINVAL)) {
+      log.warn(`UDP GSO fails here (${describeErrno(code)}), so datagrams will be sent one by one`);
+      this.gso = false;
+      return first;
+    } else {
+      counters.drop(REASONS[code] ?? 'io-error', end - first);
+    }
+    return end;
+  }
+
+  /** Returns whether the packet exceeds its path's MTU. If so, the sender of the next such packet is told. */
+  #lowerMtu(index: number): boolean {
+    const packet = this.#queue.at(index);
+    const tunnel = this.#tunnels[index];
+    const at = destinationOf(packet);
+    const mtu = pathMtu(packet.memory.bytes.subarray(at, at + addressLength(versionOf(packet))));
+    if (!tunnel || mtu === undefined || packet.length <= mtu) return false;
+    tunnel.mtu = Math.min(tunnel.mtu, mtu);
+    return true;
+  }
+}
+
+function versionOf({ kind }: Packet): number {
+  return kind === 'ipv4' ? 4 : 6;
+}
+
+function destinationOf(packet: Packet): number {
+  const version = versionOf(packet);
+  return packet.start + ip.addressesField(version) + addressLength(version);
+}
+
+function haveSameHeaders(head: Packet, packet: Packet): boolean {
+  const { view, start } = head;
+  if (packet.checksum !== 'partial' || packet.kind !== head.kind) return false;
+  const shift = packet.start - start;
+  const portsEnd = head.checksumStart + udp.Field.length;
+  for (let at = start + ip.addressesField(versionOf(head)); at < portsEnd; at += 4) {
+    if (view.getInt32(at) !== view.getInt32(at + shift)) return false;
+  }
+  return (
+    ip.trafficClass(view, start) === ip.trafficClass(view, packet.start) &&
+    ip.ttl(view, start) === ip.ttl(view, packet.start)
+  );
+}
