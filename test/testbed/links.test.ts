@@ -128,6 +128,7 @@ describe('zero-pass', () => {
     expect(journey.bytesSummed.receiverHost).toBeLessThan(200);
     const [transmit] = nicHops(journey);
     expect(transmit.hex.slice(24, 36)).toBe('88b5002e86dd');
+    expect(transmit.checksum).toEqual({ state: 'deferred', start: 58, offset: 6 });
     expect(transmit.layers.filter(({ problem }) => problem)).toEqual([]);
   });
 

@@ -9,9 +9,7 @@ export {
   BOX_KINDS,
   CLEAN_LINK,
   DAMAGE_PLACES,
-  type DamagePlace,
   IPV6_HEADERS,
-  type LinkEnd,
   type LinkSettings,
   ZERO_PASS_REFUSALS,
 } from './settings.ts';

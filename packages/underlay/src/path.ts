@@ -4,6 +4,7 @@ import { Adapter } from './adapter.ts';
 import { timeExceeded } from './boxes/router.ts';
 import { BOXES } from './boxes/table.ts';
 import { Crossing, type Observer } from './crossing.ts';
+import { describeLink } from './describe.ts';
 import { type Damage, Faults } from './faults.ts';
 import {
   boxName,
@@ -78,10 +79,10 @@ export class Path {
     if (frames.count === 0) return crossing;
 
     const [first] = this.#wires;
+    observer?.note(describeLink(link));
     if (!isProbe) {
       this.#faults.strikeOnWire(frames, crossing, first.isZeroPass);
       if (link.reorder > 0) this.#faults.reorder(frames, crossing);
-      if (link.delayMs > 0) observer?.note(`The link delays the frame by ${link.delayMs} ms.`);
     }
     first.show('link', frames, crossing);
     this.#forward(frames, crossing, 0);

@@ -76,7 +76,7 @@ export class Wire {
   #showDiscarded(batch: Batch, { observer }: Crossing): void {
     if (!observer) return;
     const packet = batch.at(0);
-    const { start, checksum } = packet;
+    const { start } = packet;
     const first = new Batch();
     first.add(packet);
     enterNetwork(first, this.from, 'standard', new Crossing({ observer }));
@@ -88,6 +88,5 @@ export class Wire {
     observer.note('The sender has kept the packet, and sends it again.');
     showZeroPassFrame(observer, 'zero-pass discovery', first);
     packet.start = start;
-    packet.checksum = checksum;
   }
 }

@@ -5,7 +5,7 @@ import { Crossing, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
 import type { DelayLine, DelayLineOwner } from './delay-line.ts';
 import { Links } from './links.ts';
-import { destinationSite } from './routes.ts';
+import { destinationSite, haveSameDestination } from './routes.ts';
 import { Tracer } from './tracer.ts';
 
 /** Takes each message from an encapsulator across its link, to the decapsulator. */
@@ -51,7 +51,8 @@ export class Carrier implements DelayLineOwner {
   #divertStrays(envelope: Envelope, packets: Batch): void {
     const { owners } = this.links;
     for (let index = 0; index < packets.count; ) {
-      const site = destinationSite(owners, packets.at(index));
+      const isAsBefore = index > 0 && haveSameDestination(packets.at(index - 1), packets.at(index));
+      const site = isAsBefore ? envelope.to : destinationSite(owners, packets.at(index));
       if (site === envelope.to) {
         index++;
         continue;

@@ -2,6 +2,7 @@ import { parseAddress } from '@underpass/codecs';
 import { icmp, ip, Protocol } from '@underpass/codecs/wire';
 import type { Arena, Packet } from '@underpass/dataplane';
 import type { Ipv6Header } from '../settings.ts';
+import { defer } from '../zero-pass/insertion.ts';
 import { accountForHop, isRedefined } from '../zero-pass/redefined-ipv6.ts';
 
 /** The address of the first box in `via`. Those of the others count up from it. */
@@ -40,7 +41,6 @@ export function timeExceeded(arena: Arena, packet: Packet, index: number): Packe
   bytes.fill(0, message, message + icmp.HEADER_LENGTH);
   view.setUint8(message + icmp.Field.type, (version === 4 ? icmp.Type : icmp.TypeV6).timeExceeded);
   bytes.copyWithin(message + icmp.HEADER_LENGTH, packet.start, packet.start + quoted);
-  error.setPartial(message, icmp.Field.checksum);
-  error.checksum = 'deferred';
+  defer(error, message, icmp.Field.checksum);
   return error;
 }

@@ -24,16 +24,16 @@ const ROUTER_NOTES: Readonly<Record<Ipv6Header, string>> = {
 };
 
 function route(batch: Batch, { ipv6Header, observer, onExpiry }: BoxContext): void {
-  observer?.note(ROUTER_NOTES[batch.at(0).kind === 'ipv6' ? ipv6Header : 'standard']);
   sift(batch, (packet) => {
     if (lowerTtl(packet, ipv6Header)) return undefined;
     onExpiry(packet);
     return 'ttl-expired';
   });
+  if (batch.count > 0) observer?.note(ROUTER_NOTES[batch.at(0).kind === 'ipv6' ? ipv6Header : 'standard']);
 }
 
 function bridge(_batch: Batch, { observer }: BoxContext): void {
-  observer?.note('The bridge forwards the packet unchanged.');
+  observer?.note('The bridge forwards the frame, and leaves the TTL alone.');
 }
 
 function nat(batch: Batch, { station, receiver, observer }: BoxContext): void {

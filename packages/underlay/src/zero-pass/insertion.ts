@@ -71,6 +71,12 @@ export function sumOnInput(packet: Packet, meter: Meter): void {
   packet.setComplete(packet.memory.sum(packet.start, packet.end, meter));
 }
 
+/** Marks the field `offset` bytes after `start` as left to the first hop. */
+export function defer(packet: Packet, start: number, offset: number): void {
+  packet.setPartial(start, offset);
+  packet.checksum = 'deferred';
+}
+
 /** Of a `deferred` packet's field, from its first byte. */
 export function deferredOffset(packet: Packet): number {
   return packet.checksumStart + packet.checksumOffset - packet.start;

@@ -6,7 +6,7 @@ import { etherTypeOf } from '../frame.ts';
 import type { Ipv6Header } from '../settings.ts';
 import { forEach, sift } from '../sift.ts';
 import type { Station } from '../station.ts';
-import { deferredOffset, findChecksumField, insertChecksum, sumOnInput } from './insertion.ts';
+import { defer, deferredOffset, findChecksumField, insertChecksum, sumOnInput } from './insertion.ts';
 import { insertNetworkChecksum, isRedefined, redefine, standardise } from './redefined-ipv6.ts';
 
 /** Puts the zero-pass header on a batch at the edge of a zero-pass network: its source, or a box. */
@@ -14,8 +14,6 @@ export function enterNetwork(batch: Batch, from: Station, header: Ipv6Header, { 
   forEach(batch, (packet) => {
     if (isRedefined(packet, header)) pushRedefinedHeaders(packet, header);
     else pushHeader(packet, from);
-    // From here on, only the bytes say what is left to do.
-    packet.checksum = 'none';
   });
   observer?.note(describeHeader(batch.at(0), from));
 }
@@ -37,6 +35,7 @@ function pushHeader(packet: Packet, from: Station): void {
 function pushRedefinedHeaders(packet: Packet, header: Ipv6Header): void {
   redefine(packet, header);
   const offset = packet.checksum === 'deferred' ? deferredOffset(packet) : zeroPassIpv6.Field.checksum;
+  defer(packet, packet.start, zeroPassIpv6.Field.checksum);
   zeroPass.write(packet.view, packet.push(zeroPass.HEADER_LENGTH), offset, EtherType.zeroPassIpv6);
 }
 
@@ -61,6 +60,7 @@ export function receiveFrames(batch: Batch, to: Station, header: Ipv6Header, { o
   const isFirstHop = !zeroPass.isInserted(batch.at(0).view, batch.at(0).start);
   const before = to.meter.bytes;
   sift(batch, (packet) => receiveFrame(packet, to, header));
+  if (to.kind !== 'site') forEach(batch, markFinal);
   if (isFirstHop) {
     observer?.note(
       `As the first hop, ${to.name} sums the packet on input and inserts the checksum: ${to.meter.bytes - before} bytes summed.`,
@@ -72,6 +72,11 @@ export function receiveFrames(batch: Batch, to: Station, header: Ipv6Header, { o
   }
 }
 
+function markFinal(packet: Packet): void {
+  packet.checksum = 'final';
+}
+
+/** Goes by the frame's bytes alone, as the sender's descriptor does not cross a wire. */
 function receiveFrame(packet: Packet, to: Station, header: Ipv6Header): DropReason | undefined {
   const { view, start: at } = packet;
   const offset = zeroPass.offset(view, at);
@@ -112,7 +117,7 @@ export function sumAtSource(batch: Batch, from: Station): void {
     const offset = deferredOffset(packet);
     sumOnInput(packet, meter);
     const isInserted = insertChecksum(packet, offset, meter);
-    packet.checksum = 'final';
+    markFinal(packet);
     return isInserted ? undefined : 'malformed-outer';
   });
 }

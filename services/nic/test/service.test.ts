@@ -1,0 +1,78 @@
+import { startBroker } from '@support/broker.ts';
+import { arena } from '@support/engine.ts';
+import { ipv4, udp } from '@support/packets.ts';
+import { until } from '@support/wait.ts';
+import { Arena, Batch } from '@underpass/dataplane';
+import { newEnvelope, openInbox, Stage, sendMessage, watchLink } from '@underpass/fabric';
+import { startService } from '@underpass/service-kit';
+import { Topology } from '@underpass/topology';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { start } from '../src/index.ts';
+
+const site = (number) => ({ eids: [`10.${number}.0.0/16`], rlocs: [`192.0.2.${number}`] });
+
+/** The service, between a sender and a stand-in for every decapsulator. Packets go from west toward east. */
+async function startNic(links = []) {
+  vi.stubEnv('UNDERPASS_LOG', 'silent');
+  const broker = await startBroker();
+  onTestFinished(() => broker.stop());
+  const topology = new Topology({ sites: { west: site(1), east: site(2), north: site(3) }, links });
+  const service = await startService(start, { role: 'nic', topology, broker: { urls: [broker.url] } });
+  onTestFinished(() => service.close());
+  const { fabric } = service.context;
+
+  const fates = {};
+  const note = ({ verdicts }) =>
+    Object.assign(fates, Object.fromEntries(verdicts.map(({ id, reason }) => [id, reason])));
+  const inbox = openInbox(fabric, ({ envelope }) => note(envelope));
+  new Stage(fabric, new Arena(1 << 20)).listen('decapsulator', undefined, (envelope, batch) => {
+    note(envelope);
+    for (const { id } of batch.packets()) fates[id] = envelope.to;
+  });
+
+  /** `hosts` gives the last byte of each packet's outer destination, by its id. */
+  async function send(hosts, fields = {}) {
+    const batch = new Batch();
+    for (const [id, host] of Object.entries(hosts)) {
+      batch.add(arena.load(ipv4(udp(), { destination: `c000020${host}` }), 'ipv4', Number(id)));
+    }
+    sendMessage(
+      fabric,
+      'nic',
+      newEnvelope({ job: 1, replyTo: inbox.name, from: 'west', to: 'east', ...fields }),
+      batch,
+    );
+    await until(() => Object.keys(hosts).every((id) => id in fates), 'every packet to be accounted for');
+    return fates;
+  }
+  return { fabric, send, metrics: async () => (await fetch(`${service.url}/metrics`)).text() };
+}
+
+test("the outer destination picks the site and the link, and nobody's address is a counted drop", async () => {
+  const nic = await startNic([{ between: ['west', 'north'], via: ['block-udp'] }]);
+  expect(await nic.send({ 0: 2, 1: 9, 2: 3, 3: 2, 4: 2, 5: 1, 6: 9 })).toEqual({
+    0: 'east',
+    1: 'no-route',
+    2: 'udp-blocked',
+    3: 'east',
+    4: 'east',
+    5: 'west',
+    6: 'no-route',
+  });
+  expect(await nic.metrics()).toMatch(/^underpass_dropped_packets_total\{.*"no-route".*\} 2$/m);
+});
+
+test('a probe is in no capture and no metric', async () => {
+  const nic = await startNic();
+  const captured = [];
+  const watcher = watchLink(nic.fabric, ['east', 'west'], (frames) =>
+    captured.push(...frames.map(({ id }) => id)),
+  );
+  onTestFinished(() => watcher.stop());
+  await nic.send({ 1: 2, 2: 9 }, { probe: true });
+  await nic.send({ 3: 2 });
+  await until(() => captured.length > 0, 'a captured frame');
+  expect(captured).toEqual([3]);
+  expect(await nic.metrics()).toMatch(/^underpass_wire_frames_total\{.*\} 1$/m);
+  expect(await nic.metrics()).not.toContain('no-route');
+});
