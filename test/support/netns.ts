@@ -8,6 +8,8 @@ import { ROOT } from './paths.ts';
 
 /** Nothing that a test starts outlives this, even if the test's own process is killed. */
 const LIFETIME_SECONDS = 900;
+/** Bash reads the user's start-up files when its input is a socket, as Node's pipes are. */
+const BASH = ['bash', '--norc', '-o', 'pipefail'];
 const live = new Set<Host>();
 
 process.on('exit', removeHosts);
@@ -32,12 +34,12 @@ export class Host {
 
   /** Runs a short script that stops at its first error, and gives its output. For set-up: it blocks. */
   sh(script: string): string {
-    return ip('netns', 'exec', this.name, 'timeout', '60', 'bash', '-euo', 'pipefail', '-c', script);
+    return ip('netns', 'exec', this.name, 'timeout', '60', ...BASH, '-euc', script);
   }
 
   /** Runs a script to its end, whatever its status. */
   async run(script: string, options = {}) {
-    const run = this.spawn(['bash', '-o', 'pipefail', '-c', script], { seconds: 60, ...options });
+    const run = this.spawn([...BASH, '-c', script], { seconds: 60, ...options });
     run.child.stdin.end();
     return { status: await run.exited, stdout: run.stdout(), stderr: run.stderr() };
   }
