@@ -21,7 +21,8 @@ export async function* unpacked(source: ByteSource): AsyncGenerator<Uint8Array> 
     while (head.length < MAGIC.length) {
       const next = await chunks.next();
       if (next.done) break;
-      head = head.length === 0 ? next.value : Buffer.concat([head, next.value]);
+      const isEnough = head.length === 0 && next.value.length >= MAGIC.length;
+      head = isEnough ? next.value : Buffer.concat([head, next.value]);
     }
     const whole = prepended(head, chunks);
     yield* MAGIC.every((byte, index) => head[index] === byte) ? gunzipped(whole) : whole;
@@ -40,7 +41,7 @@ async function* gunzipped(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uin
   // With a sync flush, a file that was cut short gives up all that it holds instead of failing.
   const gunzip = createGunzip({ chunkSize: OUTPUT_CHUNK_SIZE, finishFlush: constants.Z_SYNC_FLUSH });
   // An error in the source reaches the loop below, through the stream that `pipeline` destroys with it.
-  pipeline(Readable.from(source, { highWaterMark: 1 }), gunzip, () => {});
+  pipeline(Readable.from(copies(source), { highWaterMark: 1 }), gunzip, () => {});
   let output = 0;
   try {
     for await (const chunk of gunzip as AsyncIterable<Buffer>) {
@@ -54,6 +55,11 @@ async function* gunzipped(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uin
     if (!isZlibError(error)) throw error;
     throw new CaptureError(`the gzip data is damaged: ${error.message}`, { cause: error });
   }
+}
+
+/** The unpacker reads ahead, so it cannot rely on a chunk staying as it is. */
+async function* copies(source: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of source) yield Buffer.from(chunk);
 }
 
 function isZlibError(error: unknown): error is Error {

@@ -8,7 +8,8 @@ const MAX_BATCH_BYTES = 1 << 18;
 /**
  * Reads pcap or pcapng, plain or gzipped, recognised by content. Iterate over it once; each step gives
  * the records that one chunk completed, at least one. It pulls from the source only as it is iterated.
- * Records are views of the source's chunks, so the source must not reuse them.
+ * Records are views of the source's chunks. A source that reuses one buffer is quicker, and then
+ * records are valid only until the next step.
  *
  * A bad file throws `CaptureError`, after the records that precede the damage.
  */

@@ -147,6 +147,20 @@ describe.each(Object.entries(FILES))('%s', (_, file) => {
     );
   });
 
+  test.each([1, 50])('reads from a source that reuses a buffer of %i bytes', async (size) => {
+    function* reusing() {
+      const buffer = new Uint8Array(size);
+      for (let at = 0; at < file.length; at += size) {
+        buffer.set(file.subarray(at, at + size));
+        yield buffer.subarray(0, file.length - at);
+      }
+    }
+    const packets = [];
+    for await (const records of new CaptureReader(reusing()))
+      packets.push(...records.map(({ bytes }) => bytes.slice()));
+    expect(packets).toEqual(PACKETS);
+  });
+
   test('cut inside a record, it gives the whole records and a warning', async () => {
     const { packets, reader } = await readAll(file.subarray(0, file.length - 40));
     expect(packets).toEqual(PACKETS.slice(0, 2));

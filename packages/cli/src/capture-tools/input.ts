@@ -1,4 +1,5 @@
-import { createReadStream, fstatSync, openSync, type Stats } from 'node:fs';
+import { closeSync, createReadStream, fstatSync, openSync, readSync, type Stats } from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
 import {
   CaptureError,
   CaptureReader,
@@ -33,8 +34,9 @@ export class CaptureInput {
 
     const isVisible = process.stderr.isTTY && !(printsToStandardOutput && process.stdout.isTTY);
     this.#progress = new Progress(isVisible, this.stats.isFile() ? this.stats.size : 0);
-    const stream = isStandard ? process.stdin : createReadStream(path, { fd, highWaterMark: READ_SIZE });
-    this.#reader = new CaptureReader(this.#measured(stream));
+    const pipe = (): AsyncIterable<Uint8Array> =>
+      isStandard ? process.stdin : createReadStream(path, { fd });
+    this.#reader = new CaptureReader(this.#measured(this.stats.isFile() ? fileChunks(fd) : pipe()));
   }
 
   get linkType(): number {
@@ -45,6 +47,7 @@ export class CaptureInput {
     return this.#reader.precision;
   }
 
+  /** Each batch is valid until the next is asked for. */
   async *batches(): AsyncGenerator<CaptureRecord[]> {
     try {
       for await (const records of this.#reader) {
@@ -68,4 +71,15 @@ export class CaptureInput {
       yield chunk;
     }
   }
+}
+
+/** One buffer, read into again and again, stays in the processor's cache and makes no work for the collector. */
+async function* fileChunks(fd: number): AsyncGenerator<Uint8Array> {
+  const buffer = new Uint8Array(READ_SIZE);
+  for (let length = readSync(fd, buffer); length > 0; length = readSync(fd, buffer)) {
+    yield buffer.subarray(0, length);
+    // Signals are handled between turns of the event loop.
+    await setImmediate();
+  }
+  if (fd !== STANDARD_INPUT) closeSync(fd);
 }
