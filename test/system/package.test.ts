@@ -1,0 +1,105 @@
+import { execFile } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { ROOT } from '@support/paths.ts';
+import { startProgram } from '@support/program.ts';
+import { consoleClient } from '@support/testbed.ts';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+
+const INSTALL_TIMEOUT_MS = 400_000;
+const scratch = mkdtempSync(join(tmpdir(), 'underpass-package-'));
+afterAll(() => rmSync(scratch, { recursive: true }));
+
+/** A user's shell: no settings of an npm that may be running this test, and no broker fetched earlier. */
+const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) => !/^npm_(config_local|config_prefix|lifecycle|package|command)/.test(name),
+    ),
+  ),
+  XDG_CACHE_HOME: join(scratch, 'cache'),
+  // These two only save time: they reuse what was downloaded and compiled for the checkout.
+  npm_config_prefer_offline: 'true',
+  TURBO_CACHE_DIR: join(ROOT, '.turbo/cache'),
+};
+const run = async (cwd, program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
+
+/** A fresh clone of the working tree. Packing the checkout itself would rebuild it under the other tests. */
+const repository = join(scratch, 'repository');
+beforeAll(async () => {
+  const files = (
+    await run(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')
+  ).split('\0');
+  for (const file of files.filter((each) => each && existsSync(join(ROOT, each))))
+    cpSync(join(ROOT, file), join(repository, file));
+  const git = (...args) =>
+    run(repository, 'git', '-c', 'user.name=test', '-c', 'user.email=test@localhost', ...args);
+  await git('init');
+  await git('add', '--all');
+  await git('commit', '--quiet', '--message', 'Snapshot');
+});
+
+async function packedTarball() {
+  const [{ filename, files }] = JSON.parse(await run(repository, 'npm', 'pack', '--json'));
+  expect(files.map(({ path }) => path).filter((path) => /^(test|packages|services)\//.test(path))).toEqual(
+    [],
+  );
+  return join(repository, filename);
+}
+
+const gitUrl = () => `git+file://${repository}`;
+
+const CONSUMER = `
+import * as capture from 'underpass/capture';
+import * as checksum from 'underpass/checksum';
+import { type Address, formatAddress, parseAddress } from 'underpass/codecs';
+import * as gte from 'underpass/gte';
+
+const address: Address = parseAddress('2001:DB8:0::1');
+// @ts-expect-error The types are real, and not any.
+export const wrong = () => formatAddress('text');
+console.log(formatAddress(address), [capture, checksum, gte].every((each) => Object.keys(each).length > 0));
+`;
+
+describe.each([
+  ['npm pack', packedTarball],
+  ['a git URL', gitUrl],
+])('installed from %s', (name, source) => {
+  const project = join(scratch, name);
+
+  test('underpass up works outside the checkout, with its web page', {
+    timeout: INSTALL_TIMEOUT_MS,
+  }, async () => {
+    mkdirSync(project);
+    writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+    await run(project, 'npm', 'install', '--no-audit', '--no-fund', await source());
+    expect(readdirSync(join(project, 'node_modules'))).not.toContain('@underpass');
+
+    const command = [join(project, 'node_modules/.bin/underpass'), 'up', '--port', '0'];
+    const up = await startProgram(command, { cwd: project, env }, /console is at (\S+)\n/);
+    onTestFinished(() => up.stop());
+    const testbed = consoleClient(up.match[1]);
+    const journey = await testbed.send({ from: 'west', to: 'east', protocol: 'tcp', size: 1200 });
+    expect(journey).toMatchObject({ outcome: 'delivered', plane: 'gue' });
+
+    const [, script] = /<script[^>]* src="([^"]+)"/.exec(String(await testbed.get('/')));
+    expect((await testbed.get(new URL(script, testbed.url).pathname)).length).toBeGreaterThan(10_000);
+  });
+
+  test('the libraries import, with their types', async () => {
+    writeFileSync(join(project, 'consumer.ts'), CONSUMER);
+    const types = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules/@types')];
+    await run(
+      project,
+      join(ROOT, 'node_modules/.bin/tsc'),
+      '--strict',
+      '--module',
+      'nodenext',
+      ...types,
+      'consumer.ts',
+    );
+    expect(await run(project, process.execPath, 'consumer.js')).toBe('2001:db8::1 true\n');
+  });
+});
