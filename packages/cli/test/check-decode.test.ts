@@ -110,4 +110,14 @@ describe('decode', () => {
     expect([names(first), first.messages]).toEqual([['ipv6', 'tcp', 'gte'], undefined]);
     expect(second.messages.map(names)).toEqual([['gue', 'ipv4', 'tcp']]);
   });
+
+  test('the messages shown for one segment are bounded', async () => {
+    const payload = Buffer.alloc(8 * 4100, fromHex('00000004 003b0000'));
+    const { stdout, stderr } = await run(
+      ['decode', '-', '--json'],
+      [ipv4(tcp({ destinationPort: 6080, payload }))],
+    );
+    expect(JSON.parse(stdout).messages).toHaveLength(4096);
+    expect(stderr).toContain('left out 4 GTE messages');
+  });
 });

@@ -1,6 +1,7 @@
 import type { CaptureRecord } from '@underpass/capture';
 import type { PlaneName } from '@underpass/dataplane';
 import { dissect, type Field, GteStreams, type Layer, Walker } from '@underpass/inspect';
+import { warn } from '../exit.ts';
 import { CaptureInput } from './input.ts';
 import { inspectable } from './packet.ts';
 import { writeTo } from './sink.ts';
@@ -9,6 +10,8 @@ import { counted, warnOfBrokenStreams } from './wording.ts';
 /** A packet prints as kilobytes of text, so text is written well before a batch ends. */
 const FLUSH_LENGTH = 1 << 16;
 const NAME_WIDTH = 26;
+/** A 64 kB segment holds fewer IP packets than this. Dissected, each takes kilobytes of memory. */
+const MAX_MESSAGES = 4096;
 
 export interface DecodeOptions {
   readonly json?: boolean;
@@ -63,9 +66,11 @@ class Decoder {
   readonly #plane: PlaneName | undefined;
   readonly #walker = new Walker();
   readonly #streams = new GteStreams((bytes, options) => {
-    this.#messages.push({ length: bytes.length, layers: dissect(bytes, options) });
+    if (this.#messages.length === MAX_MESSAGES) this.#notShown++;
+    else this.#messages.push({ length: bytes.length, layers: dissect(bytes, options) });
   });
   #lost = 0;
+  #notShown = 0;
   #messages: Message[] = [];
   #index = 0;
 
@@ -93,6 +98,10 @@ class Decoder {
   finish(): readonly Message[] {
     this.#messages = [];
     warnOfBrokenStreams(this.#lost + this.#streams.close());
+    if (this.#notShown > 0)
+      warn(
+        `left out ${counted(this.#notShown, 'GTE message')} past the limit of ${MAX_MESSAGES} for one segment`,
+      );
     return this.#messages;
   }
 }
