@@ -12,6 +12,7 @@ export interface Testbed {
   /** Those that can send and receive here: all but the external ones. */
   readonly localSites: readonly SiteView[];
   readonly planes: readonly Plane[];
+  readonly writtenLinks: readonly LinkView[];
   /** Undefined for a clean link that the topology leaves implied. */
   writtenLink(a: string, b: string): LinkView | undefined;
   refresh(): Promise<void>;
@@ -36,6 +37,7 @@ export function useTestbed(): { readonly testbed: Testbed | undefined; readonly 
       sites,
       localSites: sites.filter((site) => !site.external),
       planes,
+      writtenLinks: topology.links,
       writtenLink: (a, b) => links.get(pairKey(a, b)),
       refresh,
     };

@@ -24,17 +24,19 @@ export function useIsolation(series: readonly Series[]): Isolation {
 }
 
 interface LegendProps {
+  /** What the series are. */
+  readonly title?: string | undefined;
   readonly series: readonly Series[];
   readonly columns: readonly LegendColumn[];
   readonly isolation: Isolation;
 }
 
-export function Legend({ series, columns, isolation: { drawn, toggle } }: LegendProps): VNode {
+export function Legend({ title, series, columns, isolation: { drawn, toggle } }: LegendProps): VNode {
   return (
     <table class="legend">
       <thead>
         <tr>
-          <td />
+          <td class="legend-title">{title}</td>
           {columns.map(({ heading }, index) => (
             <th key={index}>{heading}</th>
           ))}

@@ -29,7 +29,7 @@ export interface ChartStyle {
   readonly yAxis: uPlot.Axis;
   readonly cursor?: uPlot.Cursor;
   readonly hooks?: uPlot.Hooks.Arrays;
-  line(color: string): uPlot.Series;
+  line(color: string, index: number): uPlot.Series;
 }
 
 function optionsFor({ series, height, style, onHover }: LineChartProps, element: HTMLElement): uPlot.Options {
@@ -43,7 +43,7 @@ function optionsFor({ series, height, style, onHover }: LineChartProps, element:
   return {
     width: element.clientWidth,
     height,
-    padding: [12, 24, 0, 0],
+    padding: [12, 30, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false, setScale: false }, ...style.cursor },
     scales: style.scales,
@@ -53,10 +53,10 @@ function optionsFor({ series, height, style, onHover }: LineChartProps, element:
     ],
     series: [
       {},
-      ...series.map(({ color }) => ({
+      ...series.map(({ color }, index) => ({
         stroke: resolveColor(color),
         width: 1.5,
-        ...style.line(resolveColor(color)),
+        ...style.line(resolveColor(color), index),
       })),
     ],
     hooks: { ...style.hooks, setCursor: [({ cursor }) => onHover(cursor.idx ?? undefined)] },

@@ -2,13 +2,14 @@ import type { VNode } from 'preact';
 import { Bar, Swatch } from '../ui/parts.tsx';
 import { type ChartData, formatCell } from './chart-data.ts';
 
-export function Bars({ data: { x, series, yColumn } }: { readonly data: ChartData }): VNode {
+export function Bars({ data: { x, series, seriesTitle, yColumn } }: { readonly data: ChartData }): VNode {
   const most = Math.max(...series.flatMap(({ values }) => values.map((value) => value ?? 0)));
   const full = yColumn.unit === '%' ? Math.max(100, most) : most;
   return (
     <div class="padded stack">
       {series.length > 1 && (
         <p class="row hint">
+          {seriesTitle}:
           {series.map(({ label, color }) => (
             <span key={label}>
               <Swatch color={color} />

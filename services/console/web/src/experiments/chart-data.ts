@@ -10,6 +10,7 @@ export interface ChartData {
   readonly x: readonly Cell[];
   readonly xColumn: Column;
   readonly yColumn: Column;
+  readonly seriesTitle: string | undefined;
   readonly series: readonly Series[];
 }
 
@@ -42,5 +43,12 @@ export function chartData({ columns, rows }: Table, chart: Chart): ChartData {
       return typeof value === 'number' ? value : null;
     }),
   }));
-  return { title: chart.title, x, xColumn: columnOf(chart.x), yColumn, series };
+  return {
+    title: chart.title,
+    x,
+    xColumn: columnOf(chart.x),
+    yColumn,
+    seriesTitle: chart.series && columnOf(chart.series).label,
+    series,
+  };
 }

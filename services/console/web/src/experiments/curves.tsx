@@ -35,10 +35,16 @@ function curveStyle(x: number[], y: readonly (number | null)[]): ChartStyle {
     xAxis: { splits: () => x, filter: everyTick, values },
     yAxis: {
       values,
-      size: 64,
+      size: 68,
+      gap: 9,
       ...(isWide(y) && { splits: (_plot, _axis, _least, most) => powersOfTen(most), filter: everyTick }),
     },
-    line: (color) => ({ spanGaps: true, points: { show: true, size: 5, fill: color } }),
+    // Curves often coincide. Later ones are drawn finer, so those beneath still show.
+    line: (color, index) => ({
+      spanGaps: true,
+      dash: index === 0 ? [] : [14 / index, 4 * index].map((length) => length * devicePixelRatio),
+      points: { show: true, size: Math.max(3, 10 - 2 * index), fill: color },
+    }),
   };
 }
 
@@ -63,6 +69,7 @@ export function Curves({ data }: { readonly data: ChartData }): VNode {
       />
       <p class="hint axis-title">{headingOf(data.xColumn)}</p>
       <Legend
+        title={data.seriesTitle}
         series={data.series}
         isolation={isolation}
         columns={[{ heading: `at ${formatCell(x[at])}`, text: ({ values }) => formatCell(values[at]) }]}

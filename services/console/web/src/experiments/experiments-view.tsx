@@ -5,7 +5,8 @@ import { useEffect } from 'preact/hooks';
 import { api, apiPath } from '../api/client.ts';
 import { useAction } from '../api/use-action.ts';
 import { usePolled } from '../api/use-polled.ts';
-import { linkTo, type ViewProps } from '../shell/route.ts';
+import { goTo, type ViewProps } from '../shell/route.ts';
+import { Segmented } from '../ui/controls.tsx';
 import { Loading, Pending, Refusal } from '../ui/states.tsx';
 import { ResultTable } from './result-table.tsx';
 
@@ -23,12 +24,14 @@ function Experiment({ info: { name, title, summary } }: { readonly info: Experim
   return (
     <div class="stack">
       <div class="row">
-        <h1>{title}</h1>
+        <div>
+          <h1>{title}</h1>
+          <p class="claim">{summary}</p>
+        </div>
         <button type="button" class="panel-tools" disabled={busy} onClick={measure}>
           Run again
         </button>
       </div>
-      <p class="claim">{summary}</p>
       <Refusal error={error} />
       {busy ? (
         <Loading>Running the engine. This takes a few seconds…</Loading>
@@ -46,16 +49,19 @@ export function ExperimentsView({ query }: ViewProps): VNode {
   if (chosen === undefined) return <Pending what="the experiments" error={error} />;
 
   return (
-    <div class="experiments">
-      <nav aria-label="Experiments">
-        {experiments.map(({ name, title }) => (
-          <a key={name} href={linkTo('experiments', { name })} aria-current={name === chosen.name}>
-            <code>{name}</code>
-            <span class="hint">{title}</span>
-          </a>
-        ))}
-      </nav>
+    <>
+      <div class="row">
+        <Segmented
+          label="Experiment"
+          options={experiments.map(({ name }) => [name, name])}
+          value={chosen.name}
+          onChange={(name) => goTo('experiments', { name })}
+        />
+        <span class="hint">
+          Each runs the real engine, as <code>underpass experiment {chosen.name}</code> does.
+        </span>
+      </div>
       <Experiment key={chosen.name} info={chosen} />
-    </div>
+    </>
   );
 }

@@ -54,16 +54,16 @@ export function ResultTable({ table }: { readonly table: Table }): VNode {
       <h2>{table.title}</h2>
       <div class="chart-grid">
         {charts.map(({ kind, data }) => (
-          <Panel key={data.title} title={data.title} hint={headingOf(data.yColumn)}>
+          <Panel key={data.title} title={data.title} hint={data.yColumn.unit}>
             {kind === 'line' ? <Curves data={data} /> : <Bars data={data} />}
           </Panel>
         ))}
+        <ul class="notes">
+          {table.notes.map((note) => (
+            <li key={note}>{note}</li>
+          ))}
+        </ul>
       </div>
-      <ul class="notes">
-        {table.notes.map((note) => (
-          <li key={note}>{note}</li>
-        ))}
-      </ul>
       <Figures table={table} />
     </section>
   );

@@ -9,9 +9,9 @@ type Checksum = JourneyHop['checksum'];
 const STATE_IN_WORDS: Readonly<Record<NonNullable<Checksum['state']>, (checksum: Checksum) => string>> = {
   final: () => 'Nothing is left to compute at this end.',
   partial: ({ start = 0, offset = 0 }) =>
-    `The field at byte ${start + offset} holds only a seed. Someone must still sum from byte ${start} to the end.`,
+    `The checksum at byte ${start + offset} is unfinished. Someone must still add up everything from byte ${start} on.`,
   deferred: ({ start = 0, offset = 0 }) =>
-    `The field at byte ${start + offset} is left for the first receiver on the way to fill in.`,
+    `The checksum at byte ${start + offset} is left for the first receiver on the way to fill in.`,
   none: () => 'Nothing is known about the checksums. Whoever needs one must sum the bytes.',
   complete: ({ sum: total = 0 }) =>
     `The sum of all these bytes is known: 0x${hexDigits(total, 4)}. Checksums follow from it without reading the payload.`,

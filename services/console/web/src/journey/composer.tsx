@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { SitePair, Testbed } from '../api/testbed.ts';
+import { startingPair, type Testbed } from '../api/testbed.ts';
 import type { PacketRequest } from '../api/types.ts';
 import {
   Checkbox,
@@ -13,9 +13,11 @@ import {
   siteOptions,
   submitting,
 } from '../ui/controls.tsx';
+import { keptState } from '../ui/kept-state.ts';
 import { pastedHex } from './pasted-hex.ts';
 
-type Generated = Omit<PacketRequest, 'from' | 'to' | 'plane' | 'hex' | 'link'>;
+export type PacketRoute = Pick<PacketRequest, 'from' | 'to' | 'plane'>;
+type Generated = Omit<PacketRequest, keyof PacketRoute | 'hex' | 'link'>;
 type Pasted = Required<Pick<PacketRequest, 'hex' | 'link'>>;
 
 const SOURCES = optionsOf({ generated: 'Compose', pasted: 'Paste hex' });
@@ -37,6 +39,12 @@ const FINER_FIELDS = [
   ['trafficClass', 'Traffic class'],
   ['segmentSize', 'Segment size'],
 ] as const;
+
+// Kept, so that the same packet can be sent again after a change to the topology.
+const useSource = keptState<'generated' | 'pasted'>('generated');
+const useGenerated = keptState<Generated>({ protocol: 'tcp', size: 1200 });
+const usePasted = keptState<Pasted>({ hex: '', link: 'ip' });
+const useShowsFinerFields = keptState(false);
 
 interface FieldsProps<Value> {
   readonly value: Value;
@@ -104,19 +112,19 @@ function HexField({ value, onChange }: FieldsProps<Pasted>): VNode {
 
 interface ComposerProps {
   readonly testbed: Testbed;
-  readonly pair: SitePair;
+  readonly startingRoute: PacketRoute;
   onSend(request: PacketRequest): void;
 }
 
-export function Composer({ testbed, pair, onSend }: ComposerProps): VNode {
-  const [route, setRoute] = useState<Pick<PacketRequest, 'from' | 'to' | 'plane'>>(pair);
-  const [source, setSource] = useState<'generated' | 'pasted'>('generated');
-  const [generated, setGenerated] = useState<Generated>({ protocol: 'tcp', size: 1200 });
-  const [pasted, setPasted] = useState<Pasted>({ hex: '', link: 'ip' });
-  const [showsFinerFields, setShowsFinerFields] = useState(false);
+export function Composer({ testbed, startingRoute, onSend }: ComposerProps): VNode {
+  const [route, setRoute] = useState(startingRoute);
+  const [source, setSource] = useSource();
+  const [generated, setGenerated] = useGenerated();
+  const [pasted, setPasted] = usePasted();
+  const [showsFinerFields, setShowsFinerFields] = useShowsFinerFields();
 
   const isPasted = source === 'pasted';
-  const to = isPasted ? route.to : (route.to ?? pair.to);
+  const to = isPasted ? route.to : (route.to ?? startingPair(testbed).to);
   const send = (): void =>
     onSend({ ...route, to, ...(isPasted ? { ...pasted, hex: pastedHex(pasted.hex) } : generated) });
 

@@ -4,17 +4,27 @@ import { startingPair } from '../api/testbed.ts';
 import type { Journey, PacketRequest } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
 import { linkTo, type ViewProps } from '../shell/route.ts';
+import { keptState } from '../ui/kept-state.ts';
 import { Empty, Loading, Refusal } from '../ui/states.tsx';
-import { Composer } from './composer.tsx';
+import { Composer, type PacketRoute } from './composer.tsx';
 import { JourneyPanel } from './journey-panel.tsx';
+
+const useLastRoute = keptState<PacketRoute | undefined>(undefined);
 
 export function JourneyView({ testbed, query }: ViewProps): VNode {
   const { busy, result: journey, error, run } = useAction<Journey>();
-  const send = (request: PacketRequest): void => run(() => api.post(apiPath('packets'), request));
+  const [lastRoute, setLastRoute] = useLastRoute();
+  const send = (request: PacketRequest): void => {
+    const { from, to, plane } = request;
+    setLastRoute({ from, to, plane });
+    run(() => api.post(apiPath('packets'), request));
+  };
+  const canResume = !query.has('from') && testbed.localSites.some(({ name }) => name === lastRoute?.from);
+  const startingRoute = canResume && lastRoute ? lastRoute : startingPair(testbed, query);
 
   return (
     <>
-      <Composer key={String(query)} testbed={testbed} pair={startingPair(testbed, query)} onSend={send} />
+      <Composer key={String(query)} testbed={testbed} startingRoute={startingRoute} onSend={send} />
       <Refusal error={error} />
       <div aria-busy={busy}>
         {journey && <JourneyPanel key={journey.id} journey={journey} planes={testbed.planes} />}

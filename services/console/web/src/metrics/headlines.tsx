@@ -19,8 +19,8 @@ export function Headlines({ history }: { readonly history: HistoryReport }): VNo
     ['Throughput', formatBitRate(lastOf(history.bitsPerSecond))],
     ['Dropped', formatPacketRate(lastOf(history.dropsPerSecond))],
     ['Latency, p99', typeof latency === 'number' ? formatMs(latency) : '–'],
-    ['Summed by NICs, whole range', shareOf(history.bytesSummedPerSecond, ['senderNic', 'receiverNic'])],
-    ['Map-cache hits, whole range', shareOf(history.mapCachePerSecond, ['hit'])],
+    ['NICs’ share of summing', shareOf(history.bytesSummedPerSecond, ['senderNic', 'receiverNic'])],
+    ['Map-cache hits', shareOf(history.mapCachePerSecond, ['hit'])],
   ];
   return (
     <dl class="panel headlines">

@@ -13,7 +13,7 @@ export interface Need {
   sender(site: SiteView): boolean;
   receiver(site: SiteView): boolean;
   /** What is asked of the link. Unless given, it must have no boxes. */
-  link?(link: LinkView | undefined): boolean;
+  link?(link: LinkView): boolean;
 }
 
 export interface Trial {
@@ -45,28 +45,32 @@ export interface Scenario {
   readonly sights: readonly Sight[];
 }
 
-const hasNoBoxes = (link: LinkView | undefined): boolean => !link?.via.length;
-
-function shareFamily(a: SiteView, b: SiteView): boolean {
+function canReach(from: SiteView, to: SiteView): boolean {
   const families = ({ rlocs }: SiteView): boolean[] => rlocs.map(({ address }) => address.includes(':'));
-  return families(a).some((family) => families(b).includes(family));
+  return (
+    from !== to &&
+    from.instance === to.instance &&
+    families(from).some((family) => families(to).includes(family))
+  );
 }
 
 /** Two sites that meet the need, in any topology. */
-export function findPair({ localSites, writtenLink }: Testbed, need: Need): SitePair | undefined {
+export function findPair(
+  { localSites, writtenLinks, writtenLink }: Testbed,
+  need: Need,
+): SitePair | undefined {
+  const linkFits = (link: LinkView | undefined): boolean =>
+    need.link ? link !== undefined && need.link(link) : !link?.via.length;
+  // A need for a special link spares trying every pair of a large topology.
+  const linkEnds = need.link && new Set(writtenLinks.filter(linkFits).flatMap(({ between }) => between));
   const candidates = (fits: (site: SiteView) => boolean, preferred: string): SiteView[] =>
-    localSites.filter(fits).sort((a, b) => Number(b.name === preferred) - Number(a.name === preferred));
-  const receivers = candidates(need.receiver, need.inDemo.to);
-  const linkFits = need.link ?? hasNoBoxes;
+    localSites
+      .filter((site) => fits(site) && (linkEnds?.has(site.name) ?? true))
+      .sort((a, b) => Number(b.name === preferred) - Number(a.name === preferred));
 
+  const receivers = candidates(need.receiver, need.inDemo.to);
   for (const from of candidates(need.sender, need.inDemo.from)) {
-    const to = receivers.find(
-      (site) =>
-        site !== from &&
-        site.instance === from.instance &&
-        shareFamily(from, site) &&
-        linkFits(writtenLink(from.name, site.name)),
-    );
+    const to = receivers.find((site) => canReach(from, site) && linkFits(writtenLink(from.name, site.name)));
     if (to) return { from: from.name, to: to.name };
   }
   return undefined;

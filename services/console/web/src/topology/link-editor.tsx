@@ -49,7 +49,9 @@ function Direction({
 export function LinkEditor({ testbed, paths, pair: { from, to }, reread }: LinkEditorProps): VNode {
   const path = apiPath('links', from, to);
   const { value: link, error: failure, refresh } = usePolled<LinkView>(path, INTERVAL_MS);
-  const { progress, error, apply } = usePatch<LinkView>(path, () => Promise.all([refresh(), reread()]));
+  const { progress, error, pending, apply } = usePatch<LinkView>(path, () =>
+    Promise.all([refresh(), reread()]),
+  );
   return (
     <Panel title="Link" tools={<output class="hint">{progress}</output>}>
       <Refusal error={error} />
@@ -58,7 +60,11 @@ export function LinkEditor({ testbed, paths, pair: { from, to }, reread }: LinkE
           <Direction path={paths.between(from, to)} planes={testbed.planes} />
           <Direction path={paths.between(to, from)} planes={testbed.planes} />
         </section>
-        {link ? <LinkSettings link={link} apply={apply} /> : <Pending what="the link" error={failure} />}
+        {link ? (
+          <LinkSettings link={{ ...link, ...pending }} apply={apply} />
+        ) : (
+          <Pending what="the link" error={failure} />
+        )}
         <p class="row">
           <a class="button" href={linkTo('journey', { from, to })}>
             Trace a packet

@@ -8,6 +8,8 @@ import { Panel, SiteName } from '../ui/parts.tsx';
 import { linkSummary } from './link-summary.ts';
 import { isBusy, type Paths, pathColor, planeInUse } from './paths.ts';
 
+const MOST_PEERS_LISTED = 200;
+
 interface TableProps {
   readonly testbed: Testbed;
   readonly paths: Paths;
@@ -83,7 +85,12 @@ export function PeerTable({
   peers,
 }: TableProps & { readonly site: string; readonly peers: readonly SiteView[] }): VNode {
   return (
-    <Panel title={`Paths of ${site}`}>
+    <Panel
+      title={`Paths of ${site}`}
+      hint={
+        peers.length > MOST_PEERS_LISTED && `The first ${MOST_PEERS_LISTED}. Search the map to find others.`
+      }
+    >
       <div class="scrolls peer-table">
         <table class="table">
           <thead>
@@ -96,7 +103,7 @@ export function PeerTable({
             </tr>
           </thead>
           <tbody>
-            {peers.map(({ name, eids }) => (
+            {peers.slice(0, MOST_PEERS_LISTED).map(({ name, eids }) => (
               <tr key={name}>
                 <th scope="row">
                   <a href={linkTo('topology', { site: name })}>

@@ -74,13 +74,13 @@ function Offloads({ site: { nic, rco }, apply }: SectionProps): VNode {
           label="Transmit offload"
           options={TRANSMIT_MODES}
           value={nic.tx}
-          onChange={(tx) => apply({ nic: { tx } })}
+          onChange={(tx) => apply({ nic: { ...nic, tx } })}
         />
         <Select
           label="Receive offload"
           options={RECEIVE_MODES}
           value={nic.rx}
-          onChange={(rx) => apply({ nic: { rx } })}
+          onChange={(rx) => apply({ nic: { ...nic, rx } })}
         />
       </div>
       <Checkbox label="Remote Checksum Offload" value={rco} onChange={(isOn) => apply({ rco: isOn })} />
@@ -89,7 +89,7 @@ function Offloads({ site: { nic, rco }, apply }: SectionProps): VNode {
           key={key}
           label={label}
           value={nic[key]}
-          onChange={(isOn) => apply({ nic: { [key]: isOn } })}
+          onChange={(isOn) => apply({ nic: { ...nic, [key]: isOn } })}
         />
       ))}
     </section>
@@ -97,8 +97,8 @@ function Offloads({ site: { nic, rco }, apply }: SectionProps): VNode {
 }
 
 export function SiteEditor({ reread, ...props }: SiteProps & { reread(): Promise<unknown> }): VNode {
-  const { site } = props;
-  const { progress, error, apply } = usePatch<SiteView>(apiPath('sites', site.name), reread);
+  const { progress, error, pending, apply } = usePatch<SiteView>(apiPath('sites', props.site.name), reread);
+  const site = { ...props.site, ...pending };
   return (
     <Panel title={`Site ${site.name}`} tools={!site.external && <output class="hint">{progress}</output>}>
       <Refusal error={error} />
@@ -108,8 +108,8 @@ export function SiteEditor({ reread, ...props }: SiteProps & { reread(): Promise
           <p class="muted">A router outside the testbed runs this site, and registers its own planes.</p>
         ) : (
           <>
-            <Planes {...props} apply={apply} />
-            <Offloads {...props} apply={apply} />
+            <Planes testbed={props.testbed} site={site} apply={apply} />
+            <Offloads testbed={props.testbed} site={site} apply={apply} />
           </>
         )}
       </div>

@@ -122,10 +122,15 @@ function SpokeLabel({ testbed, paths, site, peer, turn, chosenPeer }: SpokeProps
   );
 }
 
+/** A window that is narrower than the map starts at the chosen site. */
+function scrollToMiddle(frame: HTMLElement | null): void {
+  frame?.scrollTo({ left: (frame.scrollWidth - frame.clientWidth) / 2 });
+}
+
 export function SiteMap({ peers, ...map }: MapProps & { readonly peers: readonly SiteView[] }): VNode {
   const spokes = peers.map((peer, index) => ({ ...map, peer, turn: index / peers.length }));
   return (
-    <div class="scrolls">
+    <div class="scrolls" ref={scrollToMiddle}>
       <div class="map">
         <svg aria-hidden="true">
           {spokes.map((spoke) => (

@@ -4,6 +4,7 @@ import type { SitePair, Testbed } from '../api/testbed.ts';
 import type { FlowReport, Plane } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
 import { usePolled } from '../api/use-polled.ts';
+import { linkTo } from '../shell/route.ts';
 import { formatCount, formatMs } from '../ui/format.ts';
 import { Panel, PlaneChips, ReasonCounts, Route } from '../ui/parts.tsx';
 import { Refusal } from '../ui/states.tsx';
@@ -23,7 +24,9 @@ function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
   return (
     <tr>
       <td>
-        <Route from={flow.from} to={flow.to} />
+        <a class="plain" href={linkTo('topology', { site: flow.from, peer: flow.to })}>
+          <Route from={flow.from} to={flow.to} />
+        </a>
       </td>
       <td>
         <PlaneChips planes={planes} counts={flow.planes} />

@@ -11,7 +11,7 @@ const need: Need = {
   inDemo: { from: 'west', to: 'hotel' },
   sender: speaksBoth,
   receiver: speaksBoth,
-  link: (link) => link?.via.some((box) => boxName(box) === 'block-udp') ?? false,
+  link: ({ via }) => via.some((box) => boxName(box) === 'block-udp'),
 };
 
 const datagram = { protocol: 'udp', size: 100 } as const;

@@ -1,0 +1,259 @@
+// The console's page in Chromium, against the demo topology.
+
+import { readFileSync } from 'node:fs';
+import { launchBrowser, openConsole } from '@support/browser.ts';
+import { ipv4, tcp } from '@support/packets.ts';
+import { startTestbed } from '@support/testbed.ts';
+import { until } from '@support/wait.ts';
+import { afterAll, afterEach, describe, expect, test } from 'vitest';
+
+const browser = await launchBrowser();
+const testbed = await startTestbed();
+const { page, faults, visit, region, click, shows } = await openConsole(browser, testbed.url);
+
+afterEach(() => expect(faults).toEqual([]));
+afterAll(async () => {
+  await browser.close();
+  await testbed.stop();
+});
+
+const at = (selector: string) => page.locator(selector);
+
+test('before any traffic, the views say that they are empty', async () => {
+  for (const [view, words] of [
+    ['journey', /No packet yet/],
+    ['metrics', /No traffic in this time range/],
+    ['captures', /No replays yet/],
+  ]) {
+    await visit(view);
+    await shows(at('main'), words);
+  }
+});
+
+describe('scenarios', () => {
+  // With each result, what each of its sights must open: the hop, the layer and the field.
+  test.each([
+    [
+      'Remote Checksum Offload',
+      /No offload .* 1,2\d\d Remote offload .* \d\d?$/,
+      [
+        /encapsulate gue remote checksum offset/,
+        /transmit udp checksum .*was/,
+        /decapsulate tcp checksum .*was/,
+        /encapsulate tcp checksum .*was/,
+      ],
+    ],
+    [
+      'LISP Generic Protocol Extension',
+      /legacy dropped .*campus 42$/,
+      [/encapsulate lisp-gpe next protocol 3/, /decapsulate ethernet/, /encapsulate ethernet type/],
+    ],
+    [
+      'Compact LISP header',
+      /Plain LISP .* 96 Compact .* 68$/,
+      [/lisp-compact destination eid 10\.5\./, /decapsulate ipv4 destination 10\.5\./, /encapsulate ipv4/],
+    ],
+    [
+      'Generic TCP Encapsulation',
+      /UDP .* dropped Over TCP .* 128$/,
+      [/encapsulate gte message length/, /decapsulate udp/, /block-udp udp destination port 6080/],
+    ],
+    [
+      'Zero-pass checksums',
+      /NIC offload .* 1,2\d\d Zero-pass .* 0$/,
+      [/transmit zero-pass checksum offset/, /receive udp checksum .*was/, /transmit udp checksum .*was/],
+    ],
+  ])('%s shows its point in one click', async (title, result, sights) => {
+    await visit('scenarios');
+    await page.getByRole('link', { name: title }).click();
+    await shows(region('Result'), result);
+    const buttons = region('What to look at').getByRole('button');
+    expect(await buttons.count()).toBe(sights.length);
+    for (const [index, sight] of sights.entries()) {
+      await buttons.nth(index).click();
+      await shows(
+        at('.hop[aria-current] strong, [aria-expanded=true] .layer-name, .fields [aria-pressed=true]'),
+        sight,
+      );
+    }
+  });
+});
+
+describe('the packet journey', () => {
+  async function paste(hex: string) {
+    await visit('journey');
+    await click('Paste hex');
+    await page.getByLabel('Packet as hex').fill(hex);
+    await click('Send');
+  }
+
+  test('follows a pasted packet by keyboard to the checksum that the receiver restores', async () => {
+    await paste(Buffer.from(ipv4(tcp({ checksum: 'seed' }))).toString('hex'));
+    await shows(region('Journey'), /^Delivered west → east gue/);
+    await shows(region('Checksum state'), /partial/);
+    for (let left = await at('.hop').count(); left > 0; left--) await page.keyboard.press('ArrowRight');
+    await shows(at('.hex .changed'), /^70 16$/);
+    await shows(at('.fields [aria-pressed=true]'), /0x7016 ?was 0x141f/);
+    await shows(page.getByRole('table', { name: 'Bytes summed' }), /Receiver’s host [1-9]/);
+
+    await at('.layer-head').first().focus();
+    await page.keyboard.press('Enter');
+    await shows(at('.hex .chosen'), /^45( ..){19}$/);
+    await page.keyboard.press('ArrowDown');
+    await shows(at('.hex .chosen'), /^45$/);
+  });
+
+  test('names the field of a byte that is clicked', async () => {
+    await at('.hex-bytes > *').nth(17).click();
+    await shows(at('.fields [aria-pressed=true]'), /destination 10\.2\.0\.1/);
+    await shows(at('.hex .chosen'), /^0a 02 00 01$/);
+  });
+
+  test('says what is wrong with bad hex, and keeps the draft over a visit elsewhere', async () => {
+    await paste('45 0g');
+    await shows(page.getByRole('alert'), /"g" at digit 4/);
+    await visit('captures');
+    await shows(at('main'), /Replay a capture/);
+    await visit('journey');
+    expect(await page.getByLabel('Packet as hex').inputValue()).toBe('45 0g');
+  });
+
+  test('shows where and why a packet is dropped', async () => {
+    await visit('journey?from=legacy&to=datacenter');
+    await click('Compose');
+    await click('Send');
+    await shows(at('.hop[aria-current]'), /encapsulator .* no-common-plane/);
+    await shows(region('What happened'), /accepts none of the planes/);
+  });
+});
+
+test('traffic renegotiates when a site is edited, and shows a fault that is set on its link', async () => {
+  await visit('topology');
+  const path = page.getByRole('link', { name: 'Link to east' });
+  await click('Start traffic');
+  await shows(path, /: gue .*pps out/);
+  await click('Put geneve first');
+  await shows(path, /: geneve gue back .*pps out/);
+
+  await path.click();
+  await page.getByLabel('Loss, %').fill('200');
+  await page.keyboard.press('Enter');
+  await shows(page.getByRole('alert'), /loss/);
+  await page.getByLabel('Loss, %').fill('7');
+  await page.keyboard.press('Enter');
+  await shows(path, /7% loss/);
+  expect(await testbed.get('/v1/links/west/east')).toMatchObject({ loss: 0.07 });
+  await shows(region('Traffic'), /\d link-loss/);
+  await shows(path, /✕/);
+  await click('Stop');
+  await shows(region('Traffic'), /stopped/);
+  await testbed.patch('/v1/links/west/east', { loss: null });
+});
+
+test('the metrics keep their history and their time range over a reload', async () => {
+  await visit('metrics');
+  await click('15 min');
+  await page.reload();
+  await shows(at('[aria-pressed=true]'), /^15 min$/);
+  const legends = {
+    Packets: /geneve/,
+    Bits: /geneve .*bit\/s/,
+    Drops: /link-loss/,
+    'Checksum work': /Sender’s NIC/,
+    Latency: /p99/,
+    Overhead: /\d%/,
+    'Map-cache': /hit/,
+  };
+  for (const [title, legend] of Object.entries(legends))
+    await shows(region(title).getByRole('table'), legend);
+
+  const { x, y, width } = await at('.u-over').first().boundingBox();
+  await page.mouse.move(x + width / 2, y + 20);
+  await page.mouse.down();
+  await page.mouse.move(x + width - 1, y + 20, { steps: 2 });
+  await page.mouse.up();
+  await click('Resume');
+});
+
+test('a dropped capture is replayed, and its results download', async () => {
+  await visit('captures');
+  await page.getByLabel('Capture file').setInputFiles({
+    name: 'notes.txt',
+    mimeType: 'text/plain',
+    buffer: Buffer.from('These are not packets, but words.'),
+  });
+  await click('Replay');
+  await shows(page.getByRole('alert'), /pcap/);
+
+  const bytes = [...readFileSync(new URL('../captures/linux/gue.inner.pcap', import.meta.url))];
+  const dataTransfer = await page.evaluateHandle((content) => {
+    const transfer = new DataTransfer();
+    transfer.items.add(new File([new Uint8Array(content)], 'mine.pcap'));
+    return transfer;
+  }, bytes);
+  await at('.drop-zone').dispatchEvent('drop', { dataTransfer });
+  await click('Replay');
+  await shows(region('Results'), /mine\.pcap west → east \w+ ([1-9]\d*) \1 none none/);
+
+  const [download] = await Promise.all([
+    page.waitForEvent('download'),
+    page.getByRole('link', { name: 'wire.pcap' }).click(),
+  ]);
+  const { replays } = await testbed.get('/v1/replays');
+  expect(readFileSync(await download.path())).toEqual(await testbed.get(replays[0].results.wire.url));
+});
+
+test('an experiment is drawn, with its figures', async () => {
+  await visit('experiments?name=overhead');
+  await shows(at('.bars'), /lisp-compact2/);
+  await page.getByText('The figures').first().click();
+  await shows(at('details table'), /lisp-compact2/);
+  await visit('experiments?name=zero-pass');
+  await at('.line-chart canvas').first().waitFor();
+});
+
+test('the theme follows the system until it is chosen, and then lasts', async () => {
+  const isDark = () =>
+    page.evaluate(() => Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)) < 128);
+  await visit('scenarios');
+  expect(await isDark()).toBe(false);
+  await page.emulateMedia({ colorScheme: 'dark' });
+  await until(isDark);
+  await click('Light theme');
+  await page.reload();
+  await page.getByRole('button', { name: 'Dark theme' }).waitFor();
+  expect(await isDark()).toBe(false);
+});
+
+test('number keys switch views, except in a field', async () => {
+  await page.keyboard.press('3');
+  await page.getByLabel('Payload bytes').fill('');
+  await page.keyboard.type('25');
+  await page.keyboard.press('Enter');
+  await shows(region('Journey'), /^Delivered .* 65 bytes sent/);
+});
+
+test.each([
+  ['scenarios', '.scenario-link'],
+  ['scenarios?run=rco', '.hex'],
+  ['topology', '.path-link'],
+  ['journey', '[aria-label=Packet]'],
+  ['metrics', 'canvas'],
+  ['captures', '.replay-name'],
+  ['experiments?name=overhead', '.bars'],
+])('%s fits a narrow window', async (view, content) => {
+  await page.setViewportSize({ width: 380, height: 800 });
+  await visit(view);
+  await at(content).first().waitFor();
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(380);
+});
+
+test('the page says when the console is away, and carries on when it is back', async () => {
+  await visit('journey');
+  await page.context().setOffline(true);
+  await shows(page.getByRole('alert'), /does not answer/);
+  await page.context().setOffline(false);
+  await shows(at('.health'), /^Ready$/);
+  await click('Send');
+  await shows(region('Journey'), /^Delivered/);
+});
