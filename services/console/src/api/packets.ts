@@ -87,7 +87,7 @@ export const journeySchema = z.object({
   to: z.string().optional().describe('Absent if no site was found'),
   plane: planeName.optional().describe('Absent if it was dropped before one was chosen'),
   negotiation: z.object({
-    offered: z.array(planeName).readonly().describe("The sender's planes"),
+    offered: z.array(planeName).readonly().describe("The sender's planes, or the one that was forced"),
     accepted: z
       .array(planeName)
       .readonly()
