@@ -1,10 +1,11 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { runCli, spawnCli } from '@support/cli.ts';
+import { runCli } from '@support/cli.ts';
 import { ROOT } from '@support/paths.ts';
+import { startProgram } from '@support/program.ts';
 import { parseMetrics, startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -149,10 +150,14 @@ test.each([
   expect([status, stderr.trim().split('\n')]).toEqual([2, [expect.stringContaining(message)]]);
 });
 
-test('a map-server on its own starts a broker', async () => {
-  const run = spawnCli(['serve', 'map-server', 'deploy/topologies/pair.yaml']);
+test('a map-server on its own starts a broker, and both end when npx is told to stop', async () => {
+  const own = join(scratch, 'map-server');
+  const command = ['npx', 'underpass', 'serve', 'map-server', 'deploy/topologies/pair.yaml', '--state', own];
+  const run = await startProgram(command, { cwd: ROOT }, /listening on (\S+)\n/);
   onTestFinished(() => run.stop());
-  const url = await until(() => /http:\S+/.exec(run.stdout())?.[0]);
-  await until(async () => (await fetch(`${url}/readyz`)).ok);
-  expect(await run.stop()).toBe(0);
+  await until(async () => (await fetch(`${run.match[1]}/readyz`)).ok);
+  const locks = () => readdirSync(join(own, 'run')).filter((name) => name.startsWith('lock.'));
+  expect(locks()).toHaveLength(2);
+  await run.stop();
+  expect(locks()).toEqual([]);
 });

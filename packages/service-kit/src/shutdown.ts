@@ -3,6 +3,8 @@ import { once } from 'node:events';
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const SHUTDOWN_DEADLINE_MS = 8000;
 const PARENT_POLL_MS = 250;
+/** Some versions of npm quote the command. */
+const STARTED_BY_NPX = /^['"]?underpass['"]?$/;
 
 /** npx passes a signal only to the shell between it and us, which dies without passing it on. */
 function whenOrphaned(stop: () => void): void {
@@ -25,7 +27,7 @@ export function stopSignal(): AbortSignal {
     controller.abort();
   };
   for (const name of STOP_SIGNALS) process.on(name, stop);
-  if (process.env.npm_lifecycle_script === 'underpass') whenOrphaned(stop);
+  if (STARTED_BY_NPX.test(process.env.npm_lifecycle_script ?? '')) whenOrphaned(stop);
   return controller.signal;
 }
 

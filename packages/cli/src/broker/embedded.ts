@@ -57,11 +57,12 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
     });
   }
 
-  static async start(state: StateFolder): Promise<EmbeddedBroker> {
+  /** Runs a broker for as long as `work` takes. */
+  static async use(state: StateFolder, work: (broker: EmbeddedBroker) => Promise<void>): Promise<void> {
     const broker = new EmbeddedBroker(await findBroker(warn), state);
     broker.#process.start();
     await once(broker, 'ready');
-    return broker;
+    await work(broker).finally(() => broker.#stop());
   }
 
   /** With the token in it. */
@@ -73,7 +74,7 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
     return this.#process.pid;
   }
 
-  stop(): Promise<void> {
+  #stop(): Promise<void> {
     clearInterval(this.#waitForRoom);
     return this.#process.stop();
   }

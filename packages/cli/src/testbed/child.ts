@@ -4,7 +4,7 @@
 import { once } from 'node:events';
 import { Topology } from '@underpass/topology';
 import { exitWithError } from '../exit.ts';
-import { runService } from './serve.ts';
+import { runService } from './run-service.ts';
 import type { ServiceOrders, ServiceReport } from './service-process.ts';
 
 async function main(): Promise<void> {

@@ -43,6 +43,12 @@ export class StateFolder {
     return folder;
   }
 
+  /** Holds the folder for as long as `work` takes. */
+  static async use(path: string | undefined, work: (state: StateFolder) => Promise<void>): Promise<void> {
+    const state = await StateFolder.open(path);
+    await work(state).finally(() => state.close());
+  }
+
   /** Keeps other testbeds out for as long as that process lives. Gives the way to undo it. */
   holdFor(pid: number): () => void {
     const lock = join(this.#run, `lock.${processIdentity(pid)}`);

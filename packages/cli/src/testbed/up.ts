@@ -42,8 +42,7 @@ async function reachableBroker(urls: string): Promise<BrokerSettings> {
   const fabric = await connectFabric({ ...settings, signal: AbortSignal.timeout(BROKER_PATIENCE_MS) });
   const hasStore = fabric.nats.info?.jetstream;
   await fabric.close();
-  if (!hasStore)
-    throw new Error('the broker has no JetStream, which holds the registrations; start it with -js');
+  if (!hasStore) throw new Error('the broker needs JetStream to hold registrations; start it with -js');
   return settings;
 }
 
@@ -65,33 +64,43 @@ function listProcesses(
   }
 }
 
-/** Runs the testbed until the process is told to stop, or a service refuses to start. */
+/** Resolves when the process is told to stop, and rejects if a service refuses to start. */
+async function superviseServices(
+  topology: Topology,
+  orders: readonly ServiceOrders[],
+  state: StateFolder,
+  broker?: EmbeddedBroker,
+): Promise<void> {
+  const stopped = untilAborted(stopSignal());
+  const services = orders.map((each) => new ServiceProcess(each));
+  const refused = new Promise((_, reject) => {
+    for (const service of services) service.on('refused', reject);
+  });
+  const list = (): void => listProcesses(state, broker, services);
+  broker?.on('ready', list);
+  for (const service of services) service.on('listening', list);
+
+  const running = new AbortController();
+  void consoleOnceReady(services, running.signal).then((url) => url && console.log(greeting(url, topology)));
+  try {
+    await Promise.race([stopped, refused]);
+  } finally {
+    running.abort();
+    await Promise.all(services.map((service) => service.stop()));
+    state.remove(PROCESS_LIST);
+  }
+}
+
 export async function up(file: string | undefined, options: UpOptions): Promise<void> {
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
   topology.requireKeys();
   await checkListenAddress(options.host, options.port);
   const external = options.nats ? await reachableBroker(options.nats) : undefined;
-  const state = await StateFolder.open(options.state);
-  let broker: EmbeddedBroker | undefined;
-  let services: ServiceProcess[] = [];
-  const refused = new AbortController();
-  try {
-    if (!external) broker = await EmbeddedBroker.start(state);
-    const signal = AbortSignal.any([stopSignal(), refused.signal]);
-    const settings = external ?? { urls: [broker?.url ?? ''] };
-    services = ordersFor(topology, settings, options).map((orders) => new ServiceProcess(orders));
-
-    const list = (): void => listProcesses(state, broker, services);
-    broker?.on('ready', list);
-    for (const service of services)
-      service.on('listening', list).on('refused', (error) => refused.abort(error));
-    void consoleOnceReady(services, signal).then((url) => url && console.log(greeting(url, topology)));
-    await untilAborted(signal);
-    refused.signal.throwIfAborted();
-  } finally {
-    await Promise.all(services.map((service) => service.stop()));
-    await broker?.stop();
-    state.remove(PROCESS_LIST);
-    state.close();
-  }
+  await StateFolder.use(options.state, (state) => {
+    const run = (settings: BrokerSettings, broker?: EmbeddedBroker): Promise<void> =>
+      superviseServices(topology, ordersFor(topology, settings, options), state, broker);
+    return external
+      ? run(external)
+      : EmbeddedBroker.use(state, (broker) => run({ urls: [broker.url] }, broker));
+  });
 }
