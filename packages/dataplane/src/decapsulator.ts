@@ -216,7 +216,7 @@ export class Decapsulator {
 
   /** Leaves the packet `unnecessary` if its TCP or UDP checksum is known to be right, else `none`. */
   #settleChecksum(packet: Packet): void {
-    if (this.#role === 'host') this.arrival.innerChecksum = verifyTransport(packet, packet.ip, this.meter);
+    if (this.#role === 'host') this.arrival.innerChecksum ??= verifyTransport(packet, packet.ip, this.meter);
     const isGood = this.#role === 'host' ? this.arrival.innerChecksum === 'good' : packet.verified > 0;
     packet.checksum = isGood ? 'unnecessary' : 'none';
     packet.verified = Number(isGood);

@@ -287,10 +287,23 @@ describe('receiving RCO', () => {
     ['bad-outer-checksum', '02040001 80000000 00140024', { checksum: 0x1234 }],
     ['bad-rco-offset', '02040001 80000000 00140027', {}],
     ['bad-rco-offset', '02040001 80000000 00140002', {}],
+    ['bad-rco-offset', '02040001 80000000 00000002', {}],
     ['bad-rco-offset', '02040001 80000000 ffffffff', {}],
   ])('drops with %s', (reason, header, outer) =>
     expect(receive('complete', inUdp(6080, header, V4_SEED, outer)).verdicts).toEqual([reason]),
   );
+
+  test.each(modes)('verifies what it restores, so merging cannot hide a wrong seed (%s)', (rx) => {
+    for (const seed of [0x1234, 'good']) {
+      const segment = (sequence, checksum) =>
+        ethernet(ipv4(tcp({ sequence, payload: pattern(10), checksum }), { id: 0, fragment: 0x4000 }));
+      const wire = [segment(1, 'seed'), segment(11, seed)].map((frame) =>
+        inUdp(4789, '08200000 00000011', frame),
+      );
+      const tunnel = path('vxlan', { settings: { rco: true, nic: { rx, gro: true } } });
+      expect([tunnel.receive(...wire).delivered.length, tunnel.arrival.innerChecksum]).toEqual([2, 'bad']);
+    }
+  });
 
   test('an observer does not let RCO cover up damage', () => {
     const wire = inUdp(
