@@ -1,7 +1,7 @@
 import { concat, fromHex, pattern, viewOf } from '@support/bytes.ts';
-import { path } from '@support/engine.ts';
+import { arena, bytesOf, path } from '@support/engine.ts';
 import { ethernet, ipv4, ipv6, raw, slowSum, TcpFlags, tcp, UDP, udp } from '@support/packets.ts';
-import { PLANE_NAMES, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
+import { Batch, classify, PLANE_NAMES, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
 import { describe, expect, test } from 'vitest';
 
 const DF = 0x4000;
@@ -361,3 +361,20 @@ describe('segmentation', () => {
     expect(path('lisp', { settings }).receive(...wire.map((sent) => sent.wire[0])).delivered).toHaveLength(2);
   });
 });
+
+test.each(['lisp-compact', 'lisp-compact2', 'gue'])(
+  '%s finishes a checksum that was left inside the payload, as by a tunnel in the overlay',
+  (plane) => {
+    const nested = (checksum) => ipv4(tcp({ payload: pattern(9), checksum }));
+    const finished = ipv4(udp({ payload: nested('good') }), { id: 0, fragment: DF });
+    const { encapsulator, tunnel, receive } = path(plane, { settings: { nic: { tx: 'none' } } });
+    const [packet, out] = [
+      arena.load(concat(finished.subarray(0, 28), nested('seed')), 'ipv4', 0),
+      new Batch(),
+    ];
+    classify(packet);
+    packet.setPartial(packet.start + 48, 16);
+    encapsulator.encapsulate(packet, tunnel, out);
+    expect(receive(...bytesOf(out)).delivered).toEqual([finished]);
+  },
+);

@@ -78,14 +78,17 @@ const SEALED = plan(
 const NOT_OFFLOADABLE = plan(
   'software',
   'host',
-  'An offload would get this checksum wrong: it is a CRC, or bytes follow what it covers.',
+  'An offload would get this checksum wrong: it is a CRC, lies inside the payload, or has bytes after what it covers.',
 );
 
 export function planChecksums(packet: Packet, tunnel: Tunnel): Plan {
   const { plane, site } = tunnel;
   const offloadsOuter = canOffload(site.nic, plane.protocol);
   const outerOnly = offloadsOuter ? OUTER_OFFLOAD : OUTER_IN_SOFTWARE;
-  if (plane.omitsInnerChecksum) return hasFinalChecksum(packet) ? DERIVED : outerOnly;
+  if (plane.omitsInnerChecksum) {
+    if (packet.checksum === 'partial') return isPartialTransport(packet) ? outerOnly : NOT_OFFLOADABLE;
+    return hasChecksum(packet) ? DERIVED : outerOnly;
+  }
   if (packet.checksum !== 'partial') return tunnel.outerChecksum ? outerOnly : NOTHING_TO_DO;
 
   if (!isOffloadable(packet)) return NOT_OFFLOADABLE;
@@ -107,8 +110,7 @@ export function canOffload(nic: NicSettings, protocol: number): boolean {
   return nic.tx === 'generic' || ((nic.tx === 'specific' || nic.zeroPass) && protocol !== Protocol.gre);
 }
 
-function hasFinalChecksum({ checksum, ip, view }: Packet): boolean {
-  if (checksum === 'partial') return false;
+function hasChecksum({ ip, view }: Packet): boolean {
   return (
     ip.protocol === Protocol.tcp || view.getUint16(ip.transport + transport.checksumOffset(ip.protocol)) !== 0
   );
