@@ -8,7 +8,7 @@ import { Reassembler } from './planes/gue/reassembler.ts';
 import type { Plane } from './planes/plane.ts';
 import type { SiteSettings } from './settings.ts';
 
-export const MAX_REMOTE_CHECKSUMS = 8;
+const MAX_REMOTE_CHECKSUMS = 8;
 
 /** What the outer IP and transport headers said. */
 export class Outer {
@@ -30,6 +30,13 @@ export class Outer {
     this.version = source.length === 4 ? 4 : 6;
     this.addresses.set(source);
     this.addresses.set(destination, source.length);
+  }
+
+  copy(): Outer {
+    const { version, trafficClass, ttl, protocol, sourcePort, port } = this;
+    const copy = Object.assign(new Outer(), { version, trafficClass, ttl, protocol, sourcePort, port });
+    copy.addresses.set(this.addresses);
+    return copy;
   }
 
   /** Tells conversations apart by their addresses and ports. */

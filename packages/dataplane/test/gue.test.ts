@@ -163,6 +163,15 @@ describe('fragmentation', () => {
     });
   });
 
+  test.each([0, 1, 2])('a congestion mark on piece %i reaches the whole packet', (marked) => {
+    const packet = (trafficClass) => ipv6(udp({ payload: pattern(3000) }), { trafficClass });
+    const tunnel = fragmenting();
+    const wire = tunnel
+      .send(packet(2))
+      .wire.map((piece, index) => inUdp(6080, '', piece.subarray(28), { tos: index === marked ? 3 : 2 }));
+    expect(tunnel.receive(...wire).delivered.map(toHex)).toEqual([toHex(packet(3))]);
+  });
+
   test.each([
     ['an overlap', [fragment('0001', 1, 16), fragment('0009', 1, 16)]],
     ['data past the last piece', [fragment('0010', 1, 8), fragment('0019', 1, 8)]],

@@ -1,9 +1,9 @@
-import { gue } from '@underpass/codecs/wire';
+import { gue, ip } from '@underpass/codecs/wire';
 import type { Arrival } from '../../arrival.ts';
 import { MAX_PIECES } from '../../offload/segment.ts';
 import type { Packet } from '../../packet.ts';
 
-export const REASSEMBLY_LIMITS = { packets: 1024, bytes: 16 * 1024 * 1024, waitMs: 2000 } as const;
+const REASSEMBLY_LIMITS = { packets: 1024, bytes: 16 * 1024 * 1024, waitMs: 2000 } as const;
 
 /** What holding a fragment costs beyond its bytes, so that tiny ones cannot fill the heap. */
 const FRAGMENT_COST = 128;
@@ -13,12 +13,15 @@ interface Unfinished {
   /** In rising order of offset. */
   readonly fragments: { readonly offset: number; readonly bytes: Uint8Array }[];
   received: number;
+  /** Whether any fragment came with a congestion mark. */
+  congested: boolean;
   /** Known once the last fragment has come. */
   length: number | undefined;
 }
 
 /** Joins GUE fragments. At a limit, the packet that has waited longest gives way. */
 export class Reassembler {
+  maxBytes: number = REASSEMBLY_LIMITS.bytes;
   /** In order of arrival, and so of deadline. */
   readonly #unfinished = new Map<string, Unfinished>();
   #cost = 0;
@@ -46,6 +49,7 @@ export class Reassembler {
       this.#forget(key);
       return 'gue-reassembly';
     }
+    entry.congested ||= (arrival.outer.trafficClass & ip.ECN_MASK) === ip.Ecn.congested;
     if (entry.received !== entry.length) {
       this.#makeRoom();
       return 'held';
@@ -58,6 +62,11 @@ export class Reassembler {
     packet.end = whole.end;
     packet.checksum = 'none';
     packet.verified = 0;
+    if (entry.congested) {
+      // Reassembly must not lose a mark (RFC 3168, section 5.3). The outer header is the caller's own.
+      arrival.outer = arrival.outer.copy();
+      arrival.outer.trafficClass |= ip.Ecn.congested;
+    }
     return 'whole';
   }
 
@@ -66,6 +75,7 @@ export class Reassembler {
       deadline: this.#now + REASSEMBLY_LIMITS.waitMs,
       fragments: [],
       received: 0,
+      congested: false,
       length: undefined,
     };
     this.#unfinished.set(key, entry);
@@ -93,7 +103,7 @@ export class Reassembler {
 
   #makeRoom(): void {
     for (const key of this.#unfinished.keys()) {
-      if (this.#unfinished.size <= REASSEMBLY_LIMITS.packets && this.#cost <= REASSEMBLY_LIMITS.bytes) return;
+      if (this.#unfinished.size <= REASSEMBLY_LIMITS.packets && this.#cost <= this.maxBytes) return;
       this.#abandon(key);
     }
   }
