@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { concat, fromHex, pattern, toHex, viewOf } from '@support/bytes.ts';
-import { path } from '@support/engine.ts';
+import { bytesOf, path } from '@support/engine.ts';
 import { OUTER_V4 } from '@support/outers.ts';
 import { ipv4, ipv6, TcpFlags, tcp, udp } from '@support/packets.ts';
 import { parseAddress } from '@underpass/codecs';
@@ -156,6 +156,43 @@ describe('a stream', () => {
     expect(receiver({ role: 'observer' }).receive(syn, one, three, one, overlapping, two).delivered).toEqual(
       PACKETS,
     );
+  });
+
+  test('in a capture keeps its length size and template across a gap', () => {
+    const control = concat(
+      fromHex('00000008 20100000 00000002'),
+      framed('20110000 00040000', new Uint8Array(0), 2),
+    );
+    const message = framed('', A, 2);
+    const cuts = [control.length, control.length + message.length];
+    const [syn, head, , last] = segments(concat(control, message, message), cuts);
+    const tunnel = receiver({ role: 'observer' });
+    const out = new Batch();
+    tunnel.receive(syn, head, last);
+    tunnel.decapsulator.finish(out);
+    expect(bytesOf(out)).toEqual([A]);
+  });
+
+  test('in a capture is not read twice when data is sent again after the FIN', () => {
+    const message = framed('00040000', A);
+    const [syn, data] = segments(message, [], { first: 0 });
+    const flags = TcpFlags.ack | TcpFlags.fin;
+    const fin = ipv4(tcp({ destinationPort: 6080, sequence: 1 + message.length, flags }), OUTER_V4);
+    expect(receiver({ role: 'observer' }).receive(syn, data, fin, data).delivered).toEqual([A]);
+  });
+
+  test('in a capture does not let RCO cover up damage to a segment that came early', () => {
+    const [syn, head, tail] = segments(framed(RCO, B_SEED), [100]);
+    tail[tail.length - 1] ^= 1;
+    const [delivered] = receiver({ role: 'observer' }).receive(syn, tail, head).delivered;
+    expect(delivered.slice(46, 48)).toEqual(B.slice(46, 48));
+  });
+
+  test('at an endpoint gives a verdict on a segment that was overtaken', () => {
+    const message = framed('00040000', A);
+    const [syn, first, second] = segments(concat(message, message), [message.length]);
+    const { delivered, verdicts } = receiver().receive(syn, second, first);
+    expect([delivered, verdicts]).toEqual([[A], ['gte-stream']]);
   });
 
   test('in a capture is picked up again after a gap that is never filled', () => {

@@ -1,25 +1,33 @@
 import { tcp } from '@underpass/codecs/wire';
-import { type Arrival, Outer } from '../arrival.ts';
+import type { Arrival } from '../arrival.ts';
 import type { Batch } from '../batch.ts';
 import type { Packet } from '../packet.ts';
 import { GteReceiver, type MessageHandler } from './receiver.ts';
 
 /** `earlyBytes` is for all connections together. */
-export const FOLLOWER_LIMITS = {
+const FOLLOWER_LIMITS = {
   connections: 1024,
   earlySegments: 1024,
   earlyBytes: 16 * 1024 * 1024,
 } as const;
 
+interface EarlySegment {
+  readonly sequence: number;
+  readonly id: number;
+  readonly bytes: Uint8Array;
+  /** What the segment's checksum says that the bytes add up to. */
+  readonly sum: number | undefined;
+}
+
 interface Connection {
-  readonly outer: Outer;
-  /** Unset once the connection has closed on an error. */
-  receiver: GteReceiver | undefined;
+  readonly receiver: GteReceiver;
+  /** Whether the connection has closed on an error. */
+  failed: boolean;
   next: number;
   /** Whether every byte since the SYN has been read, so that an error is the sender's own. */
   unbroken: boolean;
   /** Segments that a capture holds ahead of a gap, in order of sequence. */
-  readonly early: { readonly sequence: number; readonly id: number; readonly bytes: Uint8Array }[];
+  readonly early: EarlySegment[];
 }
 
 /**
@@ -63,8 +71,9 @@ export class GteFollower {
     this.#connections.set(key, connection);
     if (segment.length > 0) this.#accept(connection, segment, sequence, out);
 
-    const isOver = flags & tcp.Flag.rst || (flags & tcp.Flag.fin && ((sequence - connection.next) | 0) <= 0);
-    if (isOver) this.#close(key, connection, out);
+    // A finished connection is remembered, so that data which is sent again is known for what it is.
+    if (flags & tcp.Flag.fin && ((sequence - connection.next) | 0) <= 0) this.#skipMessage(connection);
+    if (flags & tcp.Flag.rst) this.#close(key, connection, out);
     for (const [oldestKey, oldest] of this.#connections) {
       if (this.#connections.size <= FOLLOWER_LIMITS.connections) break;
       this.#close(oldestKey, oldest, out);
@@ -77,21 +86,11 @@ export class GteFollower {
   }
 
   #open(next: number, unbroken: boolean): Connection {
-    const seen = this.#arrival.outer;
-    const outer = new Outer();
-    outer.version = seen.version;
-    outer.addresses.set(seen.addresses);
-    outer.protocol = seen.protocol;
-    outer.sourcePort = seen.sourcePort;
-    outer.port = seen.port;
-    outer.ttl = seen.ttl;
-    return {
-      outer,
-      receiver: new GteReceiver(outer, this.#arrival, this.#handle),
-      next,
-      unbroken,
-      early: [],
-    };
+    const outer = this.#arrival.outer.copy();
+    // One segment's markings say nothing about the packets in the stream.
+    outer.trafficClass = 0;
+    const receiver = new GteReceiver(outer, this.#arrival, this.#handle);
+    return { receiver, failed: false, next, unbroken, early: [] };
   }
 
   #accept(connection: Connection, segment: Packet, sequence: number, out: Batch): void {
@@ -99,7 +98,8 @@ export class GteFollower {
     const isEarly = ((sequence - connection.next) | 0) > 0;
     if (isEarly && this.#arrival.observing) {
       const position = early.findLastIndex((held) => ((sequence - held.sequence) | 0) >= 0) + 1;
-      early.splice(position, 0, { sequence, id: segment.id, bytes: segment.bytes().slice() });
+      const sum = segment.checksum === 'complete' ? segment.sum : undefined;
+      early.splice(position, 0, { sequence, id: segment.id, bytes: segment.bytes().slice(), sum });
       this.#earlyBytes += segment.length;
     } else {
       this.#read(connection, segment, sequence, out);
@@ -116,35 +116,46 @@ export class GteFollower {
     if (!held) return;
     const { arena } = this.#arrival;
     this.#earlyBytes -= held.bytes.length;
-    if (arena.fits(1, held.bytes.length))
-      this.#read(connection, arena.load(held.bytes, 'ipv4', held.id), held.sequence, out);
-    else out.judge(held.id, 'queue-full');
+    if (!arena.fits(1, held.bytes.length)) {
+      out.judge(held.id, 'queue-full');
+      return;
+    }
+    const segment = arena.load(held.bytes, 'ipv4', held.id);
+    if (held.sum !== undefined) segment.setComplete(held.sum);
+    this.#read(connection, segment, held.sequence, out);
   }
 
   #read(connection: Connection, bytes: Packet, sequence: number, out: Batch): void {
     const repeated = (connection.next - sequence) | 0;
-    if (repeated >= bytes.length) return;
-    if (repeated < 0) this.#restart(connection);
+    if (repeated >= bytes.length) {
+      // Only a capture holds retransmissions. At an endpoint this was overtaken, and never read.
+      if (!this.#arrival.observing) out.judge(bytes.id, 'gte-stream');
+      return;
+    }
+    if (repeated < 0) {
+      this.#skipMessage(connection);
+      connection.unbroken = false;
+      connection.failed = false;
+    }
     connection.next = (sequence + bytes.length) | 0;
     bytes.pull(Math.max(0, repeated), this.#arrival.meter);
 
-    if (!connection.receiver) {
+    if (connection.failed) {
       out.judge(bytes.id, 'gte-stream');
     } else if (connection.receiver.read(bytes, out)) {
-      connection.receiver = undefined;
-      if (!connection.unbroken) this.#restart(connection);
+      connection.receiver.skipMessage();
+      connection.failed = connection.unbroken;
     }
   }
 
-  #restart(connection: Connection): void {
-    if (connection.receiver?.unfinished) this.#cutOff++;
-    connection.unbroken = false;
-    connection.receiver = new GteReceiver(connection.outer, this.#arrival, this.#handle);
+  #skipMessage({ receiver }: Connection): void {
+    if (receiver.unfinished > 0) this.#cutOff++;
+    receiver.skipMessage();
   }
 
   #close(key: string, connection: Connection, out: Batch): void {
     while (connection.early.length > 0) this.#readEarly(connection, out);
-    if (connection.receiver?.unfinished) this.#cutOff++;
+    this.#skipMessage(connection);
     this.#connections.delete(key);
   }
 }

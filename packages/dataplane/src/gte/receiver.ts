@@ -15,7 +15,8 @@ export class GteReceiver implements GteListener {
   readonly #outer: Outer;
   readonly #arrival: Arrival;
   readonly #handle: MessageHandler;
-  readonly #reader: GteReader;
+  readonly #maxLength: number | undefined;
+  #reader: GteReader;
   /** What is left of the bytes being read. A complete sum shrinks with it. */
   #rest: Packet | undefined;
   #out: Batch | undefined;
@@ -26,12 +27,19 @@ export class GteReceiver implements GteListener {
     this.#outer = outer;
     this.#arrival = arrival;
     this.#handle = handle;
+    this.#maxLength = maxLength;
     this.#reader = new GteReader(this, maxLength);
   }
 
   /** The bytes read of a message that is not yet whole. */
   get unfinished(): number {
     return this.#reader.unfinished;
+  }
+
+  /** Takes the next byte to begin a message. What the control messages have set still holds. */
+  skipMessage(): void {
+    const { lengthSize, template } = this.#reader;
+    this.#reader = Object.assign(new GteReader(this, this.#maxLength), { lengthSize, template });
   }
 
   /**
