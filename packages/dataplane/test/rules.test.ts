@@ -55,6 +55,18 @@ describe('the MTU', () => {
     }
   });
 
+  test('answers neither the unspecified address nor a broadcast frame', () => {
+    const tunnel = path('lisp-gpe', { mtu: 1500 });
+    const broadcast = ethernet(sized(1500, { fragment: DF })).fill(0xff, 0, 6);
+    for (const [packet, kind] of [
+      [sized(1500, { fragment: DF, source: '00000000' }), 'ipv4'],
+      [ipv6(udp({ payload: pattern(1500) }), { source: '00'.repeat(16) }), 'ipv6'],
+      [broadcast, 'ethernet'],
+    ]) {
+      expect(tunnel.send(packet, { kind })).toMatchObject({ verdicts: ['too-big'], replies: [] });
+    }
+  });
+
   test('tells the sender of a large segment whose pieces would not fit', () => {
     const packet = ipv4(tcp({ payload: pattern(5000), checksum: 'seed' }), { fragment: DF });
     const { verdicts, replies } = path('gue', { mtu: 1500, settings: { rco: true } }).send(packet, {
@@ -179,6 +191,7 @@ describe('the outer packet', () => {
     ['not-a-tunnel', inUdp(53, PLAIN_LISP, inner)],
     ['outer-fragment', inUdp(4341, PLAIN_LISP, inner, { fragment: 0x2000 })],
     ['malformed-outer', inUdp(4341, PLAIN_LISP, inner).subarray(0, 60)],
+    ['malformed-outer', inUdp(4341, PLAIN_LISP, inner, { checksum: 0 }).fill(0, 24, 26)],
     ['malformed-tunnel', inUdp(4341, '0000', new Uint8Array(0))],
     ['malformed-inner', inUdp(4341, PLAIN_LISP, inner.subarray(0, 30))],
     ['bad-ip-checksum', inUdp(4341, PLAIN_LISP, inner).map((byte, index) => (index === 8 ? 1 : byte))],

@@ -2,7 +2,7 @@
 //
 //   source port:16 | destination port:16 | length:16 | checksum:16
 
-import { lengthField } from './ip.ts';
+import { lengthField, MAX_LENGTH } from './ip.ts';
 
 export const Field = { sourcePort: 0, destinationPort: 2, length: 4, checksum: 6 } as const;
 export const HEADER_LENGTH = 8;
@@ -11,7 +11,7 @@ export const HEADER_LENGTH = 8;
 export function datagramEnd(view: DataView, at: number, ipEnd: number): number {
   if (at + HEADER_LENGTH > ipEnd) return 0;
   // Zero stands for a length that overflows the field (RFC 2675, section 4).
-  const length = view.getUint16(at + Field.length) || ipEnd - at;
+  const length = view.getUint16(at + Field.length) || (ipEnd - at > MAX_LENGTH ? ipEnd - at : 0);
   return length >= HEADER_LENGTH && at + length <= ipEnd ? at + length : 0;
 }
 
