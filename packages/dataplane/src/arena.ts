@@ -4,7 +4,7 @@ import { Packet, type PayloadKind } from './packet.ts';
 /** Room for the longest run of headers that any plane and link add. */
 export const HEADROOM = 448;
 /** Room for an authentication tag and a frame check. */
-export const TAILROOM = 32;
+const TAILROOM = 32;
 /** The largest packet that may be offered: one taken before segmentation, as Linux's BIG TCP makes. */
 export const MAX_PACKET_LENGTH = 512 * 1024;
 

@@ -7,12 +7,10 @@
 
 export const Field = { versionAndLength: 0, flags: 1, etherType: 2, vni: 4 } as const;
 export const HEADER_LENGTH = 8;
-export const MAX_OPTIONS_LENGTH = 252;
 export const Flag = { control: 0x80, critical: 0x40 } as const;
 
 export const OptionField = { class: 0, type: 2, length: 3, data: 4 } as const;
 export const OPTION_HEADER_LENGTH = 4;
-export const MAX_OPTION_DATA = 124;
 export const CRITICAL_TYPE = 0x80;
 export const REMOTE_CHECKSUM_OPTION = { class: 0xff00, type: 0x81 } as const;
 
