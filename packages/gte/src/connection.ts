@@ -47,6 +47,7 @@ export class GteConnection extends EventEmitter<ConnectionEvents> {
     });
     socket.once('close', () => {
       if (this.#stream.unfinished > 0 && !this.#isStreamBroken) this.emit('drop', 'gte-stream');
+      for (const reason of this.#stream.abandonFragments(Number.POSITIVE_INFINITY)) this.emit('drop', reason);
       this.emit('close', this.#error);
     });
   }
@@ -76,8 +77,10 @@ export class GteConnection extends EventEmitter<ConnectionEvents> {
   }
 
   #hasRoom(): boolean {
-    if (this.#socket.writable && this.#socket.writableLength < this.#maxQueuedBytes) return true;
-    this.emit('drop', this.#socket.writable ? 'queue-full' : 'io-error');
+    const { writable, writableLength, writableNeedDrain } = this.#socket;
+    // A caller that is refused waits for `drain`, so one must be on its way.
+    if (writable && (writableLength < this.#maxQueuedBytes || !writableNeedDrain)) return true;
+    this.emit('drop', writable ? 'queue-full' : 'io-error');
     return false;
   }
 

@@ -56,6 +56,8 @@ export interface Yield<Item> {
 /** Reading this much at a time bounds the arena's use, however short the messages are. */
 const SLICE = 16 * 1024;
 const ARENA_SIZE = 16 * 1024 * 1024;
+/** What one connection's GUE fragments may hold. TCP needs none, but a peer may send them (section 3.7). */
+const REASSEMBLY_BYTES = 256 * 1024;
 const unread = new Meter();
 
 /** Every connection shares these. No call leaves anything in them. */
@@ -72,6 +74,7 @@ export class Stream {
   readonly #local: Address;
   readonly #remote: Address;
   readonly #tunnel: Tunnel;
+  readonly #decapsulator: Decapsulator;
   readonly #receiver: GteReceiver;
 
   constructor(local: Address, remote: Address, options: StreamOptions) {
@@ -94,6 +97,8 @@ export class Stream {
     outer.ttl = ip.DEFAULT_TTL;
     const decapsulator = new Decapsulator(engine().arena, site);
     decapsulator.anyEid = true;
+    decapsulator.arrival.reassembler.maxBytes = REASSEMBLY_BYTES;
+    this.#decapsulator = decapsulator;
     this.#receiver = decapsulator.receiveStream(outer, maxMessageLength);
   }
 
@@ -139,13 +144,22 @@ export class Stream {
   /** `error` says why the connection must close. What came before it is still good. */
   decode(chunk: Uint8Array): Yield<Received> & { error: Error | undefined } {
     const { arena, batch } = engine();
-    const result: Yield<Received> = { items: [], drops: [] };
+    const result: Yield<Received> = { items: [], drops: this.abandonFragments(performance.now()) };
     let error: Error | undefined;
     for (let at = 0; at < chunk.length && !error; at += SLICE) {
       error = this.#receiver.read(arena.load(chunk.subarray(at, at + SLICE), 'ipv4', 0), batch);
       collect(result, (packet) => this.#received(packet));
     }
-    return { ...result, error };
+    return {
+      items: result.items,
+      drops: result.drops.concat(this.abandonFragments(performance.now())),
+      error,
+    };
+  }
+
+  /** A drop for each fragmented packet that has passed a limit by `now`, in milliseconds. */
+  abandonFragments(now: number): DropReason[] {
+    return Array<DropReason>(this.#decapsulator.advance(now)['gue-reassembly']).fill('gue-reassembly');
   }
 
   #encode(packet: Packet, isSound: boolean): Yield<Uint8Array> {

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 export interface Timeouts {
   /** Closes a connection on which nothing has moved for so long. 5 minutes if not given. */
   readonly idleMs?: number;
-  /** Closes one whose peer takes so long to finish a message, or to take what waits for it. 30 s if not given. */
+  /** Closes one whose peer takes so long to finish a message, or to read one write. 30 s if not given. */
   readonly stallMs?: number;
 }
 
@@ -32,18 +32,32 @@ export class Watchdog {
   read(length: number, unfinished: number): void {
     const isSameMessage = unfinished > length;
     if (!isSameMessage) this.#stopReading();
-    if (unfinished > 0 && !this.#socket.isPaused()) this.#reading ??= this.#deadline('to finish a message');
+    if (unfinished > 0 && !this.#socket.isPaused()) {
+      this.#reading ??= this.#afterStall(() => this.#giveUp('to finish a message'));
+    }
   }
 
   /** Call after writing. */
   wrote(): void {
-    if (this.#socket.writableNeedDrain) this.#writing ??= this.#deadline('to read');
+    if (this.#socket.writableNeedDrain) this.#writing ??= this.#watchWriting();
   }
 
-  #deadline(what: string): NodeJS.Timeout | undefined {
-    if (this.#stallMs === 0) return undefined;
-    const error = (): Error => new Error(`the peer took over ${this.#stallMs} ms ${what}`);
-    return setTimeout(() => this.#socket.destroy(error()), this.#stallMs).unref();
+  /** A sender that is faster than its peer never drains, so the peer is judged by its progress. */
+  #watchWriting(): NodeJS.Timeout | undefined {
+    const taken = (): number => this.#socket.bytesWritten - this.#socket.writableLength;
+    const before = taken();
+    return this.#afterStall(() => {
+      if (taken() > before) this.#writing = this.#watchWriting();
+      else this.#giveUp('to read');
+    });
+  }
+
+  #afterStall(action: () => void): NodeJS.Timeout | undefined {
+    return this.#stallMs === 0 ? undefined : setTimeout(action, this.#stallMs).unref();
+  }
+
+  #giveUp(what: string): void {
+    this.#socket.destroy(new Error(`the peer took over ${this.#stallMs} ms ${what}`));
   }
 
   #stopReading(): void {

@@ -1,10 +1,11 @@
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { GteClient, GteServer } from '../src/index.ts';
+import { Watchdog } from '../src/watchdog.ts';
 
 const HOST = '127.0.0.1';
 const PACKET = ipv4(tcp({ payload: pattern(5) }));
@@ -133,6 +134,20 @@ test('a flood of empty messages is counted, one by one', async () => {
   expect([server.drops.length, new Set(server.drops)]).toEqual([100_000, new Set(['malformed-tunnel'])]);
 });
 
+test('GUE fragments that never come together are held within a limit, and counted', async () => {
+  const server = await serve();
+  const peer = await rawPeer(server.port);
+  for (let id = 10; id < 20; id++) {
+    peer.write(concat(fromHex(`0000ea6c 02290800 0001 29 00000000${id}`), new Uint8Array(60_000)));
+  }
+  peer.write(MESSAGE);
+  await until(() => server.packets.length === 1);
+  expect(server.drops.length).toBeGreaterThanOrEqual(6);
+  peer.end();
+  await until(() => server.closes.length === 1);
+  expect(server.drops).toEqual(Array(10).fill('gue-reassembly'));
+});
+
 test('an idle peer times out', async () => {
   const server = await serve({ idleMs: 50 });
   await rawPeer(server.port);
@@ -174,6 +189,30 @@ test('a peer that will not read costs a bounded queue, and then the connection',
     'close',
   );
   expect([error.message, drops.has('queue-full')]).toEqual(['the peer took over 100 ms to read', true]);
+});
+
+test('a peer that reads more slowly than it is sent to is not taken for stuck', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const backlog = { writableNeedDrain: true, writableLength: 100_000, bytesWritten: 100_000 };
+  const socket = Object.assign(new EventEmitter(), backlog, { setTimeout() {}, destroy: vi.fn() });
+  const watchdog = new Watchdog(socket, { stallMs: 100 });
+  for (let turn = 0; turn < 10; turn++) {
+    watchdog.wrote();
+    vi.advanceTimersByTime(50);
+    socket.bytesWritten += 1000;
+  }
+  expect(socket.destroy).not.toHaveBeenCalled();
+  vi.advanceTimersByTime(200);
+  expect(socket.destroy).toHaveBeenCalledOnce();
+});
+
+test('a sender that is told to wait hears `drain`, however short its queue', async () => {
+  const server = await serve();
+  const [connection] = await once(dial(server.port, { maxQueuedBytes: 100 }), 'connection');
+  while (connection.send(PACKET));
+  await once(connection, 'drain');
+  expect(connection.send(PACKET)).toBe(true);
 });
 
 test('connections past the limit are turned away', async () => {
