@@ -84,6 +84,18 @@ test.each([
   expect(listener.stderr()).toMatch(/198\.51\.100\.1:\d+ connected/);
 });
 
+test('the answer to a query from port 0 is dropped, and the relay carries on', async () => {
+  const { connector } = await tunnel([], []);
+  const query = '0001 0100 0001 0000 0000 0000 04 67616d65 07 6578616d706c65 00 0001 0001';
+  inside.sh(`/usr/bin/python3 -c "
+import socket
+raw = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_UDP)
+raw.sendto(bytes.fromhex('0000 14e9 0026 0000 ${query}'), ('127.0.0.1', 0))"`);
+  expect((await dig('127.0.0.1', 5353, 20)).stdout).toBe('203.0.113.7\n');
+  await connector.stop();
+  expect(connector.stdout()).toContain('dropped: 1 no-route');
+});
+
 test.each([
   ['an unknown signer', trust('stranger'), /self.signed certificate/],
   ['another name', [...trust('server'), '--server-name', 'other.example'], /does not match/],

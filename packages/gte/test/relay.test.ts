@@ -5,7 +5,7 @@ import { freePort, until } from '@support/wait.ts';
 import { expect, onTestFinished, test } from 'vitest';
 import { GteClient } from '../src/index.ts';
 import { relayFromPort, relayToTarget } from '../src/relay/index.ts';
-import { UDP_STREAM } from '../src/relay/relay.ts';
+import { resolve, UDP_STREAM } from '../src/relay/relay.ts';
 
 const host = '127.0.0.1';
 const quiet = () => {};
@@ -65,8 +65,34 @@ test('the listener forwards to its target, whatever port a client names', async 
   expect([await until(() => target.heard[0]), other.heard]).toEqual(['hello', []]);
 });
 
+test('the target is known by its address, however that was spelt', async () => {
+  expect((await resolve({ host: '2001:DB8:0:0:0:0:0:1', port: 53 })).address).toBe('2001:db8::1');
+});
+
+test('a burst of new peers cannot open sockets faster than old ones close', async () => {
+  const target = await udpPeer();
+  const listener = await closing(relayToTarget({ host, port: target.port }, { port: 0 }, quiet));
+  const client = new GteClient({ host, port: listener.address.port, ...UDP_STREAM });
+  onTestFinished(() => client.close());
+  const [connection] = await once(client, 'connection');
+  for (let sourcePort = 1; sourcePort <= 3000; sourcePort++) {
+    connection.sendDatagram({ sourcePort, destinationPort: 1, payload: new Uint8Array(0) });
+  }
+  await until(() => listener.tally.received === 3000);
+  expect(listener.tally.dropped['queue-full']).toBeGreaterThan(0);
+});
+
+test('the local port is free again when the client cannot start', async () => {
+  const local = { host, port: await freePort() };
+  const options = { host, port: (await closing(relayToTarget(local, { port: 0 }, quiet))).address.port };
+  await expect(relayFromPort(local, { ...options, tls: { ca: 'nonsense' } }, quiet)).rejects.toThrow('PEM');
+  expect((await closing(relayFromPort(local, options, quiet))).address.port).toBe(local.port);
+});
+
 test.each([
   [['listen', '--to', 'localhost'], 'It needs a port'],
+  [['listen', '0', '--to', '0'], 'from 1 to 65535'],
+  [['listen', '0', '--to', '9', '--cert', '', '--key', ''], 'no such file'],
   [['listen', '0', '--to', '9', '--cert', 'LICENSE'], '--cert and --key go together'],
   [['listen', '0', '--to', '9', '--cert', 'LICENSE', '--key', 'LICENSE'], 'not a PEM certificate'],
 ])('gte %j is refused', async (args, cause) => {

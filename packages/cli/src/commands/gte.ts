@@ -6,6 +6,8 @@ import { portNumber, wholeNumber } from '../options.ts';
 
 const GTE_PORT = 6080;
 const LOOPBACK = '127.0.0.1';
+/** Port 0 can be bound, but nothing can be sent to it. */
+const remotePort = wholeNumber(1, 65_535);
 
 interface SharedOptions {
   readonly cert?: string;
@@ -31,8 +33,12 @@ export function register(program: Command): void {
   const listen = gte
     .command('listen')
     .description('accept connections, and forward the UDP in them to one target')
-    .argument('[address]', 'the TCP [HOST:]PORT to listen on (default: 127.0.0.1:6080)', endpoint(GTE_PORT))
-    .requiredOption('--to <address>', 'the UDP [HOST:]PORT to forward to', endpoint())
+    .argument(
+      '[address]',
+      'the TCP [HOST:]PORT to listen on (default: 127.0.0.1:6080)',
+      endpoint(portNumber, GTE_PORT),
+    )
+    .requiredOption('--to <address>', 'the UDP [HOST:]PORT to forward to', endpoint(remotePort))
     .option('--cert <file>', 'use TLS, with this PEM certificate')
     .option('--key <file>', "the certificate's private key")
     .option('--ca <file>', 'admit only clients with a certificate that this one has signed')
@@ -41,8 +47,12 @@ export function register(program: Command): void {
   const connect = gte
     .command('connect')
     .description('send what arrives on a local UDP port to a listener')
-    .argument('<address>', "the listener's HOST[:PORT]", endpoint(GTE_PORT))
-    .requiredOption('--from <address>', 'the local UDP [HOST:]PORT to take datagrams on', endpoint())
+    .argument('<address>', "the listener's HOST[:PORT]", endpoint(remotePort, GTE_PORT))
+    .requiredOption(
+      '--from <address>',
+      'the local UDP [HOST:]PORT to take datagrams on',
+      endpoint(portNumber),
+    )
     .option('--tls', "use TLS, and trust the system's certificate authorities")
     .option('--ca <file>', 'use TLS, and trust only this PEM certificate')
     .option('--server-name <name>', 'use TLS, and expect this name in the certificate rather than HOST')
@@ -69,7 +79,7 @@ export function register(program: Command): void {
 async function runListen(address: Endpoint | undefined, options: ListenOptions): Promise<void> {
   const { relayToTarget } = await import('@underpass/gte/relay');
   const own = identity(options);
-  if (options.ca && !own) throw new Error('--ca needs TLS: give --cert and --key too');
+  if (options.ca !== undefined && !own) throw new Error('--ca needs TLS: give --cert and --key too');
   const tls = own && { ...own, ca: read(options.ca) };
   const { host, port } = address ?? { host: LOOPBACK, port: GTE_PORT };
   const settings = { host, port, tls, maxConnections: options.maxConnections, ...timeouts(options) };
@@ -79,7 +89,7 @@ async function runListen(address: Endpoint | undefined, options: ListenOptions):
 async function runConnect(address: Endpoint, options: ConnectOptions): Promise<void> {
   const { relayFromPort } = await import('@underpass/gte/relay');
   const own = identity(options);
-  const usesTls = options.tls || options.ca || options.serverName || own;
+  const usesTls = [options.tls, options.ca, options.serverName, own].some((given) => given !== undefined);
   const tls = usesTls ? { ...own, ca: read(options.ca), serverName: options.serverName } : undefined;
   await serve(await relayFromPort(options.from, { ...address, tls, ...timeouts(options) }, warn), 'UDP');
 }
@@ -99,20 +109,21 @@ async function serve(relay: Relay, protocol: string): Promise<void> {
 }
 
 /** Takes `PORT`, `HOST:PORT` or `[IPv6]:PORT`, and a bare host where there is a usual port. */
-function endpoint(usualPort?: number): (text: string) => Endpoint {
+function endpoint(parsePort: (text: string) => number, usualPort?: number): (text: string) => Endpoint {
   return (text) => {
-    if (/^\d+$/.test(text)) return { host: LOOPBACK, port: portNumber(text) };
+    if (/^\d+$/.test(text)) return { host: LOOPBACK, port: parsePort(text) };
     const [, host = text, port] = /^\[(.+)\](?::(.*))?$/.exec(text) ?? /^([^:]+):([^:]*)$/.exec(text) ?? [];
-    if (port !== undefined) return { host, port: portNumber(port) };
+    if (port !== undefined) return { host, port: parsePort(port) };
     if (usualPort === undefined) throw new InvalidArgumentError('It needs a port, as in 127.0.0.1:53.');
     return { host, port: usualPort };
   };
 }
 
+/** An empty name, as from an unset shell variable, is an error and not a way to turn TLS off. */
 function identity({ cert, key }: SharedOptions): { cert: Buffer; key: Buffer } | undefined {
-  if (cert && key) return { cert: readFileSync(cert), key: readFileSync(key) };
-  if (cert || key) throw new Error('--cert and --key go together');
-  return undefined;
+  if (cert === undefined && key === undefined) return undefined;
+  if (cert === undefined || key === undefined) throw new Error('--cert and --key go together');
+  return { cert: readFileSync(cert), key: readFileSync(key) };
 }
 
 function read(file: string | undefined): Buffer | undefined {

@@ -58,7 +58,13 @@ export async function relayFromPort(
   const socket = udpSocketFor(bound).bind(bound.port, bound.address);
   await once(socket, 'listening');
   const address = socket.address();
-  const client = new GteClient({ ...options, ...UDP_STREAM });
+  let client: GteClient;
+  try {
+    client = new GteClient({ ...options, ...UDP_STREAM });
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
   const tally = new Tally();
   const peers = new Peers();
   const held: Datagram[] = [];
@@ -90,7 +96,8 @@ export async function relayFromPort(
     connection.on('packet', (_packet, datagram) => {
       tally.received++;
       const peer = datagram && peers.peerOn(datagram.destinationPort);
-      if (peer) socket.send(datagram.payload, peer.port, peer.address, tally.countFailure);
+      // A peer that sent from port 0 wants no answer, and a socket throws if asked to give one.
+      if (datagram && peer?.port) socket.send(datagram.payload, peer.port, peer.address, tally.countFailure);
       else tally.drop(datagram ? 'no-route' : 'malformed-inner');
     });
     for (const datagram of held.splice(0)) connection.sendDatagram(datagram);

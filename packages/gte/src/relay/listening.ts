@@ -22,6 +22,8 @@ interface Shared {
   readonly target: AddressInfo;
   readonly tally: Tally;
   sockets: number;
+  /** Sockets that have given way, and close on the next turn of the event loop. */
+  closing: number;
 }
 
 /** One connection's UDP sockets: one for each inner source port, so that the target can tell peers apart. */
@@ -58,8 +60,10 @@ class Sessions {
     const { target, tally } = this.#shared;
     const isFull = this.#sessions.size >= RELAY_LIMITS.peers || this.#shared.sockets >= RELAY_LIMITS.sockets;
     const [oldest] = this.#sessions.keys();
-    if (isFull && oldest === undefined) return undefined;
-    if (isFull && oldest !== undefined) this.#close(oldest);
+    if (isFull) {
+      if (oldest === undefined || this.#shared.closing >= RELAY_LIMITS.closing) return undefined;
+      this.#close(oldest);
+    }
 
     const socket = udpSocketFor(target);
     const idle = setTimeout(() => this.#close(sourcePort), RELAY_LIMITS.peerIdleMs);
@@ -81,7 +85,8 @@ class Sessions {
     this.#shared.sockets--;
     clearTimeout(session.idle);
     // A send is queued until the socket is bound, so closing at once would lose it.
-    setImmediate(() => session.socket.close());
+    this.#shared.closing++;
+    setImmediate(() => session.socket.close(() => this.#shared.closing--));
   }
 }
 
@@ -92,7 +97,7 @@ export async function relayToTarget(
   log: (line: string) => void,
 ): Promise<Relay> {
   const tally = new Tally();
-  const shared = { target: await resolve(target), tally, sockets: 0 };
+  const shared = { target: await resolve(target), tally, sockets: 0, closing: 0 };
   const server = new GteServer({ ...options, ...UDP_STREAM });
   server.on('refused', (error) => log(`refused a peer: ${error.message}`));
   server.on('connection', (connection) => {

@@ -1,6 +1,6 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
-import type { AddressInfo } from 'node:net';
+import { type AddressInfo, SocketAddress } from 'node:net';
 import type { DropReason } from '@underpass/dataplane';
 import type { ConnectionOptions } from '../connection.ts';
 
@@ -12,10 +12,11 @@ export const UDP_STREAM: ConnectionOptions = {
   rco: true,
 };
 
-/** `peers` is for one connection, and `sockets` for a listener in all. */
+/** `peers` is for one connection, and `sockets` and `closing` for a listener in all. */
 export const RELAY_LIMITS = {
   peers: 1024,
   sockets: 8192,
+  closing: 256,
   peerIdleMs: 120_000,
   heldBytes: 256 * 1024,
 } as const;
@@ -50,7 +51,13 @@ export interface Relay {
 /** Resolves the name once, so that it stands for one address for as long as the relay runs. */
 export async function resolve({ host, port }: Endpoint): Promise<AddressInfo> {
   const { address, family } = await lookup(host);
-  return { address, port, family: family === 6 ? 'IPv6' : 'IPv4' };
+  if (family === 4) return { address, port, family: 'IPv4' };
+  // A literal comes back as it was typed, and must be spelt as a socket names its peers.
+  const spelt = address.replace(
+    /^[^%]+/,
+    (bare) => new SocketAddress({ address: bare, family: 'ipv6' }).address,
+  );
+  return { address: spelt, port, family: 'IPv6' };
 }
 
 export function udpSocketFor({ family }: AddressInfo): Socket {
