@@ -43,13 +43,15 @@ const OUTERS = PLANE_NAMES.flatMap((plane) =>
 );
 
 /** The arena around the packet is filled with `filler`, so a read outside it changes the result. */
-function receive(bytes, { role, rx, settings }, filler) {
+function receive(bytes, { role, rx, settings, vouched }, filler) {
   arena.reset();
   arena.bytes.fill(filler, 0, 8192);
   const far = site(1, { ...settings, nic: { rx } });
   const [decapsulator, out, merged] = [new Decapsulator(arena, far, { role }), new Batch(), new Batch()];
   const packet = arena.load(bytes, kindOf(bytes), 0);
   new Nic(arena, far.nic).receive(packet);
+  // Otherwise the outer checksum would keep nearly all damage from an endpoint's parsers.
+  if (vouched) Object.assign(packet, { checksum: 'unnecessary', verified: 1 });
   decapsulator.decapsulate(packet, out);
   new Merger(arena, decapsulator.meter, 'final').merge(out, merged);
   return { delivered: bytesOf(merged).map(toHex), verdicts: verdictsOf(merged) };
@@ -58,6 +60,7 @@ function receive(bytes, { role, rx, settings }, filler) {
 test('a receiver survives damaged tunnel packets, and reads only their own bytes', () => {
   const receivers = fc.record({
     role: fc.constantFrom('host', 'router', 'observer', 'observer'),
+    vouched: fc.boolean(),
     rx: fc.constantFrom(...RECEIVE_MODES),
     settings: fc.constantFrom(...SETTINGS),
   });
