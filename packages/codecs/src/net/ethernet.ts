@@ -8,7 +8,7 @@ export const Field = { destination: 0, source: 6, type: 12, tag: 14 } as const;
 export const HEADER_LENGTH = 14;
 export const ADDRESS_LENGTH = 6;
 export const TAG_LENGTH = 4;
-const MAX_TAGS = 8;
+export const MAX_TAGS = 8;
 
 export function isTag(etherType: number): boolean {
   return etherType === EtherType.vlan || etherType === EtherType.serviceVlan;
