@@ -1,4 +1,5 @@
 import './ui/theme.css';
+import './ui/controls.css';
 import './ui/ui.css';
 import { render } from 'preact';
 import { App } from './shell/app.tsx';

@@ -55,12 +55,12 @@ export function rolesOf(layers: readonly Layer[], planeNames: readonly string[])
   });
 }
 
-/** Bytes past the end of the earlier layer count as different. */
+const commonLength = (a: Layer, b: Layer): number => Math.min(a.length, b.length);
+
 function differingBytes(now: Packet, layer: Layer, earlier: Packet, before: Layer): number[] {
   const offsets: number[] = [];
-  for (let at = 0; at < layer.length; at++) {
-    const same = at < before.length && now.bytes[layer.offset + at] === earlier.bytes[before.offset + at];
-    if (!same) offsets.push(layer.offset + at);
+  for (let at = 0; at < commonLength(layer, before); at++) {
+    if (now.bytes[layer.offset + at] !== earlier.bytes[before.offset + at]) offsets.push(layer.offset + at);
   }
   return offsets;
 }
@@ -76,7 +76,7 @@ function matchLayers(now: Packet, earlier: Packet): (Layer | undefined)[] {
     const matches = now.layers.map((layer, index) => {
       const before = earlier.layers[index + shift];
       if (before?.name !== layer.name) return undefined;
-      agreement += 1 + layer.length - differingBytes(now, layer, earlier, before).length;
+      agreement += 1 + commonLength(layer, before) - differingBytes(now, layer, earlier, before).length;
       return before;
     });
     if (agreement > best.agreement) best = { agreement, matches };
