@@ -63,9 +63,7 @@ async function startMapServer(name: string) {
     file,
     JSON.stringify({ mapServer, sites: { all: { eids: ['0.0.0.0/0'], external: true, key: KEY } } }),
   );
-  const run = spawnCli(['serve', 'map-server', file, '--state', join(folder, name)], {
-    env: { UNDERPASS_STORE_SYNC: '1s' },
-  });
+  const run = spawnCli(['serve', 'map-server', file, '--state', join(folder, name)]);
   const url = await until(() => /http:\S+/.exec(run.stdout())?.[0], 'the map-server');
   await until(async () => (await fetch(`${url}/readyz`)).ok, 'the map-server to be ready', 600_000);
   const metric = async (wanted: string) =>
