@@ -48,22 +48,30 @@ export async function startRouter(host: Host, topology: object, site: string, ar
   const run = host.spawnCli(['router', file, '--site', site, ...args], options);
   await until(() => run.stdout().includes(' is up ') || run.child.exitCode !== null, `the router of ${site}`);
   if (run.child.exitCode !== null) throw new Error(`the router of ${site} ended: ${run.stderr()}`);
-  const get = (path) => host.sh(`curl -s ${/http:\/\/[^/]+/.exec(run.stdout())[0]}${path}`);
-  const samples = (name) =>
-    get('/metrics')
-      .split('\n')
-      .filter((line) => line.startsWith(`underpass_${name}{`));
-  const sampleValue = (line) => Number(line.split(' ').at(-1));
-  return {
-    ...run,
-    get,
-    /** The sum of the samples of `underpass_<name>`. */
-    metric: (name: string) => samples(name).reduce((sum, line) => sum + sampleValue(line), 0),
-    /** The samples of `underpass_<name>`, by the value of one label. */
-    metricBy: (name: string, label: string) =>
-      Object.fromEntries(
-        samples(name).map((line) => [new RegExp(`${label}="(.*?)"`).exec(line)[1], sampleValue(line)]),
+  return { ...run, ...metricsOf(host, /http:\/\/[^/]+/.exec(run.stdout())[0]) };
+}
+
+export function metricsOf(host: Host, url = 'http://127.0.0.1:8080') {
+  const get = (path) => host.sh(`curl -s ${url}${path}`);
+  /** The samples of `underpass_<name>`, by the value of one label. */
+  const metricBy = (name: string, label: string) =>
+    Object.fromEntries(
+      Array.from(
+        get('/metrics').matchAll(new RegExp(`^underpass_${name}{.*${label}="(.*?)".* (.*)`, 'gm')),
+        ([, key, value]) => [key, Number(value)],
       ),
+    );
+  const drops = () => metricBy('dropped_packets_total', 'reason');
+  return {
+    get,
+    metricBy,
+    metric: (name: string) => metricBy(name, 'service').router,
+    drops,
+    /** The drops that neither congestion nor the kernel's own multicast explains. */
+    faults() {
+      const { 'queue-full': _congestion, 'no-mapping': _multicast, ...faults } = drops();
+      return faults;
+    },
   };
 }
 

@@ -1,7 +1,8 @@
 // Router to router. Behind east is a further host, on a link without offloads: its kernel verifies every
 // checksum that the routers left for later, and what it sends comes with checksums final.
 
-import { connect, Host, removeHosts } from '@support/netns.ts';
+import { removeHosts } from '@support/netns.ts';
+import { addressesBehind, hostBehind } from '@support/recipes.ts';
 import {
   checksumErrors,
   echoBulk,
@@ -16,7 +17,6 @@ import {
 import { PLANE_NAMES } from '@underpass/dataplane';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 
-const FAR = { ipv4: '10.2.1.2', ipv6: '2001:db8:2:1::2' };
 const prefixes = (n) => ({ compactPrefix: `2001:db8:c${n}:1::/64`, compact2Prefix: `2001:db8:c${n}:2::/64` });
 
 afterAll(removeHosts);
@@ -24,17 +24,9 @@ afterAll(removeScratch);
 
 async function threeHosts(offload) {
   const { west, east } = twoHosts({ offload });
-  const far = new Host('far');
-  connect(
-    { host: east, device: 'lan', addresses: ['10.2.1.1/24', '2001:db8:2:1::1/64', 'fe80::1/64'] },
-    { host: far, addresses: [`${FAR.ipv4}/24`, `${FAR.ipv6}/64`] },
-    { offload: false },
-  );
+  const far = hostBehind(east, 2);
   west.sh('ip route add 2001:db8:c2::/48 via 2001:db8:ffff::2');
-  east.sh(`
-    ip route add 2001:db8:c1::/48 via 2001:db8:ffff::1
-    echo 1 > /proc/sys/net/ipv4/ip_forward; echo 1 > /proc/sys/net/ipv6/conf/all/forwarding`);
-  far.sh('ip route add default via 10.2.1.1; ip route add default via 2001:db8:2:1::1');
+  east.sh('ip route add 2001:db8:c1::/48 via 2001:db8:ffff::1');
   await Promise.all([serveEcho(east), serveEcho(far)]);
   return { west, east, far };
 }
@@ -77,7 +69,7 @@ describe.each([
   test.each(cases)('$name carries ICMP, UDP and TCP in both families', async ({ site, ipv6, args }) => {
     const { west, east, far } = hosts;
     routers = await startRouters(hosts, twoSites(site, { west: prefixes(1), east: prefixes(2), ipv6 }), args);
-    for (const address of Object.values(FAR)) {
+    for (const address of addressesBehind(2)) {
       await ping(west, address);
       await echoDatagram(west, address);
       await echoBulk(west, address, 1_000_000);
@@ -87,12 +79,7 @@ describe.each([
     expect([west, east, far].map(checksumErrors)).toEqual([0, 0, 0]);
     for (const router of Object.values(routers)) {
       expect(router.metricBy('encapsulated_bytes_total', 'plane')[site.planes[0]]).toBeGreaterThan(5_000_000);
-      const {
-        'queue-full': _congestion,
-        'no-mapping': _multicast,
-        ...faults
-      } = router.metricBy('dropped_packets_total', 'reason');
-      expect(faults).toEqual({});
+      expect(router.faults()).toEqual({});
     }
   });
 });
