@@ -24,5 +24,7 @@ describe.each(['on', 'off'])("with the veth's offloads %s", (setting) => {
     expect(await exerciseTunnel(west, 1_000_000)).toBe(0);
     expect([east, far].map(checksumErrors)).toEqual([0, 0]);
     expect(metricsOf(west).faults()).toEqual({});
+    // Large packets that came uncut over the veth were forwarded, not refused as too big.
+    expect(west.sh("nstat -asz IpFragFails Ip6InTooBigErrors | awk '/^Ip/ { print $2 }'")).toBe('0\n0\n');
   });
 });

@@ -47,6 +47,7 @@ export function activate(device: Device, mtu: number, underlay: number): void {
   limitSegments(device.index, Math.min(MOST_GSO_SEGMENTS, Math.floor(ip.MAX_LENGTH / underlay)));
   const code = bringUp(device.index, mtu, QUEUE_LENGTH);
   if (code !== 0) throw new SystemError(`bring ${device.name} up with an MTU of ${mtu}`, code);
+  device.mtu = mtu;
 }
 
 export function routePeers(device: Device, peers: readonly Site[], log: Log): void {

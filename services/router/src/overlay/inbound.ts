@@ -1,5 +1,5 @@
 import type { FormatError } from '@underpass/codecs';
-import { gue, Port, Protocol } from '@underpass/codecs/wire';
+import { gue, Port, Protocol, transport } from '@underpass/codecs/wire';
 import {
   type Arena,
   adoptPacket,
@@ -98,7 +98,7 @@ export class Inbound {
     const ready = merge ? this.#merged : this.#admitted;
     if (merge) this.#merger.merge(this.#admitted, ready);
     for (let index = 0; index < ready.count; index++) {
-      if (device.write(ready.at(index))) counters.transfers.deviceWrite++;
+      if (device.write(withSegmentSize(ready.at(index), device.mtu))) counters.transfers.deviceWrite++;
       else counters.drop('io-error');
     }
     counters.countVerdicts(ready);
@@ -168,6 +168,19 @@ export class Inbound {
     else if (verdict === 'bad') adoptPacket(packet);
     return packet;
   }
+}
+
+/**
+ * Over a virtual link, a kernel's tunnel device leaves its large TCP packets uncut, and a socket is not told
+ * their segment size. Without one, this host could not forward them.
+ */
+function withSegmentSize(packet: Packet, mtu: number): Packet {
+  const { ip, view } = packet;
+  const isUncut = packet.checksum === 'partial' && packet.segmentSize === 0 && ip.end - ip.start > mtu;
+  if (isUncut && ip.protocol === Protocol.tcp && packet.checksumStart === ip.transport) {
+    packet.segmentSize = Math.max(0, mtu - (ip.transport - ip.start) - transport.headerLength(view, ip));
+  }
+  return packet;
 }
 
 /** GUE may carry a bare transport segment, or hide what it carries. */

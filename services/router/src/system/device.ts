@@ -41,6 +41,8 @@ export class Device {
   readonly kind: DeviceKind;
   readonly fd: number;
   readonly index: number;
+  /** As the router set it. */
+  mtu = ip.MAX_LENGTH;
   readonly #arena: Arena;
   readonly #arenaAddress: number;
 
