@@ -123,8 +123,10 @@ const PASSING_FAULTS = {
   'the receiver is paused': () =>
     whilePaused(testbed.processes().decapsulator.pid, () => Promise.all([untilNotReady(), sleep(PAUSE_MS)])),
   'ten times too much is offered': async () => {
-    const { delivered, seconds } = await runFlow(testbed, { rate: 'max', sizes: 1400, duration: 0.5 });
-    const flood = await runFlow(testbed, { rate: (10 * delivered) / seconds, sizes: 1400, duration: 1.5 });
+    // The first run only warms the services up.
+    await runFlow(testbed, { rate: 'max', sizes: 1400, duration: 1 });
+    const { delivered, seconds } = await runFlow(testbed, { rate: 'max', sizes: 1400, duration: 1 });
+    const flood = await runFlow(testbed, { rate: (10 * delivered) / seconds, sizes: 1400, duration: 3 });
     expectSound(flood);
     expect(flood.drops['queue-full']).toBeGreaterThan(0);
     expect(flood.delivered).toBeGreaterThan(0);
