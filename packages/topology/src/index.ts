@@ -1,7 +1,6 @@
 export { engineSettings } from './engine-settings.ts';
 export { formatPath, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
 export { type Link, linkSchema } from './link.ts';
-export { loadTopology, parseTopology } from './load.ts';
 export {
   formatUdpEndpoint,
   type MapServerSettings,

@@ -1,3 +1,5 @@
+// An entry point of its own, so that a service which is handed its topology loads no YAML parser.
+
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { TopologyError } from './error.ts';

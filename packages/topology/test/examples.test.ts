@@ -4,7 +4,8 @@ import { ROOT } from '@support/paths.ts';
 import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { parseTopology, topologyJsonSchema } from '../src/index.ts';
+import { topologyJsonSchema } from '../src/index.ts';
+import { parseTopology } from '../src/load.ts';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const manual = read('docs/topology.md');

@@ -3,7 +3,8 @@ import { inspect } from 'node:util';
 import { DEFAULT_SETTINGS } from '@underpass/dataplane';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { engineSettings, loadTopology, parseTopology, Topology, TopologyError } from '../src/index.ts';
+import { engineSettings, Topology, TopologyError } from '../src/index.ts';
+import { loadTopology, parseTopology } from '../src/load.ts';
 
 const FULL = `version: 1
 mapServer:

@@ -41,7 +41,7 @@ export function register(program: Command): void {
 
 async function route(file: string, { tun, tap, ...flags }: RouterFlags): Promise<void> {
   const { stopSignal, untilAborted } = await import('@underpass/service-kit');
-  const { loadTopology } = await import('@underpass/topology');
+  const { loadTopology } = await import('@underpass/topology/load');
   const { startRouter } = await import('@underpass/router');
   const stop = stopSignal();
   const failure = new AbortController();

@@ -1,5 +1,5 @@
 import type { Replica, Role, ServiceOptions } from '@underpass/service-kit';
-import { loadTopology } from '@underpass/topology';
+import { loadTopology } from '@underpass/topology/load';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { runService } from './run-service.ts';
 import { brokerSettings, CONSOLE_PORT, DEMO_TOPOLOGY } from './settings.ts';

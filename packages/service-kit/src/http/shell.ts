@@ -37,6 +37,11 @@ const LONGEST_PATH_PARAMETER = 1024;
 
 const operation = (summary: string): object => ({ schema: { summary, tags: ['operations'] } });
 
+/** Schemas here are zod's. Given no other, Fastify loads its JSON Schema compilers: an eighth of a start-up. */
+function noCompiler(): never {
+  throw new Error('a route with a schema needs setValidatorCompiler and setSerializerCompiler');
+}
+
 /** What every service has: HTTP with access checks and problem documents, probes, metrics, a log, a shutdown. */
 export class Shell implements Subject {
   readonly app: FastifyInstance;
@@ -55,6 +60,7 @@ export class Shell implements Subject {
     this.log = createLog(service);
     this.metrics = new Metrics({ service, replica });
     this.app = Fastify({
+      schemaController: { compilersFactory: { buildValidator: noCompiler, buildSerializer: noCompiler } },
       routerOptions: { maxParamLength: LONGEST_PATH_PARAMETER },
       frameworkErrors: (error, _request, reply) => void sendProblem(reply, new Problem(400, error.message)),
       serverFactory: (route) => {
