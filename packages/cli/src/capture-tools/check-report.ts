@@ -4,17 +4,6 @@ import { counted, grouped } from './wording.ts';
 /** In a capture taken before offload most packets are partial, and a few show how. Every bad one is listed. */
 const MAX_LISTED = 10;
 
-/** Built by hand, which is several times quicker than `JSON.stringify`. No value here needs escaping. */
-export function jsonLine(index: number, verdict: PacketVerdict, findings: readonly Finding[]): string {
-  let checksums = '';
-  for (const { layer, cause, found, expected } of findings) {
-    const { verdict, why } = CAUSES[cause];
-    const reason = verdict === 'good' ? '' : `,"reason":"${why}"`;
-    checksums += `${checksums && ','}{"layer":"${layer}","verdict":"${verdict}","found":${found},"expected":${expected}${reason}}`;
-  }
-  return `{"index":${index},"verdict":"${verdict}","checksums":[${checksums}]}\n`;
-}
-
 export function findingLines(index: number, findings: readonly Finding[]): string {
   const lastPositions = new Map(findings.map(({ layer }, position) => [layer, position]));
   const seen = new Set<string>();

@@ -3,7 +3,8 @@ import { type CaptureRecord, LinkType } from '@underpass/capture';
 import type { PlaneName } from '@underpass/dataplane';
 import { ChecksumJudge, type Finding, GteStreams, verdictOf } from '@underpass/inspect';
 import { reportFinding, warn } from '../exit.ts';
-import { CheckSummary, findingLines, jsonLine } from './check-report.ts';
+import { JsonLines } from './check-json.ts';
+import { CheckSummary, findingLines } from './check-report.ts';
 import { CaptureInput } from './input.ts';
 import { CaptureOutput } from './output.ts';
 import { inspectable } from './packet.ts';
@@ -25,7 +26,8 @@ export async function check(path: string, options: CheckOptions): Promise<void> 
   const report = options.fix === '-' ? process.stderr : process.stdout;
   // A reader that has seen enough of the report must not cost the user the fixed file.
   if (output && report === process.stdout) report.removeAllListeners('error').on('error', () => {});
-  const print = (text: string): Promise<void> => writeTo(report, text).catch(output ? () => {} : undefined);
+  const print = (text: string | Uint8Array): Promise<void> =>
+    writeTo(report, text).catch(output ? () => {} : undefined);
 
   const checker = new Checker(options, output);
   if (output) await output.writeAll((records) => print(checker.check(records)));
@@ -40,6 +42,7 @@ class Checker {
   readonly summary = new CheckSummary();
   readonly #options: CheckOptions;
   readonly #output: CaptureOutput | undefined;
+  readonly #json: JsonLines | undefined;
   readonly #judge = new ChecksumJudge();
   readonly #messageJudge = new ChecksumJudge();
   readonly #streams = new GteStreams((bytes, options) => {
@@ -53,10 +56,11 @@ class Checker {
   constructor(options: CheckOptions, output: CaptureOutput | undefined) {
     this.#options = options;
     this.#output = output;
+    this.#json = options.json ? new JsonLines() : undefined;
   }
 
-  /** Returns the lines to print. */
-  check(records: readonly CaptureRecord[]): string {
+  /** Returns the lines to print, which are valid until the next call. */
+  check(records: readonly CaptureRecord[]): string | Uint8Array {
     let text = '';
     for (const record of records) {
       const packet = inspectable(record, this.#options.as);
@@ -66,7 +70,7 @@ class Checker {
       this.#output?.add(this.#fixed(record, packet.start));
       text += this.#report(this.#findings);
     }
-    return text;
+    return this.#json?.take() ?? text;
   }
 
   /** Messages that waited behind a missing segment belong to no one packet, but still count. */
@@ -83,8 +87,9 @@ class Checker {
     const verdict = verdictOf(findings);
     this.summary.add(verdict, findings);
     if (verdict === 'bad') reportFinding();
-    if (this.#options.json) return jsonLine(this.#index, verdict, findings);
-    return verdict === 'good' || !this.summary.isListed(verdict) ? '' : findingLines(this.#index, findings);
+    this.#json?.add(this.#index, verdict, findings);
+    const isListed = !this.#json && verdict !== 'good' && this.summary.isListed(verdict);
+    return isListed ? findingLines(this.#index, findings) : '';
   }
 
   #fixed(record: CaptureRecord, start: number): CaptureRecord {
