@@ -1,4 +1,5 @@
 // 100-byte packets through lookup, encapsulation and decapsulation, with both outer checksums in software.
+import { GCProfiler } from 'node:v8';
 import { pattern } from '@support/bytes.ts';
 import { arena, path } from '@support/engine.ts';
 import { ipv4, udp } from '@support/packets.ts';
@@ -42,12 +43,17 @@ function roundTrip(plane) {
   };
 }
 
-/** The batch count is small enough that the young generation is not collected in between. */
+/** The heap's size moves by pages, so it takes a million packets to tell a byte each. */
 function heapBytesPerPacket(run) {
-  globalThis.gc();
-  const before = process.memoryUsage().heapUsed;
-  for (let batch = 0; batch < 40; batch++) run();
-  return (process.memoryUsage().heapUsed - before) / (40 * packets.length);
+  const batches = 4000;
+  const profiler = new GCProfiler();
+  profiler.start();
+  let allocated = -process.memoryUsage().heapUsed;
+  for (let batch = 0; batch < batches; batch++) run();
+  allocated += process.memoryUsage().heapUsed;
+  for (const { beforeGC, afterGC } of profiler.stop().statistics)
+    allocated += beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize;
+  return allocated / (batches * packets.length);
 }
 
 const wanted = process.env.PLANES?.split(',') ?? PLANE_NAMES.filter((name) => PLANES[name].protocol === UDP);
@@ -64,6 +70,6 @@ for (const plane of wanted) {
     () => rate(packets.length, run) / 1e6,
     () => rateInC('tunnel') / 1e6,
   );
-  worstAllocation = Math.max(worstAllocation, Math.min(heapBytesPerPacket(run), heapBytesPerPacket(run)));
+  worstAllocation = Math.max(worstAllocation, heapBytesPerPacket(run));
 }
 figure('Heap allocated, on the plane that takes most', worstAllocation, 'bytes a packet', { atMost: 1 });
