@@ -23,7 +23,6 @@ export const DROP_REASONS = {
   'bad-frame-check': 'The frame was damaged on the wire, and its CRC-32 showed it.',
   'udp-blocked': 'A box on the link blocks UDP.',
   'ttl-expired': 'A router on the link lowered the outer TTL to zero.',
-  'zero-pass-unsupported': 'A neighbour without zero-pass discarded the frame.',
 
   'malformed-outer': 'The outer IP, UDP, TCP or GRE header is cut short or inconsistent.',
   'outer-fragment': 'The outer packet is a fragment. Senders set DF, so there is no outer reassembly.',
