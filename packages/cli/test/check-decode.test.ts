@@ -99,6 +99,7 @@ describe('decode', () => {
       /^packet 1 {2}1700000000\.000005000 {2}31 bytes\n {2}ipv4 {2}10\.1\.0\.1 > 10\.2\.0\.1\n/,
     );
     expect(stdout).toMatch(/\n +protocol +17 \(udp\)\n/);
+    expect(stdout).toMatch(/\n +flags +0x0000 \(none\)\n/);
     expect(stdout).toMatch(/\n +checksum +0x1bb9\n {2}payload {2}3 bytes\n +data +616263\n/);
     expect(status).toBe(0);
   });

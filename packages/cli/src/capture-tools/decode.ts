@@ -126,8 +126,10 @@ function formatLayers(layers: readonly Layer[], indent: string): string {
   return text;
 }
 
-function formatField({ name, value, meaning }: Field): string {
+function formatField({ name, value, length, meaning }: Field): string {
   const label = `${name} `.padEnd(NAME_WIDTH);
   if (meaning === undefined) return `${label}${value}`;
-  return meaning.startsWith('0x') ? `${label}${meaning}` : `${label}${value} (${meaning})`;
+  if (meaning.startsWith('0x')) return `${label}${meaning}`;
+  const shown = name.endsWith('flags') ? `0x${value.toString(16).padStart(2 * length, '0')}` : value;
+  return `${label}${shown} (${meaning})`;
 }
