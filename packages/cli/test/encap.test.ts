@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { concat, fromHex, pattern, toHex, viewOf } from '@support/bytes.ts';
 import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { ETHERNET, filter, RAW } from '@support/capture-tools.ts';
-import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
+import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
 import { describe, expect, test } from 'vitest';
 
@@ -85,7 +85,9 @@ describe('an Ethernet capture', () => {
       'lisp',
     );
     expect([result.status, payloads(result, 36)]).toEqual([1, [ipv4(tcp())]]);
-    expect(result.stderr).toMatch(/dropped 2\n.*payload-not-carried.*: packet 2\n.*truncated.*: packet 3\n/);
+    expect(result.stderr).toMatch(
+      /dropped 2\n.*lisp cannot carry ethernet.*: packet 2\n.*truncated.*: packet 3\n/,
+    );
   });
 });
 
@@ -112,6 +114,7 @@ test.each([[[]], [['--rco']]])(
     const cases = (checksum) => [
       ipv4(tcp({ checksum })),
       inVxlan(checksum),
+      ipv4(raw(4, ipv4(tcp({ checksum })))),
       ipv4(tcp({ checksum: 0x1234 })),
       ipv4(tcp({ payload: fromHex('7014'), checksum: 0xffff })),
     ];

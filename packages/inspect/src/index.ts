@@ -1,3 +1,4 @@
+export { Adopter } from './adopter.ts';
 export { type DissectOptions, dissect } from './dissect/dissect.ts';
 export type { Field, Layer } from './dissect/layer.ts';
 export { GteStreams } from './gte-streams.ts';

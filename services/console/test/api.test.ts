@@ -1,6 +1,6 @@
-import { toHex } from '@support/bytes.ts';
-import { readPcap } from '@support/capture-files.ts';
-import { ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
+import { concat, fromHex, toHex } from '@support/bytes.ts';
+import { pcapFile, readPcap } from '@support/capture-files.ts';
+import { ethernet, ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { experimentSchema } from '../src/api/experiments.ts';
@@ -45,6 +45,20 @@ test.each([
   expect(journey.hops[0].checksum.state).toBe(state);
 });
 
+test('a seed that the engine cannot offload is finished before the packet is sent', async () => {
+  const inNsh = (checksum) => concat(fromHex('0fc20201000001ff'), ipv4(tcp({ checksum })));
+  const journey = await testbed.send({ ...PATH, link: 'nsh', hex: toHex(inNsh('seed')) });
+  expect(journey.delivered).toEqual([toHex(inNsh('good'))]);
+
+  const inVxlan = (checksum) => {
+    const payload = concat(fromHex('0800000000006400'), ethernet(ipv4(tcp({ checksum }))));
+    return ipv4(udp({ destinationPort: 4789, checksum, payload }));
+  };
+  const file = pcapFile([inVxlan('seed')], { linkType: 101 });
+  const { results } = await testbed.post('/v1/replays?from=west&to=east', file);
+  expect(readPcap(await testbed.get(results.delivered.url)).packets).toEqual([inVxlan('good')]);
+});
+
 test.each([
   ['tcp', 4, 65_495],
   ['udp', 4, 65_507],
@@ -62,7 +76,7 @@ test.each([
 
 test.each([
   ['POST /v1/packets', Buffer.from('{"from":'), 400, 'body', /not valid JSON/],
-  ['POST /v1/packets', undefined, 400, 'body', /expected object/],
+  ['POST /v1/packets', undefined, 400, 'body', /must be a JSON object; the fields are from, to,/],
   ['POST /v1/packets', { from: 'west', hex: '45zz' }, 400, 'hex', /"z" at digit 3/],
   ['POST /v1/packets', { from: 'west', hex: '450' }, 400, 'hex', /odd/],
   ['POST /v1/packets', { from: 'west', hex: '' }, 400, 'hex', /empty/],
@@ -74,7 +88,7 @@ test.each([
   ['POST /v1/packets', { ...PATH, sise: 1 }, 400, 'sise', /^sise: is not known.* size,/],
   ['POST /v1/flows', { ...PATH, rate: 0 }, 400, 'rate', /rate/],
   ['POST /v1/flows', { ...PATH, sizes: [65_535] }, 400, 'sizes', /65507/],
-  ['POST /v1/replays?to=east', Buffer.from('x'), 400, 'from', /from/],
+  ['POST /v1/replays?to=east', Buffer.from('x'), 400, 'from', /from: must be the name of a site/],
   ['POST /v1/replays?from=west&to=north', Buffer.from('x'), 400, 'to', /north/],
   ['GET /v1/flows/1', undefined, 404, 'id', /no flow/],
   ['GET /v1/replays/1/wire.pcap', undefined, 404, 'id', /no replay/],

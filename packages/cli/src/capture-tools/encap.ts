@@ -4,7 +4,6 @@ import { EtherType, ethernet, Protocol, transport } from '@underpass/codecs/wire
 import {
   Arena,
   addressSum,
-  adoptPacket,
   Batch,
   type DropReason,
   Encapsulator,
@@ -13,7 +12,7 @@ import {
   type PayloadKind,
   type Tunnel,
 } from '@underpass/dataplane';
-import { CAUSES, ChecksumJudge, type Finding } from '@underpass/inspect';
+import { Adopter } from '@underpass/inspect';
 import { reportFinding, warn } from '../exit.ts';
 import { type TunnelChoice, tunnelFor } from './encap-tunnel.ts';
 import { CaptureInput } from './input.ts';
@@ -69,7 +68,7 @@ class Wrapper {
   readonly #arena = new Arena();
   readonly #encapsulator = new Encapsulator(this.#arena);
   readonly #nic: Nic;
-  readonly #judge = new ChecksumJudge();
+  readonly #adopter = new Adopter();
   readonly #wrapped = new Batch();
   readonly #sent = new Batch();
   readonly #dropped = new Tally();
@@ -119,7 +118,7 @@ class Wrapper {
     for (const batch of [wrapped, sent, this.#encapsulator.replies]) batch.clear();
     const packet = this.#load(payload);
     const refusal = packet ? this.#tunnel.refusal(packet) : 'malformed-packet';
-    if (!packet || refusal) return explained(refusal ?? 'malformed-packet');
+    if (!packet || refusal) return this.#explain(refusal ?? 'malformed-packet', payload.kind);
 
     this.#encapsulator.encapsulate(packet, this.#tunnel, wrapped);
     for (let index = 0; index < wrapped.count; index++) this.#nic.transmit(wrapped.at(index), sent);
@@ -131,27 +130,27 @@ class Wrapper {
   }
 
   #explain(reason: DropReason, kind: PayloadKind): string {
+    if (reason === 'payload-not-carried')
+      return `${reason} (${this.#tunnel.plane.name} cannot carry ${kind}.)`;
     if (reason !== 'too-big') return explained(reason);
     return `too-big (The tunnel carries ${this.#tunnel.innerMtu(kind, false)} bytes, and the packet may not be cut.)`;
   }
 
-  /** The engine offloads a packet's first transport checksum. Any other that is unfinished is finished here. */
   #load({ kind, bytes }: Payload): Packet | undefined {
-    const findings = this.#judge.judge(bytes, { link: kind === 'ipv4' || kind === 'ipv6' ? 'ip' : kind });
-    const [first, ...others] = findings.filter(({ layer }) => layer !== 'ipv4');
-    const isBeyondEngine = others.some(isPartial) || (first?.layer === 'icmpv6' && isPartial(first));
-    const packet = this.#arena.load((isBeyondEngine && this.#judge.completed()) || bytes, kind, 0);
-    if (!adoptPacket(packet)) return undefined;
-    if (this.#tunnel.rco && first?.cause === 'matches') this.#reopenChecksum(packet, first);
+    const packet = this.#arena.load(bytes, kind, 0);
+    if (!this.#adopter.adopt(packet)) return undefined;
+    if (this.#tunnel.rco && packet.checksum === 'final') this.#reopenChecksum(packet);
     return packet;
   }
 
   /** RCO applies to a checksum that is yet to be made, so a good one goes back to its seed. A bad one never does. */
-  #reopenChecksum(packet: Packet, { found }: Finding): void {
+  #reopenChecksum(packet: Packet): void {
     const { ip, view } = packet;
     if (transport.headerLength(view, ip) === 0 || packet.length > this.#tunnel.innerMtu(packet.kind)) return;
+    const first = this.#adopter.judge(packet).find(({ layer }) => layer !== 'ipv4');
+    if (first?.cause !== 'matches') return;
     // The receiver would write TCP's other form of zero, and so change the packet.
-    if (ip.protocol === Protocol.tcp && found === 0xffff) return;
+    if (ip.protocol === Protocol.tcp && first.found === 0xffff) return;
     const offset = transport.checksumOffset(ip.protocol);
     const length = transport.coveredEnd(view, ip) - ip.transport;
     view.setUint16(
@@ -160,8 +159,4 @@ class Wrapper {
     );
     packet.setPartial(ip.transport, offset);
   }
-}
-
-function isPartial({ cause }: Finding): boolean {
-  return CAUSES[cause].verdict === 'partial';
 }

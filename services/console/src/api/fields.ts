@@ -7,11 +7,12 @@ import { z } from 'zod';
 export function requestOf<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   const known = Object.keys(shape).join(', ');
   return z.strictObject(shape, {
-    error: ({ code }) => (code === 'unrecognized_keys' ? `is not known; the fields are ${known}` : undefined),
+    error: ({ code }) =>
+      `${code === 'unrecognized_keys' ? 'is not known' : 'must be a JSON object'}; the fields are ${known}`,
   });
 }
 
-export const siteName = z.string().min(1).max(256);
+export const siteName = z.string({ error: 'must be the name of a site' }).min(1).max(256);
 
 export const planeName = z.enum(PLANE_NAMES);
 

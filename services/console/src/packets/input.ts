@@ -1,7 +1,8 @@
 // The packet that a request describes: given as hex, or generated.
 
 import { randomInt } from 'node:crypto';
-import { adoptPacket, MAX_PACKET_LENGTH, type Packet, type PayloadKind } from '@underpass/dataplane';
+import { MAX_PACKET_LENGTH, type Packet, type PayloadKind } from '@underpass/dataplane';
+import { Adopter } from '@underpass/inspect';
 import { Problem } from '@underpass/service-kit';
 import { generatedFields, type PacketRequest } from '../api/packets.ts';
 import { endpointsOf } from '../traffic/endpoints.ts';
@@ -15,6 +16,8 @@ import type { Traffic } from '../traffic/traffic.ts';
 
 const DEFAULT_SIZE = 64;
 const FILLER = Buffer.from('abcdefghijklmnopqrstuvwxyz0123456789.');
+
+const adopter = new Adopter();
 
 function refuse(field: string, message: string, status = 400): never {
   throw new Problem(status, `${field}: ${message}`, { field });
@@ -42,7 +45,7 @@ function givenPacket({ arena }: Traffic, request: PacketRequest, hex: string): P
   if (misplaced !== undefined) refuse(misplaced, 'is for generated packets, so it cannot go with hex');
   const bytes = parseHex(hex);
   const packet = arena.load(bytes, kindOf(bytes, request.link), 0);
-  adoptPacket(packet);
+  adopter.adopt(packet);
   return packet;
 }
 

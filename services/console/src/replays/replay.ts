@@ -6,8 +6,9 @@ import {
   type Precision,
   packetOf,
 } from '@underpass/capture';
-import { adoptPacket, Batch, MAX_PACKET_LENGTH } from '@underpass/dataplane';
+import { Batch, MAX_PACKET_LENGTH } from '@underpass/dataplane';
 import { forEachPacket, PACKET_HEADER_SIZE } from '@underpass/fabric';
+import { Adopter } from '@underpass/inspect';
 import type { ReplayReport } from '../api/replays.ts';
 import type { Route } from '../traffic/route.ts';
 import { BATCH_BYTES, Sender } from '../traffic/sender.ts';
@@ -21,6 +22,8 @@ export type ResultName = (typeof RESULT_NAMES)[number];
 
 /** The upload pauses while a result has this much waiting for the disk. */
 const MOST_UNWRITTEN_BYTES = 2 * 1024 * 1024;
+
+const adopter = new Adopter();
 
 /** What the results need to know about an input record. */
 interface Origin {
@@ -119,7 +122,7 @@ export class Replay {
         continue;
       }
       const packet = arena.load(carried.bytes, carried.kind, 0);
-      adoptPacket(packet);
+      adopter.adopt(packet);
       bytes += PACKET_HEADER_SIZE + packet.length;
 
       const partition = (packet.flowHash >>> 0) % this.#sender.partitions;
