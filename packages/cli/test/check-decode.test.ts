@@ -104,6 +104,16 @@ describe('decode', () => {
     expect(status).toBe(0);
   });
 
+  test.each([
+    [0, '02000000', /loopback {2}family 2\n/],
+    [113, '0004 0001 0006 0200000000010000 0800', /cooked {2}outgoing\n.* address +020000000001\n/s],
+    [276, '0800 0000 00000007 0001 00 06 0200000000010000', /cooked2 {2}incoming, interface 7\n/],
+  ])('prints the header of link type %i', async (linkType, header, text) => {
+    const input = pcapFile([concat(fromHex(header), ipv4(udp()))], { linkType });
+    const [beforeIp] = (await runCli(['decode', '-'], { input })).stdout.split('  ipv4  10.1.0.1');
+    expect(beforeIp).toMatch(text);
+  });
+
   test('--json gives the layers of each packet, and of the GTE messages that it completes', async () => {
     const [first, second] = jsonLines((await run(['decode', '-', '--json'], GTE_SEGMENTS)).stdout);
     const names = ({ layers }) => layers.map(({ name }) => name);

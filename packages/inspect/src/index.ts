@@ -1,4 +1,5 @@
 export { Adopter } from './adopter.ts';
+export { type CaptureHeaderName, dissectCaptureHeader } from './dissect/capture-header.ts';
 export { type DissectOptions, dissect } from './dissect/dissect.ts';
 export type { Field, Layer } from './dissect/layer.ts';
 export { GteStreams } from './gte-streams.ts';

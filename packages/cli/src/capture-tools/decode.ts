@@ -1,6 +1,14 @@
-import type { CaptureRecord } from '@underpass/capture';
+import { type CaptureRecord, LinkType } from '@underpass/capture';
 import type { PlaneName } from '@underpass/dataplane';
-import { dissect, type Field, GteStreams, type Layer, Walker } from '@underpass/inspect';
+import {
+  type CaptureHeaderName,
+  dissect,
+  dissectCaptureHeader,
+  type Field,
+  GteStreams,
+  type Layer,
+  Walker,
+} from '@underpass/inspect';
 import { warn } from '../exit.ts';
 import { CaptureInput } from './input.ts';
 import { inspectable } from './packet.ts';
@@ -12,6 +20,13 @@ const FLUSH_LENGTH = 1 << 16;
 const NAME_WIDTH = 26;
 /** A 64 kB segment holds fewer IP packets than this. Dissected, each takes kilobytes of memory. */
 const MAX_MESSAGES = 4096;
+
+const CAPTURE_HEADERS = new Map<number, CaptureHeaderName>([
+  [LinkType.null, 'loopback'],
+  [LinkType.loop, 'loopback'],
+  [LinkType.linuxCooked, 'cooked'],
+  [LinkType.linuxCooked2, 'cooked2'],
+]);
 
 export interface DecodeOptions {
   readonly json?: boolean;
@@ -28,6 +43,8 @@ interface DecodedPacket {
   readonly originalLength: number;
   /** Where in the record the layers' offsets count from. It is 0 but for loopback and cooked captures. */
   readonly start: number;
+  /** What those captures have before `start`. Its offsets count from the record's first byte. */
+  readonly header: Layer | undefined;
   readonly layers: readonly Layer[];
   /** The GTE messages that this segment completes. Their offsets count from their GUE headers. */
   readonly messages?: readonly Message[];
@@ -80,6 +97,7 @@ class Decoder {
 
   decode(record: CaptureRecord): DecodedPacket {
     const packet = inspectable(record, this.#plane);
+    const headerName = CAPTURE_HEADERS.get(record.linkType);
     const decoded = {
       index: ++this.#index,
       time: `${record.seconds}.${String(record.nanoseconds).padStart(9, '0')}`,
@@ -87,6 +105,7 @@ class Decoder {
       length: record.bytes.length,
       originalLength: record.originalLength,
       start: packet.start,
+      header: headerName && dissectCaptureHeader(record.bytes.subarray(0, packet.start), headerName),
       layers: dissect(packet.bytes, { ...packet, followsStreams: true }),
     };
     this.#messages = [];
@@ -106,7 +125,9 @@ class Decoder {
   }
 }
 
-function formatPacket({ index, time, length, originalLength, layers, messages = [] }: DecodedPacket): string {
+function formatPacket(packet: DecodedPacket): string {
+  const { index, time, length, originalLength, header, messages = [] } = packet;
+  const layers = header ? [header, ...packet.layers] : packet.layers;
   const size = length < originalLength ? `${length} of ${originalLength} bytes` : counted(length, 'byte');
   return `packet ${index}  ${time}  ${size}\n${formatLayers(layers, '  ')}${formatMessages(messages)}`;
 }
