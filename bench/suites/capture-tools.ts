@@ -76,12 +76,28 @@ function measureCheck(packets: number): void {
   );
 }
 
-function measureMemory(...args: string[]): void {
+function peakMegabytes(...args: string[]): number {
   const reporter =
     'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
   const { stderr } = run(process.execPath, ['--import', reporter, BIN, ...args]);
-  const kibibytes = Number(stderr.trim().split('\n').at(-1));
-  figure(`Peak memory of ${args[0]} on a 1 GB file`, (kibibytes * 1024) / 1e6, 'MB', { atMost: 200 });
+  return (Number(stderr.trim().split('\n').at(-1)) * 1024) / 1e6;
+}
+
+function measureMemory(...args: string[]): void {
+  figure(`Peak memory of ${args[0]} on a 1 GB file`, peakMegabytes(...args), 'MB', { atMost: 200 });
+}
+
+function measureGrowth(): void {
+  const [small, large] = [PACKETS, 10 * PACKETS].map((packets) => {
+    fillInput('linux/vxlan.outer.pcap', packets);
+    const start = performance.now();
+    const MB = peakMegabytes('decap', input, output);
+    return { MB, ms: performance.now() - start };
+  });
+  for (const unit of ['ms', 'MB']) {
+    const sizes = { work: 'decap, 10,000,000 packets', baseline: '1,000,000' };
+    reportSamples({ ...sizes, unit, reach: { atMost: 10 } }, [large[unit]], [small[unit]]);
+  }
 }
 
 try {
@@ -95,6 +111,7 @@ try {
   fillInput('linux/vxlan-remcsum-gso.outer.pcap', 2 * PACKETS);
   measureMemory('decap', input, output);
   measureMemory('check', input, '--json', '--fix', output);
+  measureGrowth();
 } finally {
   rmSync(folder, { recursive: true });
 }

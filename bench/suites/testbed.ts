@@ -10,8 +10,8 @@ import { startBroker } from '@support/broker.ts';
 import { pattern } from '@support/bytes.ts';
 import { pcapFile } from '@support/capture-files.ts';
 import { flowEnd } from '@support/flows.ts';
-import { memoryOf } from '@support/memory.ts';
 import { ipv4, udp } from '@support/packets.ts';
+import { cpuSeconds, memoryOf } from '@support/processes.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { compare, figure, spreadOf } from '../harness.ts';
 
@@ -67,13 +67,13 @@ async function relayLatency() {
   return spreadOf(samples).median;
 }
 
-async function flow(length: number, rate: number | 'max') {
+async function flow(length: number, rate: number | 'max', flows = 16) {
   const request = {
     from: 'west',
     to: 'east',
     rate,
     sizes: length - UDP_HEADERS,
-    flows: 16,
+    flows,
     duration: SECONDS,
   };
   const started = await testbed.post('/v1/flows', request);
@@ -83,9 +83,27 @@ async function flow(length: number, rate: number | 'max') {
   return report;
 }
 
-async function testbedRate(length: number) {
-  const { delivered, seconds } = await flow(length, 'max');
+async function testbedRate(length: number, flows?: number) {
+  const { delivered, seconds } = await flow(length, 'max', flows);
   return delivered / seconds / 1000;
+}
+
+/** What one core could carry in each role follows from this. */
+async function measureCpuTime(length: number) {
+  const { console, encapsulator, nic, decapsulator } = testbed.processes();
+  const processes = Object.entries({
+    broker: { pid: broker.pid() },
+    console,
+    encapsulator,
+    nic,
+    decapsulator,
+  });
+  const before = processes.map(([, { pid }]) => cpuSeconds(pid));
+  const { delivered } = await flow(length, 'max');
+  for (const [index, [name, { pid }]] of processes.entries()) {
+    const microseconds = ((cpuSeconds(pid) - before[index]) * 1e6) / delivered;
+    figure(`CPU time of the ${name} for a ${length}-byte packet`, microseconds, 'µs');
+  }
 }
 
 /** Streams a capture of 1 GB, and counts the bytes that come back. */
@@ -115,7 +133,13 @@ try {
       () => testbedRate(length),
       () => relayRate(length),
     );
+    await measureCpuTime(length);
   }
+  await compare(
+    { work: 'Testbed end to end, 100,000 flows', baseline: '10,000 flows', unit: 'kpps', rounds: 3 },
+    () => testbedRate(100, 100_000),
+    () => testbedRate(100, 10_000),
+  );
   await compare(
     { work: "One packet's latency through an idle testbed", baseline, unit: 'ms', reach: { atMost: 2 } },
     async () => (await flow(100, PING_RATE)).latency.p50,

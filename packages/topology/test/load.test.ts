@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os';
 import { inspect } from 'node:util';
+import { mutationRuns } from '@support/mutation.ts';
 import { DEFAULT_SETTINGS } from '@underpass/dataplane';
 import fc from 'fast-check';
 import { afterEach, describe, expect, test, vi } from 'vitest';
@@ -189,7 +190,7 @@ describe('a mistake', () => {
           expect(error).toBeInstanceOf(TopologyError);
         }
       }),
-      { numRuns: 200 },
+      mutationRuns(200),
     );
   });
 });

@@ -13,3 +13,9 @@ export function memoryOf(testbed, which: 'now' | 'peak') {
     Object.entries(testbed.processes()).map(([name, { pid }]) => [name, residentMegabytes(pid)[which]]),
   );
 }
+
+/** A Linux process's user and system time, over all its threads. */
+export function cpuSeconds(pid: number): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(' ');
+  return (Number(fields[13]) + Number(fields[14])) / 100;
+}
