@@ -1,4 +1,4 @@
-import { EtherType, ethernet, nsh, Protocol } from '@underpass/codecs/wire';
+import { EtherType, ethernet, IpLayout, nsh, Protocol, shim } from '@underpass/codecs/wire';
 import type { Packet } from './packet.ts';
 import type { SiteSettings } from './settings.ts';
 
@@ -31,6 +31,17 @@ export function locateIp(packet: Packet): boolean {
     if (!sound || ip.version !== (etherType === EtherType.ipv4 ? 4 : 6)) ip.version = 0;
   }
   return true;
+}
+
+const behindNsh = new IpLayout();
+
+/** The IP packet that a classified NSH packet holds, valid until the next call. Its version is 0 if there is none. */
+export function ipBehindNsh({ view, start, end }: Packet): IpLayout {
+  const next = view.getUint8(start + nsh.Field.nextProtocol);
+  const isIp = next === shim.NextProtocol.ipv4 || next === shim.NextProtocol.ipv6;
+  if (!isIp || behindNsh.parse(view, start + nsh.headerLength(view, start, end), end) !== 'ok')
+    behindNsh.version = 0;
+  return behindNsh;
 }
 
 /** The instance into which a site sends a classified packet (LISP-GPE, section 4.4). */

@@ -2,7 +2,7 @@ export { adoptPacket } from './adopt.ts';
 export { Arena, HEADROOM, MAX_PACKET_LENGTH } from './arena.ts';
 export { Arrival, Outer } from './arrival.ts';
 export { Batch, type Verdict } from './batch.ts';
-export { classify, instanceOf, locateIp } from './classify.ts';
+export { classify, instanceOf, ipBehindNsh, locateIp } from './classify.ts';
 export { type Abandoned, Decapsulator, type DecapsulatorOptions } from './decapsulator.ts';
 export { DESCRIPTOR_LENGTH, readDescriptor, writeDescriptor } from './descriptor.ts';
 export { DROP_REASONS, type DropReason } from './drop-reasons.ts';

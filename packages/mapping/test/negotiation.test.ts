@@ -1,4 +1,4 @@
-import { fromHex } from '@support/bytes.ts';
+import { concat, fromHex } from '@support/bytes.ts';
 import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
 import { parsePrefix } from '@underpass/codecs';
 import { describe, expect, test } from 'vitest';
@@ -86,6 +86,13 @@ describe('destinations', () => {
     const byMac = record('02:00:00:00:01:00/40', gpe('192.0.2.3'));
     expect(destinationOf(staticItr(own, [byIp, byMac]).itr.route(frame()))).toBe('192.0.2.3');
     expect(destinationOf(staticItr(own, [byIp]).itr.route(frame()))).toBe('192.0.2.2');
+  });
+
+  test('NSH goes by the IP packet in it, and has no mapping without one', () => {
+    const { itr } = staticItr(own, [record('10.2.0.0/16', gpe('192.0.2.2'))]);
+    const holding = (next) => load(concat(fromHex(`0fc202${next} 000309ff`), ipv4(udp())), 'nsh');
+    expect(destinationOf(itr.route(holding('01')))).toBe('192.0.2.2');
+    expect(itr.route(holding('05'))).toBe('no-mapping');
   });
 
   test('a VLAN chooses the instance of the lookup and of the tunnel', () => {

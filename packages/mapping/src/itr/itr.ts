@@ -1,7 +1,14 @@
 import type { Address } from '@underpass/codecs';
 import { type Eid, LISP_CONTROL_PORT } from '@underpass/codecs/lisp-control';
-import { ethernet } from '@underpass/codecs/wire';
-import { type DropReason, instanceOf, type Packet, type PlaneName, type Tunnel } from '@underpass/dataplane';
+import { ethernet, type IpLayout } from '@underpass/codecs/wire';
+import {
+  type DropReason,
+  instanceOf,
+  ipBehindNsh,
+  type Packet,
+  type PlaneName,
+  type Tunnel,
+} from '@underpass/dataplane';
 import { type Datagram, readControl } from '../environment.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
 import type { SignalReport } from '../signals.ts';
@@ -74,11 +81,12 @@ export class Itr {
    */
   route(packet: Packet, options: RouteOptions = ORDINARY): Tunnel | DropReason | 'wait' {
     const { toward, plane, connection = 0, again, urgent, trace } = options;
-    if (!toward && packet.kind === 'nsh') return 'no-mapping';
+    const ip = packet.kind === 'nsh' ? ipBehindNsh(packet) : packet.ip;
+    if (!toward && packet.kind === 'nsh' && ip.version === 0) return 'no-mapping';
     const instance = instanceOf(packet, this.#context.site.settings);
     const entry = toward
       ? this.#mappings.find(toward.instance, toward.address, 0, toward.address.length)
-      : this.#entryFor(packet, instance);
+      : this.#entryFor(packet, ip, instance);
     if (!again && entry) this.counters.hits++;
     else if (!again) this.counters.misses++;
     const peer = entry?.peer;
@@ -150,7 +158,7 @@ export class Itr {
   }
 
   /** A frame goes by its destination MAC address, or, if that has no mapping, by the IP packet in it. */
-  #entryFor({ kind, memory, start, ip }: Packet, instance: number): CacheEntry | undefined {
+  #entryFor({ kind, memory, start }: Packet, ip: IpLayout, instance: number): CacheEntry | undefined {
     const mappings = this.#mappings;
     if (kind === 'ethernet') {
       const entry = mappings.find(instance, memory.bytes, start, ethernet.ADDRESS_LENGTH);
