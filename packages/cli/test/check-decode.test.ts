@@ -122,6 +122,13 @@ describe('decode', () => {
     expect(second.messages.map(names)).toEqual([['gue', 'ipv4', 'tcp']]);
   });
 
+  test("GTE's control messages are shown too", async () => {
+    const payload = fromHex('00000008 20100000 00000002  0010 20110000 02110280 00000006 c5490000');
+    const { stdout } = await run(['decode', '-', '--json'], [ipv4(tcp({ destinationPort: 6080, payload }))]);
+    const summaries = JSON.parse(stdout).messages.map(({ layers }) => layers[0].summary);
+    expect(summaries).toEqual(['control, length size', 'control, template']);
+  });
+
   test('the messages shown for one segment are bounded', async () => {
     const payload = Buffer.alloc(8 * 4100, fromHex('00000004 003b0000'));
     const { stdout, stderr } = await run(

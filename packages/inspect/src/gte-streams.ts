@@ -24,8 +24,9 @@ export class GteStreams {
   readonly #outer = new Outer();
   readonly #verdicts = new Batch();
 
-  constructor(listener: MessageListener) {
+  constructor(listener: MessageListener, { withControl = false } = {}) {
     this.#listener = listener;
+    if (withControl) this.#follower.onControl = (message) => listener(message, { link: 'gue' });
   }
 
   /** Takes the packet last walked, if it is a whole GTE segment. Returns how many messages it showed to be lost. */

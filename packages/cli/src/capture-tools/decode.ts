@@ -7,6 +7,7 @@ import {
   type Field,
   GteStreams,
   type Layer,
+  type PacketOptions,
   Walker,
 } from '@underpass/inspect';
 import { warn } from '../exit.ts';
@@ -82,10 +83,7 @@ export async function decode(path: string, options: DecodeOptions): Promise<void
 class Decoder {
   readonly #plane: PlaneName | undefined;
   readonly #walker = new Walker();
-  readonly #streams = new GteStreams((bytes, options) => {
-    if (this.#messages.length === MAX_MESSAGES) this.#notShown++;
-    else this.#messages.push({ length: bytes.length, layers: dissect(bytes, options) });
-  });
+  readonly #streams = new GteStreams((bytes, options) => this.#show(bytes, options), { withControl: true });
   #lost = 0;
   #notShown = 0;
   #messages: Message[] = [];
@@ -122,6 +120,11 @@ class Decoder {
         `left out ${counted(this.#notShown, 'GTE message')} past the limit of ${MAX_MESSAGES} for one segment`,
       );
     return this.#messages;
+  }
+
+  #show(message: Uint8Array, options: PacketOptions): void {
+    if (this.#messages.length === MAX_MESSAGES) this.#notShown++;
+    else this.#messages.push({ length: message.length, layers: dissect(message, options) });
   }
 }
 

@@ -7,6 +7,8 @@ import * as gue from './gue.ts';
 export interface GteListener {
   /** A data message, less the reader's `template` if it has one. The bytes are lent for the call. */
   message(bytes: Uint8Array, start: number, end: number): void;
+  /** A control message, before the reader obeys it. */
+  control?(message: Uint8Array): void;
   /** Each run of a message's bytes, as it is read. `offset` is its position in the message. */
   piece?(start: number, end: number, offset: number): void;
   /** Whether a template's cookie or HMAC, or its lack of one, is acceptable. */
@@ -95,6 +97,7 @@ export class GteReader {
   }
 
   #obey(message: Uint8Array): void {
+    this.#listener.control?.(message);
     const body = message.subarray(parseHeader(message, 'control message').length);
     const type = message[gue.Field.protocol];
     if (type === gte.ControlType.lengthSize) this.#setLengthSize(body);

@@ -35,6 +35,8 @@ interface Connection {
  * SYN, it takes the next segment to begin a message, as Underpass's own always do after a loss.
  */
 export class GteFollower {
+  /** Hears the control messages of connections that open after it is set. */
+  onControl: GteReceiver['control'];
   readonly #arrival: Arrival;
   readonly #handle: MessageHandler;
   /** The least recently used comes first. */
@@ -90,6 +92,7 @@ export class GteFollower {
     // One segment's markings say nothing about the packets in the stream.
     outer.trafficClass = 0;
     const receiver = new GteReceiver(outer, this.#arrival, this.#handle);
+    receiver.control = this.onControl;
     return { receiver, failed: false, next, unbroken, early: [] };
   }
 

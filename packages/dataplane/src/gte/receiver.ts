@@ -12,6 +12,7 @@ export type MessageHandler = (message: Packet, out: Batch) => void;
 
 /** The receiving end of one GTE connection. */
 export class GteReceiver implements GteListener {
+  control: GteListener['control'];
   readonly #outer: Outer;
   readonly #arrival: Arrival;
   readonly #handle: MessageHandler;
