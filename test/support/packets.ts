@@ -94,13 +94,14 @@ export function ipv6(
   {
     source = '20010db8000100000000000000000001',
     destination = '20010db8000200000000000000000001',
+    homeSource = source,
     finalDestination = destination,
     trafficClass = 0,
     hopLimit = 64,
     extension = { type: transport.protocol, bytes: NOTHING },
   } = {},
 ) {
-  const body = concat(extension.bytes, sealed(transport, fromHex(source + finalDestination)));
+  const body = concat(extension.bytes, sealed(transport, fromHex(homeSource + finalDestination)));
   const length = body.length > 0xffff ? 0 : body.length;
   const fixed = be16(0x6000 | (trafficClass << 4), 0, length, (extension.type << 8) | hopLimit);
   return concat(fixed, fromHex(source + destination), body);

@@ -156,6 +156,8 @@ describe('finding the transport header', () => {
         finalDestination: FINAL,
         extension: { type: 43, bytes: fromHex(`0602020100000000 ${FINAL}`) },
       }),
+    'a Home Address option': (t) =>
+      ipv6(t, { homeSource: FINAL, extension: { type: 60, bytes: fromHex(`0602 00 010100 c910 ${FINAL}`) } }),
     'an atomic fragment header': (t) =>
       ipv6(t, { extension: { type: 44, bytes: fromHex('0600000012345678') } }),
   };

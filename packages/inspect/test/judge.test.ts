@@ -16,6 +16,13 @@ const verdicts = (...args) =>
 const inVxlan = (frame, options = {}) => ipv4(inUdp(4789, '08000000 00006400', frame, options));
 const changed = (bytes, at) => bytes.with(at, bytes.at(at) ^ 0x10);
 
+test('a Home Address option gives the pseudo-header its source, as Scapy has it', () => {
+  const header = '6000000000203c4020010db800010000000000000000000120010db8000200000000000000000001';
+  expect(
+    verdicts(fromHex(`${header} 110201020000c91020010db8000900000000000000000009 03e807d00008989f`)),
+  ).toBe('udp good');
+});
+
 test.each([
   [0x141f, 'seed', 'partial'],
   [0x140b, 'seed-without-length', 'partial'],

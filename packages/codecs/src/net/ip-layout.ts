@@ -21,6 +21,8 @@ export class IpLayout {
   addressLength = 0;
   source = 0;
   destination = 0;
+  /** The source of the pseudo-header. It differs from `source` under Mobile IPv6. */
+  homeSource = 0;
   /** The destination of the pseudo-header. It differs from `destination` under source routing. */
   finalDestination = 0;
   fragment: 'whole' | 'first' | 'later' = 'whole';
@@ -52,6 +54,7 @@ export class IpLayout {
     this.transport = start + headerLength;
     this.addressLength = ipv4.ADDRESS_LENGTH;
     this.source = start + ipv4.Field.source;
+    this.homeSource = this.source;
     this.destination = start + ipv4.Field.destination;
     this.finalDestination =
       headerLength === ipv4.HEADER_LENGTH ? this.destination : ipv4.finalDestination(view, start);
@@ -66,6 +69,7 @@ export class IpLayout {
     this.end = payloadLength === 0 && this.protocol !== Protocol.none ? end : this.transport + payloadLength;
     this.addressLength = ipv6.ADDRESS_LENGTH;
     this.source = start + ipv6.Field.source;
+    this.homeSource = this.source;
     this.destination = start + ipv6.Field.destination;
     this.finalDestination = this.destination;
 
@@ -86,6 +90,8 @@ export class IpLayout {
 
     if (this.protocol === Protocol.routing) {
       this.finalDestination = ipv6.finalDestination(view, at, length) || this.finalDestination;
+    } else if (this.protocol === Protocol.destinationOptions) {
+      this.homeSource = ipv6.homeAddress(view, at, length) || this.homeSource;
     } else if (this.protocol === Protocol.fragment) {
       const fragment = view.getUint16(at + ipv6.ExtensionField.fragment);
       if (fragment & ipv6.FRAGMENT_OFFSET) this.fragment = 'later';

@@ -17,6 +17,7 @@ export const FLOW_LABEL = 0xfffff;
 
 export const ExtensionField = {
   length: 1,
+  options: 2,
   routingType: 2,
   segmentsLeft: 3,
   fragment: 2,
@@ -26,6 +27,8 @@ export const MIN_EXTENSION_LENGTH = 8;
 export const FRAGMENT_OFFSET = 0xfff8;
 export const MORE_FRAGMENTS = 0x0001;
 
+const Option = { pad1: 0, homeAddress: 0xc9 } as const;
+const OPTION_HEADER_LENGTH = 2;
 const RoutingType = { source: 0, mobile: 2, segment: 4 } as const;
 
 export function isExtension(protocol: number): boolean {
@@ -52,4 +55,16 @@ export function finalDestination(view: DataView, at: number, length: number): nu
   // A segment list runs backwards (RFC 8754).
   if (type === RoutingType.segment) return at + ExtensionField.addresses;
   return type === RoutingType.source || type === RoutingType.mobile ? at + length - ADDRESS_LENGTH : 0;
+}
+
+/** Where destination options hold a home address, which is then the pseudo-header's source (RFC 6275). 0 if not. */
+export function homeAddress(view: DataView, at: number, length: number): number {
+  const last = at + length - OPTION_HEADER_LENGTH - ADDRESS_LENGTH;
+  for (let option = at + ExtensionField.options; option <= last; ) {
+    const type = view.getUint8(option);
+    const dataLength = view.getUint8(option + 1);
+    if (type === Option.homeAddress && dataLength === ADDRESS_LENGTH) return option + OPTION_HEADER_LENGTH;
+    option += type === Option.pad1 ? 1 : OPTION_HEADER_LENGTH + dataLength;
+  }
+  return 0;
 }

@@ -15,8 +15,9 @@ import type { Packet } from '../packet.ts';
 
 /** The sum of the pseudo-header's two addresses. */
 export function addressSum({ memory }: Packet, ip: IpLayout, meter: Meter): number {
-  const { source, destination, finalDestination, addressLength } = ip;
-  if (finalDestination === destination) return memory.sum(source, destination + addressLength, meter);
+  const { homeSource: source, finalDestination, addressLength } = ip;
+  if (finalDestination === source + addressLength)
+    return memory.sum(source, source + 2 * addressLength, meter);
   return add(
     memory.sum(source, source + addressLength, meter),
     memory.sum(finalDestination, finalDestination + addressLength, meter),

@@ -86,7 +86,7 @@ export function overIp(span: Span, outline: Outline): Next {
   if (ip.end !== span.limit || view.getUint16(lengthField) !== 0) span.endAt(ip.end);
 
   outline.nextAddressSum = add(
-    plainSum(view, ip.source, ip.source + ip.addressLength),
+    plainSum(view, ip.homeSource, ip.homeSource + ip.addressLength),
     plainSum(view, ip.finalDestination, ip.finalDestination + ip.addressLength),
   );
   if (ip.fragment !== 'whole' && span.within === 'packet') outline.nextWithin = 'fragment';

@@ -3,7 +3,7 @@
 
 import { add, atOffset, finish, type Meter, pseudoHeaderSum, subtract, VALID } from '@underpass/checksum';
 import { type IpLayout, icmp, Protocol, transport, udp, zeroPass } from '@underpass/codecs/wire';
-import type { Packet } from '@underpass/dataplane';
+import { addressSum, type Packet } from '@underpass/dataplane';
 
 /** Fills `packet.ip`, and returns where the outermost transport checksum lies, or 0 if there is none. */
 export function findChecksumField(packet: Packet): number {
@@ -27,17 +27,14 @@ export function adjustedSum(packet: Packet, meter: Meter): number {
   const extensions = memory.sum(ip.destination + ip.addressLength, ip.transport, meter);
   const surplus = atOffset(memory.sum(end, packet.end, meter), end - ip.start);
   const covered = subtract(packet.sum, add(add(fixedFields, extensions), surplus));
-  return pseudoHeaderSum(add(covered, sourceRouteChange(packet, ip, meter)), ip.protocol, end - ip.transport);
+  return pseudoHeaderSum(add(covered, addressChange(packet, ip, meter)), ip.protocol, end - ip.transport);
 }
 
-/** Under source routing, the pseudo-header holds the final destination in place of the next one. */
-function sourceRouteChange({ memory }: Packet, ip: IpLayout, meter: Meter): number {
-  const { destination, finalDestination, addressLength } = ip;
-  if (finalDestination === destination) return 0;
-  return subtract(
-    memory.sum(finalDestination, finalDestination + addressLength, meter),
-    memory.sum(destination, destination + addressLength, meter),
-  );
+/** Under source routing or Mobile IPv6, the pseudo-header holds other addresses than the header does. */
+function addressChange(packet: Packet, ip: IpLayout, meter: Meter): number {
+  if (ip.homeSource === ip.source && ip.finalDestination === ip.destination) return 0;
+  const inHeader = packet.memory.sum(ip.source, ip.destination + ip.addressLength, meter);
+  return subtract(addressSum(packet, ip, meter), inHeader);
 }
 
 /**
