@@ -1,5 +1,5 @@
 import { BIN } from '@support/cli.ts';
-import { removeHosts } from '@support/netns.ts';
+import { connect, Host, removeHosts } from '@support/netns.ts';
 import { removeScratch, scratchFile, startRouter, twoHosts, twoSites } from '@support/router.ts';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 
@@ -63,6 +63,26 @@ test('it ends, and says why, if its device is removed', async () => {
   west.sh('ip link delete underpass0');
   expect(await router.exited).toBe(2);
   expect(router.stderr()).toContain('the device underpass0 was removed');
+});
+
+test('in a new namespace, it brings loopback up and waits for its IPv6 address', async () => {
+  const [host, neighbour] = [new Host(), new Host()];
+  connect({ host, addresses: ['192.0.2.1/24'] }, { host: neighbour, addresses: [] });
+  // With no carrier, the address stays tentative.
+  neighbour.sh('ip link set eth0 down');
+  host.sh(`
+    ip address flush dev lo; ip link set lo down
+    echo 1 > /proc/sys/net/ipv6/conf/eth0/accept_dad
+    until ip link show eth0 | grep -q NO-CARRIER; do sleep 0.1; done
+    ip link set eth0 down; ip link set eth0 up
+    ip address add 2001:db8:ffff::1/64 dev eth0`);
+  const file = scratchFile('json', JSON.stringify(twoSites({}, { ipv6: true })));
+  const router = host.spawnCli(['router', file, '--site', 'west']);
+  await expect.poll(router.stderr, { timeout: 60_000 }).toContain('waiting for duplicate address detection');
+  neighbour.sh('ip link set eth0 up');
+  await expect.poll(router.stdout, { timeout: 60_000 }).toContain('Site west is up');
+  expect(host.sh('curl -s 127.0.0.1:8080/readyz')).toContain('"ready"');
+  expect(await router.stop()).toBe(0);
 });
 
 describe('it refuses to start, in one line, and leaves no device', () => {

@@ -39,6 +39,7 @@ test('with a map-server, it is ready once registered, keeps the first packet, an
   expect(west.get('/readyz')).toContain('has not confirmed the registration of site west');
   await hosts.west.run('ping -c 1 -W 0.1 10.2.0.1');
   await expect.poll(() => west.drops()['mapping-timeout'], PATIENT).toBe(1);
+  await expect.poll(west.stderr, PATIENT).toContain('192.0.2.100:4342 has not confirmed the registration');
 
   const file = scratchFile('json', JSON.stringify(topology({})));
   hosts.east.spawnCli(['serve', 'map-server', file], { env: { TMPDIR: scratch } });

@@ -3,7 +3,8 @@ import type { Address } from '@underpass/codecs';
 import { Protocol } from '@underpass/codecs/wire';
 import { PLANES, type PlaneName, type SiteSettings, type TunnelOptions } from '@underpass/dataplane';
 import { type Environment, Etr, Itr, type MapServerAccess, recordsOf } from '@underpass/mapping';
-import { parseUdpEndpoint, type Site, type Topology } from '@underpass/topology';
+import type { Log } from '@underpass/service-kit';
+import { formatUdpEndpoint, parseUdpEndpoint, type Site, type Topology } from '@underpass/topology';
 import { mappingSite } from './site.ts';
 import { versionOf } from './system/socket-address.ts';
 import type { ControlSockets } from './underlay/control-sockets.ts';
@@ -12,6 +13,8 @@ import type { SendingSockets } from './underlay/sending-sockets.ts';
 
 /** The kernel forgets a lowered path MTU after a while, and routes change. */
 const MTU_RECHECK_MS = 30_000;
+/** Time for a few Map-Registers. */
+const CONFIRMATION_PATIENCE_MS = 5000;
 /** NVGRE takes its FlowID from the source port, and Linux accepts only one key. */
 const FIXED_FLOW_ID = [0];
 
@@ -42,6 +45,7 @@ export interface ControlPlaneParts {
   readonly sockets: ControlSockets;
   /** By IP version. */
   readonly sendingSockets: ReadonlyMap<number, SendingSockets>;
+  readonly log: Log;
 }
 
 /** The site's ITR and ETR on real sockets. Without a map-server, the mappings come from the topology. */
@@ -54,6 +58,7 @@ export class ControlPlane {
   readonly #parts: ControlPlaneParts;
   #hasNews = false;
   #mtuCheckedAt = performance.now();
+  #complainAt = performance.now() + CONFIRMATION_PATIENCE_MS;
 
   constructor(parts: ControlPlaneParts) {
     const { site, settings, peers, mapServer, sockets } = parts;
@@ -87,7 +92,26 @@ export class ControlPlane {
       this.#mtuCheckedAt = now;
       this.itr.recheckPaths();
     }
+    this.#watchRegistration(now);
     this.#passOnNews();
+  }
+
+  whyNotReady(): string | undefined {
+    const { site, mapServer } = this.#parts;
+    if (!mapServer || this.etr.registered) return undefined;
+    const server = formatUdpEndpoint(mapServer.endpoint);
+    return `the map-server at ${server} has not confirmed the registration of site ${site.name}`;
+  }
+
+  /** A map-server answers nothing that it refuses, so silence is the only sign. Each spell is logged once. */
+  #watchRegistration(now: number): void {
+    const reason = this.whyNotReady();
+    if (reason === undefined) {
+      this.#complainAt = now + CONFIRMATION_PATIENCE_MS;
+    } else if (now >= this.#complainAt) {
+      this.#complainAt = Number.POSITIVE_INFINITY;
+      this.#parts.log.warn(`${reason}: check that it runs at that address, and see its log for a refusal`);
+    }
   }
 
   #passOnNews(): void {

@@ -17,6 +17,7 @@ import { compactPrefixes, needsRawSocket, peersOf, routerSettings } from './site
 import { Device, type DeviceKind } from './system/device.ts';
 import { versionOf } from './system/socket-address.ts';
 import { ControlSockets } from './underlay/control-sockets.ts';
+import { ensureLoopback, untilBindable } from './underlay/host-addresses.ts';
 import { listenOnLocators } from './underlay/listening-sockets.ts';
 import { SendingSockets } from './underlay/sending-sockets.ts';
 import { readTlsCredentials } from './underlay/tls.ts';
@@ -81,7 +82,9 @@ async function assemble(shell: Shell, site: Site, options: RouterOptions): Promi
   const arena = new Arena(ARENA_BYTES);
   const device = new Device(options.device.name, options.device.kind, arena);
   shell.onClose(() => device.close());
+  ensureLoopback(log);
   await shell.bind();
+  await untilBindable(settings.rlocs, log);
   const listeningSockets = listenOnLocators(settings, offload);
   for (const { socket } of listeningSockets) shell.onClose(() => socket.close());
   const sendingSockets = openSendingSockets(shell, settings);
@@ -89,7 +92,7 @@ async function assemble(shell: Shell, site: Site, options: RouterOptions): Promi
   shell.onClose(() => sockets.close());
 
   const counters = new Counters((reason, packets) => metrics.drops.add(site.name, reason, packets));
-  const control = new ControlPlane({ site, settings, peers, mapServer, sockets, sendingSockets });
+  const control = new ControlPlane({ site, settings, peers, mapServer, sockets, sendingSockets, log });
   const parts = {
     arena,
     device,
@@ -114,11 +117,7 @@ async function assemble(shell: Shell, site: Site, options: RouterOptions): Promi
   routePeers(device, peers, log);
 
   runClock(shell, control, data);
-  shell.addReadinessCheck(() =>
-    control.etr.registered
-      ? undefined
-      : `the map-server at ${topology.mapServer.listen} has not confirmed the registration of site ${site.name}`,
-  );
+  shell.addReadinessCheck(() => control.whyNotReady());
   return mtu;
 }
 

@@ -15,6 +15,8 @@ const Flag = { request: 0x1, acknowledge: 0x4, exclusive: 0x200, create: 0x400 }
 const Link = { index: 4, flags: 8, change: 12, size: 16 } as const;
 const LinkAttribute = { mtu: 4, queueLength: 13, families: 26, maxSegments: 40 } as const;
 const LINK_UP = 1;
+/** Its index in every namespace. */
+const LOOPBACK_DEVICE = 1;
 const ADDRESS_GENERATION = { attribute: 8, none: 1 } as const;
 
 /** struct rtmsg, and its attributes. */
@@ -75,6 +77,10 @@ function setLink(device: number, flags: number, attributes: readonly Buffer[]): 
 export function bringUp(device: number, mtu: number, queueLength: number): number {
   const attributes = [attribute(LinkAttribute.mtu, mtu), attribute(LinkAttribute.queueLength, queueLength)];
   return setLink(device, LINK_UP, attributes);
+}
+
+export function bringUpLoopback(): number {
+  return setLink(LOOPBACK_DEVICE, LINK_UP, []);
 }
 
 /** The most segments that the kernel may pack into one large packet for the device. */
