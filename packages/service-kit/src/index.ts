@@ -3,6 +3,7 @@ export { type ReadinessCheck, Shell, type ShellOptions } from './http/shell.ts';
 export type { Log } from './log.ts';
 export type { DropCounter, Labels, MetricDefinition, MetricReader, Metrics } from './metrics.ts';
 export { stopSignal, untilAborted } from './shutdown.ts';
+export { type Samples, SiteMetrics } from './site-metrics.ts';
 export type { FleetStatus, ServiceStatus } from './testbed/fleet.ts';
 export type { ChangeHook } from './testbed/live-topology.ts';
 export type { Replica, Role } from './testbed/roles.ts';

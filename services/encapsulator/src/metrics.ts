@@ -1,10 +1,8 @@
 import { Protocol } from '@underpass/codecs/wire';
 import type { PathState } from '@underpass/mapping';
-import type { Labels, Metrics } from '@underpass/service-kit';
+import { type Metrics, type Samples, SiteMetrics } from '@underpass/service-kit';
 import type { Forwarder, PlaneTotals } from './forwarder.ts';
 import type { Ingress } from './ingress.ts';
-
-type Samples = Iterable<readonly [string, number]>;
 
 const BY_PLANE: readonly (readonly [keyof PlaneTotals, string, string])[] = [
   ['packets', 'underpass_encapsulated_packets_total', 'Packets put into tunnels'],
@@ -31,39 +29,41 @@ function controlEvents({ itr: { counters } }: Ingress): Samples {
 }
 
 export function reportMetrics(metrics: Metrics, sites: readonly Ingress[], forwarder: Forwarder): void {
-  const bySiteAnd = (label: string, read: (site: Ingress) => Samples) => (): [Labels, number][] =>
-    sites.flatMap((site) =>
-      Array.from(read(site), ([text, value]): [Labels, number] => [
-        { site: site.name, [label]: text },
-        value,
-      ]),
-    );
-  const counter = (name: string, help: string, label: string, read: (site: Ingress) => Samples): void =>
-    metrics.counter({ name, help, labels: ['site', label] }, bySiteAnd(label, read));
-  const gauge = (name: string, help: string, read: (site: Ingress) => number): void =>
-    metrics.gauge({ name, help, labels: ['site'] }, () =>
-      sites.map((site) => [{ site: site.name }, read(site)]),
-    );
-
+  const bySite = new SiteMetrics(metrics, sites);
   for (const [field, name, help] of BY_PLANE) {
-    counter(name, help, 'plane', ({ totals }) => Array.from(totals, ([plane, sums]) => [plane, sums[field]]));
+    bySite.counterBy('plane', name, help, ({ totals }) =>
+      Array.from(totals, ([plane, sums]) => [plane, sums[field]]),
+    );
   }
-  counter('underpass_map_cache_lookups_total', 'Packets looked up in the map-cache', 'result', ({ itr }) => [
-    ['hit', itr.counters.hits],
-    ['miss', itr.counters.misses],
-  ]);
-  counter(
+  bySite.counterBy(
+    'result',
+    'underpass_map_cache_lookups_total',
+    'Packets looked up in the map-cache',
+    ({ itr }) => [
+      ['hit', itr.counters.hits],
+      ['miss', itr.counters.misses],
+    ],
+  );
+  bySite.counterBy(
+    'reason',
     'underpass_plane_fallbacks_total',
     'Packets that took a later plane, by why they could not take the first',
-    'reason',
     ({ itr }) => itr.counters.fallThroughs,
   );
-  counter('underpass_itr_events_total', 'Control-plane events at the encapsulator', 'event', controlEvents);
-  gauge('underpass_map_cache_entries', 'Prefixes in the map-cache', ({ itr }) => itr.cacheSize);
-  gauge('underpass_held_packets', 'Packets that wait for a mapping or a probe', ({ queue }) => queue.packets);
-  metrics.gauge(
-    { name: 'underpass_paths', help: 'Paths in use, by what probes show', labels: ['site', 'state'] },
-    bySiteAnd('state', ({ itr }) => itr.pathsInUse().map((path) => [stateOf(path), 1])),
+  bySite.counterBy(
+    'event',
+    'underpass_itr_events_total',
+    'Control-plane events at the encapsulator',
+    controlEvents,
+  );
+  bySite.gauge('underpass_map_cache_entries', 'Prefixes in the map-cache', ({ itr }) => itr.cacheSize);
+  bySite.gauge(
+    'underpass_held_packets',
+    'Packets that wait for a mapping or a probe',
+    ({ queue }) => queue.packets,
+  );
+  bySite.gaugeBy('state', 'underpass_paths', 'Paths in use, by what probes show', ({ itr }) =>
+    itr.pathsInUse().map((path) => [stateOf(path), 1]),
   );
   metrics.counter({ name: 'underpass_checksum_bytes_total', help: 'Bytes summed', labels: ['party'] }, () => [
     [{ party: 'sender_host' }, forwarder.engine.meter.bytes],

@@ -36,10 +36,10 @@ interface Write {
   readonly changesRecord: boolean;
 }
 
-export const MOST_REGISTRATIONS = 2_000_000;
-export const MOST_TABLE_BYTES = 512 * 1024 * 1024;
+const MOST_REGISTRATIONS = 2_000_000;
+const MOST_TABLE_BYTES = 512 * 1024 * 1024;
 export const MOST_RECORD_BYTES = 4096;
-export const MOST_PENDING_RECORDS = 32_768;
+const MOST_PENDING_RECORDS = 32_768;
 
 const UNLIMITED_TTL = 0xffffffff;
 const STORED_FINGERPRINTS = 8;

@@ -5,7 +5,7 @@
 import { sameAddress } from '@underpass/codecs/wire';
 import type { Registration } from './format.ts';
 
-export const FINGERPRINTS_PER_SITE = 1024;
+const FINGERPRINTS_PER_SITE = 1024;
 /** A random nonce falls this close below another once in a million times; a counter or a clock always does. */
 const SEQUENCE_WINDOW = 2n ** 44n;
 

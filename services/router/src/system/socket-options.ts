@@ -25,7 +25,7 @@ export const Generic = {
 
 export const Udp = { acceptZeroChecksum6: udp(102), segment: udp(103), gro: udp(104) } as const;
 
-export const Ipv4 = {
+const Ipv4 = {
   trafficClass: ipv4(1),
   ttl: ipv4(2),
   packetInfo: ipv4(8),
