@@ -7,26 +7,25 @@ import type { ReplayReport } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
 import { usePolled } from '../api/use-polled.ts';
 import type { ViewProps } from '../shell/route.ts';
-import { destinationOptions, planeOptions, Select, siteOptions, submitting } from '../ui/controls.tsx';
+import { submitting } from '../ui/controls.tsx';
 import { Panel } from '../ui/parts.tsx';
+import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
 import { Empty, Pending, Refusal } from '../ui/states.tsx';
 import { DropZone } from './drop-zone.tsx';
 import { ReplayTable } from './replay-table.tsx';
 
 const INTERVAL_MS = 1000;
 
-type ReplayRoute = Pick<ReplayReport, 'from' | 'to' | 'plane'>;
-
 /** By replay id. The API knows no file names, so they last as long as the page does. */
 const fileNames = new Map<string, string>();
 
-async function replayFile(file: File, route: ReplayRoute): Promise<void> {
+async function replayFile(file: File, route: PacketRoute): Promise<void> {
   const { id } = await api.upload<ReplayReport>(apiPath('replays') + queryString(route), file);
   fileNames.set(id, file.name);
 }
 
 export function CapturesView({ testbed }: ViewProps): VNode {
-  const [route, setRoute] = useState<ReplayRoute>(() => startingPair(testbed));
+  const [route, setRoute] = useState<PacketRoute>(() => startingPair(testbed));
   const [file, setFile] = useState<File>();
   const list = usePolled<{ replays: ReplayReport[] }>(apiPath('replays'), INTERVAL_MS);
   const upload = useAction<void>();
@@ -46,23 +45,11 @@ export function CapturesView({ testbed }: ViewProps): VNode {
         <form class="padded stack" onSubmit={submitting(replay)}>
           <DropZone file={file} onFile={setFile} />
           <div class="form-row">
-            <Select
-              label="From"
-              options={siteOptions(testbed)}
-              value={route.from}
-              onChange={(from) => setRoute({ ...route, from })}
-            />
-            <Select
-              label="To"
-              options={destinationOptions(testbed)}
-              value={route.to}
-              onChange={(to) => setRoute({ ...route, to })}
-            />
-            <Select
-              label="Plane"
-              options={planeOptions(testbed)}
-              value={route.plane}
-              onChange={(plane) => setRoute({ ...route, plane })}
+            <RouteFields
+              testbed={testbed}
+              route={route}
+              byAddress
+              onChange={(changes) => setRoute({ ...route, ...changes })}
             />
             <button type="submit" class="primary" disabled={file === undefined || upload.busy}>
               {upload.busy ? 'Replaying…' : 'Replay'}

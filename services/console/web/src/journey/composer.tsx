@@ -2,21 +2,11 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { startingPair, type Testbed } from '../api/testbed.ts';
 import type { PacketRequest } from '../api/types.ts';
-import {
-  Checkbox,
-  destinationOptions,
-  NumberInput,
-  optionsOf,
-  planeOptions,
-  Segmented,
-  Select,
-  siteOptions,
-  submitting,
-} from '../ui/controls.tsx';
+import { Checkbox, NumberInput, optionsOf, Segmented, Select, submitting } from '../ui/controls.tsx';
 import { keptState } from '../ui/kept-state.ts';
+import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
 import { pastedHex } from './pasted-hex.ts';
 
-export type PacketRoute = Pick<PacketRequest, 'from' | 'to' | 'plane'>;
 type Generated = Omit<PacketRequest, keyof PacketRoute | 'hex' | 'link'>;
 type Pasted = Required<Pick<PacketRequest, 'hex' | 'link'>>;
 
@@ -132,23 +122,11 @@ export function Composer({ testbed, startingRoute, onSend }: ComposerProps): VNo
     <form class="panel padded stack" aria-label="Packet" onSubmit={submitting(send)}>
       <div class="form-row">
         <Segmented label="Source of the packet" options={SOURCES} value={source} onChange={setSource} />
-        <Select
-          label="From"
-          options={siteOptions(testbed)}
-          value={route.from}
-          onChange={(from) => setRoute({ ...route, from })}
-        />
-        <Select
-          label="To"
-          options={isPasted ? destinationOptions(testbed) : siteOptions(testbed)}
-          value={to}
-          onChange={(site) => setRoute({ ...route, to: site })}
-        />
-        <Select
-          label="Plane"
-          options={planeOptions(testbed)}
-          value={route.plane}
-          onChange={(plane) => setRoute({ ...route, plane })}
+        <RouteFields
+          testbed={testbed}
+          route={{ ...route, to }}
+          byAddress={isPasted}
+          onChange={(changes) => setRoute({ ...route, ...changes })}
         />
         {isPasted ? (
           <Select

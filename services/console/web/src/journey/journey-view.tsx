@@ -5,8 +5,9 @@ import type { Journey, PacketRequest } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
 import { linkTo, type ViewProps } from '../shell/route.ts';
 import { keptState } from '../ui/kept-state.ts';
+import type { PacketRoute } from '../ui/route-fields.tsx';
 import { Empty, Loading, Refusal } from '../ui/states.tsx';
-import { Composer, type PacketRoute } from './composer.tsx';
+import { Composer } from './composer.tsx';
 import { JourneyPanel } from './journey-panel.tsx';
 
 const useLastRoute = keptState<PacketRoute | undefined>(undefined);

@@ -2,7 +2,8 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { SitePair, Testbed } from '../api/testbed.ts';
 import type { FlowRequestBody } from '../api/types.ts';
-import { NumberInput, type Options, planeOptions, Select, siteOptions, submitting } from '../ui/controls.tsx';
+import { NumberInput, type Options, Select, submitting } from '../ui/controls.tsx';
+import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
 
 const SIZES: Options<FlowRequestBody['sizes']> = [
   ['imix', 'IMIX'],
@@ -16,6 +17,8 @@ const PROTOCOLS = [
   ['tcp', 'TCP'],
 ] as const;
 
+type Picked = Partial<FlowRequestBody & PacketRoute>;
+
 interface FlowFormProps {
   readonly testbed: Testbed;
   /** Where the form points, until the user picks other sites. */
@@ -24,14 +27,14 @@ interface FlowFormProps {
 }
 
 export function FlowForm({ testbed, pair, onStart }: FlowFormProps): VNode {
-  const [picked, setPicked] = useState<Partial<FlowRequestBody>>({
+  const [picked, setPicked] = useState<Picked>({
     protocol: 'udp',
     sizes: 'imix',
     rate: 1000,
     flows: 8,
     duration: 60,
   });
-  const change = (changes: Partial<FlowRequestBody>): void => setPicked({ ...picked, ...changes });
+  const change = (changes: Picked): void => setPicked({ ...picked, ...changes });
   const request = { ...pair, ...picked };
 
   return (
@@ -40,24 +43,7 @@ export function FlowForm({ testbed, pair, onStart }: FlowFormProps): VNode {
       aria-label="New flow"
       onSubmit={submitting(() => onStart({ ...request, rate: request.rate ?? 'max' }))}
     >
-      <Select
-        label="From"
-        options={siteOptions(testbed)}
-        value={request.from}
-        onChange={(from) => change({ from })}
-      />
-      <Select
-        label="To"
-        options={siteOptions(testbed)}
-        value={request.to}
-        onChange={(to) => change({ to })}
-      />
-      <Select
-        label="Plane"
-        options={planeOptions(testbed)}
-        value={request.plane}
-        onChange={(plane) => change({ plane })}
-      />
+      <RouteFields testbed={testbed} route={request} onChange={change} />
       <Select
         label="Protocol"
         options={PROTOCOLS}

@@ -2,8 +2,6 @@
 
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Testbed } from '../api/testbed.ts';
-import type { PlaneName } from '../api/types.ts';
 
 export type Options<Value> = readonly (readonly [value: Value, label: string])[];
 
@@ -89,19 +87,6 @@ export function NumberInput({ label, value, placeholder, onChange }: NumberProps
       />
     </label>
   );
-}
-
-export function siteOptions({ localSites }: Testbed): Options<string> {
-  return localSites.map(({ name }) => [name, name]);
-}
-
-/** For a destination, where undefined leaves it to the packets' addresses. */
-export function destinationOptions(testbed: Testbed): Options<string | undefined> {
-  return [...siteOptions(testbed), [undefined, '(by address)']];
-}
-
-export function planeOptions({ planes }: Testbed): Options<PlaneName | undefined> {
-  return [[undefined, 'negotiated'], ...planes.map(({ name }) => [name, name] as const)];
 }
 
 /** A form's submit handler that keeps the browser from loading a page. */
