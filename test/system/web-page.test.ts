@@ -5,7 +5,7 @@ import { launchBrowser, openConsole } from '@support/browser.ts';
 import { ipv4, tcp } from '@support/packets.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
-import { afterAll, afterEach, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vitest';
 
 const browser = await launchBrowser();
 const testbed = await startTestbed();
@@ -235,17 +235,39 @@ test('number keys switch views, except in a field', async () => {
 
 test.each([
   ['scenarios', '.scenario-link'],
-  ['scenarios?run=rco', '.hex'],
-  ['topology', '.path-link'],
+  ['scenarios?run=rco', '.hex, .field-name'],
+  ['topology', '.map a, [aria-label=Flows] td'],
   ['journey', '[aria-label=Packet]'],
   ['metrics', 'canvas'],
-  ['captures', '.replay-name'],
+  ['captures', '.table td, [download]'],
   ['experiments?name=overhead', '.bars'],
+  ['experiments?name=offload', '.result .panel h2'],
 ])('%s fits a narrow window', async (view, content) => {
   await page.setViewportSize({ width: 380, height: 800 });
   await visit(view);
   await at(content).first().waitFor();
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(380);
+  const cutOff = await at(content).evaluateAll((elements) =>
+    elements
+      .filter((element) => {
+        const { left, right } = element.getBoundingClientRect();
+        return left < 0 || right > innerWidth || element.scrollWidth > element.clientWidth + 1;
+      })
+      .map(({ textContent }) => textContent),
+  );
+  expect(cutOff).toEqual([]);
+});
+
+test('with only external sites, each view that sends packets says that it cannot', async () => {
+  const sites = { branch: { eids: ['10.3.0.0/16'], external: true, key: 'secret' } };
+  const other = await startTestbed({ topology: { sites } });
+  onTestFinished(() => other.stop());
+  const tab = await openConsole(browser, other.url);
+  for (const view of ['topology', 'journey', 'metrics', 'captures']) {
+    await tab.visit(view);
+    await shows(tab.page.getByRole('main', { name: view }), /^Every site is external/);
+  }
+  await tab.page.close();
 });
 
 test('the page says when the console is away, and carries on when it is back', async () => {

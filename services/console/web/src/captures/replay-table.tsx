@@ -46,18 +46,22 @@ function ReplayRow({
           </p>
         ))}
       </td>
-      <td>
+      <td data-label="Sites">
         <Route from={replay.from} to={replay.to} />
       </td>
-      <td>
+      <td data-label="Carried on">
         <PlaneChips planes={planes} counts={replay.planes} />
       </td>
-      <td class="number">{formatCount(replay.read)}</td>
-      <td class="number">{formatCount(replay.delivered)}</td>
-      <td>
+      <td data-label="Read" class="number">
+        {formatCount(replay.read)}
+      </td>
+      <td data-label="Delivered" class="number">
+        {formatCount(replay.delivered)}
+      </td>
+      <td data-label="Dropped">
         <ReasonCounts counts={replay.dropped} />
       </td>
-      <td>
+      <td data-label="Skipped">
         <ReasonCounts counts={replay.skipped} />
       </td>
       <td class="number">
@@ -82,7 +86,7 @@ export function ReplayTable({
 }: TableProps & { readonly replays: readonly ReplayReport[] }): VNode {
   return (
     <div class="scrolls">
-      <table class="table">
+      <table class="table cards">
         <thead>
           <tr>
             <th>Replay</th>

@@ -73,7 +73,7 @@ export const METRIC_PANELS: readonly MetricPanel[] = [
   },
   {
     title: 'Overhead',
-    hint: 'extra bytes on the wire, against those delivered',
+    hint: 'tunnel headers, against the bytes that they wrap',
     nothing: NO_TRAFFIC,
     format: formatPercent,
     series: (history) => [{ label: 'overhead', color: 'var(--tunnel)', values: history.overheadPercent }],

@@ -9,6 +9,8 @@ import { Panel } from '../ui/parts.tsx';
 import type { MetricPanel } from './panels.ts';
 
 const HEIGHT = 170;
+/** The steps that a time axis may take. */
+const TICK_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800];
 
 /** Unix seconds. */
 export type TimeRange = readonly [from: number, to: number];
@@ -22,6 +24,12 @@ interface TimePanelProps {
 }
 
 const clockAt = (seconds: number): string => formatClock(new Date(seconds * 1000));
+
+/** Ticks on whole minutes need no seconds. */
+function tickLabels(_plot: uPlot, ticks: number[]): string[] {
+  const length = ticks.every((tick) => tick % 60 === 0) ? 'hh:mm'.length : undefined;
+  return ticks.map((tick) => clockAt(tick).slice(0, length));
+}
 
 /** A value with no neighbour makes no line, so it gets a dot. */
 function loneValues({ data }: uPlot, seriesIndex: number): number[] {
@@ -42,7 +50,7 @@ function timeStyle(latest: () => TimePanelProps): ChartStyle {
       x: { range: () => [...latest().range] },
       y: { range: (_plot, _least, most) => [0, most > 0 ? most * 1.1 : 1] },
     },
-    xAxis: { space: 84, values: (_plot, ticks) => ticks.map(clockAt) },
+    xAxis: { space: 60, incrs: TICK_SECONDS, values: tickLabels },
     yAxis: { values: (_plot, ticks) => ticks.map(latest().panel.format) },
     cursor: {
       sync: { key: 'metrics', filters: { pub: (type) => type !== 'mousedown' && type !== 'mouseup' } },

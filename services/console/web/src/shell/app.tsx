@@ -12,7 +12,7 @@ import { MetricsView } from '../metrics/metrics-view.tsx';
 import { ScenariosView } from '../scenarios/scenarios-view.tsx';
 import { TopologyView } from '../topology/topology-view.tsx';
 import { useShortcuts } from '../ui/keys.ts';
-import { Pending } from '../ui/states.tsx';
+import { Empty, Pending } from '../ui/states.tsx';
 import { HealthBadge, HealthBanner } from './health.tsx';
 import icon from './icon.svg';
 import { goTo, linkTo, useRoute, type ViewProps } from './route.ts';
@@ -20,12 +20,25 @@ import { ThemeContext, useTheme } from './theme.ts';
 
 const STATUS_INTERVAL_MS = 2000;
 
+/** For a view that has nothing to offer unless some site can send. */
+function withLocalSites(View: FunctionComponent<ViewProps>): FunctionComponent<ViewProps> {
+  return (props) =>
+    props.testbed.localSites.length > 0 ? (
+      <View {...props} />
+    ) : (
+      <Empty title="Every site is external">
+        The testbed runs none of them, so it carries no packets. It still serves{' '}
+        <a href={apiPath('mappings')}>their mappings</a>.
+      </Empty>
+    );
+}
+
 const VIEWS = [
   { name: 'scenarios', title: 'Scenarios', View: ScenariosView },
-  { name: 'topology', title: 'Topology', View: TopologyView },
-  { name: 'journey', title: 'Packet journey', View: JourneyView },
-  { name: 'metrics', title: 'Metrics', View: MetricsView },
-  { name: 'captures', title: 'Captures', View: CapturesView },
+  { name: 'topology', title: 'Topology', View: withLocalSites(TopologyView) },
+  { name: 'journey', title: 'Packet journey', View: withLocalSites(JourneyView) },
+  { name: 'metrics', title: 'Metrics', View: withLocalSites(MetricsView) },
+  { name: 'captures', title: 'Captures', View: withLocalSites(CapturesView) },
   { name: 'experiments', title: 'Experiments', View: ExperimentsView },
 ] as const satisfies readonly { name: string; title: string; View: FunctionComponent<ViewProps> }[];
 

@@ -43,7 +43,7 @@ export function PathMatrix({ testbed: { localSites, planes }, paths }: TableProp
   return (
     <Panel
       title="Every path"
-      hint="From the row’s site to the column’s. A dash: no plane or address family in common."
+      hint="From the row’s site to the column’s. A dash: no instance, plane or address family in common."
     >
       <div class="scrolls">
         <table class="matrix">

@@ -122,30 +122,23 @@ function SpokeLabel({ testbed, paths, site, peer, turn, chosenPeer }: SpokeProps
   );
 }
 
-/** A window that is narrower than the map starts at the chosen site. */
-function scrollToMiddle(frame: HTMLElement | null): void {
-  frame?.scrollTo({ left: (frame.scrollWidth - frame.clientWidth) / 2 });
-}
-
 export function SiteMap({ peers, ...map }: MapProps & { readonly peers: readonly SiteView[] }): VNode {
   const spokes = peers.map((peer, index) => ({ ...map, peer, turn: index / peers.length }));
   return (
-    <div class="scrolls" ref={scrollToMiddle}>
-      <div class="map">
-        <svg aria-hidden="true">
-          {spokes.map((spoke) => (
-            <SpokeLine key={spoke.peer.name} {...spoke} />
-          ))}
-        </svg>
-        {[
-          <SiteNode key={map.site.name} site={map.site} at={CENTRE} isCentre />,
-          ...spokes.flatMap((spoke) => [
-            // No site's name holds a line feed, so the keys cannot clash.
-            <SpokeLabel key={`${spoke.peer.name}\n`} {...spoke} />,
-            <SiteNode key={spoke.peer.name} site={spoke.peer} at={pointAt(spoke.turn)} isCentre={false} />,
-          ]),
-        ]}
-      </div>
+    <div class="map">
+      <svg aria-hidden="true">
+        {spokes.map((spoke) => (
+          <SpokeLine key={spoke.peer.name} {...spoke} />
+        ))}
+      </svg>
+      {[
+        <SiteNode key={map.site.name} site={map.site} at={CENTRE} isCentre />,
+        ...spokes.flatMap((spoke) => [
+          // No site's name holds a line feed, so the keys cannot clash.
+          <SpokeLabel key={`${spoke.peer.name}\n`} {...spoke} />,
+          <SiteNode key={spoke.peer.name} site={spoke.peer} at={pointAt(spoke.turn)} isCentre={false} />,
+        ]),
+      ]}
     </div>
   );
 }

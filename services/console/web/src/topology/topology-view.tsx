@@ -6,7 +6,6 @@ import type { SiteView } from '../api/types.ts';
 import type { ViewProps } from '../shell/route.ts';
 import { TrafficPanel } from '../traffic/traffic-panel.tsx';
 import { Panel } from '../ui/parts.tsx';
-import { Empty } from '../ui/states.tsx';
 import { LinkEditor } from './link-editor.tsx';
 import { PathMatrix, PeerTable } from './path-tables.tsx';
 import { usePaths } from './paths.ts';
@@ -120,12 +119,9 @@ function Workbench({ testbed, site, peer }: WorkbenchProps): VNode {
   );
 }
 
-export function TopologyView({ testbed, query }: ViewProps): VNode {
+export function TopologyView({ testbed, query }: ViewProps): VNode | null {
   const site = testbed.sites.find(({ name }) => name === query.get('site')) ?? testbed.localSites[0];
-  if (site === undefined)
-    return (
-      <Empty title="Every site is external">The testbed runs none of them, so it has no paths to show.</Empty>
-    );
+  if (site === undefined) return null;
   const peer = testbed.localSites.find(
     (other) => other.name === query.get('peer') && other !== site && !site.external,
   );

@@ -28,18 +28,24 @@ function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
           <Route from={flow.from} to={flow.to} />
         </a>
       </td>
-      <td>
+      <td data-label="Carried on">
         <PlaneChips planes={planes} counts={flow.planes} />
       </td>
-      <td class="number">{formatCount(flow.offered)}</td>
-      <td class="number">{formatCount(flow.delivered)}</td>
-      <td>
+      <td data-label="Offered" class="number">
+        {formatCount(flow.offered)}
+      </td>
+      <td data-label="Delivered" class="number">
+        {formatCount(flow.delivered)}
+      </td>
+      <td data-label="Dropped">
         <ReasonCounts
           counts={{ ...flow.drops, ...(flow.corrupt > 0 && { 'arrived corrupt': flow.corrupt }) }}
         />
       </td>
-      <td class="number">{flow.delivered > 0 ? formatMs(flow.latency.p99) : '–'}</td>
-      <td class="number">
+      <td data-label="Latency, p99" class="number">
+        {flow.delivered > 0 ? formatMs(flow.latency.p99) : '–'}
+      </td>
+      <td data-label="State" class="number">
         <span class="muted">
           {isRunning ? `${formatCount(flow.seconds)} of ${formatCount(flow.duration)} s ` : flow.state}
         </span>
@@ -79,7 +85,7 @@ export function TrafficPanel({
       <Refusal error={error} />
       {shown.length > 0 && (
         <div class="scrolls">
-          <table class="table" aria-label="Flows">
+          <table class="table cards" aria-label="Flows">
             <thead>
               <tr>
                 <th>Flow</th>

@@ -16,7 +16,7 @@ export function Panel({ title, hint, tools, children }: PanelProps): VNode {
   return (
     <section class="panel" aria-label={title}>
       <header>
-        <h2 class="clipped">{title}</h2>
+        <h2>{title}</h2>
         {hint && <span class="hint">{hint}</span>}
         {tools && <div class="row panel-tools">{tools}</div>}
       </header>
