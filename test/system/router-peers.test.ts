@@ -59,6 +59,38 @@ test('with a map-server, it is ready once registered, keeps the first packet, an
   expect(west.stderr() + west.get('/metrics')).not.toContain('secret');
 });
 
+test.each([
+  ['the file', {}],
+  ['a map-server', { mapServer: { listen: '192.0.2.100' } }],
+])(
+  'with mappings from %s, a site that loses its best RLOC moves to the next, and back',
+  async (_from, more) => {
+    const hosts = twoHosts();
+    const best = '192.0.2.3/24 dev eth0';
+    hosts.west.sh('ip address add 192.0.2.100/24 dev eth0');
+    hosts.east.sh(`ip address add ${best}`);
+    const rlocs = ['192.0.2.3', { address: '192.0.2.2', priority: 2 }];
+    const topology = twoSites({ key: 'secret' }, { east: { rlocs }, ...more });
+    if ('mapServer' in more) {
+      const file = scratchFile('json', JSON.stringify(topology));
+      hosts.west.spawnCli(['serve', 'map-server', file], { env: { TMPDIR: scratch } });
+    }
+    const { east } = await startRouters(hosts, topology);
+    await ping(hosts.west, '10.2.0.1');
+
+    hosts.east.sh(`ip address delete ${best}`);
+    await ping(hosts.west, '10.2.0.1');
+    expect(east.stderr()).toContain('the RLOC 192.0.2.3 is down');
+
+    hosts.east.sh(`ip address add ${best}`);
+    hosts.west.sh(`nft 'table ip standby {
+    chain out { type filter hook output priority 0; ip daddr 192.0.2.2 udp dport 4341 drop; }
+    chain in { type filter hook input priority 0; ip saddr 192.0.2.2 udp dport 4341 drop; }
+  }'`);
+    await ping(hosts.west, '10.2.0.1');
+  },
+);
+
 test('GTE reconnects to a peer that restarts, and TLS turns away one with a foreign certificate', async () => {
   const hosts = twoHosts();
   const certify = (address) => {

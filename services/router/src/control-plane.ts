@@ -8,6 +8,7 @@ import { formatUdpEndpoint, parseUdpEndpoint, type Site, type Topology } from '@
 import { mappingSite } from './site.ts';
 import { versionOf } from './system/socket-address.ts';
 import type { ControlSockets } from './underlay/control-sockets.ts';
+import { LocatorWatch } from './underlay/locator-watch.ts';
 import { ASSUMED_MTU, pathMtu } from './underlay/path-mtu.ts';
 import type { SendingSockets } from './underlay/sending-sockets.ts';
 
@@ -56,6 +57,7 @@ export class ControlPlane {
   /** Packets that wait may now have a tunnel. */
   onNews: () => void = () => {};
   readonly #parts: ControlPlaneParts;
+  readonly #locators: LocatorWatch;
   #hasNews = false;
   #mtuCheckedAt = performance.now();
   #complainAt = performance.now() + CONFIRMATION_PATIENCE_MS;
@@ -69,6 +71,7 @@ export class ControlPlane {
     };
     const common = { site: { settings, rlocs: site.rlocs }, environment, mapServer, port: sockets.port };
     this.#parts = parts;
+    this.#locators = new LocatorWatch(site.rlocs, parts.log);
     this.itr = new Itr({
       ...common,
       mappings: mapServer ? [] : peers.flatMap((peer) => recordsOf(mappingSite(peer))),
@@ -86,6 +89,7 @@ export class ControlPlane {
   }
 
   tick(now: number): void {
+    this.#followLocators(now);
     this.itr.tick();
     this.etr.tick();
     if (now - this.#mtuCheckedAt >= MTU_RECHECK_MS) {
@@ -101,6 +105,15 @@ export class ControlPlane {
     if (!mapServer || this.etr.registered) return undefined;
     const server = formatUdpEndpoint(mapServer.endpoint);
     return `the map-server at ${server} has not confirmed the registration of site ${site.name}`;
+  }
+
+  /** An RLOC that is down is neither sent from nor offered to peers. */
+  #followLocators(now: number): void {
+    const rlocs = this.#locators.check(now);
+    if (!rlocs) return;
+    const site = { settings: this.#parts.settings, rlocs };
+    this.itr.configure(site);
+    this.etr.advertise(site);
   }
 
   /** A map-server answers nothing that it refuses, so silence is the only sign. Each spell is logged once. */
