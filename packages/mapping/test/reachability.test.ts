@@ -3,7 +3,7 @@ import { formatAddress } from '@underpass/codecs';
 import { Batch, Decapsulator, Encapsulator, Nic } from '@underpass/dataplane';
 import { describe, expect, test } from 'vitest';
 import { decodeSignalReport, Etr, encodeSignalReport, Itr, recordsOf } from '../src/index.ts';
-import { askingItr, destinationOf, packetTo, site, staticItr, World } from './world.ts';
+import { askingItr, destinationOf, packetTo, record, site, staticItr, World } from './world.ts';
 
 const TWO_LOCATORS = ['192.0.2.2', { address: '192.0.2.3', priority: 2 }];
 const isProbe = ({ type, probe }) => type === 'map-request' && probe;
@@ -32,6 +32,16 @@ describe('RLOC-probing', () => {
     expect(run(made, etr, 2000, ['192.0.2.2'])).toBe('192.0.2.2');
     expect(run(made, etr, 2000, ['192.0.2.2'])).toBe('192.0.2.3');
     expect(run(made, etr, 1000)).toBe('192.0.2.2');
+  });
+
+  test.each([
+    ['192.0.2.2', true],
+    ['192.0.2.100', false],
+  ])("a sole locator at %s is probed unless it is the map-server's address", (locator, isProbed) => {
+    const { world, itr, learn } = askingItr();
+    learn('10.2.0.1', [record('10.2.0.0/16', [locator])]);
+    world.pass(2000, () => itr.route(packetTo()));
+    expect(world.take(isProbe).length > 0).toBe(isProbed);
   });
 
   test('if no locator answers, the preferred one is used', () => {

@@ -1,6 +1,7 @@
 // RLOC-probing (RFC 9301 section 7.1).
 
 import { encodeControl, LISP_CONTROL_PORT, type MapReply } from '@underpass/codecs/lisp-control';
+import { sameAddress } from '@underpass/codecs/wire';
 import { randomNonce, trimOldest } from '../environment.ts';
 import { RECORD_VERSION_BITS, versionDiffers } from '../signals.ts';
 import type { ItrContext } from './context.ts';
@@ -22,8 +23,7 @@ export class RlocProber {
   /** For a peer in use. */
   tick(peer: Peer, now: number): void {
     const paths = [...peer.paths].filter((path) => !path.isPrefix);
-    // With one locator and a fixed mapping, no answer could change anything.
-    if (paths.length < 2 && !this.#context.options.mapServer) return;
+    if (paths.length < 2 && !paths.some((path) => this.#mayBringNews(path))) return;
     for (const path of paths) {
       if (now - path.probedAt < INTERVAL_MS) continue;
       if (path.unansweredProbes >= MISSES_UNTIL_DOWN) path.setSilent(true);
@@ -45,6 +45,17 @@ export class RlocProber {
     if (versionDiffers(records[0]?.version ?? 0, path.peer.version, RECORD_VERSION_BITS)) {
       path.peer.doubtedAt = environment.now();
     }
+  }
+
+  /**
+   * With one locator, an answer can only tell of a new mapping. A fixed mapping has none, and a router that
+   * shares the map-server's address cannot answer.
+   */
+  #mayBringNews({ destination }: Path): boolean {
+    const server = this.#context.options.mapServer?.endpoint;
+    return (
+      server !== undefined && !(server.port === LISP_CONTROL_PORT && sameAddress(server.address, destination))
+    );
   }
 
   /** The nonce stays until it is answered, so a slow answer counts too. */
