@@ -6,10 +6,11 @@ import {
   decodeControl,
   type Ecm,
   type MapRegister,
+  type MapRequest,
   type Received,
 } from '@underpass/codecs/lisp-control';
 import type { Log } from '@underpass/service-kit';
-import { hostOf, type Peer, type Send } from './peer.ts';
+import { hostOf, type Peer, reach, type Send } from './peer.ts';
 import type { Publisher } from './pubsub/publisher.ts';
 import { type SubscriberDesk, wantsSubscription } from './pubsub/subscriber-desk.ts';
 import { RateLimiter } from './rate-limiter.ts';
@@ -25,6 +26,7 @@ export interface DispatcherParts {
   readonly refusals: Refusals;
   readonly log: Log;
   readonly send: Send;
+  readonly isSelf: (peer: Peer) => boolean;
   /** Passes a Map-Notify-Ack to the other servers, one of which may be waiting for it. */
   readonly relayAck: (bytes: Uint8Array, source: Peer) => void;
   readonly rateLimit: number;
@@ -66,7 +68,7 @@ export class Dispatcher {
 
   #serveEncapsulated(ecm: Ecm, bytes: Uint8Array, source: Peer): void {
     const request = decodeControl(ecm.payload);
-    if (request.type === 'map-request') this.#answer({ request, ecm, bytes, source });
+    if (request.type === 'map-request') this.#answer(request, ecm, bytes, source);
     else
       this.#parts.refusals.add(
         'unexpected-message',
@@ -78,7 +80,7 @@ export class Dispatcher {
   #serve(message: ControlMessage, bytes: Uint8Array, source: Peer): void {
     const { publisher, relayAck, refusals } = this.#parts;
     if (message.type === 'map-request') {
-      this.#answer({ request: message, ecm: undefined, bytes, source });
+      this.#answer(message, undefined, bytes, source);
     } else if (message.type === 'map-register') {
       this.#register(bytes, message, source).catch((error: unknown) => this.#refuse(error, source));
     } else if (message.type !== 'map-notify-ack') {
@@ -97,9 +99,11 @@ export class Dispatcher {
     if (notify && this.#isWithinLimit(source)) this.#parts.send(source, notify);
   }
 
-  #answer(question: Question): void {
-    const { request, source } = question;
-    const { refusals, resolver, desk } = this.#parts;
+  #answer(request: MapRequest, ecm: Ecm | undefined, bytes: Uint8Array, source: Peer): void {
+    const { refusals, resolver, desk, isSelf } = this.#parts;
+    const named = reach(source, request.itrRlocs, ecm?.sourcePort ?? source.port);
+    // A client on this host may name port 4342 by habit, which is the server's own.
+    const question = { request, ecm, bytes, source, replyTo: isSelf(named) ? source : named };
     if (request.probe || request.smr) {
       refusals.add(
         'unexpected-message',

@@ -61,6 +61,7 @@ export class MapServer {
       refusals,
       log,
       send,
+      isSelf,
       relayAck,
       rateLimit,
     });

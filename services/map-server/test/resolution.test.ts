@@ -124,6 +124,12 @@ test('a reply goes to the ITR-RLOC and the inner source port', async () => {
   expect(summary(await itr.next())).toEqual(['10.2.0.0/15 for 15']);
 });
 
+test("a reply that would go to the server's own port goes to the request's source", async () => {
+  const server = await startMapServer(SITES);
+  const request = ecm(mapRequest([['10.2.3.4', 32]], { itrRloc: '127.0.0.1' }), server.port);
+  expect(summary(await server.peer.exchange(request))).toEqual(['10.2.0.0/15 for 15']);
+});
+
 test.each([
   ['198.51.100.1', ['203.0.113.9', '198.51.100.1'], '198.51.100.1:4342'],
   ['198.51.100.1', ['203.0.113.9'], '198.51.100.1:5000'],

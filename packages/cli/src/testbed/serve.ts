@@ -18,9 +18,11 @@ export interface ServeOptions {
 export async function serve(role: Role, file: string | undefined, options: ServeOptions): Promise<void> {
   const { host, port = role === 'console' ? CONSOLE_PORT : 0, site: sites, replica, storeReplicas } = options;
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
+  const { listen } = topology.mapServer;
+  const lisp = role === 'map-server' && listen ? ` and for LISP on UDP ${listen}` : '';
   const run = (broker: ServiceOptions['broker']): Promise<void> =>
     runService({ role, topology, broker, host, port, sites, replica, storeReplicas }, (url) =>
-      console.log(`The ${role} is listening on ${url}`),
+      console.log(`The ${role} is listening on ${url}${lisp}`),
     );
 
   if (options.nats) return run(brokerSettings(options.nats));

@@ -16,7 +16,7 @@ import { decodeRegistration } from '../registration/format.ts';
 import type { RegistrationTable } from '../registration/table.ts';
 import type { Answers } from '../resolution/answers.ts';
 import { dialectOf, requesterOf } from '../resolution/requester.ts';
-import { joinAnswers, type Question, replyTarget } from '../resolution/resolver.ts';
+import { joinAnswers, type Question } from '../resolution/resolver.ts';
 import type { SiteDirectory } from '../sites.ts';
 import type { Bucket } from '../store/bucket.ts';
 import { subscriptionKey } from '../store/keys.ts';
@@ -79,7 +79,7 @@ export class SubscriberDesk {
       ),
     );
     send(
-      replyTarget(question),
+      question.replyTo,
       encodeSigned({ type: 'map-notify', nonce, records, identity }, sites.signingKey(site)),
     );
   }
@@ -121,7 +121,7 @@ export class SubscriberDesk {
       prefix,
       site: site.name,
       identity,
-      subscriber: replyTarget(question),
+      subscriber: question.replyTo,
       dialect: dialectOf(request, source, sites),
       nonce: request.nonce,
       expiresAt: Math.ceil(nowSeconds()) + LIFETIME_SECONDS,

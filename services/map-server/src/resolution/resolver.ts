@@ -22,6 +22,7 @@ export interface Question {
   readonly ecm: Ecm | undefined;
   readonly bytes: Uint8Array;
   readonly source: Peer;
+  readonly replyTo: Peer;
 }
 
 export interface ResolverParts {
@@ -34,10 +35,6 @@ export interface ResolverParts {
 const MOST_RECORDS = 255;
 /** Keeps a reply to many questions within one datagram. */
 const MOST_LOCATORS = 1024;
-
-export function replyTarget({ request, ecm, source }: Question): Peer {
-  return reach(source, request.itrRlocs, ecm?.sourcePort ?? source.port);
-}
 
 /** The answers to as many of a request's records as one message holds. */
 export function joinAnswers(answers: Iterable<readonly MappingRecord[]>): MappingRecord[] {
@@ -71,7 +68,7 @@ export class Resolver {
       found.push(records.map((record) => translate(record, dialect, eid)));
     }
     send(
-      replyTarget(question),
+      question.replyTo,
       encodeControl({ type: 'map-reply', nonce: request.nonce, records: joinAnswers(found) }),
     );
   }
