@@ -30,6 +30,7 @@ export class UdpListener {
   readonly #interfaceAddresses = Object.values(networkInterfaces()).flatMap((list = []) =>
     list.map(({ address }) => parseAddress(address)),
   );
+  readonly #outgoing: { to: Peer; bytes: Uint8Array }[] = [];
   #closed = false;
 
   constructor(endpoint: UdpEndpoint) {
@@ -57,10 +58,9 @@ export class UdpListener {
     this.#socket.on('message', (bytes, remote) => events.datagram(bytes, this.#peerOf(remote)));
   }
 
+  /** The answers to one burst of reads go together, so a peer is woken once for all of them. */
   send(to: Peer, bytes: Uint8Array): void {
-    if (this.#closed) return;
-    const mapping = this.#isIpv6 && to.address.length === 4 ? MAPPED : '';
-    this.#socket.send(bytes, to.port, to.host ?? mapping + formatAddress(to.address));
+    if (!this.#closed && this.#outgoing.push({ to, bytes }) === 1) setImmediate(this.#flush);
   }
 
   /** Whether a datagram sent there would come back to this socket. */
@@ -72,9 +72,17 @@ export class UdpListener {
   }
 
   close(): void {
+    this.#flush();
     if (!this.#closed) this.#socket.close();
     this.#closed = true;
   }
+
+  readonly #flush = (): void => {
+    for (const { to, bytes } of this.#outgoing.splice(0)) {
+      const mapping = this.#isIpv6 && to.address.length === 4 ? MAPPED : '';
+      this.#socket.send(bytes, to.port, to.host ?? mapping + formatAddress(to.address));
+    }
+  };
 
   #peerOf({ address: host, port }: RemoteInfo): Peer {
     let address = this.#addresses.get(host);
