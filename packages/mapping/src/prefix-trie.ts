@@ -97,12 +97,10 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
     const family = this.#family(address.length);
     let node = family.enter(instance, address, 0);
     if (node === NO_NODE) return 0;
-    while (family.contains(node, family.bits)) {
-      const next = family.next(node);
-      if (next === NO_NODE) return family.length(node) + (hasChildren(family, node) ? 1 : 0);
-      node = next;
-    }
-    return family.sharedLength(node) + 1;
+    // A wrong turn needs no undoing: every node below it leaves the address at the same bit.
+    for (let next = family.next(node); next !== NO_NODE; next = family.next(node)) node = next;
+    const shared = family.sharedLength(node);
+    return shared < family.length(node) || hasChildren(family, node) ? shared + 1 : shared;
   }
 
   /** The values of `prefix` and of the prefixes inside it, by address and then by length. */
