@@ -19,6 +19,9 @@ export const EIDS = {
   6: [parseAddress('2001:db8:1::1'), parseAddress('2001:db8:2::1')],
 } as const;
 
+const PAD_N = 1;
+const LONGEST_PADDING = 256;
+
 const TCP_HEADER: tcp.Header = {
   sourcePort: 1000,
   destinationPort: 2000,
@@ -42,8 +45,14 @@ export function makePacket(shape: PacketShape): Uint8Array {
 
   const at = ip.headerLength(version) + extensionLength;
   if (extensionLength > 0) {
-    // Its options are all padding.
     bytes.fill(0, ipv6.HEADER_LENGTH, at);
+    for (
+      let option = ipv6.HEADER_LENGTH + ipv6.ExtensionField.options;
+      option < at;
+      option += LONGEST_PADDING
+    ) {
+      bytes.set([PAD_N, Math.min(LONGEST_PADDING, at - option) - 2], option);
+    }
     bytes.set([protocol, extensionLength / ipv6.MIN_EXTENSION_LENGTH - 1], ipv6.HEADER_LENGTH);
   }
   if (protocol === Protocol.tcp) tcp.write(view, at, TCP_HEADER);
