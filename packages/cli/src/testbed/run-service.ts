@@ -1,8 +1,16 @@
+import { setFlagsFromString } from 'node:v8';
 import { type ServiceOptions, startService, stopSignal, untilAborted } from '@underpass/service-kit';
 import { importService } from './roles.ts';
 
+/**
+ * V8 counts the buffers of messages in passing against a limit that it sets from the heap's size. A service
+ * that moves packets has a small heap, and by default can fall into a full collection every 100 ms.
+ */
+const HEAP_HEADROOM = '--heap-growing-percent=400';
+
 /** Runs a service until the process is told to stop. */
 export async function runService(options: ServiceOptions, onListening: (url: string) => void): Promise<void> {
+  if (options.role !== 'map-server') setFlagsFromString(HEAP_HEADROOM);
   const signal = stopSignal();
   const start = await importService(options.role);
   try {
