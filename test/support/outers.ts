@@ -3,7 +3,7 @@ import { concat, fromHex } from './bytes.ts';
 import { ipv4, ipv6, udp } from './packets.ts';
 
 export const OUTER_V4 = { source: 'c0000201', destination: 'c0000202' };
-export const OUTER_V6 = {
+const OUTER_V6 = {
   source: '20010db8ffff00000000000000000001',
   destination: '20010db8ffff00000000000000000002',
 };

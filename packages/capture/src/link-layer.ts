@@ -24,7 +24,7 @@ export const LinkType = {
 export const ETHER_TYPE_IPV4 = 0x0800;
 export const ETHER_TYPE_IPV6 = 0x86dd;
 /** Smaller values are 802.3 lengths, or Linux's own protocol numbers. */
-export const MIN_ETHER_TYPE = 0x0600;
+const MIN_ETHER_TYPE = 0x0600;
 
 export interface LinkHeader {
   readonly length: number;

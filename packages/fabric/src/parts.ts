@@ -15,7 +15,7 @@ const POSITION_OFFSET = 9;
 const TOTAL_OFFSET = 13;
 const PART_HEADER_SIZE = 17;
 
-export const MAX_MESSAGE_SIZE = 32 * 1024 * 1024;
+const MAX_MESSAGE_SIZE = 32 * 1024 * 1024;
 /** The most that one listener holds in unfinished messages. The oldest make way. */
 const MAX_UNFINISHED_BYTES = 2 * MAX_MESSAGE_SIZE;
 

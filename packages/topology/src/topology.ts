@@ -12,7 +12,7 @@ import { redactedView } from './view.ts';
 const MOST_SITES = 2000;
 const MOST_LINKS = 20_000;
 
-export const topologySchema = z.strictObject({
+const topologySchema = z.strictObject({
   $schema: z.string().optional().describe('For editors; ignored'),
   version: z.literal(1).default(1),
   mapServer: mapServerSchema.prefault({}),

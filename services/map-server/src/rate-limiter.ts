@@ -1,4 +1,4 @@
-export const MOST_SOURCES = 65_536;
+const MOST_SOURCES = 65_536;
 const ROUNDING_MS = 0.001;
 
 /** A token bucket for each source. It holds one second's worth, and at least one. */

@@ -1,7 +1,7 @@
 import type { Log } from '@underpass/service-kit';
 import { describePeer, hostOf, type Peer } from './peer.ts';
 
-export const REFUSAL_REASONS = [
+const REFUSAL_REASONS = [
   'malformed',
   'unexpected-message',
   'unknown-prefix',

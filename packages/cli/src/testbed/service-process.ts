@@ -18,7 +18,7 @@ const REFUSAL_PREFIX = 'underpass: ';
 const ROUTINE_LOG_FIELDS = new Set(['level', 'time', 'service', 'pid', 'msg', 'err']);
 
 /** A service's JSON log line, for a terminal. Anything else passes as it is. */
-export function formatLogLine(line: string): string {
+function formatLogLine(line: string): string {
   try {
     const entry = JSON.parse(line);
     const details = Object.entries(entry).filter(([key]) => !ROUTINE_LOG_FIELDS.has(key));

@@ -1,7 +1,7 @@
 import type { SiteSettings } from '@underpass/dataplane';
 
 /** Longer than the longest delay of a link, plus the second that senders take to renegotiate. */
-export const GRACE_MS = 15_000;
+const GRACE_MS = 15_000;
 const MOST_REMEMBERED = 64;
 
 interface Former {

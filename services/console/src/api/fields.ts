@@ -31,7 +31,7 @@ export const countsByName = z.record(z.string(), z.number());
 
 export const idParameters = z.object({ id: z.string() });
 
-export const problemSchema = z
+const problemSchema = z
   .looseObject({
     type: z.string(),
     title: z.string(),

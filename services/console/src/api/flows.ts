@@ -37,7 +37,7 @@ export const flowRequestSchema = requestOf({
   routed: z.boolean().default(false).describe('Finds the site by looking up the destination address'),
 }).meta({ examples: [{ from: 'west', to: 'east', rate: 5000, sizes: 'imix', flows: 16, duration: 30 }] });
 
-export const latencySchema = z
+const latencySchema = z
   .object({ p50: z.number(), p90: z.number(), p99: z.number(), max: z.number() })
   .describe('Milliseconds from the console back to the console; 0 until a packet is delivered');
 

@@ -5,7 +5,7 @@ import { dropReason, family, planeChoice, planeName, requestOf, siteName } from 
 const port = z.int().min(0).max(0xffff);
 const byte = z.int().min(0).max(0xff);
 
-export const linkName = z.enum(['ip', 'ethernet', 'nsh']);
+const linkName = z.enum(['ip', 'ethernet', 'nsh']);
 
 /** What only a generated packet has. */
 export const generatedFields = {

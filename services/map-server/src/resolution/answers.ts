@@ -19,7 +19,7 @@ const UNKNOWN_TTL_MINUTES = 15;
 const UNREGISTERED_TTL_MINUTES = 1;
 
 /** With these, an answer with more-specifics fits a 1500-byte packet. */
-export const MOST_MORE_SPECIFICS = 8;
+const MOST_MORE_SPECIFICS = 8;
 const MOST_LOCATORS_WITH_MORE_SPECIFICS = 24;
 
 export class Answers {

@@ -34,7 +34,7 @@ export interface BucketOptions {
   readonly onFirstLoad: () => void;
 }
 
-export const BUCKET_NAME = 'underpass-mappings';
+const BUCKET_NAME = 'underpass-mappings';
 
 const RETRY_MS = 200;
 const CHECK_MS = 500;
