@@ -9,7 +9,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { spawnCli } from '@support/cli.ts';
-import { freeUdpPort } from '@support/lisp-control.ts';
+import { freePort } from '@support/ports.ts';
 import { parseMetrics } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { decodeControl, encodeEncapsulatedRequest, encodeSigned } from '@underpass/codecs/lisp-control';
@@ -56,7 +56,7 @@ async function startEcho() {
 }
 
 async function startMapServer(name: string) {
-  const port = await freeUdpPort();
+  const port = await freePort();
   const file = join(folder, `${name}.json`);
   const mapServer = { listen: `${LOOPBACK}:${port}`, rateLimit: 0, registrationTimeout: 3600 };
   writeFileSync(

@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findBroker } from '../../packages/cli/src/broker/find.ts';
+import { freePort } from './ports.ts';
 import { startProgram } from './program.ts';
 
 /**
@@ -11,13 +12,12 @@ import { startProgram } from './program.ts';
 export async function startBroker({ args = [] as string[] } = {}) {
   const program = await findBroker(console.warn);
   const store = mkdtempSync(join(tmpdir(), 'underpass-broker-'));
-  let port = -1;
+  const port = await freePort();
   let running: Awaited<ReturnType<typeof startProgram>>;
 
   async function launch() {
     const command = [program, '-a', '127.0.0.1', '-p', `${port}`, '-js', '-sd', store, ...args];
-    running = await startProgram(command, {}, /client connections on \S+:(\d+).*Server is ready/s);
-    port = Number(running.match[1]);
+    running = await startProgram(command, {}, /Server is ready/);
   }
   const kill = () => running.stop('SIGKILL');
 

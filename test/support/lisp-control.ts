@@ -100,13 +100,6 @@ async function bound(host, port = 0) {
   return socket.unref();
 }
 
-export async function freeUdpPort(host = '127.0.0.1') {
-  const socket = await bound(host);
-  const { port } = socket.address();
-  await new Promise((resolve) => socket.close(resolve));
-  return port;
-}
-
 /** A loopback socket that talks to the map-server at `serverPort`. */
 export async function udpPeer(serverPort, { host = '127.0.0.1', port = 0, server = '127.0.0.1' } = {}) {
   const socket = await bound(host, port);

@@ -1,4 +1,3 @@
-import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 /** Polls until `probe` gives something truthy, and returns it. A probe that throws is tried again. */
@@ -15,15 +14,4 @@ export async function until(probe, what = String(probe), deadlineMs = 60_000) {
     await sleep(25);
   }
   throw new Error(`gave up waiting for ${what}`, { cause });
-}
-
-/** A loopback TCP port that was free a moment ago, for programs that cannot take port 0. */
-export function freePort(): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const server = createServer().on('error', reject);
-    server.listen(0, '127.0.0.1', () => {
-      const { port } = server.address();
-      server.close(() => resolve(port));
-    });
-  });
 }

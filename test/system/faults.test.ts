@@ -12,8 +12,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pattern, toHex } from '@support/bytes.ts';
 import { pcapFile } from '@support/capture-files.ts';
 import { runFlow, SOUND, sumOf } from '@support/flows.ts';
-import { freeUdpPort, mapRegister, record, udpPeer } from '@support/lisp-control.ts';
+import { mapRegister, record, udpPeer } from '@support/lisp-control.ts';
 import { ipv4, udp } from '@support/packets.ts';
+import { freePort } from '@support/ports.ts';
 import { memoryOf } from '@support/processes.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
@@ -208,7 +209,7 @@ function shuffled(faults, rounds) {
 
 beforeAll(async () => {
   execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=32m', 'tmpfs', disk]);
-  const port = await freeUdpPort();
+  const port = await freePort();
   testbed = await startTestbed({
     topology: topologyWith(port),
     state: join(disk, 'state'),

@@ -11,8 +11,9 @@ import { gzipSync } from 'node:zlib';
 import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { integers, pcapFile } from '@support/capture-files.ts';
 import { runCli } from '@support/cli.ts';
-import { afi, freeUdpPort, lcaf, mapRegister, record, udpPeer } from '@support/lisp-control.ts';
+import { afi, lcaf, mapRegister, record, udpPeer } from '@support/lisp-control.ts';
 import { ipv4, udp } from '@support/packets.ts';
+import { freePort } from '@support/ports.ts';
 import { memoryOf } from '@support/processes.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
@@ -40,7 +41,7 @@ describe('the testbed', () => {
   let mapServerPort: number;
 
   beforeAll(async () => {
-    mapServerPort = await freeUdpPort();
+    mapServerPort = await freePort();
     const sites = {
       west: { eids: ['10.1.0.0/16'], rlocs: ['192.0.2.1'] },
       east: { eids: ['10.2.0.0/16'], rlocs: ['192.0.2.2'] },

@@ -2,9 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '@support/paths.ts';
+import { freePort } from '@support/ports.ts';
 import { startProgram } from '@support/program.ts';
 import { startTestbed } from '@support/testbed.ts';
-import { freePort } from '@support/wait.ts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
 

@@ -7,8 +7,9 @@ import { runCli, spawnCli } from '@support/cli.ts';
 import { runFlow, SOUND, sumOf } from '@support/flows.ts';
 import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
+import { freePort } from '@support/ports.ts';
 import { startTestbed } from '@support/testbed.ts';
-import { freePort, until } from '@support/wait.ts';
+import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 
 const IP = ['IPv4 TCP', 'IPv4 UDP', 'IPv4 ICMP', 'IPv6 TCP'];

@@ -6,7 +6,6 @@ import { concat, fromHex } from '@support/bytes.ts';
 import { runCli, spawnCli } from '@support/cli.ts';
 import {
   ecm,
-  freeUdpPort,
   inInstance,
   locator,
   mapRegister,
@@ -15,13 +14,14 @@ import {
   udpPeer,
   withPlanes,
 } from '@support/lisp-control.ts';
+import { freePort } from '@support/ports.ts';
 import { until } from '@support/wait.ts';
 import { decodeControl } from '@underpass/codecs/lisp-control';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 
 const folder = mkdtempSync(join(tmpdir(), 'underpass-test-'));
 const file = join(folder, 'topology.json');
-const port = await freeUdpPort();
+const port = await freePort();
 const peer = await udpPeer(port);
 const broker = await startBroker();
 let server: ReturnType<typeof spawnCli>;

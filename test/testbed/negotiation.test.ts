@@ -1,13 +1,14 @@
 import { toHex } from '@support/bytes.ts';
 import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { flowEnd, runFlow, SOUND, sumOf } from '@support/flows.ts';
-import { freeUdpPort, locator, mapRegister, record, udpPeer } from '@support/lisp-control.ts';
+import { locator, mapRegister, record, udpPeer } from '@support/lisp-control.ts';
 import { ethernet, ipv4, udp } from '@support/packets.ts';
+import { freePort } from '@support/ports.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 
-const port = await freeUdpPort();
+const port = await freePort();
 const site = (net, fields = {}) => ({ eids: [`10.${net}.0.0/16`], rlocs: [`192.0.2.${net}`], ...fields });
 const testbed = await startTestbed({
   topology: {

@@ -1,7 +1,8 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { runCli, spawnCli } from '@support/cli.ts';
-import { freePort, until } from '@support/wait.ts';
+import { freePort } from '@support/ports.ts';
+import { until } from '@support/wait.ts';
 import { expect, onTestFinished, test } from 'vitest';
 import { GteClient } from '../src/index.ts';
 import { relayFromPort, relayToTarget } from '../src/relay/index.ts';

@@ -1,5 +1,6 @@
 import { startBroker } from '@support/broker.ts';
-import { ecm, freeUdpPort, mapRegister, mapRequest, udpPeer } from '@support/lisp-control.ts';
+import { ecm, mapRegister, mapRequest, udpPeer } from '@support/lisp-control.ts';
+import { freePort } from '@support/ports.ts';
 import { parseMetrics } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { formatAddress, formatPrefix, parseAddress } from '@underpass/codecs';
@@ -48,7 +49,7 @@ export async function testBroker() {
 /** A map-server in this process, and a UDP peer of it, that last for the current test. */
 export async function startMapServer(sites, { broker, host = '127.0.0.1', port, ...settings } = {}) {
   broker ??= await testBroker();
-  port ??= await freeUdpPort(host);
+  port ??= await freePort(host);
   const listen = host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
   const topology = new Topology({ mapServer: { listen, rateLimit: 0, ...settings }, sites: sitesOf(sites) });
   const service = await startService(start, { role: 'map-server', topology, broker: { urls: [broker.url] } });
