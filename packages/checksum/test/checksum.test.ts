@@ -50,6 +50,14 @@ describe('the sum', () => {
     expect(sum(span)).toBe(expected);
   });
 
+  test('is exact on 3 MB in which every average of the SIMD sum rounds up', () => {
+    const memory = new SumMemory(3_000_000);
+    const span = memory.bytes.subarray(0, 3_000_000);
+    const lowByteByVector = [0, 1, 1, 2, 1, 2, 2, 3];
+    span.set(span.map((_, at) => (at % 2 === 0 ? lowByteByVector[(at >> 4) % 8] : 0xff)));
+    expect(memory.sum(0, span.length, new Meter())).toBe(slowSum(span));
+  });
+
   test('advances the meter by the bytes that it reads', () => {
     const [memory, meter] = [new SumMemory(2000), new Meter()];
     memory.sum(3, 10, meter);
