@@ -11,16 +11,21 @@ const KEY = 3;
 const LENGTH_MASK = 0xff;
 const HOLDS_VALUE = 0x100;
 const INITIAL_NODES = 16;
+/** One prefix may need a root, a branch and a node of its own. */
+const NODES_A_PREFIX = 3;
 
 export class TrieNodes<Value> {
   readonly bits: number;
+  /** By instance. */
+  readonly roots = new Map<number, number>();
   readonly #stride: number;
   /** The address being looked for. `load` sets it, and the other methods compare nodes with it. */
   readonly #key: Int32Array;
   #cells: Int32Array;
-  readonly #values: (Value | undefined)[] = [undefined];
+  #values: (Value | undefined)[] = [undefined];
   /** Released nodes are chained through child 0. */
   #firstFree = NO_NODE;
+  #inUse = 0;
 
   constructor(addressLength: number) {
     this.bits = addressLength * 8;
@@ -38,6 +43,27 @@ export class TrieNodes<Value> {
     }
   }
 
+  /** Call it before creating the nodes for a prefix. It may give every node a new number. */
+  makeRoom(): void {
+    if ((this.#inUse + NODES_A_PREFIX) * this.#stride < this.#cells.length) return;
+    const [cells, values, stride] = [this.#cells, this.#values, this.#stride];
+    this.#cells = new Int32Array(cells.length * 2);
+    this.#values = [undefined];
+    this.#firstFree = NO_NODE;
+
+    // Depth first, so that a lookup in a large trie touches a few pages rather than one for each level.
+    const move = (node: number): number => {
+      if (node === NO_NODE) return NO_NODE;
+      const moved = this.#values.push(values[node]) - 1;
+      for (let field = 0; field < stride; field++) {
+        const cell = cells[node * stride + field] ?? 0;
+        this.#cells[moved * stride + field] = field < LENGTH ? move(cell) : cell;
+      }
+      return moved;
+    };
+    for (const [instance, root] of this.roots) this.roots.set(instance, move(root));
+  }
+
   /** A node for the first `length` bits of the key, with no value or children. */
   create(length: number): number {
     const node = this.#allocate();
@@ -51,6 +77,7 @@ export class TrieNodes<Value> {
   release(node: number): void {
     this.setChild(node, 0, this.#firstFree);
     this.#firstFree = node;
+    this.#inUse--;
   }
 
   length(node: number): number {
@@ -110,15 +137,9 @@ export class TrieNodes<Value> {
 
   #allocate(): number {
     const reused = this.#firstFree;
-    if (reused !== NO_NODE) {
-      this.#firstFree = this.child(reused, 0);
-      return reused;
-    }
-    if (this.#values.length * this.#stride === this.#cells.length) {
-      const larger = new Int32Array(this.#cells.length * 2);
-      larger.set(this.#cells);
-      this.#cells = larger;
-    }
-    return this.#values.push(undefined) - 1;
+    this.#inUse++;
+    if (reused === NO_NODE) return this.#values.push(undefined) - 1;
+    this.#firstFree = this.child(reused, 0);
+    return reused;
   }
 }

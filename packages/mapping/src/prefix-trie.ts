@@ -10,8 +10,6 @@ export interface InstancePrefix extends Prefix {
 }
 
 class Family<Value> extends TrieNodes<Value> {
-  readonly roots = new Map<number, number>();
-
   /** Loads the address as the key, and returns the root of its instance. */
   enter(instance: number, bytes: Uint8Array, at: number): number {
     this.load(bytes, at);
@@ -58,6 +56,7 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
     if (!(length >= 0 && length <= family.bits)) {
       throw new RangeError(`a prefix of this family has 0 to ${family.bits} bits, not ${length}`);
     }
+    family.makeRoom();
     let node = family.enter(instance, address, 0);
     if (node === NO_NODE) {
       node = family.create(0);
