@@ -93,8 +93,11 @@ test.each([
   ['GET /v1/flows/1', undefined, 404, 'id', /no flow/],
   ['GET /v1/replays/1/wire.pcap', undefined, 404, 'id', /no replay/],
   ['PATCH /v1/sites/west', { nic: { tx: 'magic' } }, 400, 'sites.west.nic.tx', /magic/],
-  ['PATCH /v1/sites/north', {}, 404, undefined, /north/],
-  ['GET /v1/links/west/north/capture', undefined, 404, undefined, /north/],
+  ['GET /v1/sites/north', undefined, 404, 'name', /north/],
+  ['PATCH /v1/sites/north', {}, 404, 'name', /north/],
+  ['GET /v1/links/north/west', undefined, 404, 'a', /north/],
+  ['PATCH /v1/links/west/north', {}, 404, 'b', /north/],
+  ['GET /v1/links/west/north/capture', undefined, 404, 'b', /north/],
   ['GET /v1/experiments/speed', undefined, 404, 'name', /overhead/],
   ['GET /v1/mappings', undefined, 503, undefined, /no map-server/],
 ])('%s with %j is a problem that names the cause', async (route, body, status, field, detail) => {

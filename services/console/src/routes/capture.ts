@@ -5,6 +5,7 @@ import { Problem, type ServiceContext } from '@underpass/service-kit';
 import { problems } from '../api/fields.ts';
 import { captureQuerySchema, linkParameters } from '../api/topology.ts';
 import { type Api, PCAP_TYPE, pcapResponse } from './api.ts';
+import { requireSites } from './site-parameters.ts';
 
 const MOST_CAPTURES = 32;
 /** A capture never slows the traffic: frames for a reader that is this far behind are counted and left out. */
@@ -66,11 +67,11 @@ export function addCaptureRoute(api: Api, { fabric, topology, metrics }: Service
       },
     },
     async ({ params, query }, reply) => {
-      const sites = [topology.current.site(params.a).name, topology.current.site(params.b).name] as const;
+      requireSites(topology.current, params);
       if (running >= MOST_CAPTURES)
         throw new Problem(429, `${MOST_CAPTURES} captures are open, which is the limit`);
       const capture = new LiveCapture(query.count);
-      const watch = watchLink(fabric, sites, (frames) => {
+      const watch = watchLink(fabric, [params.a, params.b], (frames) => {
         if (!capture.add(frames)) missedFrames += frames.length;
       });
       const timer = query.seconds && setTimeout(() => capture.stream.end(), query.seconds * 1000).unref();

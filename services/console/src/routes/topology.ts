@@ -11,6 +11,7 @@ import {
   topologyViewSchema,
 } from '../api/topology.ts';
 import type { Api } from './api.ts';
+import { requireSites } from './site-parameters.ts';
 
 const tags = ['topology'];
 const consumes = ['application/json', 'application/merge-patch+json'];
@@ -22,7 +23,7 @@ function siteView(topology: Topology, name: string): Record<string, unknown> {
 }
 
 function linkView(topology: Topology, { a, b }: { a: string; b: string }): Record<string, unknown> {
-  return redactedView(topology.link(topology.site(a).name, topology.site(b).name));
+  return redactedView(topology.link(a, b));
 }
 
 export function addTopologyRoutes(api: Api, { topology, fleet }: ServiceContext): void {
@@ -39,26 +40,36 @@ export function addTopologyRoutes(api: Api, { topology, fleet }: ServiceContext)
   );
 
   const site = { tags, params: siteParameters, response: { 200: siteViewSchema, ...problems } };
-  api.get('/v1/sites/:name', { schema: { summary: 'Read a site', ...site } }, ({ params }) =>
-    siteView(topology.current, params.name),
-  );
+  api.get('/v1/sites/:name', { schema: { summary: 'Read a site', ...site } }, ({ params }) => {
+    requireSites(topology.current, params);
+    return siteView(topology.current, params.name);
+  });
   api.patch(
     '/v1/sites/:name',
     { schema: { summary: 'Change a site', description: IN_FORCE, consumes, body: sitePatchSchema, ...site } },
-    async ({ params: { name }, body }) =>
-      siteView(await fleet.changeTopology((current) => patchSite(current, name, body)), name),
+    async ({ params, body }) => {
+      requireSites(topology.current, params);
+      const changed = await fleet.changeTopology((current) => patchSite(current, params.name, body));
+      return siteView(changed, params.name);
+    },
   );
 
   const link = { tags, params: linkParameters, response: { 200: linkViewSchema, ...problems } };
   api.get(
     '/v1/links/:a/:b',
     { schema: { summary: 'Read a link, written or implied', ...link } },
-    ({ params }) => linkView(topology.current, params),
+    ({ params }) => {
+      requireSites(topology.current, params);
+      return linkView(topology.current, params);
+    },
   );
   api.patch(
     '/v1/links/:a/:b',
     { schema: { summary: 'Change a link', description: IN_FORCE, consumes, body: linkPatchSchema, ...link } },
-    async ({ params, body }) =>
-      linkView(await fleet.changeTopology((current) => patchLink(current, params.a, params.b, body)), params),
+    async ({ params, body }) => {
+      requireSites(topology.current, params);
+      const changed = await fleet.changeTopology((current) => patchLink(current, params.a, params.b, body));
+      return linkView(changed, params);
+    },
   );
 }
