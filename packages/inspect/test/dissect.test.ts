@@ -114,6 +114,11 @@ test.each([
   expect(valuesOf(layers.find((layer) => layer.name === plane))).toMatchObject(values);
 });
 
+test("an ICMP error's MTU is read without the length that RFC 4884 puts before it", () => {
+  const [, icmp] = layersOf(ipv4(raw(1, concat(fromHex('0304 0000 0020 05b8'), INNER.subarray(0, 28)))));
+  expect(icmp.summary).toBe('too big, mtu 1464');
+});
+
 test('a field points at its own bytes', () => {
   const layers = layersOf(captured('linux/gue-remcsum.outer.pcap', 8));
   expect(layers.map(({ offset }) => offset)).toEqual([0, 14, 34, 42, 54, 74, 82]);

@@ -3,6 +3,8 @@
 //   type:8 | code:8 | checksum:16 | 32 bits by type | body
 
 export const Field = { type: 0, code: 1, checksum: 2, rest: 4 } as const;
+/** In IPv4's "fragmentation needed". The bytes before it may hold a length (RFC 4884). */
+export const NEXT_HOP_MTU_FIELD = 6;
 export const HEADER_LENGTH = 8;
 
 export const Type = {
@@ -21,7 +23,7 @@ export const TypeV6 = {
   echoRequest: 128,
   echoReply: 129,
 } as const;
-const FRAGMENTATION_NEEDED = 4;
+export const FRAGMENTATION_NEEDED = 4;
 
 /** The longest error packet that every host must accept (RFC 1812, 4.3.2.3; RFC 4443, 2.4). */
 export function maxErrorLength(version: number): number {

@@ -24,7 +24,6 @@ const icmpv6TypeName = nameIn({
   neighborSolicitation: 135,
   neighborAdvertisement: 136,
 });
-const FRAGMENTATION_NEEDED = 4;
 
 export function describeUdp(fields: Fields): string {
   const ports = describePorts(fields);
@@ -63,8 +62,9 @@ export function describeIcmp(fields: Fields, span: Span): string {
   const code = fields.number('code', icmp.Field.code, 1);
   fields.hex('checksum', icmp.Field.checksum, 2);
 
-  if (isV6 ? type === icmp.TypeV6.tooBig : type === icmp.Type.unreachable && code === FRAGMENTATION_NEEDED) {
-    return `too big, mtu ${fields.number('mtu', icmp.Field.rest, 4)}`;
+  if (isV6 && type === icmp.TypeV6.tooBig) return `too big, mtu ${fields.number('mtu', icmp.Field.rest, 4)}`;
+  if (!isV6 && type === icmp.Type.unreachable && code === icmp.FRAGMENTATION_NEEDED) {
+    return `too big, mtu ${fields.number('mtu', icmp.NEXT_HOP_MTU_FIELD, 2)}`;
   }
   if (type === echoRequest || type === echoReply) {
     fields.number('identifier', icmp.Field.rest, 2);
