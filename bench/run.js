@@ -43,7 +43,7 @@ async function run(suite) {
     resolve: { alias: { '@support': here('../test/support') } },
     output: { file: outfile },
   });
-  const child = spawn(process.execPath, ['--expose-gc', outfile], { stdio: ['ignore', 'pipe', 'inherit'] });
+  const child = spawn(process.execPath, [outfile], { stdio: ['ignore', 'pipe', 'inherit'] });
   const closed = once(child, 'close');
   if (!values.json)
     console.log(`\n### ${suite}\n\n| Work | Ours | Baseline | Ratio | Reach |\n|---|---|---|---|---|`);

@@ -76,23 +76,22 @@ function measureCheck(packets: number): void {
   );
 }
 
-function peakMegabytes(...args: string[]): number {
+/** The command's peak memory, and its time. */
+function costOf(...args: string[]): { MB: number; ms: number } {
   const reporter =
     'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
-  const { stderr } = run(process.execPath, ['--import', reporter, BIN, ...args]);
-  return (Number(stderr.trim().split('\n').at(-1)) * 1024) / 1e6;
+  const { stderr, elapsed } = run(process.execPath, ['--import', reporter, BIN, ...args]);
+  return { MB: (Number(stderr.trim().split('\n').at(-1)) * 1024) / 1e6, ms: elapsed };
 }
 
 function measureMemory(...args: string[]): void {
-  figure(`Peak memory of ${args[0]} on a 1 GB file`, peakMegabytes(...args), 'MB', { atMost: 200 });
+  figure(`Peak memory of ${args[0]} on a 1 GB file`, costOf(...args).MB, 'MB', { atMost: 200 });
 }
 
 function measureGrowth(): void {
   const [small, large] = [PACKETS, 10 * PACKETS].map((packets) => {
     fillInput('linux/vxlan.outer.pcap', packets);
-    const start = performance.now();
-    const MB = peakMegabytes('decap', input, output);
-    return { MB, ms: performance.now() - start };
+    return costOf('decap', input, output);
   });
   for (const unit of ['ms', 'MB']) {
     const sizes = { work: 'decap, 10,000,000 packets', baseline: '1,000,000' };

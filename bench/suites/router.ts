@@ -6,6 +6,7 @@ import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Host } from '@support/netns.ts';
+import { residentMegabytes } from '@support/processes.ts';
 import { addressesFor, ping, startRouters, twoHosts, twoSites } from '@support/router.ts';
 import { until } from '@support/wait.ts';
 import { figure, reportSamples, spreadOf } from '../harness.ts';
@@ -86,8 +87,6 @@ async function measure({ name, client }) {
   };
 }
 
-const peakMegabytes = (pid: number): number =>
-  (/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024) / 1e6;
 const cpuNanoseconds = (pid: number): number =>
   Number.parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8'), 10);
 
@@ -120,7 +119,9 @@ for (const [quantity, work, unit] of [
     reportSamples(comparison, withRco[quantity], other[quantity]);
   }
 }
-figure('Peak memory of a router', Math.max(...routerPids.map(peakMegabytes)), 'MB', { atMost: 150 });
+figure('Peak memory of a router', Math.max(...routerPids.map((pid) => residentMegabytes(pid).peak)), 'MB', {
+  atMost: 150,
+});
 
 const busyBefore = cpuNanoseconds(routerPids[0]);
 await sleep(2000);

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 
 /** A Linux process's resident memory in MB: now, and the most that it has had. */
-function residentMegabytes(pid: number) {
+export function residentMegabytes(pid: number) {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   const field = (name) => Math.round((Number(new RegExp(`${name}:\\s+(\\d+)`).exec(status)[1]) * 1024) / 1e6);
   return { now: field('VmRSS'), peak: field('VmHWM') };

@@ -9,6 +9,12 @@ export const HEADER_LENGTH = 14;
 export const ADDRESS_LENGTH = 6;
 export const TAG_LENGTH = 4;
 export const MAX_TAGS = 8;
+const GROUP_BIT = 0x01;
+
+/** Whether the destination is a broadcast or multicast address. */
+export function isForGroup(view: DataView, at: number): boolean {
+  return (view.getUint8(at + Field.destination) & GROUP_BIT) !== 0;
+}
 
 export function isTag(etherType: number): boolean {
   return etherType === EtherType.vlan || etherType === EtherType.serviceVlan;

@@ -3,9 +3,6 @@ import { ethernet, icmp, ip as ipHeader, Protocol } from '@underpass/codecs/wire
 import type { Arena } from '../arena.ts';
 import type { Packet } from '../packet.ts';
 
-/** In the first byte of a multicast or broadcast MAC address. */
-const GROUP_BIT = 0x01;
-
 /**
  * The ICMP error that tells a classified packet's sender the `mtu` for its IP packets, unless the rules
  * forbid one. It comes from the packet's destination, as a tunnel has no address in the overlay.
@@ -58,7 +55,7 @@ function deservesError({ ip, view, kind, start, memory }: Packet): boolean {
   if (ip.version === 0 || (ip.version === 4 && ip.fragment === 'later')) return false;
   const firstMulticastByte = ip.version === 4 ? 0xe0 : 0xff;
   if (Math.max(view.getUint8(ip.source), view.getUint8(ip.destination)) >= firstMulticastByte) return false;
-  if (kind === 'ethernet' && view.getUint8(start + ethernet.Field.destination) & GROUP_BIT) return false;
+  if (kind === 'ethernet' && ethernet.isForGroup(view, start)) return false;
   if (memory.bytes.subarray(ip.source, ip.destination).every((byte) => byte === 0)) return false;
   const isIcmp =
     ip.protocol === (ip.version === 4 ? Protocol.icmp : Protocol.icmpv6) && ip.fragment !== 'later';

@@ -1,6 +1,6 @@
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
-import { Problem } from '@underpass/service-kit';
+import { messageOf, Problem } from '@underpass/service-kit';
 import type {
   FastifyBaseLogger,
   FastifyInstance,
@@ -42,8 +42,7 @@ function parseBodiesAsJson(app: FastifyInstance): void {
     try {
       done(null, body === '' ? undefined : JSON.parse(String(body).replace(/^\ufeff/, '')));
     } catch (error) {
-      const cause = error instanceof Error ? error.message : String(error);
-      done(new Problem(400, `the body is not valid JSON: ${cause}`, { field: 'body' }));
+      done(new Problem(400, `the body is not valid JSON: ${messageOf(error)}`, { field: 'body' }));
     }
   });
 }

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type KV, type KvEntry, Kvm } from '@nats-io/kv';
 import { FormatError } from '@underpass/codecs';
 import type { Fabric } from '@underpass/fabric';
-import type { Log } from '@underpass/service-kit';
+import { type Log, messageOf } from '@underpass/service-kit';
 import { nowSeconds } from '../clock.ts';
 import { Refusal } from '../refusals.ts';
 import { type KeyValue, putMany } from './put-many.ts';
@@ -47,7 +47,6 @@ const PROBE = new Uint8Array(8192);
 const MARKER_SECONDS = 600;
 const WRONG_REVISION_CODES: readonly unknown[] = [10071, 10164];
 
-const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 const isConflict = (error: unknown): boolean =>
   error instanceof Error && 'code' in error && WRONG_REVISION_CODES.includes(error.code);
 

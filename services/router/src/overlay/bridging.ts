@@ -4,13 +4,7 @@ import { type Prefix, parsePrefix } from '@underpass/codecs';
 import { ethernet, prefixMatches } from '@underpass/codecs/wire';
 import type { Packet } from '@underpass/dataplane';
 
-const GROUP_BIT = 0x01;
 const LINK_LOCAL = ['169.254.0.0/16', 'fe80::/10'].map(parsePrefix);
-
-/** Broadcast or multicast. */
-export function isForGroup({ view, start }: Packet): boolean {
-  return (view.getUint8(start + ethernet.Field.destination) & GROUP_BIT) !== 0;
-}
 
 /** Whether the classified frame holds an IP packet whose destination could be one site's EID. */
 export function hasIpEid(frame: Packet): boolean {
@@ -20,9 +14,9 @@ export function hasIpEid(frame: Packet): boolean {
 
 /** A frame is for every site unless its MAC or IP destination says otherwise. */
 export function isForSite(frame: Packet, eids: readonly Prefix[]): boolean {
-  const { ip, start } = frame;
+  const { ip, view, start } = frame;
   return (
-    isForGroup(frame) ||
+    ethernet.isForGroup(view, start) ||
     !hasIpEid(frame) ||
     isAmong(eids, frame, ip.destination, ip.addressLength) ||
     isAmong(eids, frame, start + ethernet.Field.destination, ethernet.ADDRESS_LENGTH)

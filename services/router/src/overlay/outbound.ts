@@ -1,4 +1,5 @@
 import type { Eid } from '@underpass/codecs/lisp-control';
+import { ethernet } from '@underpass/codecs/wire';
 import {
   type Arena,
   Batch,
@@ -14,7 +15,7 @@ import type { Counters } from '../counters.ts';
 import type { Device } from '../system/device.ts';
 import type { GteClients } from '../underlay/gte-client.ts';
 import type { Sender } from '../underlay/sender.ts';
-import { hasIpEid, isForGroup } from './bridging.ts';
+import { hasIpEid } from './bridging.ts';
 import { SavedPacket } from './saved-packet.ts';
 import { LONGEST_WAIT_MS, type Waiting, WaitingRoom } from './waiting-room.ts';
 
@@ -80,7 +81,8 @@ export class Outbound {
 
   #take(packet: Packet): void {
     if (!classify(packet)) this.#parts.counters.drop('malformed-packet');
-    else if (packet.kind === 'ethernet' && isForGroup(packet)) this.#flood(packet);
+    else if (packet.kind === 'ethernet' && ethernet.isForGroup(packet.view, packet.start))
+      this.#flood(packet);
     else this.#route(packet);
   }
 
