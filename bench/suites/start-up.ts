@@ -1,9 +1,11 @@
-// How long the built testbed takes to be ready, and how that and its memory grow with the number of sites.
+// How long the built testbed takes to be ready, and how that and its memory grow with sites and flows.
 
-import { manySites } from '../../test/support/many-sites.ts';
-import { ROOT } from '../../test/support/paths.ts';
-import { startProgram } from '../../test/support/program.ts';
-import { startTestbed } from '../../test/support/testbed.ts';
+import { flowEnd } from '@support/flows.ts';
+import { manySites } from '@support/many-sites.ts';
+import { ROOT } from '@support/paths.ts';
+import { memoryOf } from '@support/processes.ts';
+import { startProgram } from '@support/program.ts';
+import { startTestbed } from '@support/testbed.ts';
 import { compare, reportSamples } from '../harness.ts';
 
 const BARE_FASTIFY = `
@@ -30,6 +32,17 @@ async function startUp(topology?: object): Promise<{ milliseconds: number; megab
   return { milliseconds, megabytes };
 }
 
+/** Of a new testbed that carries half a million packets. */
+async function peakMegabytesWith(flows: number): Promise<number> {
+  const testbed = await startTestbed();
+  const request = { from: 'west', to: 'east', rate: 'max', sizes: 72, flows, packets: 500_000, duration: 60 };
+  const report = await flowEnd(testbed, await testbed.post('/v1/flows', request));
+  const peaks = Object.values(memoryOf(testbed, 'peak'));
+  await testbed.stop();
+  if (report.delivered !== request.packets) throw new Error(JSON.stringify(report));
+  return peaks.reduce((total, peak) => total + peak);
+}
+
 await compare(
   {
     work: 'Start the demo testbed',
@@ -53,3 +66,15 @@ for (const [work, unit, key] of [
   const samples = (runs) => runs.map((run) => run[key]);
   reportSamples({ work, baseline: '10 sites', unit, reach: { atMost: 10 } }, samples(large), samples(small));
 }
+
+await compare(
+  {
+    work: 'Peak memory with 100,000 flows',
+    baseline: '10,000 flows',
+    unit: 'MB',
+    reach: { atMost: 10 },
+    rounds: 3,
+  },
+  () => peakMegabytesWith(100_000),
+  () => peakMegabytesWith(10_000),
+);
