@@ -9,8 +9,8 @@ import { startProgram } from './program.ts';
  * A real nats-server with JetStream on a free loopback port. `args` go to its command line.
  * `kill()` and `restart()` keep the port and the store; `stop()` removes the store.
  */
-export async function startBroker({ args = [] as string[] } = {}) {
-  const program = await findBroker(console.warn);
+export async function startBroker({ args = [] as string[], program = '' } = {}) {
+  program ||= await findBroker(console.warn);
   const store = mkdtempSync(join(tmpdir(), 'underpass-broker-'));
   const port = await freePort();
   let running: Awaited<ReturnType<typeof startProgram>>;
@@ -27,8 +27,9 @@ export async function startBroker({ args = [] as string[] } = {}) {
     port,
     pid: () => running.pid,
     kill,
-    async restart() {
+    async restart(nextProgram = program) {
       await kill();
+      program = nextProgram;
       await launch();
     },
     async stop() {

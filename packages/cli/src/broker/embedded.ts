@@ -109,7 +109,7 @@ export class EmbeddedBroker extends EventEmitter<{ ready: []; error: [Error] }> 
 
   #readLog(line: string): void {
     const trouble = TROUBLE.exec(line)?.[1];
-    this.#lastLine = trouble ?? line;
+    if (line.trim() !== '') this.#lastLine = trouble ?? line;
     if (trouble !== undefined && this.#hasBeenReady && !this.#waitForRoom) warn(`broker: ${trouble}`);
     if (STORE_FAILED.test(trouble ?? '')) this.#restartOnceThereIsRoom();
     this.#port = Number(LISTENING.exec(line)?.[1] ?? this.#port);
