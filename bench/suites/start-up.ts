@@ -1,6 +1,6 @@
 // How long the built testbed takes to be ready, and how that and its memory grow with sites and flows.
 
-import { flowEnd } from '@support/flows.ts';
+import { runFlow } from '@support/flows.ts';
 import { manySites } from '@support/many-sites.ts';
 import { ROOT } from '@support/paths.ts';
 import { memoryOf } from '@support/processes.ts';
@@ -35,8 +35,8 @@ async function startUp(topology?: object): Promise<{ milliseconds: number; megab
 /** Of a new testbed that carries half a million packets. */
 async function peakMegabytesWith(flows: number): Promise<number> {
   const testbed = await startTestbed();
-  const request = { from: 'west', to: 'east', rate: 'max', sizes: 72, flows, packets: 500_000, duration: 60 };
-  const report = await flowEnd(testbed, await testbed.post('/v1/flows', request));
+  const request = { rate: 'max', sizes: 72, flows, packets: 500_000, duration: 60 };
+  const report = await runFlow(testbed, request);
   const peaks = Object.values(memoryOf(testbed, 'peak'));
   await testbed.stop();
   if (report.delivered !== request.packets) throw new Error(JSON.stringify(report));

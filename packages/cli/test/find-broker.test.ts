@@ -68,6 +68,7 @@ test('a broker that is too old or broken is passed over, with the reason', async
 
 test('with no broker and no way to fetch one, the message says what to do and nothing is left', async () => {
   addProgram('bin/npm', '#!/bin/sh\necho "npm error code EINTEGRITY" >&2; exit 1');
-  expect(await find('bin')).toMatch(/^no nats-server was found.* on PATH, or give --nats URL\.$/m);
+  const message = (await find('bin')).split('\n').at(-1);
+  expect(message).toMatch(/^no nats-server was found.* on PATH, or give --nats URL\.$/);
   expect(readdirSync(scratch, { recursive: true }).filter((path) => path.includes('install-'))).toEqual([]);
 });
