@@ -9,7 +9,7 @@ const LAYERS = [
   ['codecs'],
   ['capture', 'dataplane'],
   ['gte', 'inspect', 'mapping', 'underlay'],
-  ['experiments', 'topology'],
+  ['experiments', 'linux', 'topology'],
   ['fabric'],
   ['service-kit'],
   ['console', 'decapsulator', 'encapsulator', 'map-server', 'nic', 'router'],

@@ -1,12 +1,11 @@
 import type { Arena, SiteSettings } from '@underpass/dataplane';
+import { type Device, type Watch, watch } from '@underpass/linux';
 import type { Log } from '@underpass/service-kit';
 import type { Site } from '@underpass/topology';
 import type { ControlPlane } from './control-plane.ts';
 import type { Counters } from './counters.ts';
 import { Inbound } from './overlay/inbound.ts';
 import { Outbound } from './overlay/outbound.ts';
-import type { Device } from './system/device.ts';
-import { type Watch, watch } from './system/libc.ts';
 import { GteClients } from './underlay/gte-client.ts';
 import { GteServer } from './underlay/gte-server.ts';
 import type { ListeningSocket } from './underlay/listening-sockets.ts';

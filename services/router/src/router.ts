@@ -1,4 +1,5 @@
 import { Arena, PLANES, type SiteSettings } from '@underpass/dataplane';
+import { Device, type DeviceKind, versionOf } from '@underpass/linux';
 import { TICK_MS } from '@underpass/mapping';
 import { Shell } from '@underpass/service-kit';
 import type { Site, Topology } from '@underpass/topology';
@@ -14,8 +15,6 @@ import {
   underlayMtu,
 } from './overlay/device-setup.ts';
 import { compactPrefixes, needsRawSocket, peersOf, routerSettings } from './site.ts';
-import { Device, type DeviceKind } from './system/device.ts';
-import { versionOf } from './system/socket-address.ts';
 import { ControlSockets } from './underlay/control-sockets.ts';
 import { ensureLoopback, untilBindable } from './underlay/host-addresses.ts';
 import { listenOnLocators } from './underlay/listening-sockets.ts';

@@ -2,13 +2,21 @@ import { constants } from 'node:os';
 import { type Address, formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
 import { ethernet, ip } from '@underpass/codecs/wire';
 import { PLANES, type SiteSettings, Tunnel } from '@underpass/dataplane';
+import {
+  addRoute,
+  anyAddress,
+  bringUp,
+  type Device,
+  type DeviceKind,
+  deviceTowards,
+  limitSegments,
+  omitLinkLocalAddress,
+  SystemError,
+  versionOf,
+} from '@underpass/linux';
 import type { Log } from '@underpass/service-kit';
 import type { Site } from '@underpass/topology';
 import { compactPrefixes } from '../site.ts';
-import type { Device, DeviceKind } from '../system/device.ts';
-import { SystemError } from '../system/libc.ts';
-import { addRoute, bringUp, deviceTowards, limitSegments, omitLinkLocalAddress } from '../system/netlink.ts';
-import { anyAddress, versionOf } from '../system/socket-address.ts';
 import { ASSUMED_MTU, pathMtu } from '../underlay/path-mtu.ts';
 import { MOST_GSO_SEGMENTS } from '../underlay/sender.ts';
 

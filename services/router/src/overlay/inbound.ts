@@ -13,10 +13,10 @@ import {
   type SiteSettings,
   verifyTransport,
 } from '@underpass/dataplane';
+import type { Device } from '@underpass/linux';
 import type { Etr } from '@underpass/mapping';
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
-import type { Device } from '../system/device.ts';
 import { isForSite } from './bridging.ts';
 
 /** Delivering this many at once keeps them in the cache from their decapsulation to their write. */

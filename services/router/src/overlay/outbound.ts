@@ -10,9 +10,9 @@ import {
   type SiteSettings,
   type Tunnel,
 } from '@underpass/dataplane';
+import type { Device } from '@underpass/linux';
 import type { Itr } from '@underpass/mapping';
 import type { Counters } from '../counters.ts';
-import type { Device } from '../system/device.ts';
 import type { GteClients } from '../underlay/gte-client.ts';
 import type { Sender } from '../underlay/sender.ts';
 import { hasIpEid } from './bridging.ts';

@@ -2,8 +2,8 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { type Address, formatAddress, parseAddress } from '@underpass/codecs';
 import { Port, sameAddress } from '@underpass/codecs/wire';
+import { anyAddress, versionOf } from '@underpass/linux';
 import type { Datagram, Endpoint } from '@underpass/mapping';
-import { anyAddress, versionOf } from '../system/socket-address.ts';
 
 /** A UDP socket for LISP control messages on each of the site's locators, all with the same port. */
 export class ControlSockets {

@@ -4,8 +4,8 @@ import { existsSync, readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Address, formatAddress } from '@underpass/codecs';
+import { bringUpLoopback } from '@underpass/linux';
 import type { Log } from '@underpass/service-kit';
-import { bringUpLoopback } from '../system/netlink.ts';
 
 /** A line for each: address, device, prefix length, scope and flags, all in hex. Missing if IPv6 is off. */
 const IPV6_ADDRESSES = '/proc/net/if_inet6';

@@ -3,10 +3,8 @@
 import { type Address, formatAddress } from '@underpass/codecs';
 import { Port, Protocol } from '@underpass/codecs/wire';
 import { PLANES, type SiteSettings } from '@underpass/dataplane';
+import { anyAddress, Generic, Ipv6, ipOptions, Socket, Udp, versionOf } from '@underpass/linux';
 import { compactPrefixes } from '../site.ts';
-import { Socket } from '../system/socket.ts';
-import { anyAddress, versionOf } from '../system/socket-address.ts';
-import { Generic, Ipv6, ipOptions, Udp } from '../system/socket-options.ts';
 
 const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
 

@@ -1,8 +1,6 @@
 import type { Address } from '@underpass/codecs';
 import { Port } from '@underpass/codecs/wire';
-import { Socket } from '../system/socket.ts';
-import { versionOf } from '../system/socket-address.ts';
-import { ipOptions } from '../system/socket-options.ts';
+import { ipOptions, Socket, versionOf } from '@underpass/linux';
 
 /** For a locator to which there is no route yet. */
 export const ASSUMED_MTU = 1500;

@@ -1,10 +1,8 @@
 import { ip, ipv6, Protocol } from '@underpass/codecs/wire';
 import { type Arena, HEADROOM, Outer, type Packet } from '@underpass/dataplane';
+import { addressOf, Inbox, versionOf } from '@underpass/linux';
 import type { Counters } from '../counters.ts';
 import type { Inbound } from '../overlay/inbound.ts';
-import { Inbox } from '../system/inbox.ts';
-import { addressOf } from '../system/libc.ts';
-import { versionOf } from '../system/socket-address.ts';
 import type { ListeningSocket } from './listening-sockets.ts';
 
 const MESSAGES_A_CALL = 32;

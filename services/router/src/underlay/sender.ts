@@ -15,13 +15,17 @@ import {
   type Packet,
   type Tunnel,
 } from '@underpass/dataplane';
+import {
+  addressLength,
+  addressOf,
+  describeErrno,
+  errno,
+  ipOptions,
+  Outbox,
+  type Socket,
+} from '@underpass/linux';
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
-import { addressOf, describeErrno, errno } from '../system/libc.ts';
-import { Outbox } from '../system/outbox.ts';
-import type { Socket } from '../system/socket.ts';
-import { addressLength } from '../system/socket-address.ts';
-import { ipOptions } from '../system/socket-options.ts';
 import { pathMtu } from './path-mtu.ts';
 import type { SendingSockets } from './sending-sockets.ts';
 

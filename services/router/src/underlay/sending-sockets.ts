@@ -1,6 +1,4 @@
-import { Socket } from '../system/socket.ts';
-import { anyAddress } from '../system/socket-address.ts';
-import { ALWAYS_DISCOVER, Ipv6, ipOptions, Udp } from '../system/socket-options.ts';
+import { ALWAYS_DISCOVER, anyAddress, Ipv6, ipOptions, Socket, Udp } from '@underpass/linux';
 
 /** Flows are spread over this many outer source ports. */
 const SOURCE_PORTS = 16;
