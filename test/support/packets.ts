@@ -19,6 +19,16 @@ export function slowSum(bytes) {
   return sum;
 }
 
+/** CRC-32C, a bit at a time. */
+export function slowCrc32c(bytes) {
+  let crc = -1;
+  for (const byte of bytes) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0x82f63b78 : 0);
+  }
+  return ~crc >>> 0;
+}
+
 /** `checksum` is 'good', 'seed' (the pseudo-header sum, as left for offload) or a literal value. */
 export function udp({
   sourcePort = 1000,

@@ -1,7 +1,6 @@
 // Packets laid out by hand from the specifications, for the formats that no capture holds.
-import { crc32 } from 'node:zlib';
 import { concat, fromHex, pattern, viewOf } from './bytes.ts';
-import { ethernet, ipv4, ipv6, raw, slowSum, tcp, udp } from './packets.ts';
+import { ethernet, ipv4, ipv6, raw, slowCrc32c, slowSum, tcp, udp } from './packets.ts';
 
 export const inUdp = (destinationPort, header, inner = new Uint8Array(0), options = {}) =>
   udp({ destinationPort, payload: concat(fromHex(header), inner), ...options });
@@ -13,7 +12,7 @@ const TRUNCATED_TCP = '00000001 00000001 5010 2000';
 /** GUE with its checksum and its CRC, each covering all 40 bytes of `inner`. */
 export function checkedGue(inner) {
   const message = concat(fromHex('03040140 00000028 00000028 00000000'), inner);
-  viewOf(message).setUint32(12, crc32(message));
+  viewOf(message).setUint32(12, slowCrc32c(message));
   viewOf(message).setUint16(4, ~slowSum(concat(fromHex('0a010001 0a020001 03e8 17c0'), message)));
   return ipv4(inUdp(6080, '', message));
 }

@@ -1,9 +1,8 @@
 import { createDecipheriv, createHmac } from 'node:crypto';
-import { gzipSync } from 'node:zlib';
 import { concat, fromHex, pattern, toHex, viewOf } from '@support/bytes.ts';
 import { path } from '@support/engine.ts';
 import { inUdp, OUTER_V4 } from '@support/outers.ts';
-import { ethernet, ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
+import { ethernet, ipv4, ipv6, slowCrc32c, slowSum, tcp, udp } from '@support/packets.ts';
 import { describe, expect, test } from 'vitest';
 
 const INNER = ipv4(tcp({ payload: pattern(21) }));
@@ -14,8 +13,6 @@ const ADDRESSES = fromHex(OUTER_V4.source + OUTER_V4.destination);
 
 const gue = (options, rest = {}) => path('gue', { ...rest, settings: { gue: options, ...rest.settings } });
 const message = (tunnel, packet = INNER, options = {}) => tunnel.send(packet, options).wire[0].slice(28);
-/** zlib's CRC-32, from a gzip trailer. */
-const crc32 = (bytes) => gzipSync(bytes).subarray(-8).readUInt32LE(0);
 
 describe('the header', () => {
   test.each([
@@ -62,9 +59,19 @@ describe('integrity and security', () => {
     expect(message(gue({ hmac }))).toEqual(concat(head, digest, INNER));
   });
 
-  test('the CRC-32 is that of zlib', () => {
-    const sent = message(gue({ crc: true }));
-    expect(viewOf(sent).getUint32(8)).toBe(crc32(concat(fromHex('02040040 0000003d 00000000'), INNER)));
+  test.each([0, 1, 2, 3])('the CRC is CRC-32C, over a payload padded with %i zeros', (padding) => {
+    // RFC 3720, appendix B.4.
+    expect(slowCrc32c(new Uint8Array(32))).toBe(0x8a9136aa);
+    const inner = ipv4(tcp({ payload: pattern(24 - padding) }));
+    const head = fromHex(`02040040 000000${inner.length.toString(16)} 00000000`);
+    expect(viewOf(message(gue({ crc: true }), inner)).getUint32(8)).toBe(
+      slowCrc32c(concat(head, inner, new Uint8Array(padding))),
+    );
+  });
+
+  test('a CRC from another encoder is accepted', () => {
+    const inner = fromHex(`450000290001000040 1166bf0a0100010a020001 03e807d000159534 ${'78'.repeat(13)}`);
+    expect(gue({}).receive(inUdp(6080, '02040040 00000029 5bbe1013', inner)).delivered).toEqual([inner]);
   });
 
   test('the checksum covers the addresses, the ports, the header and the payload', () => {

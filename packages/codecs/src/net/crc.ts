@@ -15,8 +15,8 @@ function reflectedCrc(polynomial: number): Crc {
   };
 }
 
-/** IEEE 802.3: Ethernet's frame check, and GUE's alternate checksum. */
+/** IEEE 802.3: Ethernet's frame check. */
 export const crc32: Crc = reflectedCrc(0xedb88320);
 
-/** Castagnoli's, for SCTP. */
+/** Castagnoli's, for SCTP and GUE's alternate checksum. */
 export const crc32c: Crc = reflectedCrc(0x82f63b78);

@@ -12,9 +12,11 @@
 //   R     checksum start:16 | offset:16, both counted from the end of this header
 //   K     checksum:16 | payload coverage:16
 //   N     sum of the outer addresses:16 | 0:16
-//   A     0:16 | payload coverage:16 | CRC-32
+//   A     0:16 | payload coverage:16 | CRC-32C
 //
 // Linux knows none of these. Its one flag adds a word of private flags, whose top bit adds R's field.
+
+import { crc32c } from '../net/crc.ts';
 
 export const Field = { first: 0, protocol: 1, flags: 2 } as const;
 export const HEADER_LENGTH = 4;
@@ -68,6 +70,22 @@ export function securityLength(flags: number): number {
 /** The security bits for a cookie of 8, 16 or 32 bytes. */
 export function cookieFlags(length: number): number {
   return (Math.log2(length) - 2) << 12;
+}
+
+const ZEROS = new Uint8Array(4);
+const blanked = new Uint8Array(MAX_HEADER_LENGTH);
+
+/**
+ * The right alternate checksum for the header at `at` and the payload up to `end`, whatever the CRC and
+ * checksum fields hold: CRC-32C, with the payload padded to four bytes (extensions, sections 10.2 and 11).
+ */
+export function crc(bytes: Uint8Array, at: number, layout: Layout, end: number): number {
+  const payload = at + layout.length;
+  blanked.set(bytes.subarray(at, payload));
+  blanked.set(ZEROS, layout.crc + CrcField.crc);
+  if (layout.checksum) blanked.fill(0, layout.checksum, layout.checksum + ChecksumField.coverage);
+  const unpadded = crc32c(bytes, payload, end, crc32c(blanked, 0, layout.length));
+  return crc32c(ZEROS, 0, (payload - end) & 3, unpadded);
 }
 
 /** Where the fields of a variant 0 header lie, as offsets from its start. An absent field is at 0. */

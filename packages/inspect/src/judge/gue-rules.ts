@@ -1,14 +1,13 @@
 // GUE's own two checks. The CRC is made first, with both fields zero, so the checksum covers it.
 
 import { add, finish, fold, subtract, VALID } from '@underpass/checksum';
-import { crc32, gue, udp } from '@underpass/codecs/wire';
+import { gue, udp } from '@underpass/codecs/wire';
 import type { Outline } from '../outline/outline.ts';
 import type { Span } from '../outline/span.ts';
 import type { Finding } from './findings.ts';
 import { finding, type Rule, unjudged, unmetered } from './rules.ts';
 
 const layout = new gue.Layout();
-const header = new Uint8Array(gue.MAX_HEADER_LENGTH);
 
 export const gueChecksumRule: Rule = ({ memory, outline }, index) => {
   const { view } = memory;
@@ -35,10 +34,7 @@ export const gueCrcRule: Rule = ({ memory, outline }, index) => {
   const skipped = unjudged(view, span, span.start + crc, end, 4);
   if (skipped) return { ...blameCoverage(skipped, span), layer: 'gue-crc' };
 
-  header.set(bytes.subarray(span.start, span.payload));
-  header.fill(0, crc, crc + 4);
-  if (layout.checksum) header.fill(0, layout.checksum, layout.checksum + 2);
-  const expected = crc32(bytes, span.payload, end, crc32(header, 0, layout.length));
+  const expected = gue.crc(bytes, span.start, layout, end);
   const found = view.getUint32(span.start + crc);
   return finding('gue-crc', found === expected ? 'matches' : 'mismatch', span.start + crc, found, expected);
 };

@@ -3,7 +3,7 @@
 
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { add, finish, fold, type Meter, plainSum } from '@underpass/checksum';
-import { crc32, gue } from '@underpass/codecs/wire';
+import { gue } from '@underpass/codecs/wire';
 import type { Packet } from '../../packet.ts';
 import type { GueSettings } from '../../settings.ts';
 
@@ -71,7 +71,7 @@ export function authenticate(message: Message, settings: GueSettings): boolean {
 /** The CRC of the header and of as much payload as its field says, or undefined if there is less. */
 export function crcOf({ packet, at, layout }: Message): number | undefined {
   const end = at + layout.length + packet.view.getUint16(at + layout.crc + gue.CrcField.coverage);
-  return end <= packet.end ? crc32(packet.memory.bytes, at, end) : undefined;
+  return end <= packet.end ? gue.crc(packet.memory.bytes, at, layout, end) : undefined;
 }
 
 /** Likewise the checksum, which also covers the addresses and ports. `ports` is the two added together. */
