@@ -48,6 +48,7 @@ export const DROP_REASONS = {
   'wrong-instance': 'The packet belongs to another instance.',
   'wrong-eid': 'The inner destination is not an EID of the site.',
   'ecn-not-capable': 'The outer header is marked as congested, and the inner packet does not use ECN.',
+  'no-host': 'A program sent the packet to an address at which no program is attached.',
 
   'io-error': 'A socket or device refused the packet.',
   'malformed-message': 'A service could not read the message that held the packet.',

@@ -11,9 +11,9 @@ import { segment } from './offload/segment.ts';
 import type { Packet } from './packet.ts';
 import { fragmentIpv4, mayFragment } from './rules/fragment.ts';
 import { frame } from './rules/framing.ts';
+import { tooBigReply } from './rules/icmp-errors.ts';
 import { markOuter } from './rules/markings.ts';
 import { pushOuter } from './rules/outer.ts';
-import { tooBigReply } from './rules/too-big.ts';
 import type { Tunnel } from './tunnel.ts';
 
 /** How a packet was cut to fit. */

@@ -23,6 +23,7 @@ export {
 } from './packet.ts';
 export { Capability, type Plane } from './planes/plane.ts';
 export { capabilitiesOf, PLANES, planesIn, planesOn } from './planes/table.ts';
+export { unreachableReply } from './rules/icmp-errors.ts';
 export {
   DEFAULT_SETTINGS,
   type GeneveOption,

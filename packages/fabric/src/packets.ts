@@ -23,6 +23,11 @@ function nextPacket(view: DataView, at: number): number {
   return at + PACKET_HEADER_SIZE + view.getUint32(at + LENGTH_OFFSET);
 }
 
+/** Where the packet that starts at `at` ends. Its header must be there. */
+export function packetEnd(packets: Uint8Array, at: number): number {
+  return nextPacket(viewOf(packets), at);
+}
+
 export function packedSize(batch: Batch): number {
   let size = 0;
   for (let index = 0; index < batch.count; index++) size += PACKET_HEADER_SIZE + batch.at(index).length;

@@ -35,49 +35,18 @@ function openCloneDevice(): number {
   }
 }
 
-/** A new TUN or TAP device. When it is closed, or the process dies, the kernel removes it and its routes. */
-export class Device {
-  readonly name: string;
-  readonly kind: DeviceKind;
+/** The packets of an open device. The descriptor may have come from another process. */
+export class DeviceQueue {
   readonly fd: number;
-  readonly index: number;
-  /** As the router set it. */
-  mtu = ip.MAX_LENGTH;
+  readonly kind: DeviceKind;
   readonly #arena: Arena;
   readonly #arenaAddress: number;
 
-  constructor(name: string, kind: DeviceKind, arena: Arena) {
-    if (!VALID_NAME.test(name) || Buffer.byteLength(name) > LONGEST_NAME) {
-      throw new Error(
-        `a device name has 1 to ${LONGEST_NAME} bytes, and no space, slash, colon or percent sign`,
-      );
-    }
-    this.name = name;
+  constructor(fd: number, kind: DeviceKind, arena: Arena) {
+    this.fd = fd;
     this.kind = kind;
     this.#arena = arena;
     this.#arenaAddress = addressOf(arena.bytes);
-    this.fd = openCloneDevice();
-
-    const request = new NativeMemory(Request.size);
-    request.bytes.set(Buffer.from(name));
-    const flags = Flag[kind] | Flag.noPacketInfo | Flag.virtioHeader | Flag.exclusive;
-    request.view.setUint16(Request.flags, flags, true);
-    if (libc.ioctl(this.fd, Ioctl.create, request.address) < 0) {
-      const { EPERM, EBUSY } = constants.errno;
-      const advice = { [EPERM]: NEEDS_PRIVILEGE, [EBUSY]: `it exists; name another with --${kind}` };
-      const error = new SystemError(`create the device ${name}`, errno(), advice);
-      this.close();
-      throw error;
-    }
-    this.index = libc.ifNameToIndex(request.bytes);
-  }
-
-  /** Asks for large packets with partial checksums. Returns the offloads that the kernel granted. */
-  enableOffloads(): string[] {
-    const grants = (offloads: number): boolean => libc.ioctl(this.fd, Ioctl.setOffload, offloads) === 0;
-    // UDP segmentation came with Linux 6.2.
-    if (grants(Offload.checksum | Offload.tcp | Offload.udp)) return ['checksum', 'tso', 'uso'];
-    return grants(Offload.checksum | Offload.tcp) ? ['checksum', 'tso'] : [];
   }
 
   /** The next packet, not yet classified, or undefined if none waits. */
@@ -106,5 +75,44 @@ export class Device {
   #kindOf({ view, start }: Packet): PayloadKind {
     if (this.kind === 'tap') return 'ethernet';
     return ip.isIpv4(view, start) ? 'ipv4' : 'ipv6';
+  }
+}
+
+/** A new TUN or TAP device. When its last descriptor is closed, the kernel removes it and its routes. */
+export class Device extends DeviceQueue {
+  readonly name: string;
+  readonly index: number;
+  /** As its owner set it. */
+  mtu = ip.MAX_LENGTH;
+
+  constructor(name: string, kind: DeviceKind, arena: Arena) {
+    if (!VALID_NAME.test(name) || Buffer.byteLength(name) > LONGEST_NAME) {
+      throw new Error(
+        `a device name has 1 to ${LONGEST_NAME} bytes, and no space, slash, colon or percent sign`,
+      );
+    }
+    super(openCloneDevice(), kind, arena);
+    this.name = name;
+
+    const request = new NativeMemory(Request.size);
+    request.bytes.set(Buffer.from(name));
+    const flags = Flag[kind] | Flag.noPacketInfo | Flag.virtioHeader | Flag.exclusive;
+    request.view.setUint16(Request.flags, flags, true);
+    if (libc.ioctl(this.fd, Ioctl.create, request.address) < 0) {
+      const { EPERM, EBUSY } = constants.errno;
+      const advice = { [EPERM]: NEEDS_PRIVILEGE, [EBUSY]: `it exists; name another with --${kind}` };
+      const error = new SystemError(`create the device ${name}`, errno(), advice);
+      this.close();
+      throw error;
+    }
+    this.index = libc.ifNameToIndex(request.bytes);
+  }
+
+  /** Asks for large packets with partial checksums. Returns the offloads that the kernel granted. */
+  enableOffloads(): string[] {
+    const grants = (offloads: number): boolean => libc.ioctl(this.fd, Ioctl.setOffload, offloads) === 0;
+    // UDP segmentation came with Linux 6.2.
+    if (grants(Offload.checksum | Offload.tcp | Offload.udp)) return ['checksum', 'tso', 'uso'];
+    return grants(Offload.checksum | Offload.tcp) ? ['checksum', 'tso'] : [];
   }
 }

@@ -3,9 +3,11 @@
 import { createRequire } from 'node:module';
 import { getSystemErrorMap } from 'node:util';
 
+type Argument = number | Uint8Array | string | readonly (string | null)[];
+
 /** The part of koffi used here. It is an optional dependency, so the build cannot rely on its types. */
 interface Koffi {
-  load(path: null): { func(declaration: string): (...values: (number | Uint8Array)[]) => number };
+  load(path: null): { func(declaration: string): (...values: Argument[]) => number };
   address(memory: Uint8Array): bigint;
   errno(): number;
   node: { poll(fd: number, events: { readable: true }, callback: (status: number) => void): Watch };
@@ -22,14 +24,16 @@ function loadKoffi(): Koffi {
   const { platform, arch } = process;
   if (platform !== 'linux' || !ARCHITECTURES.includes(arch)) {
     throw new Error(
-      `the router needs Linux on ${ARCHITECTURES.join(', ')}, and this is ${platform} on ${arch}. ` +
+      `this command needs Linux on ${ARCHITECTURES.join(', ')}, and this is ${platform} on ${arch}. ` +
         'The testbed, `underpass up`, runs anywhere.',
     );
   }
   try {
     return createRequire(import.meta.url)('koffi');
   } catch (cause) {
-    throw new Error('the router needs the optional package koffi: npm install --include=optional', { cause });
+    throw new Error('this command needs the optional package koffi: npm install --include=optional', {
+      cause,
+    });
   }
 }
 
@@ -51,6 +55,10 @@ export const libc = {
   recvmmsg: library.func(
     'int recvmmsg(int fd, uintptr_t messages, uint32_t count, int flags, uintptr_t wait)',
   ),
+  socketpair: library.func('int socketpair(int family, int type, int protocol, void *fds)'),
+  fcntl: library.func('int fcntl(int fd, int command, int argument)'),
+  signal: library.func('uintptr_t signal(int number, uintptr_t handler)'),
+  execvp: library.func('int execvp(const char *file, const char **words)'),
   ifNameToIndex: library.func('uint32_t if_nametoindex(void *name)'),
 };
 

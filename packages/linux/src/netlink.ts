@@ -1,4 +1,4 @@
-// Requests to rtnetlink(7), so that the router needs no `ip` program.
+// Requests to rtnetlink(7), so that no `ip` program is needed.
 
 import { readSync, writeSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -8,7 +8,7 @@ import { Family, familyOf, versionOf } from './socket-address.ts';
 
 /** struct nlmsghdr. */
 const Header = { length: 0, type: 4, flags: 6, size: 16 } as const;
-const Type = { error: 2, setLink: 19, newRoute: 24, getRoute: 26 } as const;
+const Type = { error: 2, setLink: 19, newAddress: 20, newRoute: 24, getRoute: 26 } as const;
 const Flag = { request: 0x1, acknowledge: 0x4, exclusive: 0x200, create: 0x400 } as const;
 
 /** struct ifinfomsg, and its attributes. */
@@ -18,6 +18,11 @@ const LINK_UP = 1;
 /** Its index in every namespace. */
 const LOOPBACK_DEVICE = 1;
 const ADDRESS_GENERATION = { attribute: 8, none: 1 } as const;
+
+/** struct ifaddrmsg, and its attribute. */
+const DeviceAddress = { family: 0, prefixLength: 1, flags: 2, index: 4, size: 8 } as const;
+const LOCAL_ADDRESS_ATTRIBUTE = 2;
+const NO_DUPLICATE_DETECTION = 0x02;
 
 /** struct rtmsg, and its attributes. */
 const Route = { family: 0, prefixLength: 1, table: 4, protocol: 5, scope: 6, type: 7, size: 12 } as const;
@@ -91,6 +96,17 @@ export function limitSegments(device: number, count: number): number {
 export function omitLinkLocalAddress(device: number): number {
   const mode = attribute(ADDRESS_GENERATION.attribute, Uint8Array.of(ADDRESS_GENERATION.none));
   return setLink(device, 0, [attribute(LinkAttribute.families, attribute(Family.ipv6, mode))]);
+}
+
+/** `length` is that of the subnet. The address can be used at once. */
+export function addAddress({ address, length }: Prefix, device: number): number {
+  const message = Buffer.alloc(DeviceAddress.size);
+  message[DeviceAddress.family] = familyOf(versionOf(address));
+  message[DeviceAddress.prefixLength] = length;
+  message[DeviceAddress.flags] = NO_DUPLICATE_DETECTION;
+  message.writeInt32LE(device, DeviceAddress.index);
+  const parts = [message, attribute(LOCAL_ADDRESS_ATTRIBUTE, address)];
+  return change(Type.newAddress, Flag.create | Flag.exclusive, parts);
 }
 
 function routeMessage({ address, length }: Prefix): [Buffer, Buffer] {

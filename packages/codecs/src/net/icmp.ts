@@ -47,3 +47,14 @@ export function writeTooBig(view: DataView, at: number, version: number, mtu: nu
   view.setUint16(at + Field.checksum, 0);
   view.setUint32(at + Field.rest, mtu);
 }
+
+const UNREACHABLE_CODES = { network: { v4: 0, v6: 0 }, host: { v4: 1, v6: 3 } } as const;
+export type Unreachable = keyof typeof UNREACHABLE_CODES;
+
+/** "Destination unreachable", with a zero checksum. */
+export function writeUnreachable(view: DataView, at: number, version: number, what: Unreachable): void {
+  view.setUint8(at + Field.type, (version === 4 ? Type : TypeV6).unreachable);
+  view.setUint8(at + Field.code, UNREACHABLE_CODES[what][version === 4 ? 'v4' : 'v6']);
+  view.setUint16(at + Field.checksum, 0);
+  view.setUint32(at + Field.rest, 0);
+}

@@ -1,13 +1,33 @@
+// ICMP errors for the sender of a classified packet, unless the rules forbid one. They come from the
+// packet's destination, as a tunnel has no address in the overlay.
+
 import { add, finish, type Meter, pseudoHeaderSum } from '@underpass/checksum';
 import { ethernet, icmp, ip as ipHeader, Protocol } from '@underpass/codecs/wire';
 import type { Arena } from '../arena.ts';
 import type { Packet } from '../packet.ts';
 
-/**
- * The ICMP error that tells a classified packet's sender the `mtu` for its IP packets, unless the rules
- * forbid one. It comes from the packet's destination, as a tunnel has no address in the overlay.
- */
+/** `mtu` is for the sender's IP packets. */
 export function tooBigReply(arena: Arena, packet: Packet, mtu: number, meter: Meter): Packet | undefined {
+  return errorReply(arena, packet, meter, (at) => icmp.writeTooBig(arena.view, at, packet.ip.version, mtu));
+}
+
+export function unreachableReply(
+  arena: Arena,
+  packet: Packet,
+  what: icmp.Unreachable,
+  meter: Meter,
+): Packet | undefined {
+  return errorReply(arena, packet, meter, (at) =>
+    icmp.writeUnreachable(arena.view, at, packet.ip.version, what),
+  );
+}
+
+function errorReply(
+  arena: Arena,
+  packet: Packet,
+  meter: Meter,
+  writeHeader: (at: number) => void,
+): Packet | undefined {
   if (!deservesError(packet)) return undefined;
   const { bytes, view } = arena;
   const { version, start, end, source, destination, addressLength } = packet.ip;
@@ -39,7 +59,7 @@ export function tooBigReply(arena: Arena, packet: Packet, mtu: number, meter: Me
   );
 
   const message = network + ipHeader.headerLength(version);
-  icmp.writeTooBig(view, message, version, mtu);
+  writeHeader(message);
   bytes.copyWithin(message + icmp.HEADER_LENGTH, start, start + quoted);
   const pseudoHeader =
     version === 4 ? 0 : pseudoHeaderSum(arena.sum(addresses, message, meter), protocol, reply.end - message);
