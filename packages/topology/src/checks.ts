@@ -13,6 +13,7 @@ import type { Site } from './site.ts';
 type Problems = Generator<TopologyProblem>;
 
 const IPV6_BYTES = 16;
+const SITES_LISTED = 20;
 
 /** Form 1 takes the RFC 6052 lengths that leave room for its suffix. */
 const COMPACT_FORMS = [
@@ -110,7 +111,11 @@ export function linkKey(a: string, b: string): string {
 }
 
 export function unknownSite(name: string, names: Iterable<string>): string {
-  return `unknown site ${quote(name)}; did you mean ${quote(nearest(name, names) ?? '')}?`;
+  const known = [...names];
+  const meant = nearest(name, known);
+  const listed =
+    known.slice(0, SITES_LISTED).map(quote).join(', ') + (known.length > SITES_LISTED ? ', …' : '');
+  return `unknown site ${quote(name)}; ${meant ? `did you mean ${quote(meant)}?` : `the sites are ${listed}`}`;
 }
 
 function* checkLinks(links: readonly Link[], names: ReadonlySet<string>): Problems {

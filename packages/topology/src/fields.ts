@@ -35,7 +35,8 @@ export function oneOf<const Name extends string>(
   return parsedText((text) => {
     const name = names.find((candidate) => candidate.toLowerCase() === text.toLowerCase());
     if (name !== undefined) return name;
-    const advice = `did you mean "${nearest(text, names)}"? It must be one of ${names.join(', ')}`;
+    const meant = nearest(text, names);
+    const advice = `${meant ? `did you mean "${meant}"? It` : 'it'} must be one of ${names.join(', ')}`;
     throw new FormatError(`unknown ${noun} ${quote(text)}; ${advice}`);
   }).meta({ anyOf: [{ enum: names }, { pattern: `^(${names.map(inAnyCase).join('|')})$` }] });
 }

@@ -8,7 +8,7 @@ const LARGEST_MTU = 65_535;
 const LONGEST_DELAY_MS = 10_000;
 const MOST_BOXES = 16;
 
-const share = z.number().min(0).max(1).default(0);
+const share = z.number().min(0).max(1).default(0).meta({ unit: 'share' });
 const boxKind = oneOf('box', BOX_KINDS);
 
 const boxSchema = z.union([
@@ -30,14 +30,19 @@ export const linkSchema = z.strictObject({
     .min(SMALLEST_MTU)
     .max(LARGEST_MTU)
     .default(CLEAN_LINK.mtu)
-    .describe('The largest outer IP packet, in bytes'),
+    .meta({ unit: 'bytes', description: 'The largest outer IP packet, in bytes' }),
   loss: share.describe('Share of frames lost, from 0 to 1'),
   corrupt: share.describe('Share of frames damaged, from 0 to 1'),
   corruptAt: oneOf('place', DAMAGE_PLACES)
     .prefault(CLEAN_LINK.corruptAt)
     .describe('Where damage strikes: on the wire, or in the memory of the first box or of the sender'),
   reorder: share.describe('Share of frames reordered, from 0 to 1'),
-  delayMs: z.number().min(0).max(LONGEST_DELAY_MS).default(0).describe('One-way delay'),
+  delayMs: z
+    .number()
+    .min(0)
+    .max(LONGEST_DELAY_MS)
+    .default(0)
+    .meta({ unit: 'milliseconds', description: 'One-way delay' }),
   seed: unsignedField(32).default(CLEAN_LINK.seed).describe('Makes the faults repeatable'),
   via: z.array(boxSchema).max(MOST_BOXES).default([]).describe('The boxes on the link, in order'),
   frameCheck: z.boolean().default(CLEAN_LINK.frameCheck).describe('Frames carry a CRC-32'),

@@ -61,12 +61,10 @@ export const mapServerSchema = z.strictObject({
     .min(0)
     .default(1000)
     .describe('Replies a second for each outside source; 0 turns it off'),
-  registrationTimeout: z
-    .int()
-    .min(1)
-    .max(DAY_SECONDS)
-    .default(180)
-    .describe('Seconds that a registration lasts without a refresh. Routers refresh every 60'),
+  registrationTimeout: z.int().min(1).max(DAY_SECONDS).default(180).meta({
+    unit: 'seconds',
+    description: 'Seconds that a registration lasts without a refresh. Routers refresh every 60',
+  }),
   multipleDataPlanes: z
     .boolean()
     .default(true)

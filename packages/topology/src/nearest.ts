@@ -23,16 +23,44 @@ function editDistance(a: string, b: string): number {
 }
 
 const LONGEST_WORD = 80;
+/** A word is a near miss if it needs one edit at most for so many letters. */
+const LETTERS_AN_EDIT = 4;
 
-/** The candidate that is spelt most like `word`, whatever the letter case. */
+/** What other tools call a key, and the keys that it may stand for here. */
+const SYNONYMS: Readonly<Record<string, string>> = {
+  instance: 'vni vnid vsid iid instanceid tenant',
+  eids: 'prefix prefixes subnet subnets network networks',
+  rlocs: 'locator locators vtep vteps underlay endpoint endpoints',
+  planes: 'encap encapsulation encapsulations protocol protocols dataplanes',
+  rco: 'remcsum remotechecksum remotechecksumoffload',
+  key: 'secret password',
+  sites: 'nodes hosts',
+  between: 'endpoints ends sites nodes peers from to',
+  delayMs: 'delay latency latencyms',
+  loss: 'drop drops packetloss lossrate',
+  corrupt: 'corruption',
+  reorder: 'reordering',
+  rate: 'bandwidth speed bitrate',
+  via: 'boxes middleboxes through',
+};
+
+const bare = (word: string): string => word.slice(0, LONGEST_WORD).toLowerCase().replace(/[-_ ]/g, '');
+
+/** The candidate that `word` is a misspelling of, if any, whatever the letter case and the hyphens. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
-  const typed = word.slice(0, LONGEST_WORD).toLowerCase();
-  let best: { candidate: string; distance: number } | undefined;
+  const typed = bare(word);
+  let best: string | undefined;
+  let bound = Math.max(1, Math.floor(typed.length / LETTERS_AN_EDIT));
   for (const candidate of candidates) {
-    const distance = editDistance(typed, candidate.toLowerCase());
-    if (best === undefined || distance < best.distance) best = { candidate, distance };
+    const distance = editDistance(typed, bare(candidate));
+    if (distance <= bound) [best, bound] = [candidate, distance - 1];
   }
-  return best?.candidate;
+  return best;
+}
+
+/** The valid key that `word` is another name for. */
+export function synonymOf(word: string, valid: readonly string[]): string | undefined {
+  return valid.find((key) => SYNONYMS[key]?.split(' ').includes(bare(word)));
 }
 
 /** A user's word for a message: quoted, escaped and of bounded length. */

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { asTyped } from './as-typed.ts';
 import { checkTopology, linkKey, unknownSite } from './checks.ts';
 import { MOST_PROBLEMS, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
 import { isJsonObject, type JsonObject } from './json.ts';
@@ -52,9 +53,10 @@ export class Topology {
   readonly #cleanLink = linkSchema.parse({ between: ['', ''] });
   readonly #document: string;
 
-  /** Throws a TopologyError unless `document` is valid. */
-  constructor(document: unknown) {
-    checkSiteNames(document);
+  /** Throws a TopologyError unless `written` is valid. */
+  constructor(written: unknown) {
+    checkSiteNames(written);
+    const document = asTyped(topologySchema, written);
     const parsed = validate(topologySchema, document);
     const sites = Object.entries(parsed.sites).map(([name, site]) => ({ name, ...site }));
     const problems: TopologyProblem[] = [];
@@ -113,6 +115,14 @@ export class Topology {
 export function topologyJsonSchema(): JsonObject {
   return {
     title: 'Underpass topology',
-    ...z.toJSONSchema(topologySchema, { io: 'input', target: 'draft-7' }),
+    ...z.toJSONSchema(topologySchema, {
+      io: 'input',
+      target: 'draft-7',
+      override: ({ jsonSchema }) => {
+        if (jsonSchema.unit === undefined) return;
+        Object.assign(jsonSchema, { type: [jsonSchema.type, 'string'].flat().slice(0, 2) });
+        delete jsonSchema.unit;
+      },
+    }),
   };
 }

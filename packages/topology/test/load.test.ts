@@ -120,7 +120,6 @@ describe('a mistake', () => {
       '[wset, zürich]',
       'line 21: links[0].between: unknown site "wset"; did you mean "west"?',
     ],
-    ['rco: true', 'rco: "true"', 'line 9: sites.west.rco: must be true or false, without quotes'],
     ['rco: true', 'rco:\u00a0true', 'line 9: replace its no-break spaces'],
     ['version: 1', 'version: 2', 'line 1: version: must be 1'],
     ['  branch:', '  west:', 'line 16: "west" appears twice'],
