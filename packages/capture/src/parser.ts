@@ -1,17 +1,11 @@
 import { CaptureError } from './error.ts';
+import { FOREIGN_HEAD_LENGTH, foreignFormatError } from './foreign-formats.ts';
 import { Chunk, type FormatReader } from './format.ts';
 import { pcapReaderFor } from './pcap.ts';
 import { pcapngReaderFor } from './pcapng-reader.ts';
 import type { CaptureRecord } from './record.ts';
 
 const MAGIC_LENGTH = 4;
-
-const OTHER_COMPRESSIONS = new Map([
-  [0x28b52ffd, 'zstd'],
-  [0x04224d18, 'lz4'],
-  [0xfd377a58, 'xz'],
-  [0x504b0304, 'zip'],
-]);
 
 /** Cuts a stream into records, however its chunks fall. Only a unit that spans chunks is copied. */
 export class CaptureParser {
@@ -26,7 +20,9 @@ export class CaptureParser {
     let at = 0;
     while (at < bytes.length && (this.#carried > 0 || !this.format)) {
       at += this.#fillCarry(bytes.subarray(at));
-      if (this.#carried === this.#carry.length) this.#readCarry(records);
+      if (this.#carried < this.#carry.length) return;
+      this.format ??= recognise(this.#carry, bytes.subarray(at, FOREIGN_HEAD_LENGTH));
+      this.#readCarry(this.format, records);
     }
     if (this.format && at < bytes.length) this.#readInPlace(this.format, new Chunk(bytes), at, records);
   }
@@ -56,10 +52,8 @@ export class CaptureParser {
     this.#fillCarry(chunk.bytes.subarray(at));
   }
 
-  #readCarry(records: CaptureRecord[]): void {
+  #readCarry(format: FormatReader, records: CaptureRecord[]): void {
     const chunk = new Chunk(this.#carry);
-    this.format ??= recognise(chunk.view);
-    const { format } = this;
     const needed = this.#carried < format.headLength ? format.headLength : format.unitLength(chunk, 0);
     if (needed > this.#carried) {
       this.#carry = new Uint8Array(needed);
@@ -84,11 +78,9 @@ export class CaptureParser {
   }
 }
 
-function recognise(magic: DataView): FormatReader {
-  const format = pcapReaderFor(magic) ?? pcapngReaderFor(magic);
-  if (format) return format;
-  const compression = OTHER_COMPRESSIONS.get(magic.getUint32(0));
-  if (compression) throw new CaptureError(`the file is compressed with ${compression}; unpack it first`);
-  const found = magic.getUint32(0).toString(16).padStart(8, '0');
-  throw new CaptureError(`not a capture file: it starts with ${found}, which is neither pcap nor pcapng`);
+function recognise(magic: Uint8Array, following: Uint8Array): FormatReader {
+  const { view } = new Chunk(magic);
+  const format = pcapReaderFor(view) ?? pcapngReaderFor(view);
+  if (!format) throw foreignFormatError(Buffer.concat([magic, following]));
+  return format;
 }

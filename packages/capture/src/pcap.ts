@@ -30,35 +30,59 @@ const CAPTURED_LENGTH = 8;
 const ORIGINAL_LENGTH = 12;
 const RECORD_HEADER_LENGTH = 16;
 
+interface Variant {
+  readonly precision: Precision;
+  readonly fileHeader: number;
+  readonly recordHeader: number;
+}
+
+const USUAL = { fileHeader: FILE_HEADER_LENGTH, recordHeader: RECORD_HEADER_LENGTH };
+const VARIANTS = new Map<number, Variant>([
+  [MAGIC.microseconds, { ...USUAL, precision: 'microseconds' }],
+  [MAGIC.nanoseconds, { ...USUAL, precision: 'nanoseconds' }],
+  // "Modified" pcap adds an interface, a protocol and a packet type to each record.
+  [0xa1b2cd34, { ...USUAL, precision: 'microseconds', recordHeader: RECORD_HEADER_LENGTH + 8 }],
+  // Ixia's software and hardware captures add the size of all records to the file header.
+  [0x1c0001ab, { ...USUAL, precision: 'microseconds', fileHeader: FILE_HEADER_LENGTH + 4 }],
+  [0x1c0001ac, { ...USUAL, precision: 'nanoseconds', fileHeader: FILE_HEADER_LENGTH + 4 }],
+]);
+
 /** The reader for a file that starts with the four bytes in `magic`, if it is a pcap file. */
 export function pcapReaderFor(magic: DataView): FormatReader | undefined {
   for (const littleEndian of [true, false]) {
-    const found = magic.getUint32(0, littleEndian);
-    if (found === MAGIC.microseconds) return new PcapReader(littleEndian, 'microseconds');
-    if (found === MAGIC.nanoseconds) return new PcapReader(littleEndian, 'nanoseconds');
+    const variant = VARIANTS.get(magic.getUint32(0, littleEndian));
+    if (variant) return new PcapReader(littleEndian, variant);
   }
   return undefined;
 }
 
 class PcapReader implements FormatReader {
   linkType: number | undefined;
-  headLength = FILE_HEADER_LENGTH;
+  headLength: number;
   readonly precision: Precision;
   readonly #littleEndian: boolean;
   readonly #tick: number;
+  readonly #recordHeader: number;
   #fcsLength = 0;
+  /** Up to version 2.3, a record's two lengths may stand in either order. */
+  #mayBeSwapped = false;
 
-  constructor(littleEndian: boolean, precision: Precision) {
+  constructor(littleEndian: boolean, { precision, fileHeader, recordHeader }: Variant) {
     this.precision = precision;
+    this.headLength = fileHeader;
     this.#littleEndian = littleEndian;
     this.#tick = NANOSECONDS_PER_TICK[precision];
+    this.#recordHeader = recordHeader;
   }
 
   unitLength({ view }: Chunk, at: number): number {
-    if (this.linkType === undefined) return FILE_HEADER_LENGTH;
-    const captured = view.getUint32(at + CAPTURED_LENGTH, this.#littleEndian);
+    if (this.linkType === undefined) return this.headLength;
+    let captured = view.getUint32(at + CAPTURED_LENGTH, this.#littleEndian);
+    if (this.#mayBeSwapped) {
+      captured = Math.min(captured, view.getUint32(at + ORIGINAL_LENGTH, this.#littleEndian));
+    }
     checkRecordLength(captured);
-    return RECORD_HEADER_LENGTH + captured;
+    return this.#recordHeader + captured;
   }
 
   read(chunk: Chunk, at: number, length: number): CaptureRecord | undefined {
@@ -67,7 +91,7 @@ class PcapReader implements FormatReader {
       this.#readFileHeader(view, at);
       return undefined;
     }
-    const captured = length - RECORD_HEADER_LENGTH;
+    const captured = length - this.#recordHeader;
     let seconds = view.getUint32(at, this.#littleEndian);
     let nanoseconds = view.getUint32(at + FRACTION, this.#littleEndian) * this.#tick;
     // Some writers round a fraction up to a whole second and leave it there.
@@ -79,8 +103,11 @@ class PcapReader implements FormatReader {
       seconds,
       nanoseconds,
       linkType: this.linkType,
-      bytes: chunk.span(at + RECORD_HEADER_LENGTH, captured),
-      originalLength: Math.max(captured, view.getUint32(at + ORIGINAL_LENGTH, this.#littleEndian)),
+      bytes: chunk.span(at + this.#recordHeader, captured),
+      originalLength: Math.max(
+        view.getUint32(at + CAPTURED_LENGTH, this.#littleEndian),
+        view.getUint32(at + ORIGINAL_LENGTH, this.#littleEndian),
+      ),
       fcsLength: this.#fcsLength,
     };
   }
@@ -88,11 +115,12 @@ class PcapReader implements FormatReader {
   #readFileHeader(view: DataView, at: number): void {
     const major = view.getUint16(at + FILE_MAJOR, this.#littleEndian);
     if (major !== 2) throw new CaptureError(`pcap version ${major} is not supported`);
+    this.#mayBeSwapped = view.getUint16(at + FILE_MINOR, this.#littleEndian) < 4;
     const link = view.getUint32(at + FILE_LINK, this.#littleEndian);
     checkLinkType(link & 0xffff);
     this.linkType = link & 0xffff;
     this.#fcsLength = link & FCS_PRESENT ? (link >>> FCS_WORDS_SHIFT) * 2 : 0;
-    this.headLength = RECORD_HEADER_LENGTH;
+    this.headLength = this.#recordHeader;
   }
 }
 

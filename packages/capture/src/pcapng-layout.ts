@@ -40,6 +40,9 @@ export const OptionCode = {
   timeOffset: 14,
 } as const;
 
+/** The two lowest bits of a packet's flags. */
+export const DIRECTIONS = [undefined, 'in', 'out', undefined] as const;
+
 export function padded(length: number): number {
   return (length + 3) & ~3;
 }

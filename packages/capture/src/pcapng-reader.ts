@@ -1,10 +1,10 @@
 import { CaptureError } from './error.ts';
 import type { Chunk, FormatReader } from './format.ts';
-import { checkLinkType } from './link-layer.ts';
 import {
   Block,
   BlockType,
   BYTE_ORDER_MAGIC,
+  DIRECTIONS,
   Interface,
   Option,
   OptionCode,
@@ -115,15 +115,16 @@ class PcapngReader implements FormatReader {
     const lower = (upper - upperSeconds * ticksPerSecond) * 0x10000 + (low & 0xffff);
     const lowerSeconds = Math.floor(lower / ticksPerSecond);
 
-    const flags = this.#findOption(view, start + padded(captured), end, OptionCode.packetFlags, 4);
-    const ownFcsLength = flags < 0 ? 0 : (view.getUint32(flags, littleEndian) >>> FLAGS_FCS_SHIFT) & 0xf;
+    const flagsAt = this.#findOption(view, start + padded(captured), end, OptionCode.packetFlags, 4);
+    const flags = flagsAt < 0 ? 0 : view.getUint32(flagsAt, littleEndian);
     return {
       seconds: offsetSeconds + upperSeconds * 0x10000 + lowerSeconds,
       nanoseconds: Math.floor((lower - lowerSeconds * ticksPerSecond) * (1e9 / ticksPerSecond)),
       linkType,
       bytes: chunk.span(start, captured),
       originalLength: Math.max(captured, view.getUint32(at + Packet.originalLength, littleEndian)),
-      fcsLength: ownFcsLength || fcsLength,
+      fcsLength: (flags >>> FLAGS_FCS_SHIFT) & 0xf || fcsLength,
+      direction: DIRECTIONS[flags & 3],
     };
   }
 
@@ -144,11 +145,9 @@ class PcapngReader implements FormatReader {
     };
   }
 
-  /** An interface of an unknown link type does no harm until a packet uses it. */
   #interface(index: number): InterfaceDescription {
     const description = this.#interfaces[index];
     if (!description) throw damaged(`a packet names interface ${index}, which was not described`);
-    checkLinkType(description.linkType);
     return description;
   }
 

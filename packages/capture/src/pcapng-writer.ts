@@ -3,6 +3,7 @@ import {
   Block,
   BlockType,
   BYTE_ORDER_MAGIC,
+  DIRECTIONS,
   Interface,
   Option,
   OptionCode,
@@ -50,17 +51,18 @@ export class PcapngWriter implements FormatWriter {
     view.setUint32(at + Packet.capturedLength, captured, true);
     view.setUint32(at + Packet.originalLength, record.originalLength ?? captured, true);
     bytes.set(record.bytes, at + Packet.bytes);
-    return closeBlock(view, BlockType.enhancedPacket, at, end);
+    if (!record.direction) return closeBlock(view, BlockType.enhancedPacket, at, end);
+    const flagsEnd = writeOption(view, end, OptionCode.packetFlags, 4, DIRECTIONS.indexOf(record.direction));
+    return closeBlock(view, BlockType.enhancedPacket, at, endOptions(view, flagsEnd));
   }
 
   #writeInterface(view: DataView, at: number, linkType: number, fcsLength: number): number {
     this.#interfaces.set(interfaceKey(linkType, fcsLength), this.#interfaces.size);
     view.setUint32(at + Interface.linkType, linkType, true);
     view.setUint32(at + Interface.snapLength, SNAP_LENGTH, true);
-    let end = writeByteOption(view, at + Interface.options, OptionCode.timeResolution, NANOSECOND_RESOLUTION);
-    if (fcsLength > 0) end = writeByteOption(view, end, OptionCode.fcsLength, fcsLength * 8);
-    view.setUint32(end, OptionCode.end);
-    return closeBlock(view, BlockType.interface, at, end + Option.value);
+    let end = writeOption(view, at + Interface.options, OptionCode.timeResolution, 1, NANOSECOND_RESOLUTION);
+    if (fcsLength > 0) end = writeOption(view, end, OptionCode.fcsLength, 1, fcsLength * 8);
+    return closeBlock(view, BlockType.interface, at, endOptions(view, end));
   }
 }
 
@@ -68,11 +70,16 @@ function interfaceKey(linkType: number, fcsLength: number): number {
   return (fcsLength << 16) | linkType;
 }
 
-function writeByteOption(view: DataView, at: number, code: number, value: number): number {
+function writeOption(view: DataView, at: number, code: number, length: 1 | 4, value: number): number {
   view.setUint16(at, code, true);
-  view.setUint16(at + Option.length, 1, true);
+  view.setUint16(at + Option.length, length, true);
   view.setUint32(at + Option.value, value, true);
-  return at + Option.value + padded(1);
+  return at + Option.value + padded(length);
+}
+
+function endOptions(view: DataView, at: number): number {
+  view.setUint32(at, OptionCode.end);
+  return at + Option.value;
 }
 
 function closeBlock(view: DataView, type: number, at: number, bodyEnd: number): number {

@@ -1,4 +1,5 @@
-import { type ByteSource, unpacked } from './gzip.ts';
+import type { ByteSource } from './compression/input.ts';
+import { unpacked } from './compression/unpacked.ts';
 import { CaptureParser } from './parser.ts';
 import type { CaptureRecord, Precision } from './record.ts';
 
@@ -6,8 +7,8 @@ import type { CaptureRecord, Precision } from './record.ts';
 const MAX_BATCH_BYTES = 1 << 18;
 
 /**
- * Reads pcap or pcapng, plain or gzipped, recognised by content. Iterate over it once; each step gives
- * the records that one chunk completed, at least one. It pulls from the source only as it is iterated.
+ * Reads pcap or pcapng, plain or packed with gzip, zstd or lz4, recognised by content. Iterate over it once; each
+ * step gives the records that one chunk completed, at least one. It pulls from the source only as it is iterated.
  * Records are views of the source's chunks. A source that reuses one buffer is quicker, and then
  * records are valid only until the next step.
  *
@@ -38,7 +39,7 @@ export class CaptureReader implements AsyncIterable<CaptureRecord[]> {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<CaptureRecord[]> {
-    for await (const chunk of unpacked(this.#source)) {
+    for await (const chunk of unpacked(this.#source, this.#warnings)) {
       for (let at = 0; at < chunk.length; at += MAX_BATCH_BYTES) {
         const records: CaptureRecord[] = [];
         try {

@@ -15,6 +15,7 @@ export interface Timestamp {
 }
 
 export interface CaptureRecord extends Timestamp {
+  /** In pcapng, that of the record's interface, which may be none of `LinkType`. */
   readonly linkType: number;
   /** What was captured, from the link header on. It is a view of the chunk that it was read from. */
   readonly bytes: Uint8Array;
@@ -22,12 +23,14 @@ export interface CaptureRecord extends Timestamp {
   readonly originalLength: number;
   /** How many bytes at the end of the frame on the wire the file declares to be a frame check sequence. */
   readonly fcsLength: number;
+  /** Whether the capturing host received or sent the packet, where pcapng's packet flags say. */
+  readonly direction?: 'in' | 'out';
 }
 
 /** A record to write. Left out, the length on the wire is that of `bytes`, with no frame check sequence. */
 export type NewRecord = Timestamp &
   Pick<CaptureRecord, 'linkType' | 'bytes'> &
-  Partial<Pick<CaptureRecord, 'originalLength' | 'fcsLength'>>;
+  Partial<Pick<CaptureRecord, 'originalLength' | 'fcsLength' | 'direction'>>;
 
 /** Whether the snap length cut off any of the frame, its check sequence aside. */
 export function isTruncated(record: CaptureRecord): boolean {

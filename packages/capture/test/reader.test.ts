@@ -5,13 +5,7 @@ import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { CaptureError, CaptureReader, ethernetFrameOf, MAX_RECORD_LENGTH, packetOf } from '../src/index.ts';
-
-async function readAll(source) {
-  const reader = new CaptureReader(source);
-  const records = [];
-  for await (const batch of reader) records.push(...batch);
-  return { reader, records, packets: records.map((record) => record.bytes) };
-}
+import { readAll } from './read-all.ts';
 
 function pcapngBlocks(littleEndian = true) {
   const [u16, u32, u64] = [2, 4, 8].map(
@@ -76,6 +70,24 @@ describe('pcap', () => {
     expect(reader.precision).toBe(nanoseconds ? 'nanoseconds' : 'microseconds');
   });
 
+  test.each([
+    ['modified', '34cdb2a1 0200 0400', '', '03000000 09000000 02000000 0008 04 00', 5000],
+    ["Ixia's software", 'ab01001c 0200 0400', '13000000', '03000000 09000000', 5000],
+    ["Ixia's hardware", 'ac01001c 0200 0400', '13000000', '03000000 09000000', 5],
+    ['version 2.2', 'd4c3b2a1 0200 0200', '', '09000000 03000000', 5000],
+  ])('%s pcap is read', async (_, start, extra, lengths, nanoseconds) => {
+    const record = `07000000 05000000 ${lengths} aabbcc`;
+    const file = fromHex(`${start} 00000000 00000000 03000000 01000000 ${extra} ${record} ${record}`);
+    const expected = { seconds: 7, nanoseconds, bytes: fromHex('aabbcc'), originalLength: 9 };
+    expect((await readAll(file)).records).toMatchObject([expected, expected]);
+  });
+
+  test.each([0, 20, 0xffffffff])('a declared snap length of %i cuts nothing', async (snapLength) => {
+    const file = pcapFile(PACKETS);
+    file.set(ng.u32(snapLength), 16);
+    expect((await readAll(file)).packets).toEqual(PACKETS);
+  });
+
   test('a file of no records still tells its link type', async () => {
     const { reader, records } = await readAll(pcapFile([], { linkType: 113 }));
     expect([reader.linkType, records, reader.warnings]).toEqual([113, [], []]);
@@ -118,6 +130,19 @@ describe('pcapng', () => {
       { linkType: 1, bytes: pattern(2) },
       { linkType: 113, bytes: pattern(3), seconds: 101 },
     ]);
+  });
+
+  test('an unknown link type costs no other interface its packets', async () => {
+    const packets = [1, 0, 1].map((link) => ng.packet(link, 0n, pattern(4)));
+    const { records } = await readAll(concat(ng.section, ng.link(189), ng.link(1), ...packets));
+    expect(records.map((record) => record.linkType)).toEqual([1, 189, 1]);
+  });
+
+  test.each([true, false])("a packet's flags give its direction (little-endian %s)", async (littleEndian) => {
+    const { section, link, packet, option, u32 } = pcapngBlocks(littleEndian);
+    const packets = [0, 1, 2, 3, 0x86].map((flags) => packet(0, 0n, pattern(5), option(2, u32(flags))));
+    const { records } = await readAll(concat(section, link(1), ...packets));
+    expect(records.map((record) => record.direction)).toEqual([undefined, 'in', 'out', undefined, 'out']);
   });
 
   test('a frame check sequence is declared by the interface, in bits or bytes, or by the packet', async () => {
@@ -188,14 +213,12 @@ describe('refusals', () => {
     ['nothing', new Uint8Array(0), /it is empty/],
     ['text', Buffer.from('hello, world'), /not a capture file: it starts with 68656c6c/],
     ['half a header', PCAP.subarray(0, 10), /ends inside its file header/],
-    ['zstd', fromHex('28b52ffd 0000'), /compressed with zstd/],
+    ['xz', fromHex('fd377a585a00'), /compressed with xz; unpack it first, with `xz -d`/],
+    ['zip', fromHex('504b0304 1400'), /compressed with zip/],
+    ['tcpdump -n', Buffer.from('12:00:00.000000 IP 10.1.0.1 > 10.2.0.1: ICMP echo request'), /it is text/],
+    ['an event trace', concat(fromHex('00000100'), new Uint8Array(68), fromHex('020002c0')), /etl2pcap/],
     ['bad gzip', fromHex('1f8b 0800 00000000 0003 ffffffff'), /gzip data is damaged/],
     ['an unknown link type', pcapFile([], { linkType: 127 }), /link type 127/],
-    [
-      'an unknown link type in pcapng',
-      concat(ng.section, ng.link(189), ng.packet(0, 0n, pattern(4))),
-      /link type 189/,
-    ],
     ['a missing interface', concat(ng.section, ng.packet(3, 0n, pattern(4))), /interface 3/],
     ['a huge block', concat(ng.section, ng.u32(6, 0x7ffffff0, 0)), /over the limit of 16777216/],
     ['endless interfaces', concat(ng.section, Buffer.alloc(20 * 65537, ng.link(1))), /65536 interfaces/],
