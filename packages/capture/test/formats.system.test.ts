@@ -70,7 +70,7 @@ test.each([
   ['5views', '5View'],
   ['visual', 'Visual'],
   ['k12text', 'K12', ' -T ether'],
-  ['commview-ncfx', 'If Wireshark opens it', ' -T ether'],
+  ['lanalyzer', 'If Wireshark opens it'],
 ])('refuses %s by name, with a line that converts it', async (format, name, more = '') => {
   const path = converted(format);
   const { message } = await readAll(readFileSync(path)).catch((error) => error);
