@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
+import { Option } from 'commander';
 
 export interface ConsoleOptions {
   readonly url: string;
@@ -9,10 +9,4 @@ export function consoleUrlOption(): Option {
   return new Option('--url <url>', "the console's address; a token is taken from UNDERPASS_TOKEN")
     .env('UNDERPASS_URL')
     .default('http://127.0.0.1:8080');
-}
-
-/** A commander parser. */
-export function positiveNumber(text: string): number {
-  if (Number(text) > 0 && Number.isFinite(Number(text))) return Number(text);
-  throw new InvalidArgumentError('It must be a number above 0.');
 }

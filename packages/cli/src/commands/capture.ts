@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { CaptureOptions } from '../client/capture.ts';
-import { consoleUrlOption, positiveNumber } from '../client/options.ts';
-import { wholeNumber } from '../options.ts';
+import { consoleUrlOption } from '../client/options.ts';
+import { positiveNumber, wholeNumber } from '../options.ts';
 
 export function register(program: Command): void {
   program
@@ -11,7 +11,7 @@ export function register(program: Command): void {
     .argument('<other>', 'the other end')
     .argument('[out]', 'the pcap file to write; - for standard output', '-')
     .option('-c, --count <frames>', 'stop after this many frames', wholeNumber(1, Number.MAX_SAFE_INTEGER))
-    .option('--seconds <seconds>', 'stop after this long', positiveNumber)
+    .option('--seconds <seconds>', 'stop after this long', positiveNumber('seconds'))
     .addOption(consoleUrlOption())
     .action(async (a: string, b: string, out: string, options: CaptureOptions) =>
       (await import('../client/capture.ts')).capture([a, b], out, options),

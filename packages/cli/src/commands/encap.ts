@@ -20,7 +20,11 @@ export function register(program: Command): void {
     .option('--dst <address>', 'the outer destination, likewise (default: 192.0.2.2)')
     .option('--instance <n>', 'the instance ID, VNI or group', wholeNumber(0, MAX_INSTANCE), 0)
     .option('--rco', 'leave inner TCP and UDP checksums to the receiver (Remote Checksum Offload)')
-    .option('--mtu <bytes>', 'the longest outer IP packet (default: 65535)', wholeNumber(MTU.least, MTU.most))
+    .option(
+      '--mtu <bytes>',
+      'the longest outer IP packet (default: 65535)',
+      wholeNumber(MTU.least, MTU.most, 'bytes'),
+    )
     .addOption(payload.choices(['ethernet', 'ip']))
     .addOption(linkOption('the link type to write').default('raw'))
     .action(async (input, output, options) => {

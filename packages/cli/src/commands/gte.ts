@@ -64,13 +64,13 @@ export function register(program: Command): void {
       .option(
         '--idle <seconds>',
         'close a connection that is silent for so long; 0 never does',
-        wholeNumber(0, 86_400),
+        wholeNumber(0, 86_400, 'seconds'),
         300,
       )
       .option(
         '--stall <seconds>',
         'close one whose peer is stuck in a message or will not read',
-        wholeNumber(0, 86_400),
+        wholeNumber(0, 86_400, 'seconds'),
         30,
       );
   }

@@ -1,19 +1,15 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import type { LigOptions } from '../lig/run.ts';
-import { wholeNumber } from '../options.ts';
+import { positiveNumber, wholeNumber } from '../options.ts';
 
 const LONGEST_TIMEOUT_SECONDS = 3600;
 
-function seconds(text: string): number {
-  const value = Number(text);
-  if (value > 0 && value <= LONGEST_TIMEOUT_SECONDS) return value;
-  throw new InvalidArgumentError(`It must be a number of seconds above 0, up to ${LONGEST_TIMEOUT_SECONDS}.`);
-}
+const seconds = positiveNumber('seconds', LONGEST_TIMEOUT_SECONDS);
 
 export function register(program: Command): void {
   program
     .command('lig')
-    .description('Ask a map-server where an EID is')
+    .description('ask a map-server where an EID is')
     .argument('<eid>', 'an IPv4, IPv6 or MAC address, or a prefix')
     .requiredOption('-m, --map-server <address>', 'ADDR, ADDR:PORT or [IPv6]:PORT; the usual port is 4342')
     .option('-i, --instance <n>', 'the instance ID', wholeNumber(0, 0xffffffff), 0)

@@ -28,7 +28,7 @@ export function register(program: Command): void {
     .option(
       '--mtu <bytes>',
       "the device's MTU (default: what fits the underlay)",
-      wholeNumber(MTU.least, MTU.most),
+      wholeNumber(MTU.least, MTU.most, 'bytes'),
     )
     .option('--no-offload', "use none of the kernel's checksum and segmentation offloads")
     .option('--port <number>', 'HTTP port for health and metrics', portNumber, DEFAULT_PORT)

@@ -1,10 +1,12 @@
 import { type Command, Option } from 'commander';
-import { consoleUrlOption, positiveNumber } from '../client/options.ts';
+import { consoleUrlOption } from '../client/options.ts';
 import type { SendOptions } from '../client/send.ts';
-import { wholeNumber } from '../options.ts';
+import { positiveNumber, wholeNumber } from '../options.ts';
 
-const rateOrMax = (text: string): number | 'max' => (text === 'max' ? text : positiveNumber(text));
-const sizeOrImix = (text: string): number | 'imix' => (text === 'imix' ? text : wholeNumber(0, 0xffff)(text));
+const rateOrMax = (text: string): number | 'max' =>
+  /^max$/i.test(text) ? 'max' : positiveNumber('packetRate')(text);
+const sizeOrImix = (text: string): number | 'imix' =>
+  /^imix$/i.test(text) ? 'imix' : wholeNumber(0, 0xffff, 'bytes')(text);
 
 export function register(program: Command): void {
   program
@@ -18,13 +20,19 @@ export function register(program: Command): void {
     )
     .option('--size <bytes>', 'their payload; a flow also takes "imix"', sizeOrImix)
     .addOption(new Option('--family <version>', 'their IP version').choices(['4', '6']))
-    .option('--hex <digits>', 'send these bytes instead; - reads the digits from standard input')
+    .option('--hex <digits>', 'send these bytes instead: hex, a dump or a C array; - reads standard input')
     .addOption(
-      new Option('--link <type>', 'what --hex starts with (default: ip)').choices(['ip', 'ethernet', 'nsh']),
+      new Option('--link <type>', 'what --hex starts with (default: told from the bytes)').choices([
+        'ip',
+        'ethernet',
+        'nsh',
+      ]),
     )
     .addOption(flowOption('--rate <packets>', 'packets a second, or "max"').argParser(rateOrMax))
     .addOption(
-      flowOption('--duration <seconds>', 'how long the flow runs (default: 10)').argParser(positiveNumber),
+      flowOption('--duration <seconds>', 'how long the flow runs (default: 10)').argParser(
+        positiveNumber('seconds'),
+      ),
     )
     .addOption(flowOption('--flows <count>', 'pairs of ports that take turns').argParser(wholeNumber(1, 1e6)))
     .option('--json', 'print the answer as JSON')
