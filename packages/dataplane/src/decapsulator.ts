@@ -14,7 +14,7 @@ import type { Plane } from './planes/plane.ts';
 import { capabilitiesOf, PLANES, planesOn } from './planes/table.ts';
 import { unframe } from './rules/framing.ts';
 import { applyEcn, applyTtl } from './rules/markings.ts';
-import { readOuter, verifyOuter } from './rules/outer-receive.ts';
+import { lacksChecksum, readOuter, verifyOuter } from './rules/outer-receive.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
 
 export interface DecapsulatorOptions {
@@ -91,12 +91,12 @@ export class Decapsulator {
     }
   }
 
-  /** As `decapsulate`, for what a UDP socket gave: the kernel has verified and removed the outer headers. */
-  decapsulateDatagram(packet: Packet, outer: Outer, out: Batch): void {
+  /** As `decapsulate`, for what a UDP socket gave: the kernel has removed the outer headers and verified any checksum. */
+  decapsulateDatagram(packet: Packet, outer: Outer, out: Batch, hasChecksum = true): void {
     outer.protocol = Protocol.udp;
     this.#begin(outer);
     this.#candidates = this.#findCandidates();
-    this.arrival.hasChecksum = true;
+    this.arrival.hasChecksum = hasChecksum;
     packet.checksum = 'none';
     this.#open(packet, out);
   }
@@ -162,6 +162,8 @@ export class Decapsulator {
     this.arrival.plane = plane;
     if (!plane) out.judge(packet.id, 'not-a-tunnel');
     else if (!this.#accepts(plane)) out.judge(packet.id, 'plane-not-offered');
+    else if (lacksChecksum(this.arrival) && this.arrival.refuses('zero-checksum'))
+      out.judge(packet.id, 'zero-checksum');
     else this.#unwrap(packet, plane, out);
   }
 

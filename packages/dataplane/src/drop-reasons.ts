@@ -28,7 +28,8 @@ export const DROP_REASONS = {
   'outer-fragment': 'The outer packet is a fragment. Senders set DF, so there is no outer reassembly.',
   'bad-ip-checksum': 'The outer IPv4 header checksum is wrong.',
   'bad-outer-checksum': 'The outer UDP, TCP or GRE checksum is wrong.',
-  'zero-checksum': 'The outer checksum is absent where it is mandatory: IPv6, compact LISP, or RCO.',
+  'zero-checksum':
+    'The outer checksum is absent where it is mandatory: IPv6 except for plain LISP, compact LISP, or RCO.',
   'wrong-locator': 'The outer destination is not a locator of the site.',
   'not-a-tunnel': 'No plane uses the outer protocol and port.',
   'plane-not-offered': 'The site does not accept this plane.',
@@ -47,6 +48,8 @@ export const DROP_REASONS = {
   'malformed-inner': 'The payload is not what the tunnel header says, or its lengths disagree.',
   'wrong-instance': 'The packet belongs to another instance.',
   'wrong-eid': 'The inner destination is not an EID of the site.',
+  'wrong-source':
+    'The site has checkSource, and the packet did not come from a locator of the site that owns its source.',
   'ecn-not-capable': 'The outer header is marked as congested, and the inner packet does not use ECN.',
   'no-host': 'A program sent the packet to an address at which no program is attached.',
 

@@ -168,8 +168,13 @@ describe('the outer packet', () => {
   const inner = ipv4(tcp());
   const verdicts = (wire, receiver = {}) => path('lisp', { receiver }).receive(wire).verdicts;
 
-  test('may have a zero checksum over IPv4, but over IPv6 only from a configured peer', () => {
-    const zero = (family, ip = {}) => inUdp(4341, PLAIN_LISP, inner, { family, checksum: 0, ...ip });
+  test('may have a zero checksum over IPv6 if it is plain LISP', () => {
+    expect(verdicts(inUdp(4341, PLAIN_LISP, inner, { family: 6, checksum: 0 }))).toEqual([]);
+  });
+
+  test('may have a zero checksum over IPv4, but as LISP-GPE over IPv6 only from a configured peer', () => {
+    const zero = (family, ip = {}) => inUdp(4341, '04000001 00000000', inner, { family, checksum: 0, ...ip });
+    const verdicts = (wire, receiver = {}) => path('lisp-gpe', { receiver }).receive(wire).verdicts;
     const configured = { zeroChecksumPeers: [LOCATORS[6][0]] };
     expect(verdicts(zero(4))).toEqual([]);
     expect(verdicts(zero(6))).toEqual(['zero-checksum']);

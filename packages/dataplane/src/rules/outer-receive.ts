@@ -52,8 +52,7 @@ export function verifyOuter(packet: Packet, ip: IpLayout, arrival: Arrival): Dro
   }
   const found = view.getUint16(ip.transport + transport.checksumOffset(ip.protocol));
   arrival.hasChecksum = found !== 0 || ip.protocol === Protocol.tcp;
-  if (!arrival.hasChecksum)
-    return allowsZeroChecksum(arrival) || !arrival.refuses('zero-checksum') ? undefined : 'zero-checksum';
+  if (!arrival.hasChecksum) return undefined;
 
   const pseudoHeader = pseudoHeaderSum(addressSum(packet, ip, meter), ip.protocol, packet.length);
   // A capture taken before offload holds the seed, and says nothing against the bytes.
@@ -73,7 +72,11 @@ function verifySum(packet: Packet, pseudoHeader: number, arrival: Arrival): Drop
   return undefined;
 }
 
-/** Over IPv6, only from a configured peer (LISP-GPE, section 4.3.1). */
-function allowsZeroChecksum({ outer, site }: Arrival): boolean {
-  return outer.version === 4 || outer.isFrom(site.zeroChecksumPeers);
+/**
+ * Over IPv6, a UDP checksum may be zero only on plain LISP (RFC 9300, section 5.3), or from a configured peer
+ * (LISP-GPE, section 4.3.1).
+ */
+export function lacksChecksum({ hasChecksum, outer, plane, site }: Arrival): boolean {
+  if (hasChecksum || outer.version === 4 || outer.protocol !== Protocol.udp) return false;
+  return plane?.name !== 'lisp' && !outer.isFrom(site.zeroChecksumPeers);
 }
