@@ -10,6 +10,7 @@ interface Koffi {
   load(path: null): { func(declaration: string): (...values: Argument[]) => number };
   address(memory: Uint8Array): bigint;
   errno(): number;
+  /** Undocumented, which is why koffi's version is pinned. */
   node: { poll(fd: number, events: { readable: true }, callback: (status: number) => void): Watch };
 }
 
@@ -55,6 +56,7 @@ export const libc = {
   recvmmsg: library.func(
     'int recvmmsg(int fd, uintptr_t messages, uint32_t count, int flags, uintptr_t wait)',
   ),
+  poll: library.func('int poll(void *fds, unsigned long count, int wait)'),
   socketpair: library.func('int socketpair(int family, int type, int protocol, void *fds)'),
   fcntl: library.func('int fcntl(int fd, int command, int argument)'),
   signal: library.func('uintptr_t signal(int number, uintptr_t handler)'),

@@ -3,18 +3,41 @@
 import { readSync, writeSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Address, Prefix } from '@underpass/codecs';
+import { errno, libc } from './libc.ts';
+import { NativeMemory } from './native-memory.ts';
 import { Socket } from './socket.ts';
 import { Family, familyOf, versionOf } from './socket-address.ts';
 
 /** struct nlmsghdr. */
 const Header = { length: 0, type: 4, flags: 6, size: 16 } as const;
-const Type = { error: 2, setLink: 19, newAddress: 20, newRoute: 24, getRoute: 26 } as const;
+const Type = {
+  error: 2,
+  newLink: 16,
+  getLink: 18,
+  setLink: 19,
+  newAddress: 20,
+  removeAddress: 21,
+  newRoute: 24,
+  removeRoute: 25,
+  getRoute: 26,
+} as const;
 const Flag = { request: 0x1, acknowledge: 0x4, exclusive: 0x200, create: 0x400 } as const;
 
 /** struct ifinfomsg, and its attributes. */
 const Link = { index: 4, flags: 8, change: 12, size: 16 } as const;
-const LinkAttribute = { mtu: 4, queueLength: 13, families: 26, maxSegments: 40 } as const;
+const LinkAttribute = {
+  address: 1,
+  mtu: 4,
+  queueLength: 13,
+  statistics: 23,
+  families: 26,
+  maxSegments: 40,
+} as const;
 const LINK_UP = 1;
+/** Where struct rtnl_link_stats64 has tx_dropped. */
+const TRANSMIT_DROPS = 56;
+/** RTMGRP_LINK and RTMGRP_IPV4_IFADDR. */
+const DEVICE_GROUPS = 0x1 | 0x10;
 /** Its index in every namespace. */
 const LOOPBACK_DEVICE = 1;
 const ADDRESS_GENERATION = { attribute: 8, none: 1 } as const;
@@ -32,6 +55,8 @@ const ROUTE_KINDS = {
   unicast: { table: 254, scope: 253, type: 1 },
   local: { table: 255, scope: 254, type: 2 },
 } as const;
+
+export type RouteKind = keyof typeof ROUTE_KINDS;
 
 const ATTRIBUTE_HEADER_LENGTH = 4;
 const LONGEST_ANSWER = 8192;
@@ -71,12 +96,77 @@ function change(type: number, flags: number, parts: readonly Buffer[]): number {
     : constants.errno.EPROTO;
 }
 
-function setLink(device: number, flags: number, attributes: readonly Buffer[]): number {
+/** The value of the first such attribute from `start` on. */
+function findAttribute(answer: Buffer, start: number, type: number): Buffer | undefined {
+  for (let at = start; at < answer.length; at += align(answer.readUInt16LE(at))) {
+    if (answer.readUInt16LE(at + 2) === type)
+      return answer.subarray(at + ATTRIBUTE_HEADER_LENGTH, at + answer.readUInt16LE(at));
+  }
+  return undefined;
+}
+
+function linkMessage(device: number, flags: number): Buffer {
   const link = Buffer.alloc(Link.size);
   link.writeInt32LE(device, Link.index);
   link.writeUInt32LE(flags, Link.flags);
   link.writeUInt32LE(flags, Link.change);
-  return change(Type.setLink, 0, [link, ...attributes]);
+  return link;
+}
+
+function setLink(device: number, flags: number, attributes: readonly Buffer[]): number {
+  return change(Type.setLink, 0, [linkMessage(device, flags), ...attributes]);
+}
+
+export interface LinkState {
+  readonly up: boolean;
+  readonly mtu: number;
+  /** Packets that the kernel could not queue on the device. */
+  readonly transmitDrops: number;
+}
+
+/** Undefined if this namespace has no such device. */
+export function readLink(device: number): LinkState | undefined {
+  const answer = ask(Type.getLink, 0, [linkMessage(device, 0)]);
+  if (answer.readUInt16LE(Header.type) !== Type.newLink) return undefined;
+  const find = (type: number): Buffer | undefined => findAttribute(answer, Header.size + Link.size, type);
+  return {
+    up: (answer.readUInt32LE(Header.size + Link.flags) & LINK_UP) !== 0,
+    mtu: find(LinkAttribute.mtu)?.readUInt32LE() ?? 0,
+    transmitDrops: Number(find(LinkAttribute.statistics)?.readBigUInt64LE(TRANSMIT_DROPS) ?? 0),
+  };
+}
+
+/** Hears when a device, or one of its IPv4 addresses, changes. Either can take its routes away. */
+export class DeviceNews {
+  readonly #device: number;
+  readonly #socket = Socket.routing(DEVICE_GROUPS);
+  /** Both kinds of message name the device in the same place, and the rest may be cut off. */
+  readonly #message = new NativeMemory(Header.size + DeviceAddress.size);
+
+  constructor(device: number) {
+    this.#device = device;
+  }
+
+  /** Whether there has been any since the last call. */
+  take(): boolean {
+    const message = this.#message;
+    let hasNews = false;
+    while (libc.read(this.#socket.fd, message.address, message.bytes.length) > 0)
+      hasNews ||= message.getInt(Header.size + Link.index) === this.#device;
+    return hasNews || errno() === constants.errno.ENOBUFS;
+  }
+
+  close(): void {
+    this.#socket.close();
+  }
+}
+
+export function setMtu(device: number, mtu: number): number {
+  return setLink(device, 0, [attribute(LinkAttribute.mtu, mtu)]);
+}
+
+export function setMacAddress(device: number, address: Address): number {
+  return setLink(device, 0, [attribute(LinkAttribute.address, address)]);
 }
 
 export function bringUp(device: number, mtu: number, queueLength: number): number {
@@ -98,15 +188,22 @@ export function omitLinkLocalAddress(device: number): number {
   return setLink(device, 0, [attribute(LinkAttribute.families, attribute(Family.ipv6, mode))]);
 }
 
-/** `length` is that of the subnet. The address can be used at once. */
-export function addAddress({ address, length }: Prefix, device: number): number {
+function addressMessage({ address, length }: Prefix, device: number): Buffer[] {
   const message = Buffer.alloc(DeviceAddress.size);
   message[DeviceAddress.family] = familyOf(versionOf(address));
   message[DeviceAddress.prefixLength] = length;
   message[DeviceAddress.flags] = NO_DUPLICATE_DETECTION;
   message.writeInt32LE(device, DeviceAddress.index);
-  const parts = [message, attribute(LOCAL_ADDRESS_ATTRIBUTE, address)];
-  return change(Type.newAddress, Flag.create | Flag.exclusive, parts);
+  return [message, attribute(LOCAL_ADDRESS_ATTRIBUTE, address)];
+}
+
+/** Its length is that of the subnet. It can be used at once. */
+export function addAddress(address: Prefix, device: number): number {
+  return change(Type.newAddress, Flag.create | Flag.exclusive, addressMessage(address, device));
+}
+
+export function removeAddress(address: Prefix, device: number): number {
+  return change(Type.removeAddress, 0, addressMessage(address, device));
 }
 
 function routeMessage({ address, length }: Prefix): [Buffer, Buffer] {
@@ -116,25 +213,28 @@ function routeMessage({ address, length }: Prefix): [Buffer, Buffer] {
   return [route, attribute(RouteAttribute.destination, address)];
 }
 
-/** A `local` route makes every address of the prefix this host's own. Either kind goes with its device. */
-export function addRoute(kind: keyof typeof ROUTE_KINDS, prefix: Prefix, device: number): number {
+function deviceRoute(kind: RouteKind, prefix: Prefix, device: number): Buffer[] {
   const [route, destination] = routeMessage(prefix);
   route[Route.table] = ROUTE_KINDS[kind].table;
   route[Route.protocol] = STATIC_PROTOCOL;
   route[Route.scope] = ROUTE_KINDS[kind].scope;
   route[Route.type] = ROUTE_KINDS[kind].type;
-  const parts = [route, destination, attribute(RouteAttribute.device, device)];
-  return change(Type.newRoute, Flag.create | Flag.exclusive, parts);
+  return [route, destination, attribute(RouteAttribute.device, device)];
+}
+
+/** A `local` route makes every address of the prefix this host's own. Either kind goes with its device. */
+export function addRoute(kind: RouteKind, prefix: Prefix, device: number): number {
+  return change(Type.newRoute, Flag.create | Flag.exclusive, deviceRoute(kind, prefix, device));
+}
+
+/** Only a route such as `addRoute` makes. */
+export function removeRoute(kind: RouteKind, prefix: Prefix, device: number): number {
+  return change(Type.removeRoute, 0, deviceRoute(kind, prefix, device));
 }
 
 /** The device by which a packet to the address would leave, if it has a route. */
 export function deviceTowards(address: Address): number | undefined {
   const answer = ask(Type.getRoute, 0, routeMessage({ address, length: address.length * 8 }));
   if (answer.readUInt16LE(Header.type) !== Type.newRoute) return undefined;
-  for (let at = Header.size + Route.size; at < answer.length; at += align(answer.readUInt16LE(at))) {
-    if (answer.readUInt16LE(at + 2) === RouteAttribute.device) {
-      return answer.readUInt32LE(at + ATTRIBUTE_HEADER_LENGTH);
-    }
-  }
-  return undefined;
+  return findAttribute(answer, Header.size + Route.size, RouteAttribute.device)?.readUInt32LE();
 }

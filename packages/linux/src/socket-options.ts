@@ -18,8 +18,11 @@ export const Generic = {
   reuseAddress: socket(2),
   sendBuffer: socket(7),
   receiveBuffer: socket(8),
+  reusePort: socket(15),
+  filter: socket(26),
   forceSendBuffer: socket(32),
   forceReceiveBuffer: socket(33),
+  reusePortFilter: socket(51),
   memoryInfo: socket(55),
 } as const;
 
@@ -30,6 +33,7 @@ const Ipv4 = {
   ttl: ipv4(2),
   packetInfo: ipv4(8),
   mtuDiscovery: ipv4(10),
+  receiveErrors: ipv4(11),
   receiveTtl: ipv4(12),
   receiveTrafficClass: ipv4(13),
   mtu: ipv4(14),
@@ -40,6 +44,7 @@ export const Ipv6 = {
   ttl: ipv6(52),
   packetInfo: ipv6(50),
   mtuDiscovery: ipv6(23),
+  receiveErrors: ipv6(25),
   receiveTtl: ipv6(51),
   receiveTrafficClass: ipv6(66),
   mtu: ipv6(24),
@@ -50,6 +55,8 @@ export const Ipv6 = {
 
 /** For `mtuDiscovery`: never fragment, and refuse what exceeds the path's MTU. */
 export const ALWAYS_DISCOVER = 2;
+/** For `mtuDiscovery`: fragment what exceeds it. */
+export const NEVER_DISCOVER = 0;
 
 export function ipOptions(version: number): typeof Ipv4 | typeof Ipv6 {
   return version === 4 ? Ipv4 : Ipv6;

@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { type Address, formatAddress } from '@underpass/codecs';
+import { PROGRAM_HEADER_LENGTH, type Program } from './filters.ts';
 import { errno, libc, SystemError } from './libc.ts';
 import { Family, familyOf, PORT_FIELD, SOCKET_ADDRESS_LENGTH, socketAddress } from './socket-address.ts';
 import { Generic, Ipv6, type SocketOption } from './socket-options.ts';
@@ -38,8 +39,14 @@ export class Socket {
     return new Socket(familyOf(version), Type.raw, protocol);
   }
 
-  static routing(): Socket {
-    return new Socket(Family.netlink, Type.raw, NETLINK_ROUTE);
+  /** It hears the kernel's news of the RTMGRP `groups`. */
+  static routing(groups = 0): Socket {
+    const socket = new Socket(Family.netlink, Type.raw, NETLINK_ROUTE);
+    // struct sockaddr_nl.
+    const name = new Uint8Array(Int32Array.of(Family.netlink, 0, groups).buffer);
+    if (groups !== 0 && libc.bind(socket.fd, name, name.length) < 0)
+      throw new SystemError("subscribe to the kernel's news of devices", errno());
+    return socket;
   }
 
   /** Returns false if the kernel lacks or refuses the option. */
@@ -50,6 +57,12 @@ export class Socket {
   set(option: SocketOption, value: number): void {
     if (this.trySet(option, value)) return;
     throw new SystemError(`set socket option ${option.name} of level ${option.level}`, errno());
+  }
+
+  /** Attaches a classic BPF program, as `Generic.filter` or `Generic.reusePortFilter`. */
+  attach({ level, name }: SocketOption, program: Program): void {
+    if (libc.setsockopt(this.fd, level, name, program.bytes, PROGRAM_HEADER_LENGTH) < 0)
+      throw new SystemError('attach a socket filter', errno());
   }
 
   /** The `index`th integer of the option's value. */

@@ -1,0 +1,60 @@
+// Classic BPF programs for sockets (socket(7), and the kernel's networking/filter.rst).
+
+import { ipv6, Protocol, udp } from '@underpass/codecs/wire';
+import { NativeMemory } from './native-memory.ts';
+
+/** struct sock_fprog, and straight after it the instructions to which it points. */
+export type Program = NativeMemory;
+export const PROGRAM_HEADER_LENGTH = 16;
+const INSTRUCTIONS_POINTER = 8;
+
+/** struct sock_filter. A jump skips so many instructions. */
+type Instruction = readonly [code: number, operand: number, ifTrue?: number, ifFalse?: number];
+const Field = { code: 0, ifTrue: 2, ifFalse: 3, operand: 4, size: 8 } as const;
+
+const Code = {
+  loadByte: 0x30,
+  loadHalf: 0x28,
+  loadHalfAtX: 0x48,
+  loadIpv4HeaderLengthToX: 0xb1,
+  jumpIfEqual: 0x15,
+  return: 0x06,
+} as const;
+/** SKF_NET_OFF: an offset from here counts from the IP header. */
+const NETWORK = -0x100000;
+
+function assemble(instructions: readonly Instruction[]): Program {
+  const program = new NativeMemory(PROGRAM_HEADER_LENGTH + instructions.length * Field.size);
+  program.setInt(0, instructions.length);
+  program.setPointer(INSTRUCTIONS_POINTER, program.address + PROGRAM_HEADER_LENGTH);
+  for (const [index, [code, operand, ifTrue = 0, ifFalse = 0]] of instructions.entries()) {
+    const at = PROGRAM_HEADER_LENGTH + index * Field.size;
+    program.view.setUint16(at + Field.code, code, true);
+    program.view.setUint8(at + Field.ifTrue, ifTrue);
+    program.view.setUint8(at + Field.ifFalse, ifFalse);
+    program.setInt(at + Field.operand, operand);
+  }
+  return program;
+}
+
+/** For a socket that only sends. ICMP errors still reach it. */
+export const REFUSE_ALL: Program = assemble([[Code.return, 0]]);
+
+/**
+ * For two UDP sockets that share a port: the first gets the datagrams that have a checksum, and the second
+ * those that have none. Behind an IPv6 extension header all go to the first, where the kernel requires one.
+ */
+export function byUdpChecksum(version: number): Program {
+  const loadChecksum: Instruction[] =
+    version === 4
+      ? [
+          [Code.loadIpv4HeaderLengthToX, NETWORK],
+          [Code.loadHalfAtX, NETWORK + udp.Field.checksum],
+        ]
+      : [
+          [Code.loadByte, NETWORK + ipv6.Field.nextHeader],
+          [Code.jumpIfEqual, Protocol.udp, 0, 2],
+          [Code.loadHalf, NETWORK + ipv6.HEADER_LENGTH + udp.Field.checksum],
+        ];
+  return assemble([...loadChecksum, [Code.jumpIfEqual, 0, 1, 0], [Code.return, 0], [Code.return, 1]]);
+}
