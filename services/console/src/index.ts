@@ -5,6 +5,7 @@ import { setUpApi } from './routes/api.ts';
 import { addCaptureRoute } from './routes/capture.ts';
 import { addExperimentRoutes } from './routes/experiments.ts';
 import { addFlowRoutes } from './routes/flows.ts';
+import { addHostRoutes } from './routes/hosts.ts';
 import { addMappingRoutes } from './routes/mappings.ts';
 import { addPacketRoutes } from './routes/packets.ts';
 import { addPathRoutes } from './routes/paths.ts';
@@ -30,6 +31,7 @@ export const start: StartService = async (context) => {
   addPacketRoutes(api, traffic);
   await addReplayRoutes(api, traffic, replays);
   addFlowRoutes(api, flows);
+  addHostRoutes(api, traffic, context.log);
   addTopologyRoutes(api, context);
   addCaptureRoute(api, context);
   addPathRoutes(api, traffic);

@@ -2,6 +2,7 @@
 
 export type { ProblemDocument } from './fields.ts';
 export type { FlowReport, FlowRequestBody } from './flows.ts';
+export type { HostList, HostReport } from './hosts.ts';
 export type { MappingList } from './mappings.ts';
 export type { Journey, JourneyHop, PacketRequest } from './packets.ts';
 export type { ReplayReport } from './replays.ts';

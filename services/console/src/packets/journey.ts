@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Batch, DROP_REASONS, type PlaneName } from '@underpass/dataplane';
+import { Batch, DROP_REASONS, type Packet, type PlaneName } from '@underpass/dataplane';
 import {
   type BytesSummed,
   type Frame,
@@ -11,7 +11,8 @@ import {
 import { dissect } from '@underpass/inspect';
 import type { Journey, JourneyHop, PacketRequest } from '../api/packets.ts';
 import { toMicrosecond } from '../traffic/latency.ts';
-import { Sender } from '../traffic/sender.ts';
+import type { Route } from '../traffic/route.ts';
+import { Sender, type SendOptions } from '../traffic/sender.ts';
 import type { Outcome } from '../traffic/ticket.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import { packetFor } from './input.ts';
@@ -54,12 +55,7 @@ function deliveredPieces({ message }: Outcome): string[] {
   return pieces;
 }
 
-function describeJourney(
-  request: PacketRequest,
-  offer: Hop,
-  outcome: Outcome,
-  offered: readonly PlaneName[],
-): Journey {
+function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: readonly PlaneName[]): Journey {
   const envelope = outcome.message?.envelope;
   const hops = [offer, ...(envelope?.trace?.hops ?? [])];
   const [reason] = outcome.drops;
@@ -68,8 +64,8 @@ function describeJourney(
     outcome: reason === undefined ? 'delivered' : 'dropped',
     reason,
     explanation: reason && DROP_REASONS[reason],
-    from: request.from,
-    to: envelope?.to || request.to,
+    from: route.from,
+    to: envelope?.to || route.to,
     plane: envelope?.plane,
     negotiation: envelope?.trace?.negotiation ?? { offered, accepted: [] },
     sent: offer.packet?.hex ?? '',
@@ -82,19 +78,22 @@ function describeJourney(
   };
 }
 
-/** Sends one packet with a trace, and waits for its outcome. */
-export async function sendPacket(traffic: Traffic, request: PacketRequest): Promise<Journey> {
-  const sender = new Sender(traffic, traffic.route(request), { recordWire: true, trace: true });
-  while (!sender.hasRoom()) await sender.news();
-
-  const packet = packetFor(traffic, request);
+/** Sends a classified packet alone, with a trace. It has left the arena when this returns. */
+export async function tracePacket(
+  traffic: Traffic,
+  sender: Sender,
+  packet: Packet,
+  onArrival: SendOptions['onArrival'],
+): Promise<Journey> {
+  const { route } = sender;
+  const offered = traffic.topology.sites.get(route.from)?.planes ?? [];
   const note =
     packet.checksum === 'partial'
       ? 'The checksum field holds only its seed, as a host stack hands it down.'
       : 'The packet keeps the checksums that it has.';
   const offer = {
     service: 'console',
-    site: request.from,
+    site: route.from,
     step: 'send',
     notes: [note],
     count: 1,
@@ -102,7 +101,18 @@ export async function sendPacket(traffic: Traffic, request: PacketRequest): Prom
   };
   const batch = new Batch();
   batch.add(packet);
-  const partition = (packet.flowHash >>> 0) % sender.partitions;
-  const outcome = await new Promise<Outcome>((resolve) => sender.send(batch, partition, resolve));
-  return describeJourney(request, offer, outcome, traffic.topology.site(request.from).planes);
+  const options = { recordWire: true, trace: true, onArrival };
+  const outcome = await new Promise<Outcome>((resolve) =>
+    sender.send(batch, sender.partitionOf(packet), resolve, options),
+  );
+  return describeJourney(route, offer, outcome, offered);
+}
+
+/** The packet counts as delivered once it reaches the site. A program that has its address gets it too. */
+export async function sendPacket(traffic: Traffic, request: PacketRequest): Promise<Journey> {
+  const sender = new Sender(traffic, traffic.route(request));
+  while (!sender.hasRoom()) await sender.news();
+  return tracePacket(traffic, sender, packetFor(traffic, request), (message) =>
+    traffic.hosts.deliver(message),
+  );
 }

@@ -49,7 +49,7 @@ export class Replay {
   constructor(traffic: Traffic, route: Route, newResult: () => StoredCapture) {
     this.#traffic = traffic;
     this.#route = route;
-    this.#sender = new Sender(traffic, route, { recordWire: true });
+    this.#sender = new Sender(traffic, route);
     this.results = { wire: newResult(), delivered: newResult() };
   }
 
@@ -125,7 +125,7 @@ export class Replay {
       adopter.adopt(packet);
       bytes += PACKET_HEADER_SIZE + packet.length;
 
-      const partition = (packet.flowHash >>> 0) % this.#sender.partitions;
+      const partition = this.#sender.partitionOf(packet);
       const lane = lanes.get(partition) ?? { batch: new Batch(), origins: [] };
       lanes.set(partition, lane);
       lane.batch.add(packet);
@@ -134,7 +134,7 @@ export class Replay {
     }
     this.#read += next - first;
     for (const [partition, { batch, origins }] of lanes) {
-      this.#sender.send(batch, partition, (outcome) => this.#store(outcome, origins));
+      this.#sender.send(batch, partition, (outcome) => this.#store(outcome, origins), { recordWire: true });
     }
     return next;
   }

@@ -1,4 +1,4 @@
-import { PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
+import { type DropReason, PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
 import type { Labels, Metrics } from '@underpass/service-kit';
 import { Histogram } from 'prom-client';
 import { LatencyHistogram } from './latency.ts';
@@ -94,6 +94,11 @@ export class TrafficCounters {
     this.total.refused(packets);
     this.#metrics.drops.add(from, 'queue-full', packets);
     this.#countedPath(from, to)?.addDropped(packets);
+  }
+
+  /** For a drop that the console itself decides, as the services count their own. */
+  droppedAt(site: string, reason: DropReason): void {
+    this.#metrics.drops.add(site, reason);
   }
 
   settled(route: Route, outcome: Outcome): void {

@@ -1,4 +1,5 @@
-import type { Batch } from '@underpass/dataplane';
+import type { Batch, Packet } from '@underpass/dataplane';
+import type { Message } from '@underpass/fabric';
 import type { Route } from './route.ts';
 import { Tally } from './tally.ts';
 import { type Outcome, Ticket } from './ticket.ts';
@@ -13,33 +14,39 @@ const DELAYED_WINDOW = 8 * WINDOW;
 /** After this long with no news, the window opens again, so that traffic resumes soon after a fault. */
 const SILENCE_MS = 1000;
 
-export interface SenderOptions {
+export interface SendOptions {
+  /** Sees each message before the packets are settled, and may add verdicts to it. */
+  readonly onArrival?: ((message: Message) => void) | undefined;
   readonly recordWire?: boolean;
   readonly trace?: boolean;
 }
 
-/** One packet, replay or flow. It has a window of its own, so a stalled one leaves room for the others. */
+/** One packet, replay, flow or host. It has a window of its own, so a stalled one leaves room for the others. */
 export class Sender {
-  readonly tally = new Tally();
+  readonly tally: Tally;
   /** Fixed for the sender's life, or a flow could change partition and lose its order. */
   readonly partitions: number;
+  readonly route: Route;
   readonly #traffic: Traffic;
-  readonly #route: Route;
-  readonly #options: SenderOptions;
   readonly #inWindow = new Set<Ticket>();
   #windowUsed = 0;
   #lastNewsMs = 0;
 
-  constructor(traffic: Traffic, route: Route, options: SenderOptions = {}) {
+  constructor(traffic: Traffic, route: Route, tally = new Tally()) {
     this.#traffic = traffic;
-    this.#route = route;
-    this.#options = options;
+    this.route = route;
+    this.tally = tally;
     this.partitions = traffic.partitions.count;
+  }
+
+  /** For a classified packet. */
+  partitionOf({ flowHash }: Packet): number {
+    return (flowHash >>> 0) % this.partitions;
   }
 
   hasRoom(): boolean {
     const { ledger } = this.#traffic;
-    const delayMs = this.#traffic.delayOn(this.#route);
+    const delayMs = this.#traffic.delayOn(this.route);
     if (ledger.clockMs - this.#lastNewsMs > SILENCE_MS + delayMs) {
       this.#inWindow.clear();
       this.#windowUsed = 0;
@@ -58,11 +65,16 @@ export class Sender {
   }
 
   /** Each packet's id becomes its place in `batch`, which is free for reuse on return. */
-  send(batch: Batch, partition: number, onOutcome: (outcome: Outcome) => void): void {
+  send(
+    batch: Batch,
+    partition: number,
+    onOutcome: (outcome: Outcome) => void,
+    options: SendOptions = {},
+  ): void {
     const { ledger, counters } = this.#traffic;
-    const { from, to, directed, plane } = this.#route;
-    const { recordWire, trace } = this.#options;
-    const ticket = new Ticket(batch);
+    const { from, to, directed, plane } = this.route;
+    const { recordWire, trace, onArrival } = options;
+    const ticket = new Ticket(batch, onArrival);
     if (this.#inWindow.size === 0) this.#lastNewsMs = ledger.clockMs;
     this.#inWindow.add(ticket);
     this.#windowUsed += ticket.cost;
@@ -73,7 +85,7 @@ export class Sender {
     ledger.send({ ...addressing, trace: trace ? { hops: [] } : undefined }, batch, {
       ticket,
       tally: this.tally,
-      delayMs: this.#traffic.delayOn(this.#route),
+      delayMs: this.#traffic.delayOn(this.route),
       onOutcome: (outcome) => {
         this.#settle(ticket, outcome);
         onOutcome(outcome);
@@ -84,13 +96,13 @@ export class Sender {
   /** Counts packets that were due while there was no room. */
   refuse(packets: number): void {
     this.tally.refused(packets);
-    this.#traffic.counters.refused(this.#route, packets);
+    this.#traffic.counters.refused(this.route, packets);
   }
 
   #settle(ticket: Ticket, outcome: Outcome): void {
     if (outcome.message) this.#lastNewsMs = this.#traffic.ledger.clockMs;
     if (ticket.unsettled === 0 && this.#inWindow.delete(ticket)) this.#windowUsed -= ticket.cost;
     this.tally.settled(outcome);
-    this.#traffic.counters.settled(this.#route, outcome);
+    this.#traffic.counters.settled(this.route, outcome);
   }
 }

@@ -33,9 +33,11 @@ export class Ticket {
   readonly #lengths: number[] = [];
   readonly #states: Uint8Array;
   readonly #sentAt = performance.now();
+  readonly #onArrival: ((message: Message) => void) | undefined;
 
   /** Numbers the packets of `batch`. */
-  constructor(batch: Batch) {
+  constructor(batch: Batch, onArrival?: (message: Message) => void) {
+    this.#onArrival = onArrival;
     let bytes = 0;
     for (let id = 0; id < batch.count; id++) {
       const packet = batch.at(id);
@@ -50,6 +52,7 @@ export class Ticket {
 
   /** A packet that lost any of its pieces is dropped, for the first reason given. */
   settle(message: Message): Outcome {
+    this.#onArrival?.(message);
     const { verdicts } = message.envelope;
     const drops: DropReason[] = [];
     const repeats = new Set<number>();

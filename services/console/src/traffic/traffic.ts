@@ -2,17 +2,19 @@ import { Arena } from '@underpass/dataplane';
 import { PartitionsInUse } from '@underpass/fabric';
 import { Problem, type ServiceContext } from '@underpass/service-kit';
 import type { Topology } from '@underpass/topology';
+import { HostTable } from '../hosts/host-table.ts';
 import { TrafficCounters } from './counters.ts';
 import { Ledger } from './ledger.ts';
 import { checkedRoute, type Route, type RouteRequest } from './route.ts';
 
-/** What packets, replays and flows share. */
+/** What packets, replays, flows and hosts share. */
 export class Traffic {
   /** Whoever uses it resets it first, and is done before the next `await`. */
   readonly arena = new Arena();
   readonly ledger: Ledger;
   readonly counters: TrafficCounters;
   readonly partitions: PartitionsInUse;
+  readonly hosts: HostTable;
   readonly #context: ServiceContext;
   #longestDelayMs = 0;
 
@@ -21,6 +23,7 @@ export class Traffic {
     this.ledger = new Ledger(context.fabric);
     this.counters = new TrafficCounters(context.metrics, this.ledger);
     this.partitions = new PartitionsInUse(context.fabric);
+    this.hosts = new HostTable(context);
     this.#noteDelays(context.topology.current);
     context.topology.onChange((next) => this.#noteDelays(next));
     context.onClose(() => this.ledger.close());
