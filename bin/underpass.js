@@ -1,5 +1,8 @@
 #!/usr/bin/env node
 import { existsSync } from 'node:fs';
+import { requireFitNode } from './node-version.js';
+
+requireFitNode();
 
 // A checkout runs its workspaces. An installed package has only the copy that scripts/package.js makes.
 const main = ['../packages/cli/dist/main.js', '../dist/cli/dist/main.js']

@@ -4,17 +4,10 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { requireFitNode } from '../bin/node-version.js';
 import { ROOT, readJson } from './workspaces.js';
 
-const OLDEST_NODE = [20, 19];
 const STANDARD_ERROR = 2;
-
-function checkNode() {
-  const [major, minor] = process.versions.node.split('.').map(Number);
-  if (major > OLDEST_NODE[0] || (major === OLDEST_NODE[0] && minor >= OLDEST_NODE[1])) return;
-  console.error(`Underpass needs Node ${OLDEST_NODE.join('.')} or newer, and this is ${process.version}`);
-  process.exit(2);
-}
 
 /** npm records what it installed in node_modules/.package-lock.json. */
 function isInstalled() {
@@ -41,7 +34,7 @@ function run(command, args, { quiet = false } = {}) {
   process.exit(result.status ?? 1);
 }
 
-checkNode();
+requireFitNode();
 if (!isInstalled()) {
   console.error('Installing dependencies...');
   // An outer npm's settings arrive through the environment, and these would install elsewhere or not at all.

@@ -32,6 +32,11 @@ export async function startBroker({ args = [] as string[], program = '' } = {}) 
       program = nextProgram;
       await launch();
     },
+    async restartEmpty() {
+      await kill();
+      rmSync(store, { recursive: true, force: true });
+      await launch();
+    },
     async stop() {
       await kill();
       rmSync(store, { recursive: true, force: true });

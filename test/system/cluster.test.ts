@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { Kvm } from '@nats-io/kv';
 import { readCompose, startComposeServices } from '@support/compose.ts';
 import { flowEnd, runFlow, SOUND, sumOf } from '@support/flows.ts';
 import { ROOT } from '@support/paths.ts';
@@ -45,6 +46,14 @@ const urls = () => NODES.map((name) => `tls://localhost:${ports[name].client}`);
 const flowWhen = (id, condition) =>
   until(async () => [await testbed.get(`/v1/flows/${id}`)].find(condition), `flow ${id}: ${condition}`);
 
+/** As a first run without --store-replicas does. */
+async function leaveSettingsOfOneReplica() {
+  const password = services['nats-1'].environment.UNDERPASS_NATS_PASSWORD;
+  const fabric = await connectFabric({ urls: urls(), user: 'underpass', password, caFile });
+  await until(() => new Kvm(fabric.nats).create('underpass-settings', { history: 1, replicas: 1 }));
+  await fabric.close();
+}
+
 beforeAll(async () => {
   cpSync(join(ROOT, 'deploy/cluster/make-secrets.sh'), join(folder, 'make-secrets.sh'));
   execFileSync(join(folder, 'make-secrets.sh'), { stdio: 'pipe' });
@@ -55,6 +64,7 @@ beforeAll(async () => {
   for (const name of NODES)
     ports[name] = { client: await freePort(), route: await freePort(), monitor: await freePort() };
   await Promise.all(NODES.map(startNode));
+  await leaveSettingsOfOneReplica();
   testbed = await startComposeServices(services, {
     UNDERPASS_NATS: urls().join(),
     UNDERPASS_NATS_CA: caFile,
@@ -83,7 +93,7 @@ test('the brokers need the password, and clients need to trust their certificate
   );
 });
 
-test('every broker holds a copy of each bucket', async () => {
+test('every broker holds a copy of each bucket, also of one that was made with a single copy', async () => {
   await expect
     .poll(() => Promise.all(NODES.map(async (name) => (await monitor(name, '/jsz')).streams)), {
       timeout: 20_000,

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { printable } from '@underpass/service-kit/printable';
 import { CommanderError } from 'commander';
 
 export const ExitStatus = {
@@ -15,7 +16,7 @@ export function reportFinding(): void {
 }
 
 export function warn(message: string): void {
-  process.stderr.write(`underpass: ${message}\n`);
+  process.stderr.write(`underpass: ${printable(message)}\n`);
 }
 
 const FILE_ERRORS: Readonly<Record<string, string>> = {

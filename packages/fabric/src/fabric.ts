@@ -45,7 +45,7 @@ export class Fabric {
     malformed: 0,
     /** Messages whose handler threw. */
     failed: 0,
-    /** Messages given up because the broker was away. */
+    /** Messages given up because the broker was away, or takes none so large. */
     unsent: 0,
     reconnects: 0,
   };
@@ -75,7 +75,7 @@ export class Fabric {
 
   /** The client keeps `bytes` until its next flush, so the caller must not reuse them. False if not sent. */
   publish(subject: string, bytes: Uint8Array): boolean {
-    if (!this.connected || this.nats.isDraining()) {
+    if (!this.connected || this.nats.isDraining() || bytes.length > this.maxPayload) {
       this.counters.unsent++;
       return false;
     }

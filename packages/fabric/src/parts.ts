@@ -42,7 +42,12 @@ interface Unfinished {
 
 class Joiner {
   readonly #unfinished = new Map<string, Unfinished>();
+  readonly #onGivenUp: () => void;
   #heldBytes = 0;
+
+  constructor(onGivenUp: () => void) {
+    this.#onGivenUp = onGivenUp;
+  }
 
   add(part: Buffer): Uint8Array | 'unfinished' | 'malformed' {
     if (part.length <= PART_HEADER_SIZE) return 'malformed';
@@ -69,6 +74,7 @@ class Joiner {
     for (const oldest of this.#unfinished.keys()) {
       if (this.#heldBytes + total <= MAX_UNFINISHED_BYTES) break;
       this.#forget(oldest);
+      this.#onGivenUp();
     }
     this.#unfinished.set(id, { bytes: new Uint8Array(total), filled: 0 });
     this.#heldBytes += total;
@@ -86,7 +92,7 @@ export function subscribeLarge(
   subject: string,
   handler: (message: Uint8Array) => void,
 ): Listener {
-  const joiner = new Joiner();
+  const joiner = new Joiner(() => fabric.counters.malformed++);
   return fabric.subscribe(subject, (bytes) => {
     if (bytes[0] !== PART_MARK) return handler(bytes);
     const joined = joiner.add(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength));

@@ -1,6 +1,7 @@
 import { type Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
 import type { Envelope, Message } from './envelope.ts';
 import type { Fabric, Listener } from './fabric.ts';
+import { forEachNewDrop } from './new-drops.ts';
 import { loadPackets, packetIds } from './packets.ts';
 import { type Parcel, setAside } from './parcel.ts';
 import { announceShare, type Share, WHOLE } from './partitions.ts';
@@ -17,20 +18,23 @@ import { takeVerdicts } from './verdicts.ts';
 /** Must forward or set aside every packet before it returns: the arena and `batch` are reused afterwards. */
 export type StageHandler = (envelope: Envelope, batch: Batch) => void;
 
-const NO_PACKETS = new Batch();
+/** Told of each packet that the stage drops before or instead of a handler. */
+export type DropListener = (envelope: Envelope, reason: DropReason) => void;
 
 /** A service's place on the data path: it loads each message into the arena, and sends on what is left. */
 export class Stage {
   readonly #fabric: Fabric;
   readonly #arena: Arena;
   readonly #share: Share;
+  readonly #onDrop: DropListener;
   readonly #batch = new Batch();
   readonly #listeners: Listener[];
   /** The first is being handled. A handler that resumes a parcel adds to the end. */
   readonly #work: [Message, StageHandler][] = [];
   #prober: Prober | undefined;
 
-  constructor(fabric: Fabric, arena: Arena, share: Share = WHOLE) {
+  constructor(fabric: Fabric, arena: Arena, share: Share = WHOLE, onDrop: DropListener = () => {}) {
+    this.#onDrop = onDrop;
     this.#fabric = fabric;
     this.#arena = arena;
     this.#share = share;
@@ -75,8 +79,10 @@ export class Stage {
 
   /** Reports every packet of a parcel as dropped. */
   abandon({ envelope, packets }: Message, reason: DropReason): void {
-    for (const id of packetIds(packets)) envelope.verdicts.push({ id, reason });
-    this.forward(envelope, NO_PACKETS, 'console');
+    const dropped = new Batch();
+    for (const id of packetIds(packets)) dropped.judge(id, reason);
+    this.#takeDrops(envelope, dropped);
+    this.forward(envelope, dropped, 'console');
   }
 
   /** Sends encapsulated packets of the caller's own through the NIC. Undefined if nothing comes back. */
@@ -90,12 +96,17 @@ export class Stage {
     this.#prober?.stop();
   }
 
+  #takeDrops(envelope: Envelope, batch: Batch): void {
+    if (!envelope.probe) forEachNewDrop(envelope, batch, (reason) => this.#onDrop(envelope, reason));
+    takeVerdicts(envelope, batch);
+  }
+
   #run(message: Message, handler: StageHandler): void {
     const handled = this.#fabric.guard(() => {
       this.#arena.reset();
       this.#batch.clear();
       loadPackets(message.packets, this.#arena, this.#batch);
-      takeVerdicts(message.envelope, this.#batch);
+      this.#takeDrops(message.envelope, this.#batch);
       handler(message.envelope, this.#batch);
     });
     if (!handled) this.#fabric.guard(() => this.abandon(message, 'malformed-message'));

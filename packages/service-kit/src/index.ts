@@ -4,6 +4,7 @@ export { type Log, messageOf } from './log.ts';
 export type { DropCounter, Labels, MetricDefinition, MetricReader, Metrics } from './metrics.ts';
 export { stopSignal, untilAborted } from './shutdown.ts';
 export { type Samples, SiteMetrics } from './site-metrics.ts';
+export { openBucket } from './testbed/bucket.ts';
 export type { FleetStatus, ServiceStatus } from './testbed/fleet.ts';
 export type { ChangeHook } from './testbed/live-topology.ts';
 export type { Replica, Role } from './testbed/roles.ts';
@@ -14,3 +15,4 @@ export {
   type StartService,
   startService,
 } from './testbed/service.ts';
+export { claimBroker } from './testbed/sole-use.ts';

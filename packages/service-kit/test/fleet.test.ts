@@ -151,3 +151,17 @@ test('a service refuses a site that it cannot serve', async () => {
   await expect(serve('nic', { sites: ['branch'] })).rejects.toThrow('is external');
   await expect(serve('map-server', { sites: ['west'] })).rejects.toThrow('serves every site');
 });
+
+test("a second console's metrics stay apart from the first's", async () => {
+  const { console } = await serveAll();
+  await serve('console');
+  await until(async () => (await console.context.fleet.status()).services.length === 6);
+  const samples = parseMetrics(await (await fetch(`${console.url}/metrics`)).text());
+  const ready = samples.filter(
+    ({ name, labels }) => name === 'underpass_ready' && labels.service === 'console',
+  );
+  expect(ready.map(({ labels, value }) => [labels.replica, value])).toEqual([
+    ['1', 1],
+    [expect.stringMatching(/^1@\w{8}$/), 1],
+  ]);
+});

@@ -1,4 +1,8 @@
+import { execFileSync } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
 import { request } from 'node:http';
+import { PassThrough, Readable } from 'node:stream';
+import { until } from '@support/wait.ts';
 import { Topology } from '@underpass/topology';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { accessPolicy, refuseForeignRequest } from '../src/http/access.ts';
@@ -126,4 +130,42 @@ describe('access', () => {
     expect((await fetch(`${url}/nowhere`)).headers.get('www-authenticate')).toMatch(/^Bearer/);
     expect(await statusOf(`${url}/readyz`)).toBe(200);
   });
+});
+
+test('cuts off an answer that is not being read, and leaves one that is only quiet', async () => {
+  vi.stubEnv('UNDERPASS_STALL_SECONDS', '0.05');
+  const shell = newShell();
+  const endless = new Readable({ read: () => endless.push(Buffer.alloc(1 << 16)) });
+  const quiet = new PassThrough();
+  shell.app.get('/endless', (_request, reply) => reply.send(endless));
+  shell.app.get('/quiet', (_request, reply) => reply.send(quiet));
+  const url = await shell.listen();
+  quiet.write('a');
+  const waiting = await fetch(`${url}/quiet`);
+  request(`${url}/endless`, (response) => response.on('error', () => {}))
+    .on('error', () => {})
+    .end();
+
+  await until(() => endless.destroyed, 'the source to be freed');
+  quiet.end('b');
+  expect(await waiting.text()).toBe('ab');
+  expect(await shell.metricsText()).toMatch(/closed_connections_total\{reason="stalled".*\} 1$/m);
+});
+
+test('outlives a connection that it cannot accept', async () => {
+  const shell = newShell();
+  const url = await shell.listen();
+  shell.app.server.emit('error', Object.assign(new Error('accept EMFILE'), { code: 'EMFILE' }));
+  expect(await (await fetch(`${url}/metrics`)).text()).toMatch(/reason="accept-failed".*\} 1$/m);
+});
+
+test('outlives a log that cannot be written', () => {
+  const script = `import { Shell } from '@underpass/service-kit';
+    const { log } = new Shell({ service: 'test', host: '127.0.0.1', port: 0 });
+    for (let line = 0; line < 3; line++) log.warn('a line');
+    setImmediate(() => console.log('alive'));`;
+  const full = openSync('/dev/full', 'w');
+  onTestFinished(() => closeSync(full));
+  const options = { input: script, stdio: ['pipe', 'pipe', full], env: { UNDERPASS_LOG: 'info' } };
+  expect(String(execFileSync(process.execPath, ['--input-type=module'], options))).toBe('alive\n');
 });

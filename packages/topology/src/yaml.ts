@@ -26,6 +26,15 @@ const MOST_VALUES = 200_000;
 const DEEPEST_NESTING = 32;
 const TOO_DEEP = `YAML may nest ${DEEPEST_NESTING} levels at most`;
 
+/** The errors whose messages quote the file with no colon before it. */
+const QUOTING_ERRORS: ReadonlySet<string> = new Set([
+  'BAD_DQ_ESCAPE',
+  'BAD_SCALAR_START',
+  'TAG_RESOLVE_FAILED',
+]);
+const NO_VALUE =
+  'an entry inside { } has no value; put a space after each colon, and quotes around text that holds a comma';
+
 function refuse(message: string, line?: number): never {
   throw new TopologyError([{ path: [], line, message }]);
 }
@@ -45,6 +54,7 @@ function checkTokens(text: string): void {
 /** The parser's messages can quote the file, and so a key; what follows a colon is cut off. */
 function syntaxMessage(error: YAMLError): string {
   if (error.code === 'MULTIPLE_DOCS') return 'a topology file holds one YAML document';
+  if (QUOTING_ERRORS.has(error.code)) return 'invalid YAML: put text that holds punctuation in single quotes';
   return `invalid YAML: ${error.message.split(/: |\n/, 1).join('')}`;
 }
 
@@ -101,7 +111,7 @@ export class YamlFile {
       );
     }
     if (depth > DEEPEST_NESTING) this.#refuseAt(node, TOO_DEEP);
-    if (isMap(node)) this.#checkKeys(node);
+    if (isMap(node)) this.#checkKeys(node, depth);
     if (node.anchor) this.#anchorSizes.delete(node.anchor);
 
     let size = 1;
@@ -112,10 +122,13 @@ export class YamlFile {
     return size;
   }
 
-  #checkKeys(map: YAMLMap): void {
+  /** An entry with no value may be the rest of a secret, so it is not named. A whole section may be empty. */
+  #checkKeys(map: YAMLMap, depth: number): void {
     const seen = new Set<string>();
-    for (const { key } of map.items) {
+    for (const { key, value } of map.items) {
       if (!isScalar(key)) this.#refuseAt(map, 'a key must be plain text');
+      const hasValue = value !== null && !(isScalar(value) && value.source === '');
+      if (map.flow && depth > 0 && !hasValue) this.#refuseAt(key, NO_VALUE);
       // A name such as 007 or 1.0 means its spelling, not a number.
       if (typeof key.value !== 'symbol') key.value = key.source ?? key.value;
       const name = String(key.value);

@@ -259,3 +259,29 @@ describe("the engine's settings", () => {
     });
   });
 });
+
+test('no error repeats a part of a key that was written without its quotes, or without the space', () => {
+  const piece = fc.constantFrom('ЖЖ', 'Ж', ...',,,{}[]:#&*!|>\'"%@`\\?-');
+  const key = fc.array(piece, { minLength: 1, maxLength: 6 }).map((pieces) => pieces.join(''));
+  const files = [
+    (text) => `sites: { a: { eids: [10.1.0.0/16], key: ${text} } }`,
+    (text) => `sites: { a: { eids: [10.1.0.0/16], key:${text} } }`,
+    (text) => `sites: { a: { eids: [10.1.0.0/16], key: "${text}" } }`,
+    (text) => `sites:\n  a:\n    eids: [10.1.0.0/16]\n    key: ${text}\n`,
+    (text) => `mapServer: { sites: { a: { keys: { 1: ${text} } } } }`,
+  ];
+  fc.assert(
+    fc.property(key, fc.constantFrom(...files), (text, file) => {
+      expect(() => parseTopology(file(text))).toThrow(/^[^Ж]+$/);
+    }),
+    {
+      numRuns: 600,
+      examples: [
+        ['Ж,Ж', files[0]],
+        ['Ж', files[1]],
+        ['\\Ж', files[2]],
+        ['Ж,Ж,Ж', files[4]],
+      ],
+    },
+  );
+});

@@ -76,6 +76,9 @@ test.each([
 
 test.each([
   ['POST /v1/packets', Buffer.from('{"from":'), 400, 'body', /not valid JSON/],
+  ['PATCH /v1/sites/west', Buffer.from('{"gue":{"cookie":zzzz}}'), 400, 'body', /not valid JSON[^z]*$/],
+  ['PATCH /v1/sites/west', Buffer.from('zzzz'), 400, 'body', /not valid JSON[^z]*$/],
+  ['PATCH /v1/sites/west', Buffer.from('{"key":"zzzz",}'), 400, 'body', /not valid JSON[^z]*position 14/],
   ['POST /v1/packets', undefined, 400, 'body', /must be a JSON object; the fields are from, to,/],
   ['POST /v1/packets', { from: 'west', hex: '45zz' }, 400, 'hex', /"z" at digit 3/],
   ['POST /v1/packets', { from: 'west', hex: '450' }, 400, 'hex', /odd/],

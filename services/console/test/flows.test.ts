@@ -109,7 +109,11 @@ test('a silent testbed costs a bounded window, and every packet is accounted for
   expect(flow.drops.lost * 1400).toBeLessThan(4 * 2 ** 20);
   expect(await testbed.metric('underpass_dropped_packets_total', { reason: 'lost' })).toBe(flow.drops.lost);
 
-  for (const parcel of held) testbed.stage.resume(parcel, testbed.deliver);
+  const mergeAndDeliver = (envelope, batch) => {
+    while (batch.count > 1) judgeLast(batch, 'merged');
+    testbed.deliver(envelope, batch);
+  };
+  for (const parcel of held) testbed.stage.resume(parcel, mergeAndDeliver);
   await until(async () => (await testbed.get(`/v1/flows/${flow.id}`)).late === flow.drops.lost);
   expect(await testbed.get(`/v1/flows/${flow.id}`)).toMatchObject({ delivered: 0, drops: flow.drops });
   expect(await testbed.metric('underpass_in_flight_bytes')).toBe(0);

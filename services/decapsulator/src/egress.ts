@@ -53,7 +53,9 @@ export class Egress {
       port,
       mapServer: {
         endpoint: MAP_SERVER_ENDPOINT,
-        key: context.siteKey(site),
+        get key() {
+          return context.siteKey(site);
+        },
         multipleDataPlanes: true,
         timeoutMs,
       },

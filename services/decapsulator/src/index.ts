@@ -1,7 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Arena } from '@underpass/dataplane';
-import { Stage } from '@underpass/fabric';
 import { TICK_MS } from '@underpass/mapping';
 import type { StartService } from '@underpass/service-kit';
 import { changedSites, routerSite } from '@underpass/topology';
@@ -31,7 +30,7 @@ async function untilRegistered(egresses: readonly Egress[], events: EventEmitter
 export const start: StartService = (context) => {
   const { fabric, topology, metrics, replica } = context;
   const arena = new Arena();
-  const stage = new Stage(fabric, arena, replica);
+  const stage = context.openStage(arena);
   const events = new EventEmitter();
   const shared = { context, arena, stage, onRegistered: () => events.emit('registered') };
   const egresses = context.sites.map((name) => new Egress(shared, topology.current.site(name)));
@@ -50,10 +49,7 @@ export const start: StartService = (context) => {
   const timer = setInterval(() => {
     for (const egress of egresses) fabric.guard(() => egress.tick());
   }, TICK_MS);
-  context.onClose(() => {
-    clearInterval(timer);
-    stage.stop();
-  });
+  context.onClose(() => clearInterval(timer));
   context.addReadinessCheck(() => whyNotRegistered(egresses));
   reportMetrics(metrics, egresses);
 };

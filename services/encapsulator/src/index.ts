@@ -1,5 +1,4 @@
 import { Arena } from '@underpass/dataplane';
-import { Stage } from '@underpass/fabric';
 import { TICK_MS } from '@underpass/mapping';
 import type { StartService } from '@underpass/service-kit';
 import { changedSites, type Topology } from '@underpass/topology';
@@ -29,7 +28,7 @@ function applyChange(ingresses: readonly Ingress[], next: Topology, previous: To
 export const start: StartService = (context) => {
   const { fabric, topology, metrics, replica } = context;
   const arena = new Arena();
-  const stage = new Stage(fabric, arena, replica);
+  const stage = context.openStage(arena);
   const forwarder = new Forwarder(stage, arena, new Directory(topology.current), metrics.drops);
   const probes = new PathProbes(stage, replica.index);
   const shared = { context, stage, forwarder, probes, budget: new HoldBudget() };
@@ -45,9 +44,6 @@ export const start: StartService = (context) => {
   const timer = setInterval(() => {
     for (const ingress of ingresses) fabric.guard(() => ingress.tick());
   }, TICK_MS);
-  context.onClose(() => {
-    clearInterval(timer);
-    stage.stop();
-  });
+  context.onClose(() => clearInterval(timer));
   reportMetrics(metrics, ingresses, forwarder);
 };

@@ -53,7 +53,13 @@ export class Ingress implements Origin {
       site: routerSite(site),
       environment: this.#ports,
       port,
-      mapServer: { endpoint: MAP_SERVER_ENDPOINT, key: context.siteKey(site), multipleDataPlanes: true },
+      mapServer: {
+        endpoint: MAP_SERVER_ENDPOINT,
+        get key() {
+          return context.siteKey(site);
+        },
+        multipleDataPlanes: true,
+      },
       subscribeAs: `${name} encapsulator ${replica.index}`,
       underlay: (locator) => ({ mtu: forwarder.directory.mtu(name, locator) }),
       probePath: (tunnel, done) =>

@@ -1,5 +1,12 @@
 import { Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
-import { type Envelope, type Parcel, recordHop, Stage, type StageHandler, WireTap } from '@underpass/fabric';
+import {
+  type Envelope,
+  type Parcel,
+  recordHop,
+  type Stage,
+  type StageHandler,
+  WireTap,
+} from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/service-kit';
 import { Crossing, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
@@ -17,9 +24,9 @@ export class Carrier implements DelayLineOwner {
   readonly #counters: Counters;
   readonly #frames = new Batch();
 
-  constructor({ fabric, replica, topology, metrics }: ServiceContext) {
+  constructor({ fabric, topology, metrics, openStage }: ServiceContext) {
     const arena = new Arena();
-    this.stage = new Stage(fabric, arena, replica);
+    this.stage = openStage(arena);
     this.links = new Links(arena, topology.current, this);
     this.#tap = new WireTap(fabric);
     this.#counters = new Counters(metrics, () => this.heldBytes);

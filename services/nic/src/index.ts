@@ -5,8 +5,5 @@ export const start: StartService = (context) => {
   const { stage, links, take } = new Carrier(context);
   context.topology.onChange((topology) => links.change(topology));
   for (const site of context.sites) stage.listen('nic', site, take);
-  context.onClose(() => {
-    stage.stop();
-    links.stop();
-  });
+  context.onClose(() => links.stop());
 };

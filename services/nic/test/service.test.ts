@@ -62,6 +62,17 @@ test("the outer destination picks the site and the link, and nobody's address is
   expect(await nic.metrics()).toMatch(/^underpass_dropped_packets_total\{.*"no-route".*\} 2$/m);
 });
 
+test('a message that the service cannot handle is a counted drop', async () => {
+  const nic = await startNic();
+  const batch = new Batch();
+  batch.add(arena.load(ipv4(udp()), 'ipv4', 0));
+  batch.at(0).kind = 'no kind';
+  sendMessage(nic.fabric, 'nic', newEnvelope({ job: 1, replyTo: 'nobody', from: 'west', to: 'east' }), batch);
+  await until(async () =>
+    /^underpass_dropped_packets_total.*"malformed-message".* 1$/m.test(await nic.metrics()),
+  );
+});
+
 test('a probe is in no capture and no metric', async () => {
   const nic = await startNic();
   const captured = [];

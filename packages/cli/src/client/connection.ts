@@ -3,7 +3,6 @@ import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { describeError } from '../exit.ts';
-import { printable } from './printing.ts';
 
 /** `?a=1&b=2`, of the values that are given. */
 export function queryOf(values: Readonly<Record<string, string | number | undefined>>): string {
@@ -15,7 +14,7 @@ function parseBase(address: string): URL {
   const full = address.includes('://') ? address : `http://${address}`;
   const url = URL.canParse(full) ? new URL(full) : undefined;
   if (url?.protocol === 'http:' || url?.protocol === 'https:') return url;
-  throw new Error(`--url must look like http://HOST:PORT, not "${address}"`);
+  throw new Error('--url must look like http://HOST:PORT');
 }
 
 /** It uses node:http, as `fetch` gives up on a response that is silent for five minutes. */
@@ -74,6 +73,6 @@ export class ConsoleClient {
     }
     const { detail } = JSON.parse(await text(response));
     const advice = response.statusCode === 401 ? '; set UNDERPASS_TOKEN' : '';
-    return new Error(printable(`${detail}${advice}`));
+    return new Error(`${detail}${advice}`);
   }
 }

@@ -1,10 +1,8 @@
+import { printable } from '@underpass/service-kit/printable';
 import { grouped } from '../capture-tools/wording.ts';
 import type { ConsoleOptions } from './options.ts';
 
-/** Text from a server, which must not be able to steer the terminal. */
-export function printable(value: string): string {
-  return value.replace(/[^\P{Cc}\n]/gu, '\ufffd');
-}
+export { printable };
 
 /** Prints an answer as one line of JSON, or as `describe` words it. */
 export function printAnswer<Answer>(
@@ -12,11 +10,12 @@ export function printAnswer<Answer>(
   answer: Answer,
   describe: (answer: Answer) => string[],
 ): void {
-  process.stdout.write(`${options.json ? JSON.stringify(answer) : printable(describe(answer).join('\n'))}\n`);
+  process.stdout.write(`${printable(options.json ? JSON.stringify(answer) : describe(answer).join('\n'))}\n`);
 }
 
 /** Rows with their columns lined up. */
-export function aligned(rows: readonly (readonly string[])[]): string[] {
+export function aligned(cells: readonly (readonly string[])[]): string[] {
+  const rows = cells.map((row) => row.map(printable));
   const widths: number[] = [];
   for (const row of rows) {
     for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);

@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { EventEmitter } from 'node:events';
 import type { ServiceOptions } from '@underpass/service-kit';
+import { printable } from '@underpass/service-kit/printable';
 import type { TopologyDocument } from '@underpass/topology';
 import { ExitStatus } from '../exit.ts';
 import { Supervised } from './supervised.ts';
@@ -24,7 +25,7 @@ function formatLogLine(line: string): string {
     const details = Object.entries(entry).filter(([key]) => !ROUTINE_LOG_FIELDS.has(key));
     const words = [
       `${entry.level}:`,
-      String(entry.msg ?? '').replace(/\p{Cc}/gu, '\ufffd'),
+      String(entry.msg ?? '').replaceAll('\n', ' '),
       ...details.map(([key, value]) => `${key}=${JSON.stringify(value)}`),
     ];
     return entry.err
@@ -85,7 +86,7 @@ export class ServiceProcess extends EventEmitter<{ listening: []; refused: [Erro
   #readLog(line: string): void {
     if (this.url === undefined && line.startsWith(REFUSAL_PREFIX))
       this.#refusal = line.slice(REFUSAL_PREFIX.length);
-    else process.stderr.write(`[${this.name}] ${formatLogLine(line)}\n`);
+    else process.stderr.write(`[${this.name}] ${printable(formatLogLine(line))}\n`);
   }
 
   #shouldRestart(status: number | null): boolean {

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { BrokerSettings } from '@underpass/fabric';
 import { checkListenAddress } from '@underpass/service-kit/listen-address';
+import { printable } from '@underpass/service-kit/printable';
 import { stopSignal, untilAborted } from '@underpass/service-kit/shutdown';
 import type { Topology } from '@underpass/topology';
 import { loadTopology } from '@underpass/topology/load';
@@ -37,14 +38,20 @@ function ordersFor(topology: Topology, broker: BrokerSettings, options: UpOption
 }
 
 /** A service waits for its broker for ever. Someone who mistyped --nats would rather be told. */
-async function reachableBroker(urls: string): Promise<BrokerSettings> {
+async function useBroker(urls: string, work: (broker: BrokerSettings) => Promise<void>): Promise<void> {
   const { connectFabric } = await import('@underpass/fabric');
+  const { claimBroker } = await import('@underpass/service-kit');
   const settings = brokerSettings(urls);
-  const fabric = await connectFabric({ ...settings, signal: AbortSignal.timeout(BROKER_PATIENCE_MS) });
-  const hasStore = fabric.nats.info?.jetstream;
-  await fabric.close();
-  if (!hasStore) throw new Error('the broker needs JetStream to hold registrations; start it with -js');
-  return settings;
+  const signal = AbortSignal.timeout(BROKER_PATIENCE_MS);
+  const fabric = await connectFabric({ ...settings, name: 'underpass up', signal });
+  try {
+    if (!fabric.nats.info?.jetstream)
+      throw new Error('the broker needs JetStream to hold registrations; start it with -js');
+    await claimBroker(fabric);
+    await work(settings);
+  } finally {
+    await fabric.close();
+  }
 }
 
 function listProcesses(
@@ -82,7 +89,9 @@ async function superviseServices(
   for (const service of services) service.on('listening', list);
 
   const running = new AbortController();
-  void consoleOnceReady(services, running.signal).then((url) => url && console.log(greeting(url, topology)));
+  void consoleOnceReady(services, running.signal).then(
+    (url) => url && console.log(printable(greeting(url, topology))),
+  );
   try {
     await Promise.race([stopped, refused]);
   } finally {
@@ -96,12 +105,11 @@ export async function up(file: string | undefined, options: UpOptions): Promise<
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
   topology.requireKeys();
   await checkListenAddress(options.host, options.port);
-  const external = options.nats ? await reachableBroker(options.nats) : undefined;
   await StateFolder.use(options.state, (state) => {
     const run = (settings: BrokerSettings, broker?: EmbeddedBroker): Promise<void> =>
       superviseServices(topology, ordersFor(topology, settings, options), state, broker);
-    return external
-      ? run(external)
+    return options.nats
+      ? useBroker(options.nats, run)
       : EmbeddedBroker.use(state, (broker) => run({ urls: [broker.url] }, broker));
   });
 }

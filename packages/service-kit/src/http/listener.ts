@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createServer, type RequestListener } from 'node:http';
+import { createServer, type RequestListener, type ServerResponse } from 'node:http';
 import { messageOf } from '../log.ts';
 import { urlHost } from './access.ts';
 import { PROBLEM_TYPE, Problem } from './problem.ts';
@@ -8,6 +8,14 @@ const MOST_CONNECTIONS = 4096;
 
 /** An upload may take any time, but its headers may not. */
 const TIMEOUTS = { requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: 72_000 };
+
+const STALL_SECONDS = 30;
+
+function stallMs(env: NodeJS.ProcessEnv): number {
+  const seconds = Number(env.UNDERPASS_STALL_SECONDS || STALL_SECONDS);
+  if (seconds > 0 && seconds <= 86_400) return seconds * 1000;
+  throw new Error('UNDERPASS_STALL_SECONDS must be a number of seconds, up to 86400');
+}
 
 const LISTEN_ERRORS: Readonly<Record<string, string>> = {
   EADDRINUSE: 'the port is already in use; choose another with --port',
@@ -33,7 +41,13 @@ const answerWhileStarting: RequestListener = (request, response) => {
  */
 export class HttpListener {
   handler: RequestListener = answerWhileStarting;
-  readonly server = createServer(TIMEOUTS, (request, response) => this.handler(request, response));
+  /** The connections that were turned away or cut off, by why. */
+  readonly closed = { stalled: 0, 'too-many': 0, 'accept-failed': 0 };
+  readonly server = createServer(TIMEOUTS, (request, response) => {
+    this.#watchForStall(response);
+    this.handler(request, response);
+  });
+  readonly #stallMs = stallMs(process.env);
 
   /** Gives a URL that reaches it from this machine. */
   async bind(host: string, port: number): Promise<string> {
@@ -43,6 +57,9 @@ export class HttpListener {
         const reason = LISTEN_ERRORS[cause.code ?? ''] ?? messageOf(cause);
         throw new Error(`cannot listen on ${urlHost(host)}:${port}: ${reason}`, { cause });
       });
+      this.server.on('drop', () => this.closed['too-many']++);
+      // Such as having no file descriptor left. Unheard, it would end the process.
+      this.server.on('error', () => this.closed['accept-failed']++);
     }
     const bound = this.server.address();
     return `http://${urlHost(WILDCARDS[host] ?? host)}:${typeof bound === 'object' ? bound?.port : port}`;
@@ -51,5 +68,14 @@ export class HttpListener {
   close(): void {
     this.server.close();
     this.server.closeAllConnections();
+  }
+
+  /** An answer that is never read would hold its memory and files for good. One that is only quiet stays. */
+  #watchForStall(response: ServerResponse): void {
+    response.setTimeout(this.#stallMs, () => {
+      if (!response.socket?.writableLength) return;
+      this.closed.stalled++;
+      response.socket.resetAndDestroy();
+    });
   }
 }

@@ -73,6 +73,14 @@ export class Shell implements Subject {
     this.metrics.gauge({ name: 'underpass_ready', help: '1 if the process is ready, else 0' }, () =>
       Number(this.reasonsNotReady().length === 0),
     );
+    this.metrics.counter(
+      {
+        name: 'underpass_http_closed_connections_total',
+        help: 'HTTP connections that were turned away or cut off',
+        labels: ['reason'],
+      },
+      () => Object.entries(this.#listener.closed).map(([reason, count]) => [{ reason }, count]),
+    );
   }
 
   addReadinessCheck(check: ReadinessCheck): void {

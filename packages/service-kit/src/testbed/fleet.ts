@@ -18,6 +18,7 @@ import {
   type Question,
   questionSubject,
   ROLL_CALL_SUBJECT,
+  replicaLabel,
 } from './messages.ts';
 import { type Replica, ROLES, type Role } from './roles.ts';
 
@@ -42,6 +43,24 @@ interface Answer {
   readonly member: Member;
   readonly value?: unknown;
   readonly failure?: string;
+}
+
+const ID_DIGITS = 8;
+
+/** Samples with equal labels are added up, so a process that has a twin, as a second console has, gets its id. */
+function distinctLabel(member: Member, everyone: readonly Member[]): string {
+  const label = replicaLabel(member);
+  const hasTwin = everyone.some(
+    (other) => other !== member && other.role === member.role && replicaLabel(other) === label,
+  );
+  return hasTwin ? `${label}@${member.id.slice(0, ID_DIGITS)}` : label;
+}
+
+function withReplica(metrics: { values: { labels: object }[] }[], replica: string): object[] {
+  return metrics.map(({ values, ...metric }) => ({
+    ...metric,
+    values: values.map((sample) => ({ ...sample, labels: { ...sample.labels, replica } })),
+  }));
 }
 
 /** A console's view of all the testbed's processes, itself included. */
@@ -95,7 +114,10 @@ export class Fleet implements Subject {
   async metrics(): Promise<Registry> {
     const others = this.#everyone().filter(({ id }) => id !== this.#self.id);
     const answers = await this.#ask(this.#fabric.connected ? others : [], 'metrics');
-    const gathered = answers.map(({ value }) => value).filter(Array.isArray);
+    const everyone = [this.#self, ...answers.map(({ member }) => member)];
+    const gathered = answers.map(({ member, value }) =>
+      Array.isArray(value) ? withReplica(value, distinctLabel(member, everyone)) : [],
+    );
     return AggregatorRegistry.aggregate([await this.#shell.metrics.registry.getMetricsAsJSON(), ...gathered]);
   }
 

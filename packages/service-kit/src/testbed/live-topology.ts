@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { KV } from '@nats-io/kv';
+import { isDeepStrictEqual } from 'node:util';
+import type { KV, KvEntry } from '@nats-io/kv';
 import { Topology } from '@underpass/topology';
 import { Problem } from '../http/problem.ts';
 import { messageOf } from '../log.ts';
@@ -16,6 +17,10 @@ export function originOf(topology: Topology, run: string): string {
   return createHash('sha256')
     .update(JSON.stringify([run, topology.revealDocument()]))
     .digest('hex');
+}
+
+function revisionIn(entry: KvEntry | null): Revision | undefined {
+  return entry?.operation === 'PUT' ? decode(revisionSchema, entry.value) : undefined;
 }
 
 /** The topology as patched so far. The broker's store holds the newest revision for services that start later. */
@@ -45,7 +50,7 @@ export class LiveTopology {
   /** Resolves once this revision or a newer one is in force here. */
   apply(revision: Revision): Promise<void> {
     const applying = this.#applied.then(async () => {
-      if (revision.origin !== this.#origin || revision.sequence <= this.#sequence) return;
+      if (revision.origin !== this.#origin || !this.#isNews(revision)) return;
       const previous = this.#current;
       this.#current = new Topology(revision.document);
       this.#sequence = revision.sequence;
@@ -55,10 +60,28 @@ export class LiveTopology {
     return applying;
   }
 
-  /** Catches up with changes that were made while this process was not listening. */
-  async refresh(): Promise<void> {
-    const stored = await (await this.#openSettings()).get(TOPOLOGY_KEY);
-    if (stored?.operation === 'PUT') await this.apply(decode(revisionSchema, stored.value));
+  /**
+   * For a process that is starting: changes made to another file must not come back with that file. Any
+   * process that still runs with them stores them again. Gives whether there were any.
+   */
+  async discardForeign(settings: KV): Promise<boolean> {
+    const entry = await settings.get(TOPOLOGY_KEY);
+    if ((revisionIn(entry)?.origin ?? this.#origin) === this.#origin) return false;
+    // It fails if another process was quicker, or the disk is full. Neither is a reason not to start.
+    await settings.delete(TOPOLOGY_KEY, { previousSeq: entry?.revision }).catch(() => undefined);
+    return true;
+  }
+
+  /** Catches up with the store or, if that is behind, brings it up to date. Gives whether it wrote. */
+  async sync(settings: KV): Promise<boolean> {
+    const entry = await settings.get(TOPOLOGY_KEY);
+    const stored = revisionIn(entry);
+    if (stored) await this.apply(stored);
+    const sequence = this.#sequence;
+    if ((stored && stored.origin !== this.#origin) || sequence <= (stored?.sequence ?? 0)) return false;
+    const revision = { origin: this.#origin, sequence, document: this.#current.revealDocument() };
+    await settings.put(TOPOLOGY_KEY, encode(revision), { previousSeq: entry?.revision ?? 0 });
+    return true;
   }
 
   /** Stores what `edit` makes of the newest topology. If another console wrote first, it edits again. */
@@ -66,7 +89,7 @@ export class LiveTopology {
     for (let attempt = 1; ; attempt++) {
       const settings = await this.#openSettings().catch(storeUnavailable);
       const entry = await settings.get(TOPOLOGY_KEY).catch(storeUnavailable);
-      const stored = entry?.operation === 'PUT' ? decode(revisionSchema, entry.value) : undefined;
+      const stored = revisionIn(entry);
       const newer = stored?.origin === this.#origin && stored.sequence > this.#sequence ? stored : undefined;
       const revision = {
         origin: this.#origin,
@@ -81,6 +104,12 @@ export class LiveTopology {
           storeUnavailable(error);
       }
     }
+  }
+
+  /** Two revisions can share a number if the store was lost between them. The later to arrive stands. */
+  #isNews({ sequence, document }: Revision): boolean {
+    if (sequence !== this.#sequence) return sequence > this.#sequence;
+    return !isDeepStrictEqual(document, this.#current.revealDocument());
   }
 }
 

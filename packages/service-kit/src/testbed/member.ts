@@ -1,7 +1,6 @@
 import type { Fabric } from '@underpass/fabric';
 import type { Shell } from '../http/shell.ts';
 import { messageOf } from '../log.ts';
-import type { LiveTopology } from './live-topology.ts';
 import {
   ANNOUNCE_SUBJECT,
   decode,
@@ -12,10 +11,9 @@ import {
   ROLL_CALL_SUBJECT,
   revisionSchema,
 } from './messages.ts';
+import type { SettingsStore } from './store.ts';
 
 const ANNOUNCE_MS = 1000;
-/** Only needed if a console died between storing a change and handing it out. */
-const REFRESH_MS = 5000;
 
 function answer(fabric: Fabric, subject: string, respond: (request: Uint8Array) => unknown): void {
   fabric.nats.subscribe(subject, {
@@ -37,12 +35,12 @@ export async function joinFleet(
   member: Member,
   shell: Shell,
   fabric: Fabric,
-  topology: LiveTopology,
+  store: SettingsStore,
 ): Promise<void> {
   const answers: Record<Question, (request: Uint8Array) => unknown> = {
     status: () => shell.reasonsNotReady(),
     metrics: () => shell.metrics.registry.getMetricsAsJSON(),
-    apply: (request) => topology.apply(decode(revisionSchema, request)),
+    apply: (request) => store.topology.apply(decode(revisionSchema, request)),
   };
   for (const question of ['status', 'metrics', 'apply'] as const) {
     answer(fabric, questionSubject(member.id, question), answers[question]);
@@ -52,22 +50,13 @@ export async function joinFleet(
   const announce = (): void => {
     if (fabric.connected) fabric.publish(ANNOUNCE_SUBJECT, announcement);
   };
-  const refresh = async (): Promise<void> => {
-    if (!fabric.connected) return;
-    await topology
-      .refresh()
-      .catch((error) => shell.log.debug(`cannot refresh the topology: ${messageOf(error)}`));
-  };
   fabric.subscribe(ROLL_CALL_SUBJECT, announce);
-  fabric.onConnectionChange(() => {
-    announce();
-    void refresh();
-  });
-  const timers = [setInterval(announce, ANNOUNCE_MS), setInterval(refresh, REFRESH_MS)];
-  shell.onClose(() => timers.forEach(clearInterval));
+  fabric.onConnectionChange(announce);
+  const timer = setInterval(announce, ANNOUNCE_MS);
+  shell.onClose(() => clearInterval(timer));
 
-  // In this order, a change is either stored before the refresh or handed to this member after it.
+  // In this order, a change is either stored before the store is read or handed to this member after it.
   announce();
   await fabric.flush();
-  await refresh();
+  await store.follow();
 }

@@ -32,6 +32,11 @@ export const memberSchema = z.object({
 });
 export type Member = z.output<typeof memberSchema>;
 
+/** The `replica` label of its metrics. */
+export function replicaLabel({ replica, sites = [] }: Member): string {
+  return [replica.index + 1, ...sites].join(',');
+}
+
 /** The topology after `sequence` changes to the one that `origin` identifies. */
 export const revisionSchema = z.object({ origin: z.string(), sequence: z.int(), document: z.unknown() });
 export type Revision = z.output<typeof revisionSchema>;

@@ -1,16 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { type BrokerSettings, connectFabric, type Fabric } from '@underpass/fabric';
+import type { Arena } from '@underpass/dataplane';
+import { type BrokerSettings, connectFabric, type Fabric, Stage } from '@underpass/fabric';
 import type { Site, Topology } from '@underpass/topology';
 import type { FastifyInstance } from 'fastify';
 import { type ReadinessCheck, Shell } from '../http/shell.ts';
 import type { Log } from '../log.ts';
 import type { Metrics } from '../metrics.ts';
 import { Fleet } from './fleet.ts';
-import { LiveTopology, originOf } from './live-topology.ts';
+import { type LiveTopology, originOf } from './live-topology.ts';
 import { joinFleet } from './member.ts';
-import type { Member } from './messages.ts';
+import { type Member, replicaLabel } from './messages.ts';
 import { PACKET_ROLES, type Replica, type Role } from './roles.ts';
-import { loadSiteKeys, openSettings, retryUntilStoreAnswers } from './store.ts';
+import { SettingsStore } from './store.ts';
 
 /** All that a service gets from its process. */
 export interface ServiceContext {
@@ -30,8 +31,10 @@ export interface ServiceContext {
   readonly fleet: Pick<Fleet, 'status' | 'metrics' | 'changeTopology'>;
   /** Aborts when the process is told to stop. */
   readonly signal: AbortSignal;
-  /** What signs the site's Map-Registers: the same in every process, and after a restart. */
+  /** What signs the site's Map-Registers: the same in every process. It can change if the store is lost. */
   siteKey(site: Site): Uint8Array;
+  /** The service's place on the data path, for its replica's share. The kit closes it. */
+  openStage(arena: Arena): Stage;
   addReadinessCheck(check: ReadinessCheck): void;
   onClose(cleanUp: () => unknown): void;
 }
@@ -111,10 +114,13 @@ async function assemble(
   shell.onClose(() => fabric.close());
   reportOnFabric(shell, fabric);
 
-  const settings = (): ReturnType<typeof openSettings> => openSettings(fabric, storeReplicas);
-  const topology = new LiveTopology(options.topology, member.origin, settings);
-  const siteKey = await retryUntilStoreAnswers(async () => loadSiteKeys(await settings()), log, signal);
-  await retryUntilStoreAnswers(() => topology.refresh(), log, signal);
+  const store = new SettingsStore(shell, fabric, {
+    topology: options.topology,
+    origin: member.origin,
+    replicas: storeReplicas,
+  });
+  await store.load(signal);
+  const { topology } = store;
 
   const fleet = new Fleet(member, shell, fabric, topology);
   const subject = member.role === 'console' ? fleet : shell;
@@ -128,14 +134,21 @@ async function assemble(
     storeReplicas,
     fleet,
     signal,
-    siteKey,
+    siteKey: store.keys.of,
+    openStage(arena) {
+      const stage = new Stage(fabric, arena, member.replica, ({ from }, reason) =>
+        metrics.drops.add(topology.current.sites.has(from) ? from : '', reason),
+      );
+      shell.onClose(() => stage.stop());
+      return stage;
+    },
     sites: member.sites ?? topology.current.localSites().map(({ name }) => name),
     replica: member.replica,
     addReadinessCheck: (check) => shell.addReadinessCheck(check),
     onClose: (cleanUp) => shell.onClose(cleanUp),
   };
   await start(context);
-  await joinFleet(member, shell, fabric, topology);
+  await joinFleet(member, shell, fabric, store);
   const url = await shell.listen(subject);
   return { url, context, reasonsNotReady: () => subject.reasonsNotReady(), close: () => shell.close() };
 }
@@ -144,8 +157,7 @@ async function assemble(
 export async function startService(start: StartService, options: ServiceOptions): Promise<RunningService> {
   const { role, host = '127.0.0.1', port = 0 } = options;
   const member = describeMember(options);
-  const replica = [member.replica.index + 1, ...(member.sites ?? [])].join(',');
-  const shell = new Shell({ service: role, replica, host, port });
+  const shell = new Shell({ service: role, replica: replicaLabel(member), host, port });
   try {
     return await assemble(start, options, shell, member);
   } catch (error) {

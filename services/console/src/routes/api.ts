@@ -35,6 +35,14 @@ const DESCRIPTION =
   'Sends packets, captures and flows through the testbed, and changes it while it runs. ' +
   'Errors are RFC 9457 problem documents.';
 
+/** Some of the parser's messages quote the body, which may hold a key. */
+function whyNotJson(error: unknown): string {
+  const message = messageOf(error);
+  return /^[^"]*(at position \d+[^"]*|end of JSON input)$/.test(message) && !message.includes('token')
+    ? message
+    : 'it has text without double quotes, or a character out of place';
+}
+
 /** Whatever the content type says, since `curl -d` calls JSON a form. The Origin check keeps web forms out. */
 function parseBodiesAsJson(app: FastifyInstance): void {
   app.removeAllContentTypeParsers();
@@ -42,7 +50,7 @@ function parseBodiesAsJson(app: FastifyInstance): void {
     try {
       done(null, body === '' ? undefined : JSON.parse(String(body).replace(/^\ufeff/, '')));
     } catch (error) {
-      done(new Problem(400, `the body is not valid JSON: ${messageOf(error)}`, { field: 'body' }));
+      done(new Problem(400, `the body is not valid JSON: ${whyNotJson(error)}`, { field: 'body' }));
     }
   });
 }

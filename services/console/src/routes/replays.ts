@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { Readable } from 'node:stream';
+import { finished, Readable } from 'node:stream';
 import { CaptureError, CaptureReader } from '@underpass/capture';
 import { Problem } from '@underpass/service-kit';
 import { z } from 'zod';
@@ -11,6 +11,8 @@ import type { Traffic } from '../traffic/traffic.ts';
 import { type Api, PCAP_TYPE, pcapResponse } from './api.ts';
 
 const tags = ['replays'];
+/** Each holds up to a megabyte, and keeps its file on the disk even if the replay is deleted. */
+const MOST_DOWNLOADS = 32;
 const UPLOAD_SILENCE_MS = 300_000;
 /** The upload has no schema to validate it, so the description of its body is added by hand. */
 const UPLOAD_BODY = z
@@ -70,6 +72,7 @@ function addUploadRoute(api: Api, traffic: Traffic, replays: ReplayStore): void 
 }
 
 function addResultRoutes(api: Api, replays: ReplayStore): void {
+  let downloads = 0;
   for (const name of RESULT_NAMES) {
     const summary = name === 'wire' ? 'Download what crossed the link' : 'Download what arrived';
     api.get(
@@ -77,6 +80,13 @@ function addResultRoutes(api: Api, replays: ReplayStore): void {
       { schema: { summary, tags, params: idParameters, response: { 200: pcapResponse, ...problems } } },
       (request, reply) => {
         const { results, precision } = replays.finished(request.params.id);
+        if (downloads >= MOST_DOWNLOADS)
+          throw new Problem(
+            429,
+            `${MOST_DOWNLOADS} downloads are running, which is the limit; wait for one to end`,
+          );
+        downloads++;
+        finished(reply.raw, () => downloads--);
         return reply
           .type(PCAP_TYPE)
           .header('content-disposition', `attachment; filename="${name}.pcap"`)

@@ -93,7 +93,7 @@ export class Ledger {
   #discard({ envelope, packets }: Message): void {
     const closed = this.#closed[envelope.job % REMEMBERED_TICKETS];
     if (closed?.job !== envelope.job) return;
-    const ids = new Set<number>();
+    const ids = new Set(envelope.verdicts.map(({ id }) => id));
     forEachPacket(packets, (id) => ids.add(id));
     closed.tally[closed.expired ? 'late' : 'duplicate'] += ids.size;
   }

@@ -4,10 +4,10 @@
 // the same changes in the same order, and what one has acknowledged is in its memory as well as on disk.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type KV, type KvEntry, Kvm } from '@nats-io/kv';
+import type { KV, KvEntry } from '@nats-io/kv';
 import { FormatError } from '@underpass/codecs';
 import type { Fabric } from '@underpass/fabric';
-import { type Log, messageOf } from '@underpass/service-kit';
+import { type Log, messageOf, openBucket } from '@underpass/service-kit';
 import { nowSeconds } from '../clock.ts';
 import { Refusal } from '../refusals.ts';
 import { type KeyValue, putMany } from './put-many.ts';
@@ -35,6 +35,8 @@ export interface BucketOptions {
 }
 
 const BUCKET_NAME = 'underpass-mappings';
+/** Room for more than a million registrations. */
+const BUCKET_BYTES = 512 * 1024 * 1024;
 
 const RETRY_MS = 200;
 const CHECK_MS = 500;
@@ -150,7 +152,12 @@ export class Bucket {
   async #run(session: Session): Promise<void> {
     const { fabric, replicas, mirrors, onFirstLoad } = this.#options;
     const markerTTL = supportsMarkerTtl(fabric) ? MARKER_SECONDS * 1000 : undefined;
-    const kv = await new Kvm(fabric.nats).create(BUCKET_NAME, { history: 1, replicas, markerTTL });
+    const kv = await openBucket(fabric, BUCKET_NAME, {
+      history: 1,
+      replicas,
+      markerTTL,
+      bytesIfRequired: BUCKET_BYTES,
+    });
     const { state, config } = (await kv.status()).streamInfo;
     session.throwIfEnded();
     this.#markersExpire = config.allow_msg_ttl === true;
