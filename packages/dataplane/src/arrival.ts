@@ -8,7 +8,7 @@ import { Reassembler } from './planes/gue/reassembler.ts';
 import type { Plane } from './planes/plane.ts';
 import type { SiteSettings } from './settings.ts';
 
-const MAX_REMOTE_CHECKSUMS = 8;
+export const MAX_REMOTE_CHECKSUMS = 8;
 
 /** What the outer IP and transport headers said. */
 export class Outer {
@@ -87,7 +87,13 @@ export class Arrival {
   plane: Plane | undefined;
   instance = 0;
   readonly signals: lisp.Signals = new lisp.Signals();
+  /** The source's group, and the destination's. */
   groupPolicy: number | undefined;
+  destinationGroup: number | undefined;
+  /** Where an iOAM shim lies in the arena. 0 if there is none. */
+  ioam = 0;
+  /** Whether the packet came as a bare transport segment, and has an IP header made from the outer one. */
+  madeIpHeader = false;
   /** Where the checksums left by RCO start, and where their fields are, in rising order of start. */
   readonly remoteStarts: Int32Array = new Int32Array(MAX_REMOTE_CHECKSUMS);
   readonly remoteFields: Int32Array = new Int32Array(MAX_REMOTE_CHECKSUMS);
@@ -109,6 +115,9 @@ export class Arrival {
     this.instance = 0;
     this.signals.flags = 0;
     this.groupPolicy = undefined;
+    this.destinationGroup = undefined;
+    this.ioam = 0;
+    this.madeIpHeader = false;
     this.remoteCount = 0;
     this.innerChecksum = undefined;
   }

@@ -1,5 +1,5 @@
 import { Meter } from '@underpass/checksum';
-import { IpLayout, Port, Protocol, prefixMatches, udp } from '@underpass/codecs/wire';
+import { IpLayout, Protocol, udp } from '@underpass/codecs/wire';
 import type { Arena } from './arena.ts';
 import { Arrival, Outer } from './arrival.ts';
 import type { Batch } from './batch.ts';
@@ -11,10 +11,14 @@ import { verifyTransport } from './offload/checksum.ts';
 import { restoreRemote } from './offload/restore.ts';
 import type { Packet } from './packet.ts';
 import type { Plane } from './planes/plane.ts';
-import { capabilitiesOf, PLANES, planesOn } from './planes/table.ts';
+import { familyOf, PortTable } from './planes/ports.ts';
+import { capabilitiesOf, PLANES } from './planes/table.ts';
+import { RefusalLog } from './refusal-log.ts';
+import { admit } from './rules/admission.ts';
 import { unframe } from './rules/framing.ts';
 import { applyEcn, applyTtl } from './rules/markings.ts';
 import { lacksChecksum, readOuter, verifyOuter } from './rules/outer-receive.ts';
+import { retag } from './rules/trunk.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
 
 export interface DecapsulatorOptions {
@@ -26,17 +30,14 @@ export interface DecapsulatorOptions {
   readonly role?: 'host' | 'router' | 'observer';
   /** Takes packets to be of this plane, whatever their port. */
   readonly assume?: PlaneName;
+  /** Is told, at a bounded rate, of packets that fail the site's protection. */
+  readonly onRefusal?: (sentence: string) => void;
 }
 
 /** Packets given up between calls, which no batch's verdicts can name. */
 export type Abandoned = Readonly<Record<'gue-reassembly' | 'gte-stream', number>>;
 
-const UDP_PLANES = new Map(
-  Object.values(Port).map((port): [number, Plane[]] => [port, planesOn(Protocol.udp, port)]),
-);
 const NO_PLANES: readonly Plane[] = [];
-const GRE_PLANES = planesOn(Protocol.gre, 0);
-const TCP_PLANES = planesOn(Protocol.tcp, Port.gue);
 
 /** One site's receiving end. */
 export class Decapsulator {
@@ -50,15 +51,23 @@ export class Decapsulator {
   readonly #follower: GteFollower;
   readonly #ip = new IpLayout();
   readonly #outer = new Outer();
+  readonly #refusals: RefusalLog | undefined;
   #accepted = 0;
+  #ports: PortTable;
   /** The planes on the outer protocol and port of the packet in hand. */
   #candidates: readonly Plane[] = NO_PLANES;
 
-  constructor(arena: Arena, site: SiteSettings, { role = 'host', assume }: DecapsulatorOptions = {}) {
+  constructor(
+    arena: Arena,
+    site: SiteSettings,
+    { role = 'host', assume, onRefusal }: DecapsulatorOptions = {},
+  ) {
     this.arrival = new Arrival(arena, this.meter, site, role === 'observer');
     this.#role = role;
     this.#assumed = assume && candidatesLike(PLANES[assume]);
     this.#follower = new GteFollower(this.arrival, this.#takeMessage);
+    this.#refusals = onRefusal && new RefusalLog(onRefusal);
+    this.#ports = new PortTable(site);
     this.configure(site);
   }
 
@@ -66,6 +75,7 @@ export class Decapsulator {
   configure(site: SiteSettings): void {
     this.arrival.site = site;
     this.#accepted = capabilitiesOf(site.planes, false);
+    this.#ports = new PortTable(site);
   }
 
   /**
@@ -82,9 +92,9 @@ export class Decapsulator {
     if (refusal) {
       out.judge(packet.id, refusal);
     } else if (ip.protocol === Protocol.tcp) {
-      arrival.plane = PLANES.gte;
-      if (this.#accepts(PLANES.gte)) this.#follower.take(packet, out);
-      else out.judge(packet.id, 'plane-not-offered');
+      const unwanted = this.#checkPlane(PLANES.gte);
+      if (unwanted) out.judge(packet.id, unwanted);
+      else this.#follower.take(packet, out);
     } else {
       if (ip.protocol === Protocol.udp) packet.pull(udp.HEADER_LENGTH, this.meter);
       this.#open(packet, out);
@@ -106,14 +116,16 @@ export class Decapsulator {
     outer.protocol = Protocol.tcp;
     const handle: MessageHandler = (message, out) => {
       this.#begin(outer);
-      if (this.#accepts(PLANES.gte)) this.#takeMessage(message, out);
-      else out.judge(message.id, 'plane-not-offered');
+      const unwanted = this.#checkPlane(PLANES.gte);
+      if (unwanted) out.judge(message.id, unwanted);
+      else this.#takeMessage(message, out);
     };
     return new GteReceiver(outer, this.arrival, handle, maxMessageLength);
   }
 
   /** Sets the clock, in milliseconds. Call it about once a second, or more often. */
   advance(now: number): Abandoned {
+    this.#refusals?.advance(now);
     return {
       'gue-reassembly': this.arrival.reassembler.advance(now),
       'gte-stream': this.#follower.takeCutOff(),
@@ -135,10 +147,10 @@ export class Decapsulator {
   #findCandidates(): readonly Plane[] {
     const { protocol, port, sourcePort } = this.arrival.outer;
     if (this.#assumed) return this.#assumed[0]?.protocol === protocol ? this.#assumed : NO_PLANES;
-    if (protocol === Protocol.udp) return UDP_PLANES.get(port) ?? NO_PLANES;
-    if (protocol === Protocol.gre) return GRE_PLANES;
     // A capture also shows what the listening end sends back.
-    return port === Port.gue || (sourcePort === Port.gue && this.arrival.observing) ? TCP_PLANES : NO_PLANES;
+    const mayBeReply = protocol === Protocol.tcp && this.arrival.observing;
+    const found = this.#ports.planesOn(protocol, port);
+    return found ?? (mayBeReply ? this.#ports.planesOn(protocol, sourcePort) : undefined) ?? NO_PLANES;
   }
 
   #checkDestination(): DropReason | undefined {
@@ -153,18 +165,27 @@ export class Decapsulator {
     return isOurs ? undefined : 'wrong-locator';
   }
 
-  #accepts(plane: Plane): boolean {
-    return (this.#accepted & plane.capability) !== 0 || this.arrival.observing;
+  /** Why the site does not take the plane, if it does not. */
+  #checkPlane(plane: Plane | undefined): DropReason | undefined {
+    const { site, observing } = this.arrival;
+    this.arrival.plane = plane;
+    if (!plane || observing) return undefined;
+    if (site.protectedPlanes?.includes(plane.name) === false) return 'unprotected-plane';
+    return this.#accepted & plane.capability ? undefined : 'plane-not-offered';
   }
 
   #open(packet: Packet, out: Batch): void {
     const plane = this.#recognise(packet);
-    this.arrival.plane = plane;
-    if (!plane) out.judge(packet.id, 'not-a-tunnel');
-    else if (!this.#accepts(plane)) out.judge(packet.id, 'plane-not-offered');
+    const refusal = this.#checkPlane(plane);
+    if (!plane || refusal) this.#drop(packet, refusal ?? 'not-a-tunnel', out);
     else if (lacksChecksum(this.arrival) && this.arrival.refuses('zero-checksum'))
       out.judge(packet.id, 'zero-checksum');
     else this.#unwrap(packet, plane, out);
+  }
+
+  #drop({ id }: Packet, reason: DropReason, out: Batch): void {
+    out.judge(id, reason);
+    this.#refusals?.note(reason, this.arrival);
   }
 
   #recognise(packet: Packet): Plane | undefined {
@@ -185,19 +206,15 @@ export class Decapsulator {
     const result =
       plane.decapsulate(packet, this.arrival) ?? this.#admit(packet) ?? this.#deliver(packet, plane);
     if (!result) out.add(packet);
-    else if (result !== 'held') out.judge(packet.id, result);
+    else if (result !== 'held') this.#drop(packet, result, out);
   }
 
   #admit(packet: Packet): DropReason | undefined {
-    const { site, instance, observing } = this.arrival;
     if (packet.kind === 'ethernet') unframe(packet, this.meter);
     if (!classify(packet)) return 'malformed-inner';
-    const isIp = packet.kind === 'ipv4' || packet.kind === 'ipv6';
     // What follows an IP packet is a surplus area (GTE, section 3.8). A frame keeps its padding.
-    if (isIp) packet.trim(packet.ip.end, this.meter);
-    if (observing) return undefined;
-    if (instance !== site.instance) return 'wrong-instance';
-    return !isIp || this.anyEid || isForSite(packet, site) ? undefined : 'wrong-eid';
+    if (packet.kind === 'ipv4' || packet.kind === 'ipv6') packet.trim(packet.ip.end, this.meter);
+    return this.arrival.observing ? undefined : admit(packet, this.arrival, this.anyEid);
   }
 
   #deliver(packet: Packet, plane: Plane): DropReason | undefined {
@@ -211,6 +228,8 @@ export class Decapsulator {
     if (!applyEcn(packet, outer)) return 'ecn-not-capable';
     // A stream's own TTL says nothing about any one packet in it.
     if (!arrival.observing && plane.protocol !== Protocol.tcp) applyTtl(packet, outer);
+    if (!arrival.observing && arrival.instance !== arrival.site.instance)
+      retag(packet, arrival.instance, arrival.site);
     const sourceEnd = outer.addressView.getInt32(outer.addressLength - 4);
     packet.flowHash = finalMix(mix(packet.flowHash, sourceEnd) ^ plane.capability);
     return undefined;
@@ -227,13 +246,5 @@ export class Decapsulator {
 
 /** Naming a plane names its port's family, within which packets tell themselves apart. Compact ones cannot. */
 function candidatesLike(plane: Plane): readonly Plane[] {
-  return plane.omitsInnerChecksum ? [plane] : planesOn(plane.protocol, plane.port);
-}
-
-function isForSite({ ip, memory }: Packet, site: SiteSettings): boolean {
-  for (const eid of site.eids) {
-    if (eid.address.length === ip.addressLength && prefixMatches(eid, memory.bytes, ip.destination))
-      return true;
-  }
-  return false;
+  return plane.omitsInnerChecksum ? [plane] : familyOf(plane);
 }

@@ -1,4 +1,5 @@
 import type { Meter } from '@underpass/checksum';
+import { udp } from '@underpass/codecs/wire';
 import type { Arena } from './arena.ts';
 import type { Packet } from './packet.ts';
 
@@ -8,6 +9,8 @@ export class Departure {
   readonly meter: Meter;
   /** Whether the tunnel header is to announce the packet's partial checksum by RCO. */
   remote = false;
+  /** The UDP headers of a nested tunnel whose checksums it is to announce too, outermost first. */
+  enclosing: readonly number[] = [];
   trafficClass = 0;
   ttl = 0;
   sourcePort = 0;
@@ -31,8 +34,13 @@ export interface Piece {
   readonly protocol: number;
 }
 
-/** Writes `start:16 | offset:16` for the packet's partial checksum. Both numbers count from `base`. */
-export function writeRemotePair(packet: Packet, at: number, base: number): void {
-  const start = packet.checksumStart - base;
-  packet.view.setInt32(at, (start << 16) | (start + packet.checksumOffset));
+export const REMOTE_PAIR_LENGTH = 4;
+
+/** Writes `start:16 | offset:16` for each checksum that is left to the receiver. Both numbers count from `base`. */
+export function writeRemotePairs(packet: Packet, { enclosing }: Departure, at: number, base: number): void {
+  for (let index = 0; index <= enclosing.length; index++) {
+    const start = (enclosing[index] ?? packet.checksumStart) - base;
+    const offset = index < enclosing.length ? udp.Field.checksum : packet.checksumOffset;
+    packet.view.setInt32(at + index * REMOTE_PAIR_LENGTH, (start << 16) | (start + offset));
+  }
 }

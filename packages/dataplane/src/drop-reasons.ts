@@ -33,6 +33,8 @@ export const DROP_REASONS = {
   'wrong-locator': 'The outer destination is not a locator of the site.',
   'not-a-tunnel': 'No plane uses the outer protocol and port.',
   'plane-not-offered': 'The site does not accept this plane.',
+  'unprotected-plane':
+    'The site has a secret that does not protect this plane, and does not set allowUnprotected.',
   'malformed-tunnel': 'The tunnel header is cut short or inconsistent, or has too many shims or RCO pairs.',
   'unsupported-flag': 'The tunnel header has a version or flag that this implementation does not know.',
   'unknown-critical-option': 'A Geneve option is marked critical, and the site does not know it.',
@@ -41,12 +43,15 @@ export const DROP_REASONS = {
   'rco-not-offered': 'The packet uses Remote Checksum Offload, and the site does not accept it.',
   'bad-rco-offset': 'A Remote Checksum Offload start or offset lies outside the payload.',
   'gue-authentication': 'The GUE cookie or HMAC is wrong, missing, or not configured.',
-  'gue-checksum': 'The GUE checksum or CRC-32 is wrong.',
+  'gue-checksum': 'The GUE checksum or CRC-32C is wrong.',
   'gue-transform': 'The GUE payload transform is unknown or missing, or the payload did not decrypt.',
-  'gue-reassembly': 'GUE fragments overlapped, passed a limit, or waited too long for the rest.',
-  'gte-stream': 'The GTE connection closed on a bad length or control message, or ended inside a message.',
+  'gue-reassembly': 'A GUE fragment overlapped another, passed a limit, or waited too long for the rest.',
+  'gte-stream':
+    'The GTE connection closed on a bad length, header or control message, or ended inside a message.',
   'malformed-inner': 'The payload is not what the tunnel header says, or its lengths disagree.',
+  'tagged-frame': 'A frame in NVGRE has a VLAN tag, which RFC 7637 forbids.',
   'wrong-instance': 'The packet belongs to another instance.',
+  'group-refused': 'The group policy of the source is among those that the site refuses.',
   'wrong-eid': 'The inner destination is not an EID of the site.',
   'wrong-source':
     'The site has checkSource, and the packet did not come from a locator of the site that owns its source.',

@@ -1,13 +1,14 @@
 import { Meter } from '@underpass/checksum';
-import { Protocol, transport } from '@underpass/codecs/wire';
+import { type IpLayout, Protocol, transport, udp } from '@underpass/codecs/wire';
 import type { Arena } from './arena.ts';
 import { Batch } from './batch.ts';
-import { Departure } from './departure.ts';
+import { Departure, REMOTE_PAIR_LENGTH } from './departure.ts';
 import { hasRoomForSegments, sendAsSegments } from './gte/segments.ts';
 import type { GteSender } from './gte/sender.ts';
-import { completeInSoftware, isPartialTransport } from './offload/checksum.ts';
+import { completeInSoftware } from './offload/checksum.ts';
+import { Nest, seedOf } from './offload/nest.ts';
 import { NOTHING_TO_DO, type Plan, planChecksums } from './offload/plan.ts';
-import { segment } from './offload/segment.ts';
+import { fitTunnel, segment } from './offload/segment.ts';
 import type { Packet } from './packet.ts';
 import { fragmentIpv4, mayFragment } from './rules/fragment.ts';
 import { frame } from './rules/framing.ts';
@@ -19,17 +20,26 @@ import type { Tunnel } from './tunnel.ts';
 /** How a packet was cut to fit. */
 export type Cut = 'none' | 'nic-segments' | 'host-segments' | 'ip-fragments' | 'gue-fragments';
 
+const NONE: readonly number[] = [];
+
 /** The sending host. It keeps no state between packets, so one serves any number of sites. */
 export class Encapsulator {
   readonly meter: Meter = new Meter();
   /** ICMP errors for the senders of packets that were too big, under those packets' ids. The caller clears it. */
   readonly replies: Batch = new Batch();
-  /** For the last packet, as is `cut`. */
+  /** For the last packet, as are the next three. */
   plan: Plan = NOTHING_TO_DO;
   cut: Cut = 'none';
+  /** How many checksums it leaves to the receiver by RCO. */
+  remotePairs = 0;
+  /** How many of its bytes the plane does not send. */
+  saved = 0;
   readonly #arena: Arena;
   readonly #departure: Departure;
   readonly #segments = new Batch();
+  readonly #nest = new Nest();
+  /** Whether the packet in hand is a tunnel packet with an unfinished checksum inside, which `#nest` then describes. */
+  #isNested = false;
 
   constructor(arena: Arena) {
     this.#arena = arena;
@@ -42,28 +52,42 @@ export class Encapsulator {
    */
   encapsulate(packet: Packet, tunnel: Tunnel, out: Batch): void {
     this.cut = 'none';
-    this.plan = planChecksums(packet, tunnel);
+    this.#plan(packet, tunnel);
+    this.saved = tunnel.plane.saves(packet, tunnel);
     markOuter(packet, tunnel.site, this.#departure);
-    const limit = tunnel.innerMtu(packet.kind, this.plan.inner === 'remote');
+    const ip = this.#isNested ? this.#nest.inner : packet.ip;
+    const further = Math.max(0, this.remotePairs - 1) * REMOTE_PAIR_LENGTH;
+    const limit = tunnel.innerMtu(packet.kind, this.plan.inner === 'remote', this.saved - further);
     if (packet.length <= limit && packet.segmentSize === 0) this.#wrap(packet, tunnel, out);
-    else if (isSegmentable(packet)) this.#segment(packet, tunnel, limit, out);
+    else if (isSegmentable(packet, ip)) this.#segment(packet, ip, tunnel, limit, out);
     else this.#sendWhole(packet, tunnel, limit, out);
   }
 
-  #segment(packet: Packet, tunnel: Tunnel, limit: number, out: Batch): void {
-    const headers = packet.ip.transport + transport.headerLength(packet.view, packet.ip) - packet.start;
+  #plan(packet: Packet, tunnel: Tunnel): void {
+    this.#isNested = this.#nest.findPartial(packet);
+    this.plan = planChecksums(packet, tunnel, this.#isNested);
+    this.remotePairs = Number(this.plan.inner === 'remote');
+    if (!this.#isNested || this.remotePairs === 0) return;
+    // Where the header has room for one pair only, the checksums around it are right as they stand.
+    const pairs = 1 + this.#nest.summed(packet).length;
+    if (pairs <= tunnel.plane.remotePairs(tunnel.site)) this.remotePairs = pairs;
+  }
+
+  /** `ip` is the header of what is to be cut. */
+  #segment(packet: Packet, ip: IpLayout, tunnel: Tunnel, limit: number, out: Batch): void {
+    const headers = ip.transport + transport.headerLength(packet.view, ip) - packet.start;
     // A packet taken before segmentation has lost its segment size, so the tunnel's MTU sets it.
     packet.segmentSize ||= limit - headers;
     const fits = packet.segmentSize > 0 && headers + packet.segmentSize <= limit;
     const isOneSegment = packet.length <= headers + packet.segmentSize;
     if (isOneSegment || packet.segmentSize <= 0 || (!fits && !mayFragment(packet))) {
       this.#sendWhole(packet, tunnel, limit, out);
-    } else if (fits && this.#canNicSegment(tunnel)) {
+    } else if (fits && !this.#isNested && this.#canNicSegment(tunnel)) {
       this.cut = 'nic-segments';
       packet.innerNetwork = packet.ip.start;
       this.#wrap(packet, tunnel, out);
     } else {
-      this.#segmentOnHost(packet, tunnel, limit, out);
+      this.#segmentOnHost(packet, ip, tunnel, limit, out);
     }
   }
 
@@ -72,16 +96,24 @@ export class Encapsulator {
     return nic.tso && nic.tx === 'generic' && !nic.zeroPass && !sealsPayload && this.plan.inner !== 'host';
   }
 
-  #segmentOnHost(packet: Packet, tunnel: Tunnel, limit: number, out: Batch): void {
+  #segmentOnHost(packet: Packet, ip: IpLayout, tunnel: Tunnel, limit: number, out: Batch): void {
     const segments = this.#segments;
     segments.clear();
-    if (!segment(this.#arena, packet, this.meter, segments)) out.judge(packet.id, 'too-many-segments');
-    const { plan } = this;
+    if (!segment(this.#arena, packet, this.meter, segments, ip)) out.judge(packet.id, 'too-many-segments');
+    if (this.#isNested) this.#fitTunnels(packet, segments);
     for (let index = 0; index < segments.count; index++) {
-      this.plan = plan;
+      this.#plan(segments.at(index), tunnel);
       this.#sendWhole(segments.at(index), tunnel, limit, out);
     }
     this.cut = 'host-segments';
+  }
+
+  #fitTunnels(whole: Packet, segments: Batch): void {
+    const tunnels = this.#nest.tunnels.toReversed();
+    for (const [index, piece] of segments.packets().entries()) {
+      for (const outer of tunnels) fitTunnel(whole, outer, piece, index, this.meter);
+      piece.ip.parse(piece.view, piece.start + whole.ip.start - whole.start, piece.end);
+    }
   }
 
   #sendWhole(packet: Packet, tunnel: Tunnel, limit: number, out: Batch): void {
@@ -120,7 +152,7 @@ export class Encapsulator {
         out.judge(whole.id, refusal);
         return;
       }
-      this.plan = planChecksums(piece, tunnel);
+      this.#plan(piece, tunnel);
       this.#wrap(piece, tunnel, out);
     }
     if (out.count + out.verdictCount === before) out.judge(whole.id, 'too-many-segments');
@@ -130,6 +162,7 @@ export class Encapsulator {
     const departure = this.#departure;
     const { inner } = this.plan;
     departure.remote = inner === 'remote';
+    departure.enclosing = this.remotePairs > 1 ? this.#reopenTunnels(packet) : NONE;
     departure.sourcePort = tunnel.sourcePort(packet.flowHash);
     departure.knownStart = 0;
     if (inner === 'host') completeInSoftware(packet, this.meter);
@@ -145,6 +178,14 @@ export class Encapsulator {
     }
   }
 
+  /** Takes the checksums around a nested one back to their seeds, and returns their UDP headers. */
+  #reopenTunnels(packet: Packet): number[] {
+    return this.#nest.summed(packet).map((ip) => {
+      packet.view.setUint16(ip.transport + udp.Field.checksum, seedOf(packet, ip, this.meter));
+      return ip.transport;
+    });
+  }
+
   #sendInStream(message: Packet, tunnel: Tunnel, stream: GteSender, out: Batch): void {
     const { socket } = stream.options;
     const hasRoom = socket || hasRoomForSegments(message, tunnel, this.#departure);
@@ -156,7 +197,9 @@ export class Encapsulator {
 }
 
 /** Only a packet that its stack has not finished may be cut: a final one might be corrupt. */
-function isSegmentable(packet: Packet): boolean {
-  if (!isPartialTransport(packet) || transport.headerLength(packet.view, packet.ip) === 0) return false;
-  return packet.ip.protocol === Protocol.tcp || packet.segmentSize > 0;
+function isSegmentable(packet: Packet, ip: IpLayout): boolean {
+  if (packet.checksum !== 'partial' || packet.checksumStart !== ip.transport) return false;
+  return (
+    transport.headerLength(packet.view, ip) > 0 && (ip.protocol === Protocol.tcp || packet.segmentSize > 0)
+  );
 }

@@ -1,4 +1,4 @@
-export { adoptPacket } from './adopt.ts';
+export { adoptPacket, reopenChecksum } from './adopt.ts';
 export { Arena, HEADROOM, MAX_PACKET_LENGTH } from './arena.ts';
 export { Arrival, Outer } from './arrival.ts';
 export { Batch, type Verdict } from './batch.ts';
@@ -9,7 +9,7 @@ export { DROP_REASONS, type DropReason } from './drop-reasons.ts';
 export { type Cut, Encapsulator } from './encapsulator.ts';
 export { GteFollower } from './gte/follower.ts';
 export type { GteReceiver } from './gte/receiver.ts';
-export type { GteOptions } from './gte/sender.ts';
+export type { GteChannel, GteOptions } from './gte/sender.ts';
 export { addressSum, completeChecksum, completeInSoftware, verifyTransport } from './offload/checksum.ts';
 export { Merger } from './offload/merge.ts';
 export { Nic } from './offload/nic.ts';
@@ -22,11 +22,13 @@ export {
   type PayloadKind,
 } from './packet.ts';
 export { Capability, type Plane } from './planes/plane.ts';
+export { familyOf, portOf } from './planes/ports.ts';
 export { capabilitiesOf, PLANES, planesIn, planesOn } from './planes/table.ts';
 export { unreachableReply } from './rules/icmp-errors.ts';
 export {
   DEFAULT_SETTINGS,
   type GeneveOption,
+  type GteSettings,
   type GueSettings,
   type LispSettings,
   MAX_GENEVE_OPTIONS_LENGTH,

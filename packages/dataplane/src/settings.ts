@@ -46,7 +46,24 @@ export interface GueSettings {
   readonly checksum: boolean;
   readonly natChecksum: boolean;
   readonly crc: boolean;
+  /** Sends from the port on which the site receives, for stateful firewalls (GUE, section 5.6.1). */
+  readonly fixedSourcePort?: boolean;
 }
+
+export interface GteSettings {
+  /**
+   * `network`, the default, sends whole packets, and `variant1` does so with no GUE header.
+   * `transport` leaves out the IP header of each packet that is between the connection's own addresses.
+   */
+  readonly flavour?: 'network' | 'variant1' | 'transport';
+  /** 1 to 4 bytes. */
+  readonly lengthSize?: number;
+  /** Sends a connection's GUE header once, as a template. */
+  readonly template?: boolean;
+}
+
+/** A plane that is not named has its usual port. */
+export type Ports = Readonly<Partial<Record<PlaneName, number>>>;
 
 export interface GeneveOption {
   readonly class: number;
@@ -67,6 +84,11 @@ export interface SiteSettings {
   readonly instance: number;
   /** What the site accepts, in the order that it prefers to send. */
   readonly planes: readonly PlaneName[];
+  /** Those of a site with a secret, which may neither send nor accept any other. */
+  readonly protectedPlanes?: readonly PlaneName[];
+  readonly ports: Ports;
+  /** Those that the site has just left, on which packets may still be under way. */
+  readonly formerPorts?: readonly Ports[];
   readonly rco: boolean;
   readonly nic: NicSettings;
   /** An IPv6 prefix of 32, 40, 48, 56 or 64 bits. */
@@ -81,6 +103,8 @@ export interface SiteSettings {
   readonly greChecksum: boolean;
   /** A 16-bit group policy to send on VXLAN, VXLAN-GPE and LISP-GPE. */
   readonly groupPolicy?: number;
+  /** The source groups whose packets it drops. A packet with none is in group 0. */
+  readonly refuseGroups: readonly number[];
   /** An iOAM trace to send on LISP-GPE and VXLAN-GPE, with a 24-bit node id and room for `slots` nodes. */
   readonly ioam?: { readonly nodeId: number; readonly slots: number };
   /** Sent on Geneve, and known when they arrive. */
@@ -89,8 +113,11 @@ export interface SiteSettings {
   readonly vlanPriority: boolean;
   /** The instance into which each VLAN's frames are sent. Others go into the site's own. */
   readonly vlanInstances: ReadonlyMap<number, number>;
+  /** The instances of `vlanInstances` in which the site also registers, and accepts frames. */
+  readonly trunkInstances: readonly number[];
   readonly lisp: LispSettings;
   readonly gue: GueSettings;
+  readonly gte: GteSettings;
 }
 
 export const DEFAULT_SETTINGS: SiteSettings = {
@@ -98,14 +125,18 @@ export const DEFAULT_SETTINGS: SiteSettings = {
   rlocs: [],
   instance: 0,
   planes: ['lisp-gpe', 'lisp'],
+  ports: {},
   rco: false,
   nic: { tx: 'generic', rx: 'complete', tso: false, gro: false, zeroPass: false },
   udpChecksum: true,
   zeroChecksumPeers: [],
   greChecksum: false,
+  refuseGroups: [],
   geneveOptions: [],
   vlanPriority: false,
   vlanInstances: new Map(),
+  trunkInstances: [],
   lisp: { echoNonce: false, mapVersions: false, locatorStatus: false },
-  gue: { fragment: false, checksum: false, natChecksum: false, crc: false },
+  gue: { fragment: false, checksum: false, natChecksum: false, crc: false, fixedSourcePort: false },
+  gte: { flavour: 'network', lengthSize: 4, template: false },
 };

@@ -1,10 +1,13 @@
 import { plainSum } from '@underpass/checksum';
 import type { Address } from '@underpass/codecs';
 import { ethernet, ip, lisp, Protocol, sameAddress, tcp, udp } from '@underpass/codecs/wire';
+import { finalMix } from './classify.ts';
 import type { DropReason } from './drop-reasons.ts';
 import { type GteOptions, GteSender } from './gte/sender.ts';
 import type { Packet, PayloadKind } from './packet.ts';
+import { gueHeaderLength } from './planes/gue/send.ts';
 import type { Plane } from './planes/plane.ts';
+import { portOf } from './planes/ports.ts';
 import { PLANES } from './planes/table.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
 
@@ -19,12 +22,15 @@ export interface TunnelOptions {
   readonly seed: number;
   /** The site's own, if not given. */
   readonly instance?: number;
+  /** On which the receiver takes the plane. The usual one, if not given. */
+  readonly port?: number;
   /** Of the underlay, counted from the outer IP header. The format's own limit, if not given. */
   readonly mtu?: number;
   /** Whether the receiver has said that it accepts RCO. */
   readonly peerRco?: boolean;
   /** The outer source ports over which flows are spread. All the dynamic ports, if not given. */
   readonly sourcePorts?: readonly number[];
+  /** Takes precedence over the site's. */
   readonly gte?: GteOptions;
 }
 
@@ -51,6 +57,9 @@ export class Tunnel {
   /** Path MTU discovery may lower it. */
   mtu: number;
   nextFragmentId: number;
+  #port: number;
+  readonly #seed: number;
+  readonly #isUnprotected: boolean;
   readonly #outerLength: number;
   readonly #sourcePorts: readonly number[] | undefined;
   readonly #carriesIp: boolean;
@@ -70,18 +79,35 @@ export class Tunnel {
     this.addresses = new DataView(Uint8Array.of(...source, ...destination).buffer);
     this.addressSum = plainSum(this.addresses, 0, this.addresses.byteLength);
     this.mtu = Math.min(options.mtu ?? ip.MAX_LENGTH, ip.MAX_LENGTH);
+    this.#port = options.port ?? this.plane.port;
+    this.#seed = options.seed;
+    this.#isUnprotected = site.protectedPlanes?.includes(options.plane) === false;
     this.nextFragmentId = options.seed >>> 0;
-    this.stream = this.plane.protocol === Protocol.tcp ? new GteSender(options.seed, options.gte) : undefined;
+    this.stream =
+      this.plane.protocol === Protocol.tcp
+        ? new GteSender(options.seed, { ...site.gte, ...options.gte })
+        : undefined;
     this.outerChecksum = hasOuterChecksum(this.plane, site, destination);
     this.rco = this.outerChecksum && site.rco && options.peerRco === true;
     this.sealsPayload = this.plane.sealsPayload(site);
     this.#outerLength = ip.headerLength(this.version) + transportLength(this.plane.protocol);
-    this.#sourcePorts = options.sourcePorts;
+    const isFixed = site.gue.fixedSourcePort && this.plane.capability === PLANES.gue.capability;
+    this.#sourcePorts = isFixed ? [portOf(site, options.plane)] : options.sourcePorts;
     this.#carriesIp = this.plane.payloads.includes('ipv4');
+  }
+
+  get port(): number {
+    return this.#port;
+  }
+
+  set port(port: number) {
+    if (port !== this.#port) this.stream?.reconnect();
+    this.#port = port;
   }
 
   /** Why a classified packet must take another plane, if it must. */
   refusal(packet: Packet): DropReason | undefined {
+    if (this.#isUnprotected) return 'unprotected-plane';
     const kind = this.framing(packet.kind) ? 'ethernet' : packet.kind;
     return this.plane.payloads.includes(kind) ? this.plane.refusal(packet, this) : 'payload-not-carried';
   }
@@ -96,16 +122,29 @@ export class Tunnel {
     return this.#outerLength + this.framing(kind) + this.plane.overhead(this, kind, remote);
   }
 
-  /** The longest packet that fits, which for a stream is any. `remote` allows for the RCO option. */
-  innerMtu(kind: PayloadKind, remote: boolean = this.rco && this.plane.carriesRemote(this, 0)): number {
-    if (this.stream) return ip.MAX_LENGTH + (kind === 'ethernet' ? ethernet.HEADER_LENGTH : 0);
-    return Math.max(MIN_INNER_MTU, this.mtu - this.overhead(kind, remote));
+  /**
+   * The longest packet that fits, which for a stream is any that a length can announce. `remote` allows for
+   * the RCO option, and `saved` for bytes that one packet needs less than others.
+   */
+  innerMtu(
+    kind: PayloadKind,
+    remote: boolean = this.rco && this.plane.carriesRemote(this, 0),
+    saved = 0,
+  ): number {
+    const { stream } = this;
+    if (!stream) return Math.max(MIN_INNER_MTU, this.mtu + saved - this.overhead(kind, remote));
+    // A template stands in for the GUE header, but not for what the payload gains behind it.
+    const header = stream.options.template ? gueHeaderLength(this, remote) : 0;
+    const added = this.plane.overhead(this, kind, remote) - stream.lengthSize - header;
+    const longest = ip.MAX_LENGTH + (kind === 'ethernet' ? ethernet.HEADER_LENGTH : 0);
+    return Math.min(longest, stream.longestMessage + saved - added);
   }
 
   /** A flow keeps one port, so the underlay keeps it on one path. */
   sourcePort(flowHash: number): number {
     const ports = this.#sourcePorts;
-    return ports?.[flowHash % ports.length] ?? dynamicPort(flowHash);
+    // The seed keeps outsiders from aiming their flows at one of a few ports (GUE, section 5.11.2).
+    return ports?.[finalMix(flowHash ^ this.#seed) % ports.length] ?? dynamicPort(flowHash);
   }
 }
 
@@ -122,6 +161,8 @@ function transportLength(protocol: number): number {
 function hasOuterChecksum(plane: Plane, site: SiteSettings, destination: Address): boolean {
   if (plane.protocol === Protocol.gre) return site.greChecksum;
   if (plane.protocol === Protocol.tcp || plane.omitsInnerChecksum) return true;
+  // The NAT option is of no use without one (GUE extensions, section 9.2).
+  if (plane.name === 'gue' && site.gue.natChecksum) return true;
   if (destination.length === 4) return site.udpChecksum;
   return !site.zeroChecksumPeers.some((peer) => sameAddress(peer, destination));
 }

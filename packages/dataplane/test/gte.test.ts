@@ -83,6 +83,16 @@ describe('the example of section 4.3', () => {
   });
 });
 
+test('a UDP checksum that the NAT adjustment turns into zero is written as 0xffff', () => {
+  const translated = { ...OUTER_V4, source: 'cb007109', id: 0, fragment: 0x4000 };
+  const payload = ipv4(udp({ payload: new Uint8Array(2) }), translated).slice(26, 28);
+  const expected = ipv4(udp({ payload }), translated);
+  const stream = framed('01110080 84040000', ipv4(udp({ payload }), OUTER_V4).subarray(20));
+  const tunnel = receiver({ settings: { gte: { flavour: 'transport' } } });
+  expect(viewOf(expected).getUint16(26)).toBe(0xffff);
+  expect(tunnel.receive(...segments(stream, [], { addresses: translated })).delivered).toEqual([expected]);
+});
+
 describe('a stream', () => {
   const RCO = '01290200 0028002e';
   const STREAM = concat(
@@ -122,12 +132,35 @@ describe('a stream', () => {
     expect(tunnel.summed().receiverHost).toBeLessThan(700);
   });
 
-  test('goes on after a bad data message', () => {
-    const stream = concat(framed('00040020', A), fromHex('00000000'), framed('00040000', A));
+  test.each([
+    ['an unknown flag', '00040020', 'unsupported-flag'],
+    ['a reserved variant', '80040000', 'unsupported-flag'],
+    ['too short a header length', '00048000', 'malformed-tunnel'],
+    ['a cookie that is not expected', '02041000 0000000000000000', 'gue-authentication'],
+  ])('closes on a header with %s, but is followed on in a capture', (_name, header, reason) => {
+    const bad = framed(header, A);
+    const wire = segments(concat(bad, framed('00040000', A)), [bad.length]);
+    expect(receiver().receive(...wire)).toMatchObject({ delivered: [], verdicts: [reason, 'gte-stream'] });
+    expect(
+      receiver({ role: 'observer' })
+        .receive(...wire)
+        .delivered.at(-1),
+    ).toEqual(A);
+  });
+
+  test('goes on after a bad packet behind a sound header', () => {
+    const stream = concat(framed('00040000', A.subarray(0, 30)), framed('00040000', A));
     expect(receiver().receive(...segments(stream))).toMatchObject({
       delivered: [A],
-      verdicts: ['unsupported-flag', 'malformed-tunnel'],
+      verdicts: ['malformed-inner'],
     });
+  });
+
+  test('loses the surplus area after a bare datagram', () => {
+    const datagram = ipv4(udp({ payload: pattern(5) }), { ...OUTER_V4, id: 0, fragment: 0x4000 });
+    const stream = framed('00110000', concat(datagram.subarray(20), fromHex('aabbcc')));
+    const tunnel = receiver({ settings: { gte: { flavour: 'transport' } } });
+    expect(tunnel.receive(...segments(stream)).delivered).toEqual([datagram]);
   });
 
   test('stays closed after a bad control message, until a new connection', () => {
@@ -263,6 +296,54 @@ describe('the sender', () => {
     tunnel.send(A);
     expect(tunnel.send(B).verdicts).toEqual(['payload-not-carried']);
     expect(() => Object.assign(tunnel.tunnel.stream, { lengthSize: 2 })).toThrow(/can follow a template/);
+  });
+
+  test('opens a connection for each header that needs a template', () => {
+    const tunnel = path('gte', { settings: { rco: true, gte: { template: true, lengthSize: 2 } } });
+    const crossings = [A, B_SEED, A, B, B_SEED].map((packet) => tunnel.cross(packet));
+    expect(crossings.flatMap(({ delivered }) => delivered)).toEqual([A, B, A, B, B]);
+    expect(crossings.map(({ wire }) => wire.length)).toEqual([2, 2, 1, 2, 1]);
+    expect(crossings[2].wire[0].slice(40)).toEqual(framed('', A, 2));
+  });
+
+  test('sends its control messages again on a new connection, from a new port', () => {
+    const tunnel = path('gte', { settings: { gte: { template: true, lengthSize: 3 } } });
+    const before = tunnel.send(A).wire;
+    tunnel.tunnel.stream.reconnect();
+    const { wire, delivered } = tunnel.cross(A);
+    expect([wire[0][33], wire[1].slice(40), delivered]).toEqual([TcpFlags.syn, before[1].slice(40), [A]]);
+    expect(wire[0].slice(20, 22)).not.toEqual(before[0].slice(20, 22));
+  });
+
+  test('leaves the control messages to a caller with a pool of sockets', () => {
+    const tunnel = path('gte', { gte: { socket: 'pool', template: true, lengthSize: 2 } });
+    expect(tunnel.send(A).wire).toEqual([framed('', A, 2)]);
+    expect(toHex(tunnel.tunnel.stream.connection.preamble)).toBe(
+      '000000082010000000000002' + '00082011000000040000',
+    );
+  });
+
+  test.each([false, true])(
+    'cuts TCP to what a length of one byte can announce (template: %s)',
+    (template) => {
+      const tunnel = path('gte', { settings: { gte: { lengthSize: 1, template } } });
+      const { delivered, verdicts } = tunnel.cross(ipv4(tcp({ payload: pattern(300), checksum: 'seed' })));
+      expect([delivered.map(({ length }) => length), verdicts]).toEqual([
+        template ? [255, 125] : [251, 129],
+        [],
+      ]);
+    },
+  );
+
+  test('leaves out only an IP header that the receiver can make again', () => {
+    const tunnel = path('gte', { settings: { gte: { flavour: 'transport' } } });
+    const between = ipv4(udp({ payload: pattern(5) }), { ...OUTER_V4, id: 0, fragment: 0x4000 });
+    const [bare, whole] = [between, A].map((packet) => tunnel.cross(packet));
+    expect([bare.wire.at(-1).slice(40), bare.delivered]).toEqual([
+      framed('01110080 84040000', between.subarray(20)),
+      [between],
+    ]);
+    expect([whole.wire[0].slice(40), whole.delivered]).toEqual([framed('00040000', A), [A]]);
   });
 
   test('can put a group, RCO and a transform in a template', () => {

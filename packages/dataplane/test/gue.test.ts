@@ -1,6 +1,6 @@
 import { createDecipheriv, createHmac } from 'node:crypto';
 import { concat, fromHex, pattern, toHex, viewOf } from '@support/bytes.ts';
-import { path } from '@support/engine.ts';
+import { LOCATORS, path } from '@support/engine.ts';
 import { inUdp, OUTER_V4 } from '@support/outers.ts';
 import { ethernet, ipv4, ipv6, slowCrc32c, slowSum, tcp, udp } from '@support/packets.ts';
 import { describe, expect, test } from 'vitest';
@@ -125,14 +125,31 @@ describe('integrity and security', () => {
     expect(path('gue1', { sender: secured }).cross(INNER).verdicts).toEqual(['extension-not-carried']);
   });
 
-  test('the NAT option keeps the checksum and HMAC right when the address changes', () => {
-    const options = { hmac, checksum: true, natChecksum: true };
-    const [wire] = gue(options).send(INNER).wire;
+  test.each([
+    ['keeps the checksum right', { checksum: true }, []],
+    ['does not take the addresses out of the HMAC', { hmac }, ['gue-authentication']],
+  ])('when the address changes, the NAT option %s', (_name, options, verdicts) => {
+    const tunnel = gue({ ...options, natChecksum: true });
+    const [wire] = tunnel.send(INNER).wire;
     const translated = inUdp(6080, '', wire.subarray(28), {
       source: 'cb007109',
       sourcePort: viewOf(wire).getUint16(20),
     });
-    expect(gue(options).receive(translated).delivered).toEqual([INNER]);
+    expect([tunnel.receive(wire).verdicts, tunnel.receive(translated).verdicts]).toEqual([[], verdicts]);
+  });
+
+  test('the NAT option brings the UDP checksum with it', () => {
+    const [wire] = gue({ natChecksum: true }, { settings: { udpChecksum: false } }).send(INNER).wire;
+    expect(viewOf(wire).getUint16(26)).not.toBe(0);
+  });
+
+  test.each([
+    [5, '02048100 00000005'],
+    [0, '00040000'],
+  ])('with no UDP checksum over IPv6, the header of instance %i is %s', (instance, header) => {
+    const tunnel = gue({}, { family: 6, settings: { instance, zeroChecksumPeers: LOCATORS[6] } });
+    const { wire, delivered } = tunnel.cross(SEEDED);
+    expect([wire[0].slice(48, 48 + fromHex(header).length), delivered]).toEqual([fromHex(header), [INNER]]);
   });
 
   test.each(['gue', 'gte'])('%s works with every extension at once', (plane) => {
@@ -147,8 +164,12 @@ describe('integrity and security', () => {
 describe('fragmentation', () => {
   const BIG = ipv6(udp({ payload: pattern(3000) }));
   const fragmenting = () => gue({ fragment: true }, { mtu: 1500 });
-  const fragment = (offsetAndMore, id, length) =>
-    inUdp(6080, `02290800 ${offsetAndMore} 29 ${id.toString(16).padStart(10, '0')}`, pattern(length));
+  const fragment = (offsetAndMore, id, length, protocol = offsetAndMore < '0008' ? '29' : '3b') =>
+    inUdp(
+      6080,
+      `02${protocol}0800 ${offsetAndMore} 29 ${id.toString(16).padStart(10, '0')}`,
+      pattern(length),
+    );
 
   test('cuts on 8-byte bounds, and names the protocol in the first piece only', () => {
     const headers = fragmenting()
@@ -184,9 +205,33 @@ describe('fragmentation', () => {
     ['data past the last piece', [fragment('0010', 1, 8), fragment('0019', 1, 8)]],
     ['a last piece before other data', [fragment('0019', 1, 8), fragment('0008', 1, 8)]],
     ['a middle piece off the 8-byte bound', [fragment('0001', 1, 9)]],
+    ['a piece that ends past 65,535 bytes', [fragment('fff8', 1, 8)]],
   ])('refuses %s', (_name, wire) =>
     expect(fragmenting().receive(...wire).verdicts).toEqual(['gue-reassembly']),
   );
+
+  test.each([
+    ['a reserved bit', fragment('0003', 1, 8)],
+    ['the other reserved bit', fragment('0005', 1, 8)],
+    ['a first piece whose protocol is not the original one', fragment('0001', 1, 8, '04')],
+    ['a later piece that names a protocol', fragment('0009', 1, 8, '29')],
+  ])('drops %s', (_name, wire) => expect(fragmenting().receive(wire).verdicts).toEqual(['malformed-tunnel']));
+
+  test('drops a repeated piece, and still delivers the packet', () => {
+    const tunnel = fragmenting();
+    const [first, second, third] = tunnel.send(BIG).wire;
+    expect(tunnel.receive(first, second, first, third)).toMatchObject({
+      delivered: [BIG],
+      verdicts: ['gue-reassembly'],
+    });
+  });
+
+  test('does not cut what could not be reassembled', () => {
+    expect(fragmenting().send(ipv6(udp({ payload: pattern(65_500) })))).toMatchObject({
+      wire: [],
+      verdicts: ['too-big'],
+    });
+  });
 
   test('gives up, and counts it, after two seconds', () => {
     const { receive, decapsulator } = fragmenting();

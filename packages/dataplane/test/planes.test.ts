@@ -26,14 +26,15 @@ describe.each(PLANE_NAMES)('%s', (plane) => {
   test.each(Object.keys(PAYLOADS))('carries %s over both families, or refuses it by name', (kind) => {
     const { payloads } = PLANES[plane];
     const isFramed = !payloads.includes('ipv4') && kind.startsWith('ip');
-    const expected =
-      payloads.includes(kind) || isFramed ? [[PAYLOADS[kind]], []] : [[], ['payload-not-carried']];
+    const isUntagged = plane === 'nvgre' && kind === 'ethernet';
+    const carried = isUntagged ? concat(FRAME.subarray(0, 12), FRAME.subarray(16)) : PAYLOADS[kind];
+    const expected = payloads.includes(kind) || isFramed ? [[carried], []] : [[], ['payload-not-carried']];
     for (const family of [4, 6]) {
       const tunnel = path(plane, { family });
       const { delivered, verdicts, wire } = tunnel.cross(PAYLOADS[kind], { kind });
       expect([delivered, verdicts]).toEqual(expected);
       if (wire.length > 0)
-        expect(wire.at(-1).length).toBe(PAYLOADS[kind].length + tunnel.tunnel.overhead(kind, false));
+        expect(wire.at(-1).length).toBe(carried.length + tunnel.tunnel.overhead(kind, false));
     }
   });
 

@@ -79,8 +79,7 @@ export class Stream {
 
   constructor(local: Address, remote: Address, options: StreamOptions) {
     const { flavour, lengthSize, template, rco = false, maxMessageLength } = options;
-    const gue = { ...DEFAULT_SETTINGS.gue, natChecksum: flavour === 'transport' };
-    const site = { ...DEFAULT_SETTINGS, planes: ['gte' as const], rco: true, gue };
+    const site = { ...DEFAULT_SETTINGS, planes: ['gte' as const], rco: true };
     this.#local = local;
     this.#remote = remote;
     this.#tunnel = new Tunnel({

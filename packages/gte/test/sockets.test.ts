@@ -127,11 +127,14 @@ test('a length over the limit closes the connection, and spares what came before
   ]);
 });
 
-test('a flood of empty messages is counted, one by one', async () => {
+test('a bad GUE header closes the connection', async () => {
   const server = await serve();
-  (await rawPeer(server.port)).end(concat(fromHex('00000008 20100000 00000001'), new Uint8Array(100_000)));
+  (await rawPeer(server.port)).write(concat(fromHex('00000004 00040020'), new Uint8Array(1000)));
   await until(() => server.closes.length === 1);
-  expect([server.drops.length, new Set(server.drops)]).toEqual([100_000, new Set(['malformed-tunnel'])]);
+  expect([server.drops[0], server.closes]).toEqual([
+    'unsupported-flag',
+    ['a message has a bad GUE header (unsupported-flag)'],
+  ]);
 });
 
 test('GUE fragments that never come together are held within a limit, and counted', async () => {

@@ -64,11 +64,14 @@ export function versionOf(locators: readonly Locator[]): number {
 
 /** What the site registers. They also serve as its static mappings. */
 export function recordsOf(site: RouterSite): MappingRecord[] {
-  const { eids, instance } = site.settings;
+  const { eids, instance: own, trunkInstances } = site.settings;
   const locators = locatorsOf(site);
   const version = versionOf(locators);
-  return eids.map(({ address, length }) => ({
-    eid: { instance, address, length },
+  const prefixes = [own, ...trunkInstances].flatMap((instance) =>
+    eids.map(({ address, length }) => ({ instance, address, length })),
+  );
+  return prefixes.map((eid) => ({
+    eid,
     ttlMinutes: RECORD_TTL_MINUTES,
     authoritative: true,
     version,

@@ -1,13 +1,15 @@
 // Rules that span fields, sites or links. They run once every field has the right form.
 
 import { formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
-import { prefixContains, prefixesOverlap } from '@underpass/codecs/wire';
+import { Port, Protocol, prefixContains, prefixesOverlap } from '@underpass/codecs/wire';
+import { familyOf, PLANES, portOf } from '@underpass/dataplane';
 import { checkLink } from '@underpass/underlay';
 import type { FieldPath, TopologyProblem } from './error.ts';
 import { LONGEST_SITE_NAME } from './fields.ts';
 import type { Link } from './link.ts';
 import type { MapServerSettings } from './map-server.ts';
 import { nearest, quote } from './nearest.ts';
+import { hasGueSecret } from './protection.ts';
 import type { Site } from './site.ts';
 
 type Problems = Generator<TopologyProblem>;
@@ -34,8 +36,42 @@ function* checkName(site: Site): Problems {
   }
 }
 
+/** Planes can share a port only if their headers tell them apart. */
+function* checkPorts(site: Site): Problems {
+  const { planes, ports } = site;
+  if (ports.gue && ports.gue1 && ports.gue !== ports.gue1) {
+    yield inSite(
+      site,
+      ['ports', 'gue1'],
+      'must be the port of gue: a site that accepts one variant accepts both',
+    );
+  }
+  for (const name of planes.filter((plane) => PLANES[plane].protocol === Protocol.udp)) {
+    const port = portOf(site, name);
+    if (port === PLANES[name].port) continue;
+    const strangers = planes.filter(
+      (other) => PLANES[other].protocol === Protocol.udp && !familyOf(PLANES[name]).includes(PLANES[other]),
+    );
+    const rival =
+      port === Port.lispControl
+        ? "LISP's control plane"
+        : strangers.find((other) => portOf(site, other) === port);
+    if (rival)
+      yield inSite(
+        site,
+        ['ports', name],
+        `${port} is also the port of ${rival}, and nothing tells the two apart`,
+      );
+  }
+}
+
 function* checkSite(site: Site): Problems {
   yield* checkName(site);
+  yield* checkPorts(site);
+  if (site.gte.variant === 1 && (hasGueSecret(site) || site.instance !== 0)) {
+    const needed = site.instance === 0 ? "the site's gue secret" : 'an instance';
+    yield inSite(site, ['gte', 'variant'], `must be 0: variant 1 has no header to carry ${needed}`);
+  }
   if (site.external && !site.key) {
     yield inSite(site, ['key'], 'is required when the site is external, as its router must sign with it');
   }

@@ -1,4 +1,5 @@
 import type { GueSettings, SiteSettings } from '@underpass/dataplane';
+import { protectedPlanes } from './protection.ts';
 import type { Site } from './site.ts';
 
 function gueSettings({ cookie, hmac, transformKey, ...flags }: Site['gue']): GueSettings {
@@ -12,9 +13,21 @@ function gueSettings({ cookie, hmac, transformKey, ...flags }: Site['gue']): Gue
 
 /** What the engine needs to know about a site. It holds GUE keys in the clear, so it must not be logged. */
 export function engineSettings(site: Site): SiteSettings {
-  const { name: _name, external: _external, key: _key, tls: _tls, ...settings } = site;
+  const {
+    name: _name,
+    external: _external,
+    key: _key,
+    tls: _tls,
+    planesLeftOut: _leftOut,
+    allowUnprotected,
+    ...settings
+  } = site;
+  const { variant, ...gte } = site.gte;
+  const safe = allowUnprotected ? [] : protectedPlanes(site);
   return {
     ...settings,
+    protectedPlanes: safe.length > 0 ? safe : undefined,
+    gte: variant === 1 ? { ...gte, flavour: 'variant1' } : gte,
     rlocs: site.rlocs.map(({ address }) => address),
     geneveOptions: site.geneveOptions.map((option) => ({
       ...option,

@@ -20,7 +20,7 @@ export function formatPath(path: FieldPath): string {
   return steps.join('').replace(/^\./, '');
 }
 
-function formatProblem({ path, message, line }: TopologyProblem, file: string | undefined): string {
+export function formatProblem({ path, message, line }: TopologyProblem, file?: string): string {
   const place = [file, line === undefined ? undefined : `line ${line}`].filter(Boolean).join(', ');
   return [place, formatPath(path), message].filter(Boolean).join(': ');
 }

@@ -9,10 +9,12 @@ export {
   type UdpEndpoint,
 } from './map-server.ts';
 export { patchLink, patchSite } from './patch.ts';
+export { protectedPlanes } from './protection.ts';
 export { changedSites, routerSite } from './router-site.ts';
 export { schemaAt } from './schema-walk.ts';
 export { Secret } from './secret.ts';
 export { type Rloc, type Site, siteSchema } from './site.ts';
 export { Topology, type TopologyDocument, type TopologyView, topologyJsonSchema } from './topology.ts';
+export { instancesOf } from './trunks.ts';
 export { validate } from './validate.ts';
 export { redactedView } from './view.ts';

@@ -1,4 +1,4 @@
-import { PLANE_NAMES, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
+import { PLANE_NAMES, type PlaneName, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
 import { z } from 'zod';
 import { ipAddressField, oneOf, prefixField, secretField, unsignedField } from './fields.ts';
 import { routerOptions } from './router.ts';
@@ -46,5 +46,15 @@ export const siteSchema = z.strictObject({
   key: secretField.optional().describe('Authenticates its Map-Registers; required when external'),
 });
 
-export type Site = Readonly<z.output<typeof siteSchema> & { name: string }>;
+/** A site as its own section describes it. */
+export type WrittenSite = Readonly<z.output<typeof siteSchema> & { name: string }>;
+
+/** A site as it runs: `planes` holds only those that it may use. */
+export interface Site extends WrittenSite {
+  /** Those that its secret does not protect. */
+  readonly planesLeftOut: readonly PlaneName[];
+  /** The instances of `vlanInstances` in which it registers, besides its own. */
+  readonly trunkInstances: readonly number[];
+}
+
 export type Rloc = Site['rlocs'][number];

@@ -1,17 +1,27 @@
 import { z } from 'zod';
 import { asTyped } from './as-typed.ts';
 import { checkTopology, linkKey, unknownSite } from './checks.ts';
-import { MOST_PROBLEMS, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
+import {
+  formatProblem,
+  MOST_PROBLEMS,
+  NotInTopologyError,
+  TopologyError,
+  type TopologyProblem,
+} from './error.ts';
 import { isJsonObject, type JsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
+import { choosePlanes } from './protection.ts';
 import { secretsIn } from './secret.ts';
 import { type Site, siteSchema } from './site.ts';
+import { trunkInstancesOf } from './trunks.ts';
 import { validate } from './validate.ts';
 import { redactedView } from './view.ts';
+import { type Runner, warningsOf } from './warnings.ts';
 
 const MOST_SITES = 2000;
 const MOST_LINKS = 20_000;
+const WARNINGS_SHOWN = 20;
 
 const topologySchema = z.strictObject({
   $schema: z.string().optional().describe('For editors; ignored'),
@@ -43,6 +53,18 @@ function checkSiteNames(document: unknown): void {
   }
 }
 
+/** Adds to each site what follows from its secrets, and from the other sites. */
+function settleSites(parsed: z.output<typeof topologySchema>['sites'], document: unknown): Site[] {
+  const sections = isJsonObject(document) && isJsonObject(document.sites) ? document.sites : {};
+  const written = Object.entries(parsed).map(([name, site]) => ({ name, ...site }));
+  const trunks = trunkInstancesOf(written);
+  return written.map((site, index) => {
+    const section = sections[site.name];
+    const planes = choosePlanes(site, isJsonObject(section) && section.planes !== undefined);
+    return { ...site, ...planes, trunkInstances: trunks[index] ?? [] };
+  });
+}
+
 /** A valid topology. It never changes: a patch makes a new one. */
 export class Topology {
   readonly mapServer: MapServerSettings;
@@ -58,7 +80,7 @@ export class Topology {
     checkSiteNames(written);
     const document = asTyped(topologySchema, written);
     const parsed = validate(topologySchema, document);
-    const sites = Object.entries(parsed.sites).map(([name, site]) => ({ name, ...site }));
+    const sites = settleSites(parsed.sites, document);
     const problems: TopologyProblem[] = [];
     for (const problem of checkTopology(sites, parsed.links, parsed.mapServer)) {
       if (problems.push(problem) === MOST_PROBLEMS) break;
@@ -87,6 +109,16 @@ export class Topology {
   /** The link as written, with `between` in the file's order, or else a clean one. */
   link(a: string, b: string): Link {
     return this.#linksByKey.get(linkKey(a, b)) ?? { ...this.#cleanLink, between: [a, b] };
+  }
+
+  /** A line for each setting that does not do what it seems to. With `since`, only those that are new. */
+  warnings(runner?: Runner, since?: Topology): string[] {
+    const linesOf = (topology: Topology): string[] =>
+      Array.from(warningsOf(topology, runner), (warning) => formatProblem(warning));
+    const known = new Set(since && linesOf(since));
+    const lines = linesOf(this).filter((line) => !known.has(line));
+    const more = lines.length - WARNINGS_SHOWN;
+    return more > 0 ? [...lines.slice(0, WARNINGS_SHOWN), `and ${more} more warnings`] : lines;
   }
 
   /** Throws if a key is to come from an environment variable that is not set, or is unfit. */

@@ -1,14 +1,21 @@
 // A site's options for the planes. Each maps onto the engine's settings in engine-settings.ts.
 
 import { formatAddress } from '@underpass/codecs';
-import { DEFAULT_SETTINGS, MAX_GENEVE_OPTIONS_LENGTH, MAX_IOAM_SLOTS } from '@underpass/dataplane';
+import {
+  DEFAULT_SETTINGS,
+  MAX_GENEVE_OPTIONS_LENGTH,
+  MAX_IOAM_SLOTS,
+  PLANE_NAMES,
+  PLANES,
+} from '@underpass/dataplane';
 import { z } from 'zod';
-import { hexSecretField, ipAddressField, secretField, unsignedField } from './fields.ts';
+import { hexSecretField, ipAddressField, oneOf, secretField, unsignedField } from './fields.ts';
 
 const MOST_ZERO_CHECKSUM_PEERS = 1024;
 const IPV6_BYTES = 16;
 const GENEVE_OPTION_HEADER_BYTES = 4;
 const HIGHEST_VLAN = 4094;
+const MOST_REFUSED_GROUPS = 1024;
 
 const flag = (fallback: boolean, description: string): z.ZodDefault<z.ZodBoolean> =>
   z.boolean().default(fallback).describe(description);
@@ -32,12 +39,36 @@ const gueSchema = z
     fragment: flag(DEFAULT_SETTINGS.gue.fragment, 'Cut a packet that is too big into GUE fragments'),
     checksum: flag(DEFAULT_SETTINGS.gue.checksum, 'Send the GUE checksum'),
     natChecksum: flag(DEFAULT_SETTINGS.gue.natChecksum, 'Send the NAT address checksum'),
-    crc: flag(DEFAULT_SETTINGS.gue.crc, 'Send a CRC-32'),
+    crc: flag(DEFAULT_SETTINGS.gue.crc, 'Send a CRC-32C'),
+    fixedSourcePort: flag(false, 'Send from the port on which it receives, for stateful firewalls'),
   })
   .refine(({ cookie, hmac }) => !(cookie && hmac), {
     path: ['hmac'],
     message: "cannot be used with cookie: the two share GUE's one security field",
   });
+
+const gteSchema = z
+  .strictObject({
+    variant: z.int().min(0).max(1).default(0).describe('1 sends bare IP packets, with no GUE header'),
+    flavour: oneOf('flavour', ['network', 'transport'])
+      .prefault('network')
+      .describe('transport leaves out the IP header of packets between the two locators'),
+    lengthSize: z.int().min(1).max(4).default(4).describe("The bytes in each message's length"),
+    template: flag(false, "Send a connection's GUE header once"),
+  })
+  .refine(({ variant, flavour }) => variant === 0 || flavour === 'network', {
+    path: ['flavour'],
+    message: 'transport needs variant 0, whose header names the protocol',
+  })
+  .refine(({ variant, template }) => variant === 0 || !template, {
+    path: ['template'],
+    message: 'needs variant 0: variant 1 has no header to make a template of',
+  });
+
+const port = z.int().min(1).max(0xffff).optional();
+const portsSchema = z.strictObject(
+  Object.fromEntries(PLANE_NAMES.filter((name) => PLANES[name].port !== 0).map((name) => [name, port])),
+);
 
 const geneveOptionsSchema = z
   .array(
@@ -70,6 +101,8 @@ const vlanId = z
   );
 
 export const tunnelOptions = {
+  ports: portsSchema.default({}).describe('The port on which it receives a plane, if not the usual one'),
+  allowUnprotected: flag(false, 'Use the planes that its secret does not protect, too'),
   udpChecksum: flag(DEFAULT_SETTINGS.udpChecksum, 'Send an outer UDP checksum over IPv4'),
   zeroChecksumPeers: z
     .array(zeroChecksumPeer)
@@ -78,6 +111,11 @@ export const tunnelOptions = {
     .describe('The IPv6 locators with which it exchanges zero UDP checksums'),
   greChecksum: flag(DEFAULT_SETTINGS.greChecksum, 'Add a GRE checksum to NVGRE, which lets it carry RCO'),
   groupPolicy: unsignedField(16).optional().describe('A group policy ID for VXLAN, VXLAN-GPE and LISP-GPE'),
+  refuseGroups: z
+    .array(unsignedField(16))
+    .max(MOST_REFUSED_GROUPS)
+    .default([])
+    .describe('Drop packets from these groups. A packet with no group policy is in group 0'),
   ioam: z
     .strictObject({ nodeId: unsignedField(24), slots: z.int().min(1).max(MAX_IOAM_SLOTS).default(4) })
     .optional()
@@ -93,4 +131,5 @@ export const tunnelOptions = {
     .describe("The instance for each VLAN's frames"),
   lisp: lispSchema.prefault({}),
   gue: gueSchema.prefault({}),
+  gte: gteSchema.prefault({}),
 };

@@ -2,6 +2,9 @@ import { formatAddress, formatPrefix } from '@underpass/codecs';
 import { isJsonObject, type JsonObject } from './json.ts';
 import { Secret } from './secret.ts';
 
+/** What a site has besides the keys of its section. */
+const DERIVED = ['planesLeftOut', 'trunkInstances'];
+
 function viewValue(value: unknown): unknown {
   if (value instanceof Uint8Array) return formatAddress(value);
   if (Array.isArray(value)) return value.map(viewValue);
@@ -14,7 +17,7 @@ function viewValue(value: unknown): unknown {
 /** A site, link or other section as the file would spell it, with defaults filled in and keys left out. */
 export function redactedView(section: object): JsonObject {
   const shown = Object.entries(section).filter(
-    ([, value]) => value !== undefined && !(value instanceof Secret),
+    ([key, value]) => value !== undefined && !DERIVED.includes(key) && !(value instanceof Secret),
   );
   return Object.fromEntries(shown.map(([key, value]) => [key, viewValue(value)]));
 }

@@ -44,6 +44,6 @@ test('the manual names every key', () => {
     typeof node === 'object' && node !== null
       ? [...Object.keys(node.properties ?? {}), ...Object.values(node).flatMap(keysOf)]
       : [];
-  const named = new Set(manual.match(/`[^`\n]+`/g).flatMap((code) => code.match(/[\w$]+/g) ?? []));
+  const named = new Set(manual.match(/`[^`\n]+`/g).flatMap((code) => code.match(/[\w$-]+/g) ?? []));
   expect(keysOf(schema).filter((key) => !named.has(key))).toEqual([]);
 });

@@ -12,6 +12,7 @@ export {
   IPV6_HEADERS,
   type LinkSettings,
   ZERO_PASS_REFUSALS,
+  zeroPassSides,
 } from './settings.ts';
 export { sift } from './sift.ts';
 export { adjustedSum, deferredOffset, insertChecksum, sumOnInput } from './zero-pass/insertion.ts';

@@ -77,7 +77,7 @@ describe('a NAT', () => {
 
   test.each([
     [{ hmac: { keyId: 1, key: pattern(16) } }, ['gue-authentication']],
-    [{ hmac: { keyId: 1, key: pattern(16) }, natChecksum: true }, []],
+    [{ hmac: { keyId: 1, key: pattern(16) }, natChecksum: true }, ['gue-authentication']],
     [{ checksum: true, natChecksum: true }, ['gue-checksum']],
     [{ crc: true }, []],
   ])('breaks the GUE extensions that cover what it changes (%#)', (gue, verdicts) => {

@@ -1,6 +1,6 @@
 import type { Address, Prefix } from '@underpass/codecs';
 import type { Eid } from '@underpass/codecs/lisp-control';
-import type { Tunnel } from '@underpass/dataplane';
+import { type PlaneName, portOf, type Tunnel, type TunnelOptions } from '@underpass/dataplane';
 import { LocatorOwners, PrefixTrie } from '@underpass/mapping';
 import type { Topology } from '@underpass/topology';
 
@@ -52,6 +52,15 @@ export class Directory {
 
   ownerOf(locator: Address): string | undefined {
     return this.#locators.lookup(locator);
+  }
+
+  /** What the file settles about a tunnel: mappings carry neither an MTU nor a port. */
+  underlay(from: string, locator: Address, plane: PlaneName): Pick<TunnelOptions, 'mtu' | 'port'> {
+    const to = this.ownerOf(locator);
+    return {
+      mtu: this.mtu(from, locator),
+      port: to === undefined ? undefined : portOf(this.#topology.site(to), plane),
+    };
   }
 
   mtu(from: string, locator: Address): number | undefined {

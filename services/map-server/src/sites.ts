@@ -2,7 +2,7 @@ import type { Address } from '@underpass/codecs';
 import { formatPrefix } from '@underpass/codecs';
 import type { EidPrefix, SigningKey } from '@underpass/codecs/lisp-control';
 import { type InstancePrefix, PrefixTrie } from '@underpass/mapping';
-import type { Site, Topology } from '@underpass/topology';
+import { instancesOf, type Site, type Topology } from '@underpass/topology';
 
 /** One of a site's configured prefixes. */
 export interface Claim {
@@ -43,9 +43,11 @@ export class SiteDirectory {
     this.#claims = new PrefixTrie();
     this.#byRloc = new PrefixTrie();
     for (const site of topology.sites.values()) {
-      for (const eid of site.eids) {
-        const prefix = { ...eid, instance: site.instance };
-        this.#claims.set(prefix, { prefix, site });
+      for (const instance of instancesOf(site)) {
+        for (const eid of site.eids) {
+          const prefix = { ...eid, instance };
+          this.#claims.set(prefix, { prefix, site });
+        }
       }
       for (const { address } of site.rlocs)
         this.#byRloc.set({ instance: 0, address, length: address.length * 8 }, site);

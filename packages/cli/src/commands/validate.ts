@@ -10,6 +10,7 @@ async function validate(file: string): Promise<void> {
     // The file may be meant for another host, which has the variable.
     warn(describeError(error));
   }
+  for (const line of topology.warnings()) warn(`warning: ${line}`);
   const count = (size: number, noun: string): string => `${size} ${noun}${size === 1 ? '' : 's'}`;
   const contents = `${count(topology.sites.size, 'site')}, ${count(topology.links.length, 'link')}`;
   console.log(`${file === '-' ? 'standard input' : file} is valid: ${contents}`);

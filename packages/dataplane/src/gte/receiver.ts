@@ -2,13 +2,27 @@ import { atOffset, join, subtract, withoutHead } from '@underpass/checksum';
 import { FormatError, type GteListener, GteReader } from '@underpass/codecs';
 import { gue } from '@underpass/codecs/wire';
 import type { Arrival, Outer } from '../arrival.ts';
-import type { Batch } from '../batch.ts';
+import type { Batch, Verdict } from '../batch.ts';
 import type { Packet } from '../packet.ts';
 import { messageAt } from '../planes/gue/receive.ts';
 import { authenticate } from '../planes/gue/security.ts';
 
 /** Takes a message from its GUE header on, once `arrival.outer` describes its connection. */
 export type MessageHandler = (message: Packet, out: Batch) => void;
+
+/** The errors of a GUE header, any of which closes the connection (section 3.3.3). */
+const HEADER_ERRORS: ReadonlySet<Verdict | undefined> = new Set<Verdict>([
+  'malformed-tunnel',
+  'unsupported-flag',
+  'unknown-payload',
+  'bad-rco-offset',
+  'gue-authentication',
+  'gue-checksum',
+  'gue-transform',
+]);
+
+/** Its message has had a verdict already. */
+class HeaderError extends FormatError {}
 
 /** The receiving end of one GTE connection. */
 export class GteReceiver implements GteListener {
@@ -23,6 +37,8 @@ export class GteReceiver implements GteListener {
   #out: Batch | undefined;
   /** Of the message so far, while every piece of it has come with a sum. */
   #sum: number | undefined;
+  /** Where the last piece ended. */
+  #readTo = 0;
 
   constructor(outer: Outer, arrival: Arrival, handle: MessageHandler, maxLength?: number) {
     this.#outer = outer;
@@ -55,7 +71,7 @@ export class GteReceiver implements GteListener {
       return undefined;
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
-      out.judge(bytes.id, 'gte-stream');
+      if (!(error instanceof HeaderError) || this.#readTo < bytes.end) out.judge(bytes.id, 'gte-stream');
       return error;
     }
   }
@@ -63,6 +79,7 @@ export class GteReceiver implements GteListener {
   /** Splits the segment's sum between this piece and what follows, by reading the shorter (section 3.6.2). */
   piece(start: number, end: number, offset: number): void {
     const rest = this.#rest;
+    this.#readTo = end;
     if (offset === 0) this.#sum = 0;
     if (rest?.checksum !== 'complete') {
       this.#sum = undefined;
@@ -96,7 +113,11 @@ export class GteReceiver implements GteListener {
       message.include(template.length, meter);
     }
     this.#arrival.outer = this.#outer;
+    const before = this.#out.verdictCount;
     this.#handle(message, this.#out);
+    const reason = this.#out.verdictCount > before ? this.#out.verdictAt(before) : undefined;
+    if (HEADER_ERRORS.has(reason) && !this.#arrival.observing)
+      throw new HeaderError(`a message has a bad GUE header (${reason})`);
   }
 
   authenticate(template: Uint8Array): boolean {

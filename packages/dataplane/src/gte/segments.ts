@@ -27,21 +27,21 @@ export function hasRoomForSegments(packet: Packet, tunnel: Tunnel, { arena }: De
 export function sendAsSegments(
   message: Packet,
   tunnel: Tunnel,
-  stream: GteSender,
+  { connection, wasFirst }: GteSender,
   departure: Departure,
   out: Batch,
 ): void {
   const send = (bytes: Uint8Array, flags: number): void => {
     const segment = departure.arena.load(bytes, message.kind, message.id);
     tcp.write(segment.view, segment.push(tcp.HEADER_LENGTH), {
-      sourcePort: tunnel.sourcePort(stream.seed >>> 2),
-      destinationPort: tunnel.plane.port,
-      sequence: stream.sequence,
+      sourcePort: tunnel.sourcePort(connection.seed >>> 2),
+      destinationPort: tunnel.port,
+      sequence: connection.sequence,
       acknowledgment: flags & tcp.Flag.ack ? 1 : 0,
       flags,
       window: WINDOW,
     });
-    stream.sequence = (stream.sequence + bytes.length + (flags & tcp.Flag.syn ? 1 : 0)) >>> 0;
+    connection.sequence = (connection.sequence + bytes.length + (flags & tcp.Flag.syn ? 1 : 0)) >>> 0;
     pushOuter(segment, tunnel, departure);
     out.add(segment);
   };
@@ -49,8 +49,7 @@ export function sendAsSegments(
   // The packets in a stream need not share their markings, so the connection has its own (section 3.2).
   departure.trafficClass = 0;
   departure.ttl = ip.DEFAULT_TTL;
-  if (!stream.opened) send(new Uint8Array(0), tcp.Flag.syn);
-  stream.opened = true;
+  if (wasFirst) send(new Uint8Array(0), tcp.Flag.syn);
   const size = segmentSize(tunnel);
   for (let offset = 0; offset < message.length; offset += size) {
     const isLast = offset + size >= message.length;

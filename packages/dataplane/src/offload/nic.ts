@@ -1,22 +1,12 @@
-import { Meter, pseudoHeaderSum } from '@underpass/checksum';
-import {
-  EtherType,
-  ethernet,
-  geneve,
-  gre,
-  IpLayout,
-  Port,
-  Protocol,
-  transport,
-  udp,
-  vxlan,
-} from '@underpass/codecs/wire';
+import { Meter } from '@underpass/checksum';
+import { gre, IpLayout, Port, Protocol, transport, udp } from '@underpass/codecs/wire';
 import type { Arena } from '../arena.ts';
 import type { Batch } from '../batch.ts';
 import type { Packet } from '../packet.ts';
 import type { NicSettings } from '../settings.ts';
-import { addressSum, completeChecksum, finishAt, localSum, verifyTransport } from './checksum.ts';
-import { resizeIp, segment } from './segment.ts';
+import { completeChecksum, verifyTransport } from './checksum.ts';
+import { findInnerIp } from './inner-ip.ts';
+import { fitTunnel, segment } from './segment.ts';
 
 /** A NIC's offloads. Its packets start at the outer IP header. */
 export class Nic {
@@ -70,30 +60,9 @@ export class Nic {
     if (!segment(this.#arena, packet, this.meter, out)) out.judge(packet.id, 'too-many-segments');
     for (let index = first; index < out.count; index++) {
       const piece = out.at(index);
-      if (packet.innerNetwork) this.#fitOuter(packet, piece, index - first);
+      if (packet.innerNetwork) fitTunnel(packet, this.#outer, piece, index - first, this.meter);
       completeChecksum(piece, this.meter);
     }
-  }
-
-  /** The tunnel header, with any RCO option, is right as copied (RCO, section 3.4). */
-  #fitOuter(whole: Packet, piece: Packet, index: number): void {
-    const { view } = piece;
-    const outer = this.#outer;
-    const header = piece.start + outer.transport - whole.start;
-    resizeIp(view, piece.start, piece.end, index);
-
-    const isUdp = outer.protocol === Protocol.udp;
-    const offset = isUdp ? udp.Field.checksum : gre.Field.checksum;
-    if (isUdp) view.setUint16(header + udp.Field.length, piece.end - header);
-    const hasChecksum = isUdp ? view.getUint16(header + offset) : view.getUint16(header) & gre.Flag.checksum;
-    if (!hasChecksum) return;
-
-    const seed = isUdp
-      ? pseudoHeaderSum(addressSum(whole, outer, this.meter), Protocol.udp, piece.end - header)
-      : 0;
-    view.setUint16(header + offset, seed);
-    if (whole.checksumStart < whole.innerNetwork) piece.setPartial(header, offset);
-    else view.setUint16(header + offset, finishAt(localSum(piece, header, this.meter), offset));
   }
 
   /** Counts from the outside in, and stops at the first checksum that it cannot vouch for. */
@@ -104,7 +73,7 @@ export class Nic {
     packet.setComplete(this.#arena.sum(packet.start, packet.end, this.meter));
     const verdict = verifyTransport(packet, outer, this.meter);
     if (verdict === 'bad') return 0;
-    const network = findInnerIp(packet.view, outer);
+    const network = seesInto(packet.view, outer) ? findInnerIp(packet.view, outer) : 0;
     const isInnerGood =
       network > 0 &&
       this.#inner.parse(packet.view, network, outer.end) === 'ok' &&
@@ -113,24 +82,10 @@ export class Nic {
   }
 }
 
-/** Like its real counterparts, this NIC sees into VXLAN, Geneve and plain NVGRE alone. Returns 0 for the rest. */
-function findInnerIp(view: DataView, outer: IpLayout): number {
-  const frame = findInnerFrame(view, outer);
-  const length = frame && ethernet.headerLength(view, frame, outer.end);
-  const etherType = length && ethernet.etherType(view, frame, length);
-  return etherType === EtherType.ipv4 || etherType === EtherType.ipv6 ? frame + length : 0;
-}
-
-function findInnerFrame(view: DataView, { protocol, transport: at, end, fragment }: IpLayout): number {
-  if (fragment !== 'whole' || at + udp.HEADER_LENGTH > end) return 0;
-  if (protocol === Protocol.gre)
-    return view.getUint16(at) === gre.Flag.key ? at + gre.headerLength(gre.Flag.key) : 0;
-  if (protocol !== Protocol.udp) return 0;
+/** Like its real counterparts, this NIC sees into VXLAN, Geneve and plain NVGRE alone. */
+function seesInto(view: DataView, { protocol, transport: at, end }: IpLayout): boolean {
+  if (at + udp.HEADER_LENGTH > end) return false;
+  if (protocol === Protocol.gre) return view.getUint16(at) === gre.Flag.key;
   const port = view.getUint16(at + udp.Field.destinationPort);
-  const header = at + udp.HEADER_LENGTH;
-  if (port === Port.vxlan) return header + vxlan.HEADER_LENGTH;
-  const length = port === Port.geneve ? geneve.headerLength(view, header, end) : 0;
-  return length && view.getUint16(header + geneve.Field.etherType) === EtherType.ethernet
-    ? header + length
-    : 0;
+  return protocol === Protocol.udp && (port === Port.vxlan || port === Port.geneve);
 }

@@ -78,10 +78,11 @@ const SEALED = plan(
 const NOT_OFFLOADABLE = plan(
   'software',
   'host',
-  'An offload would get this checksum wrong: it is a CRC, lies inside the payload, or has bytes after what it covers.',
+  'An offload would get this checksum wrong: it is a CRC, lies inside a payload that is no known tunnel, or has bytes after what it covers.',
 );
 
-export function planChecksums(packet: Packet, tunnel: Tunnel): Plan {
+/** `isNested` says that the unfinished checksum is the innermost of a `Nest`. */
+export function planChecksums(packet: Packet, tunnel: Tunnel, isNested = false): Plan {
   const { plane, site } = tunnel;
   const offloadsOuter = canOffload(site.nic, plane.protocol);
   const outerOnly = offloadsOuter ? OUTER_OFFLOAD : OUTER_IN_SOFTWARE;
@@ -91,7 +92,7 @@ export function planChecksums(packet: Packet, tunnel: Tunnel): Plan {
   }
   if (packet.checksum !== 'partial') return tunnel.outerChecksum ? outerOnly : NOTHING_TO_DO;
 
-  if (!isOffloadable(packet)) return NOT_OFFLOADABLE;
+  if (!isNested && !isOffloadable(packet)) return NOT_OFFLOADABLE;
   if (
     tunnel.rco &&
     plane.carriesRemote(tunnel, packet.checksumStart - packet.start + tunnel.framing(packet.kind))

@@ -1,9 +1,18 @@
 import { type Meter, pseudoHeaderSum } from '@underpass/checksum';
-import { ip as ipHeader, ipv4, Protocol, tcp, transport, udp } from '@underpass/codecs/wire';
+import {
+  gre,
+  type IpLayout,
+  ip as ipHeader,
+  ipv4,
+  Protocol,
+  tcp,
+  transport,
+  udp,
+} from '@underpass/codecs/wire';
 import type { Arena } from '../arena.ts';
 import type { Batch } from '../batch.ts';
 import type { Packet } from '../packet.ts';
-import { addressSum } from './checksum.ts';
+import { addressSum, finishAt, localSum } from './checksum.ts';
 
 /** The most segments or fragments that one packet may become. */
 export const MAX_PIECES = 4096;
@@ -13,12 +22,18 @@ export function hasRoomForPieces(arena: Arena, count: number, headers: number, p
 }
 
 /**
- * Cuts the TCP or UDP payload that `packet.ip` describes into `segmentSize` pieces, each behind a copy
+ * Cuts the TCP or UDP payload that `ip` describes into `segmentSize` pieces, each behind a copy
  * of every header. The pieces are `partial`, with fresh seeds. Tunnel headers are left as they were.
  * Returns false if there would be too many.
  */
-export function segment(arena: Arena, packet: Packet, meter: Meter, out: Batch): boolean {
-  const { ip, view, segmentSize } = packet;
+export function segment(
+  arena: Arena,
+  packet: Packet,
+  meter: Meter,
+  out: Batch,
+  ip: IpLayout = packet.ip,
+): boolean {
+  const { view, segmentSize } = packet;
   const payload = ip.transport + transport.headerLength(view, ip);
   const headers = payload - packet.start;
   const count = Math.max(1, Math.ceil((ip.end - payload) / segmentSize));
@@ -48,9 +63,39 @@ export function segment(arena: Arena, packet: Packet, meter: Meter, out: Batch):
   return true;
 }
 
-/** Fits a copied IP header to the segment at `index`. */
-export function resizeIp(view: DataView, at: number, end: number, index: number): void {
+/**
+ * Fits a tunnel's headers, which `outer` describes in the whole packet, to the segment at `index`. The tunnel
+ * header itself, with any RCO option, is right as copied (RCO, section 3.4).
+ */
+export function fitTunnel(whole: Packet, outer: IpLayout, piece: Packet, index: number, meter: Meter): void {
+  const { view } = piece;
+  const shift = piece.start - whole.start;
+  const header = outer.transport + shift;
+  resizeIp(view, outer.start + shift, piece.end, index);
+
+  const isUdp = outer.protocol === Protocol.udp;
+  const offset = isUdp ? udp.Field.checksum : gre.Field.checksum;
+  if (isUdp) view.setUint16(header + udp.Field.length, piece.end - header);
+  const hasChecksum = isUdp
+    ? view.getUint16(header + offset)
+    : outer.protocol === Protocol.gre && view.getUint16(header) & gre.Flag.checksum;
+  if (!hasChecksum) return;
+
+  const seed = isUdp ? pseudoHeaderSum(addressSum(whole, outer, meter), Protocol.udp, piece.end - header) : 0;
+  view.setUint16(header + offset, seed);
+  if (whole.checksumStart === outer.transport) piece.setPartial(header, offset);
+  else view.setUint16(header + offset, finishAt(localSum(piece, header, meter), offset));
+}
+
+/** Does for an IP header what its stack left to the NIC: Windows writes neither its length nor its checksum. */
+export function finishIpHeader(view: DataView, at: number, end: number): void {
+  if (ipHeader.isIpv4(view, at) && view.getUint16(at + ipv4.Field.checksum) === 0) ipv4.seal(view, at);
   ipHeader.setLength(view, at, end - at);
+}
+
+/** Fits a copied IP header to the segment at `index`. One that was damaged stays so. */
+function resizeIp(view: DataView, at: number, end: number, index: number): void {
+  finishIpHeader(view, at, end);
   if (!ipHeader.isIpv4(view, at)) return;
   const identification = (view.getUint16(at + ipv4.Field.identification) + index) & 0xffff;
   ipv4.setWord(view, at, ipv4.Field.identification, identification);

@@ -1,13 +1,12 @@
 import { EtherType, geneve, Port } from '@underpass/codecs/wire';
-import type { Arrival } from '../arrival.ts';
-import { writeRemotePair } from '../departure.ts';
+import { type Arrival, MAX_REMOTE_CHECKSUMS } from '../arrival.ts';
+import { REMOTE_PAIR_LENGTH, writeRemotePairs } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
-import type { SiteSettings } from '../settings.ts';
+import { MAX_GENEVE_OPTIONS_LENGTH, type SiteSettings } from '../settings.ts';
 import { Capability, definePlane, type Plane } from './plane.ts';
 
 const { Field, Flag, HEADER_LENGTH, OPTION_HEADER_LENGTH, OptionField, REMOTE_CHECKSUM_OPTION } = geneve;
-const REMOTE_PAIR_LENGTH = 4;
 
 /** Geneve can announce any EtherType, but Linux expects Ethernet by default, so only that is sent. */
 export const genevePlane: Plane = definePlane({
@@ -18,10 +17,17 @@ export const genevePlane: Plane = definePlane({
   payloads: ['ethernet'],
   overhead: (tunnel, _kind, remote) => HEADER_LENGTH + optionsLength(tunnel.site, remote),
   carriesRemote: () => true,
+  remotePairs: (site) =>
+    Math.min(
+      MAX_REMOTE_CHECKSUMS,
+      1 + (MAX_GENEVE_OPTIONS_LENGTH - optionsLength(site, false)) / REMOTE_PAIR_LENGTH,
+    ),
 
-  encapsulate(packet, { site, instance }, { remote }) {
+  encapsulate(packet, { site, instance }, departure) {
     const { view } = packet;
-    const length = optionsLength(site, remote);
+    const { remote } = departure;
+    const further = departure.enclosing.length * REMOTE_PAIR_LENGTH;
+    const length = optionsLength(site, remote) + further;
     const at = packet.push(HEADER_LENGTH + length);
     let option = at + HEADER_LENGTH;
     let critical = remote;
@@ -32,8 +38,8 @@ export const genevePlane: Plane = definePlane({
       critical ||= (configured.type & geneve.CRITICAL_TYPE) !== 0;
     }
     if (remote) {
-      geneve.writeOptionHeader(view, option, REMOTE_CHECKSUM_OPTION, REMOTE_PAIR_LENGTH);
-      writeRemotePair(packet, option + OptionField.data, at);
+      geneve.writeOptionHeader(view, option, REMOTE_CHECKSUM_OPTION, REMOTE_PAIR_LENGTH + further);
+      writeRemotePairs(packet, departure, option + OptionField.data, at);
     }
     view.setInt32(at, ((length >> 2) << 24) | ((critical ? Flag.critical : 0) << 16) | EtherType.ethernet);
     view.setInt32(at + Field.vni, instance << 8);

@@ -1,5 +1,5 @@
 import { lisp, Port } from '@underpass/codecs/wire';
-import type { Arrival } from '../arrival.ts';
+import { type Arrival, MAX_REMOTE_CHECKSUMS } from '../arrival.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import { PAYLOAD_KINDS, type Packet } from '../packet.ts';
 import type { Tunnel } from '../tunnel.ts';
@@ -46,6 +46,7 @@ export const lispGpePlane: Plane = definePlane({
   payloads: PAYLOAD_KINDS,
   overhead: (tunnel, _kind, remote) => lisp.HEADER_LENGTH + shimsLength(tunnel.site, remote),
   carriesRemote: () => true,
+  remotePairs: () => MAX_REMOTE_CHECKSUMS,
   encapsulate(packet, tunnel, departure) {
     const next = pushShims(packet, tunnel.site, departure);
     pushHeader(packet, tunnel, instanceFlag(tunnel) | lisp.Flag.protocol, lisp.Width.gpe);

@@ -1,4 +1,5 @@
-import { EtherType, gre, Protocol } from '@underpass/codecs/wire';
+import { EtherType, ethernet, gre, Protocol } from '@underpass/codecs/wire';
+import type { Packet } from '../packet.ts';
 import type { Tunnel } from '../tunnel.ts';
 import { kindOf } from './geneve.ts';
 import { Capability, definePlane, type Plane } from './plane.ts';
@@ -14,9 +15,12 @@ export const nvgrePlane: Plane = definePlane({
   payloads: ['ethernet'],
   overhead: (tunnel) => gre.headerLength(flagsFor(tunnel)),
   carriesRemote: (_tunnel, start) => gre.canEncodeRemote(start),
+  saves: tagsLength,
 
   encapsulate(packet, tunnel, { remote }) {
-    const { view } = packet;
+    const { view, start } = packet;
+    const tags = tagsLength(packet);
+    if (tags > 0) packet.memory.bytes.copyWithin(packet.push(-tags), start, start + ethernet.Field.type);
     const flags = flagsFor(tunnel);
     const announced = remote
       ? gre.encodeRemote(packet.checksumStart - packet.start, packet.checksumOffset)
@@ -42,11 +46,18 @@ export const nvgrePlane: Plane = definePlane({
     if (flags & Flag.key) arrival.instance = view.getUint32(at + gre.keyField(flags)) >>> 8;
     packet.kind = kind;
     packet.pull(gre.headerLength(flags), arrival.meter);
+    if (tagsLength(packet) > 0 && arrival.refuses('tagged-frame')) return 'tagged-frame';
     if (!(flags & Flag.checksum) || !gre.hasRemote(view, at)) return undefined;
     const start = packet.start + gre.remoteStart(view, at);
     return arrival.expectRemote(start, start + gre.remoteOffset(view, at));
   },
 });
+
+/** A sender removes a frame's VLAN tags, and a receiver drops a frame that has any (RFC 7637, section 3.3). */
+function tagsLength({ kind, view, start, end }: Packet): number {
+  const header = kind === 'ethernet' ? ethernet.headerLength(view, start, end) : 0;
+  return Math.max(0, header - ethernet.HEADER_LENGTH);
+}
 
 function flagsFor(tunnel: Tunnel): number {
   return Flag.key | (tunnel.outerChecksum ? Flag.checksum : 0);

@@ -29,7 +29,7 @@ export interface Plane {
   readonly capability: number;
   /** The outer IP protocol. */
   readonly protocol: number;
-  /** The outer destination port, or 0 for GRE. */
+  /** The usual outer destination port, or 0 for GRE. */
   readonly port: number;
   /** What the header can announce. If that is only Ethernet, IP packets are framed for the trip. */
   readonly payloads: readonly PayloadKind[];
@@ -42,6 +42,10 @@ export interface Plane {
   overhead(tunnel: Tunnel, kind: PayloadKind, remote: boolean): number;
   /** Whether the header can announce by RCO a checksum that starts so far into the payload. */
   carriesRemote(tunnel: Tunnel, start: number): boolean;
+  /** How many checksums the header can announce at once, if it can announce one. */
+  remotePairs(site: SiteSettings): number;
+  /** The bytes of this classified packet that `encapsulate` leaves out. */
+  saves(packet: Packet, tunnel: Tunnel): number;
   sealsPayload(site: SiteSettings): boolean;
   /** Pushes the tunnel header. */
   encapsulate(packet: Packet, tunnel: Tunnel, departure: Departure): void;
@@ -70,6 +74,8 @@ export function definePlane(entry: Pick<Plane, Essential> & Partial<Plane>): Pla
     refusal: entry.refusal ?? (() => undefined),
     overhead: entry.overhead,
     carriesRemote: entry.carriesRemote ?? (() => false),
+    remotePairs: entry.remotePairs ?? (() => 1),
+    saves: entry.saves ?? (() => 0),
     sealsPayload: entry.sealsPayload ?? (() => false),
     encapsulate: entry.encapsulate,
     fragment: entry.fragment ?? (() => undefined),

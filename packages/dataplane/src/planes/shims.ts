@@ -2,13 +2,13 @@
 
 import { shim } from '@underpass/codecs/wire';
 import type { Arrival } from '../arrival.ts';
-import { type Departure, writeRemotePair } from '../departure.ts';
+import { type Departure, REMOTE_PAIR_LENGTH, writeRemotePairs } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
 import type { SiteSettings } from '../settings.ts';
 
 const { NextProtocol } = shim;
-const REMOTE_SHIM_LENGTH = shim.HEADER_LENGTH + 4;
+const REMOTE_SHIM_LENGTH = shim.HEADER_LENGTH + REMOTE_PAIR_LENGTH;
 /** Both base headers are this long. */
 const BASE_LENGTH = 8;
 
@@ -24,8 +24,10 @@ export function pushShims(packet: Packet, site: SiteSettings, departure: Departu
   const { view } = packet;
   let next = KINDS.indexOf(packet.kind);
   if (departure.remote) {
-    const base = packet.start - shimsLength(site, true) - BASE_LENGTH;
-    writeRemotePair(packet, pushShim(packet, REMOTE_SHIM_LENGTH, next) + shim.Field.body, base);
+    const further = departure.enclosing.length * REMOTE_PAIR_LENGTH;
+    const base = packet.start - shimsLength(site, true) - further - BASE_LENGTH;
+    const at = pushShim(packet, REMOTE_SHIM_LENGTH + further, next);
+    writeRemotePairs(packet, departure, at + shim.Field.body, base);
     next = NextProtocol.remoteChecksum;
   }
   if (site.ioam) {
@@ -54,7 +56,10 @@ export function pullShims(packet: Packet, arrival: Arrival, firstProtocol: numbe
     const length = shim.length(view, at, packet.end);
     if (length === 0 || count === shim.MAX_CHAIN) return 'malformed-tunnel';
     if (next === NextProtocol.groupPolicy && length >= shim.GROUP_POLICY_LENGTH) {
-      arrival.groupPolicy = view.getUint16(at + shim.GroupPolicyField.group);
+      if (!readGroupPolicy(view, at, arrival)) return 'malformed-tunnel';
+    } else if (next === NextProtocol.ioam && shim.isHopTrace(view, at, length)) {
+      arrival.ioam = at;
+      if (!arrival.observing) recordNode(packet, at, arrival);
     } else if (next === NextProtocol.remoteChecksum && view.getUint8(at + shim.Field.type) === 0) {
       const refusal = arrival.expectRemotePairs(at + shim.Field.body, at + length, packet.start);
       if (refusal) return refusal;
@@ -67,6 +72,29 @@ export function pullShims(packet: Packet, arrival: Arrival, firstProtocol: numbe
   packet.kind = kind;
   packet.pull(at - packet.start, arrival.meter);
   return undefined;
+}
+
+/** Returns false if the packet has had a shim of this type already (draft-lemon-vxlan-lisp-gpe-gbp, section 4). */
+function readGroupPolicy(view: DataView, at: number, arrival: Arrival): boolean {
+  const type = view.getUint8(at + shim.Field.type);
+  const isKnown = (view.getUint16(at + shim.GroupPolicyField.flags) & shim.GROUP_POLICY_VERSION) === 0;
+  if (!isKnown || type > shim.GroupPolicyType.destination) return true;
+  const field = type === shim.GroupPolicyType.source ? 'groupPolicy' : 'destinationGroup';
+  if (arrival[field] !== undefined) return false;
+  arrival[field] = view.getUint16(at + shim.GroupPolicyField.group);
+  return true;
+}
+
+/** A site with a node id adds itself to the trace, or marks it as overflowed (RFC 9197, section 4.4.1). */
+function recordNode(packet: Packet, at: number, { site, outer }: Arrival): void {
+  if (!site.ioam) return;
+  const lengths = packet.view.getUint16(at + shim.IoamField.lengths);
+  const free = lengths & shim.IOAM_WORDS_FREE;
+  packet.rewrite(at + shim.IoamField.lengths, free === 0 ? lengths | shim.IOAM_OVERFLOW : lengths - 1);
+  if (free === 0) return;
+  const node = at + shim.ioamLength(free - 1);
+  packet.rewrite(node, (outer.ttl << 8) | (site.ioam.nodeId >> 16));
+  packet.rewrite(node + 2, site.ioam.nodeId & 0xffff);
 }
 
 function pushShim(packet: Packet, length: number, next: number): number {

@@ -1,19 +1,24 @@
 import { plainSum, VALID } from '@underpass/checksum';
-import { ipv4 } from '@underpass/codecs/wire';
+import { ip as ipHeader, ipv4 } from '@underpass/codecs/wire';
 import type { Arena } from '../arena.ts';
 import { hasRoomForPieces } from '../offload/segment.ts';
 import type { Packet } from '../packet.ts';
 
-/** A damaged header is not fragmented, because each fragment's would be sound. */
+/**
+ * A damaged header is not fragmented, because each fragment's would be sound. Nor is a packet that would be too
+ * long once reassembled.
+ */
 export function mayFragment({ ip, view }: Packet): boolean {
+  if (ip.version !== 4 || !ipv4.mayFragment(view, ip.start)) return false;
+  const offset = (view.getUint16(ip.start + ipv4.Field.fragment) & ipv4.FRAGMENT_OFFSET) * 8;
   return (
-    ip.version === 4 && ipv4.mayFragment(view, ip.start) && plainSum(view, ip.start, ip.transport) === VALID
+    offset + ip.end - ip.start <= ipHeader.MAX_LENGTH && plainSum(view, ip.start, ip.transport) === VALID
   );
 }
 
 /**
  * Cuts a final IPv4 packet into fragments of at most `limit` bytes, link header included (RFC 791).
- * Yields nothing if there would be too many, or their offsets would not fit.
+ * Yields nothing if there would be too many.
  */
 export function* fragmentIpv4(arena: Arena, packet: Packet, limit: number): Generator<Packet> {
   const { bytes, view } = arena;
@@ -23,8 +28,7 @@ export function* fragmentIpv4(arena: Arena, packet: Packet, limit: number): Gene
   const word = view.getUint16(ip.start + ipv4.Field.fragment);
   const payloadLength = ip.end - ip.transport;
   const count = Math.ceil(payloadLength / size);
-  const lastOffset = (word & ipv4.FRAGMENT_OFFSET) + ((count - 1) * size) / 8;
-  if (lastOffset > ipv4.FRAGMENT_OFFSET || !hasRoomForPieces(arena, count, headers, payloadLength)) return;
+  if (!hasRoomForPieces(arena, count, headers, payloadLength)) return;
 
   for (let offset = 0; offset < payloadLength; offset += size) {
     const length = Math.min(size, payloadLength - offset);

@@ -13,10 +13,10 @@ import type { Tunnel } from '../tunnel.ts';
  * its inner checksum is the one to offload. Whatever the NIC cannot do is done here.
  */
 export function pushOuter(packet: Packet, tunnel: Tunnel, departure: Departure): void {
-  const { protocol, port } = tunnel.plane;
+  const { protocol } = tunnel.plane;
   const { nic } = tunnel.site;
   if (protocol === Protocol.udp) {
-    udp.write(packet.view, packet.push(udp.HEADER_LENGTH), departure.sourcePort, port, packet.length);
+    udp.write(packet.view, packet.push(udp.HEADER_LENGTH), departure.sourcePort, tunnel.port, packet.length);
   }
   const header = packet.start;
   if (tunnel.version === 4) pushIpv4(packet, tunnel, departure);

@@ -13,6 +13,7 @@ function widen(current: SiteSettings, former: SiteSettings): SiteSettings {
   return {
     ...current,
     planes: [...new Set([...current.planes, ...former.planes])],
+    formerPorts: [...(current.formerPorts ?? []), former.ports],
     rco: current.rco || former.rco,
     rlocs: [...current.rlocs, ...former.rlocs],
     compactPrefix: current.compactPrefix ?? former.compactPrefix,
@@ -20,7 +21,7 @@ function widen(current: SiteSettings, former: SiteSettings): SiteSettings {
   };
 }
 
-/** What a site accepts: what it offers, and for a while the planes, RCO and locators that it used to offer. */
+/** What a site accepts: what it offers, and for a while the planes, ports, RCO and locators that it used to offer. */
 export class Grace {
   accepted: SiteSettings;
   #current: SiteSettings;

@@ -21,7 +21,7 @@ export interface ItrOptions {
   readonly underlay?: (
     destination: Address,
     plane: PlaneName,
-  ) => Pick<TunnelOptions, 'mtu' | 'sourcePorts' | 'gte'>;
+  ) => Pick<TunnelOptions, 'mtu' | 'port' | 'sourcePorts' | 'gte'>;
   /** Sends a packet through a tunnel that carries no traffic, and calls `done` once, later. Enables fallback. */
   readonly probePath?: (tunnel: Tunnel, done: (result: ProbeResult) => void) => void;
   /** Packets that were told to wait may now get another answer. Route them before any newer packet. */

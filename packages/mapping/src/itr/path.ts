@@ -96,7 +96,9 @@ export class Path {
 
   updateMtu(): void {
     for (const { tunnel } of this.#tunnels.values()) {
-      tunnel.mtu = this.#context.options.underlay?.(this.destination, tunnel.plane.name).mtu ?? tunnel.mtu;
+      const { mtu, port } = this.#context.options.underlay?.(this.destination, tunnel.plane.name) ?? {};
+      tunnel.mtu = mtu ?? tunnel.mtu;
+      if (port !== undefined) tunnel.port = port;
     }
   }
 

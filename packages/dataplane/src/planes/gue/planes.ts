@@ -1,11 +1,12 @@
 import { gue, Port, Protocol } from '@underpass/codecs/wire';
 import type { DropReason } from '../../drop-reasons.ts';
+import type { Packet } from '../../packet.ts';
 import type { SiteSettings } from '../../settings.ts';
 import type { Tunnel } from '../../tunnel.ts';
 import { Capability, definePlane, type Plane } from '../plane.ts';
 import { pullGue } from './receive.ts';
 import { isProtected } from './security.ts';
-import { cutIntoFragments, gueOverhead, pushGue } from './send.ts';
+import { cutIntoFragments, gueOverhead, omitsIpHeader, pushGue } from './send.ts';
 
 /** RCO leaves the bytes as they are sent, so only encryption rules it out. */
 const carriesRemote = (tunnel: Tunnel): boolean => tunnel.site.gue.transformKey === undefined;
@@ -22,7 +23,9 @@ export const guePlane: Plane = definePlane({
     options.checksum || options.crc || options.hmac !== undefined || options.transformKey !== undefined,
   encapsulate: pushGue,
   fragment: (packet, tunnel, departure) =>
-    tunnel.site.gue.fragment ? cutIntoFragments(packet, tunnel, departure) : undefined,
+    tunnel.site.gue.fragment && fitsReassembly(packet)
+      ? cutIntoFragments(packet, tunnel, departure)
+      : undefined,
   decapsulate: pullGue,
 });
 
@@ -47,12 +50,10 @@ export const gtePlane: Plane = definePlane({
   port: Port.gue,
   payloads: ['ipv4', 'ipv6', 'ethernet'],
   refusal(packet, tunnel) {
-    const flavour = tunnel.stream?.options.flavour ?? 'network';
-    if (flavour === 'network') return undefined;
-    if (packet.kind === 'ethernet') return 'payload-not-carried';
-    if (flavour === 'variant1') return variant1Refusal(tunnel);
-    return packet.ip.fragment === 'whole' ? undefined : 'payload-not-carried';
+    if (!isVariant1(tunnel)) return undefined;
+    return packet.kind === 'ethernet' ? 'payload-not-carried' : variant1Refusal(tunnel);
   },
+  saves: (packet, tunnel) => (omitsIpHeader(packet, tunnel) ? packet.ip.transport - packet.start : 0),
   overhead: (tunnel, kind, remote) =>
     (tunnel.stream?.lengthSize ?? 0) + (isVariant1(tunnel) ? 0 : gueOverhead(tunnel, kind, remote)),
   carriesRemote: (tunnel) => carriesRemote(tunnel) && !isVariant1(tunnel),
@@ -63,6 +64,10 @@ export const gtePlane: Plane = definePlane({
   },
   decapsulate: pullGue,
 });
+
+function fitsReassembly({ length, kind }: Packet): boolean {
+  return length + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0) <= gue.MAX_REASSEMBLED_LENGTH;
+}
 
 function isVariant1(tunnel: Tunnel): boolean {
   return tunnel.stream?.options.flavour === 'variant1';

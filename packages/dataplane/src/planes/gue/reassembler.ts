@@ -46,7 +46,7 @@ export class Reassembler {
     const key = keyOf(packet, field, arrival);
     const entry = this.#unfinished.get(key) ?? this.#begin(key);
     if (!this.#insert(entry, packet, word & gue.FRAGMENT_OFFSET, (word & gue.MORE_FRAGMENTS) !== 0)) {
-      this.#forget(key);
+      if (entry.fragments.length === 0) this.#forget(key);
       return 'gue-reassembly';
     }
     entry.congested ||= (arrival.outer.trafficClass & ip.ECN_MASK) === ip.Ecn.congested;
@@ -82,14 +82,19 @@ export class Reassembler {
     return entry;
   }
 
-  /** Any overlap condemns the whole packet, as for IPv6 (RFC 5722). */
+  /** A fragment that does not fit with those held is the only one discarded (extensions, section 5.5). */
   #insert(entry: Unfinished, packet: Packet, offset: number, more: boolean): boolean {
     const { fragments } = entry;
     const end = offset + packet.length;
     const position = fragments.findLastIndex((fragment) => fragment.offset <= offset) + 1;
     const before = fragments[position - 1];
     const after = fragments[position];
-    if (packet.length === 0 || fragments.length === MAX_PIECES || end > (entry.length ?? end)) return false;
+    if (
+      packet.length === 0 ||
+      fragments.length === MAX_PIECES ||
+      end > (entry.length ?? gue.MAX_REASSEMBLED_LENGTH)
+    )
+      return false;
     if ((before && before.offset + before.bytes.length > offset) || (after && after.offset < end))
       return false;
     if (more ? packet.length % 8 !== 0 : after !== undefined) return false;

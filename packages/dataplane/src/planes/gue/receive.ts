@@ -1,5 +1,5 @@
 import { add, subtract, update } from '@underpass/checksum';
-import { gue, ip as ipHeader, Protocol, transport } from '@underpass/codecs/wire';
+import { gue, ip as ipHeader, Protocol, transport, udp } from '@underpass/codecs/wire';
 import type { Arrival } from '../../arrival.ts';
 import type { DropReason } from '../../drop-reasons.ts';
 import type { Packet } from '../../packet.ts';
@@ -35,6 +35,7 @@ export function pullGue(packet: Packet, arrival: Arrival): DropReason | 'held' |
     layout.transform ? at + layout.transform + gue.TransformField.protocol : at + gue.Field.protocol,
   );
   if (layout.fragment) {
+    if (!isSoundFragment(view, at + layout.fragment, protocol)) return 'malformed-tunnel';
     const result = arrival.reassembler.take(packet, at + layout.fragment, arrival);
     if (result !== 'whole') return result;
     protocol = view.getUint8(at + layout.fragment + gue.FragmentField.protocol);
@@ -50,6 +51,14 @@ export function pullGue(packet: Packet, arrival: Arrival): DropReason | 'held' |
     protocol,
     layout.natChecksum ? view.getUint16(at + layout.natChecksum) : undefined,
   );
+}
+
+/** Extensions, sections 5.3 and 5.5. A checksum left by RCO would have to be written in a piece of itself. */
+function isSoundFragment(view: DataView, field: number, protocol: number): boolean {
+  const word = view.getUint16(field + gue.FragmentField.offset);
+  const expected =
+    word & gue.FRAGMENT_OFFSET ? Protocol.none : view.getUint8(field + gue.FragmentField.protocol);
+  return !(word & gue.FRAGMENT_RESERVED) && protocol === expected && !layout.remoteChecksum;
 }
 
 export function messageAt(packet: Packet, at: number, fields: gue.Layout, { outer }: Arrival): Message {
@@ -107,10 +116,14 @@ function takePayload(
     packet.pull(gue.ETHER_IP_LENGTH, arrival.meter);
     packet.kind = 'ethernet';
   } else {
+    // What follows a datagram is a surplus area (GTE, section 3.8).
+    if (protocol === Protocol.udp)
+      packet.trim(udp.datagramEnd(packet.view, packet.start, packet.end) || packet.end, arrival.meter);
     if (packet.length + ipHeader.headerLength(arrival.outer.version) > ipHeader.MAX_LENGTH)
       return 'malformed-inner';
     if (sentAddressSum !== undefined) adjustForNat(packet, arrival, protocol, sentAddressSum);
     pushIpHeader(packet, arrival, protocol);
+    arrival.madeIpHeader = true;
   }
   return undefined;
 }

@@ -98,12 +98,10 @@ function hmacPayloadStart({ packet, at, layout }: Message): number {
 function digest(message: Message, key: Uint8Array): Uint8Array {
   const { packet, at, layout, addresses } = message;
   const { bytes, view } = packet.memory;
-  const hmac = createHmac('sha256', key);
-  // The NAT option announces that the addresses may change.
-  if (!layout.natChecksum) hmac.update(addresses);
   const start = hmacPayloadStart(message);
   const end = start + view.getUint16(at + layout.security + HmacField.payloadLength);
-  return hmac
+  return createHmac('sha256', key)
+    .update(addresses)
     .update(bytes.subarray(at, at + layout.length))
     .update(bytes.subarray(start, end))
     .digest();

@@ -1,5 +1,5 @@
-import { gue, Protocol } from '@underpass/codecs/wire';
-import { type Departure, type Piece, writeRemotePair } from '../../departure.ts';
+import { gue, ip as ipHeader, Protocol } from '@underpass/codecs/wire';
+import { type Departure, type Piece, writeRemotePairs } from '../../departure.ts';
 import { hasRoomForPieces } from '../../offload/segment.ts';
 import type { Packet, PayloadKind } from '../../packet.ts';
 import type { Tunnel } from '../../tunnel.ts';
@@ -9,27 +9,44 @@ import { AES_GCM } from './transform.ts';
 const { Flag } = gue;
 /** The extensions that take more than a store to write. */
 const ELABORATE = Flag.security | Flag.fragment | Flag.transform | Flag.checksum | Flag.crc;
-const FRAGMENT_FIELD_LENGTH = 8;
 const MAX_COVERAGE = 0xffff;
+/** In a GUE header these announce a whole packet, or none. */
+const NOT_TRANSPORTS: readonly number[] = [Protocol.ipv4, Protocol.ipv6, Protocol.etherIp, Protocol.none];
 
 /** Scratch space, used within one call. */
 const layout = new gue.Layout();
 
+/** Of the longest header that the tunnel sends on a packet that is not cut. */
+export function gueHeaderLength(tunnel: Tunnel, remote: boolean): number {
+  layout.arrange(
+    flagsFor(tunnel, remote, tunnel.stream?.options.flavour === 'transport' ? Flag.natChecksum : 0),
+  );
+  return layout.length;
+}
+
 export function gueOverhead(tunnel: Tunnel, kind: PayloadKind, remote: boolean): number {
-  layout.arrange(flagsFor(tunnel, remote, false));
+  const header = gueHeaderLength(tunnel, remote);
   const transform = layout.transform ? AES_GCM.prefix + AES_GCM.suffix : 0;
-  return layout.length + transform + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0);
+  return header + transform + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0);
 }
 
 export function pushGue(packet: Packet, tunnel: Tunnel, departure: Departure): void {
   const { view } = packet;
   const { piece } = departure;
-  const protocol = piece
-    ? piece.offset === 0
-      ? piece.protocol
-      : Protocol.none
-    : preparePayload(packet, tunnel);
-  layout.arrange(flagsFor(tunnel, departure.remote, piece !== undefined));
+  let protocol: number;
+  let needed = 0;
+  if (piece) {
+    protocol = piece.offset === 0 ? piece.protocol : Protocol.none;
+    needed = Flag.fragment;
+  } else if (omitsIpHeader(packet, tunnel)) {
+    protocol = packet.ip.protocol;
+    packet.start = packet.ip.transport;
+    // Its checksum covers addresses that a NAT may change (extensions, section 9.2).
+    needed = Flag.natChecksum;
+  } else {
+    protocol = preparePayload(packet);
+  }
+  layout.arrange(flagsFor(tunnel, departure.remote, needed));
   if (layout.transform) {
     packet.push(AES_GCM.prefix);
     packet.end += AES_GCM.suffix;
@@ -38,7 +55,8 @@ export function pushGue(packet: Packet, tunnel: Tunnel, departure: Departure): v
   if (layout.flags & ELABORATE) packet.memory.bytes.fill(0, at, at + layout.length);
   layout.write(view, at, layout.transform ? Protocol.none : protocol);
   if (layout.group) view.setUint32(at + layout.group, tunnel.instance);
-  if (layout.remoteChecksum) writeRemotePair(packet, at + layout.remoteChecksum, at + layout.length);
+  if (layout.remoteChecksum)
+    writeRemotePairs(packet, departure, at + layout.remoteChecksum, at + layout.length);
   if (layout.natChecksum) view.setInt32(at + layout.natChecksum, tunnel.addressSum << 16);
   if (piece) writeFragmentField(view, at + layout.fragment, piece);
   if (layout.transform) view.setUint16(at + layout.transform, (AES_GCM.type << 8) | protocol);
@@ -47,13 +65,29 @@ export function pushGue(packet: Packet, tunnel: Tunnel, departure: Departure): v
   }
 }
 
-/** Yields nothing if there would be too many fragments, or their offsets would not fit. */
+/**
+ * GTE's transport flavour. The receiver makes a plain IP header from the connection (section 3.3.2), so any
+ * packet that would lose an address or an option by that is sent whole.
+ */
+export function omitsIpHeader({ ip, kind, view }: Packet, { stream, addresses, version }: Tunnel): boolean {
+  if (stream?.options.flavour !== 'transport' || kind === 'ethernet' || ip.version !== version) return false;
+  const isPlain = ip.fragment === 'whole' && ip.transport - ip.start === ipHeader.headerLength(version);
+  if (!isPlain || NOT_TRANSPORTS.includes(ip.protocol)) return false;
+  for (let at = 0; at < addresses.byteLength; at += 4) {
+    if (addresses.getInt32(at) !== view.getInt32(ip.source + at)) return false;
+  }
+  return true;
+}
+
+/** Yields nothing if there would be too many fragments. */
 export function* cutIntoFragments(packet: Packet, tunnel: Tunnel, departure: Departure): Generator<Packet> {
   const { arena } = departure;
-  const protocol = preparePayload(packet, tunnel);
-  const size = (tunnel.innerMtu('ipv4', false) - FRAGMENT_FIELD_LENGTH) & gue.FRAGMENT_OFFSET;
+  const protocol = preparePayload(packet);
+  layout.arrange(flagsFor(tunnel, false, Flag.fragment));
+  const added = layout.length - gueHeaderLength(tunnel, false);
+  const size = (tunnel.innerMtu('ipv4', false) - added) & gue.FRAGMENT_OFFSET;
   const count = Math.ceil(packet.length / size);
-  if ((count - 1) * size > gue.FRAGMENT_OFFSET || !hasRoomForPieces(arena, count, 0, packet.length)) return;
+  if (!hasRoomForPieces(arena, count, 0, packet.length)) return;
 
   const identification = tunnel.nextFragmentId;
   tunnel.nextFragmentId = (identification + 1) >>> 0;
@@ -66,27 +100,29 @@ export function* cutIntoFragments(packet: Packet, tunnel: Tunnel, departure: Dep
   departure.piece = undefined;
 }
 
-function flagsFor({ site, instance, stream }: Tunnel, remote: boolean, fragment: boolean): number {
+/** `needed` are those that the payload itself calls for. */
+function flagsFor(
+  { site, instance, stream, version, outerChecksum }: Tunnel,
+  remote: boolean,
+  needed: number,
+): number {
   const options = site.gue;
-  let flags = securityFlags(options);
+  let flags = securityFlags(options) | needed;
   // The group identifier is GUE's only field that can keep instances apart.
   if (instance !== 0) flags |= Flag.group;
-  if (fragment) flags |= Flag.fragment;
   if (options.transformKey) flags |= Flag.transform;
   if (options.natChecksum) flags |= Flag.natChecksum;
   // TCP's checksum covers a GTE message (section 3.7), and a template is the same for every payload.
   if (options.checksum && !stream) flags |= Flag.checksum;
   if (options.crc && !stream?.options.template) flags |= Flag.crc;
+  // Nothing else covers IPv6's addresses (extensions, section 8.2). A bare header stays one that Linux reads.
+  if (flags !== 0 && version === 6 && !outerChecksum) flags |= Flag.checksum;
   if (!remote) return flags;
   return flags === 0 && !stream ? Flag.linuxPrivate : flags | Flag.remoteChecksum;
 }
 
 /** Makes the packet start at the GUE payload, and returns that payload's protocol. */
-function preparePayload(packet: Packet, tunnel: Tunnel): number {
-  if (tunnel.stream?.options.flavour === 'transport') {
-    packet.start = packet.ip.transport;
-    return packet.ip.protocol;
-  }
+function preparePayload(packet: Packet): number {
   if (packet.kind !== 'ethernet') return packet.kind === 'ipv4' ? Protocol.ipv4 : Protocol.ipv6;
   packet.view.setUint16(packet.push(gue.ETHER_IP_LENGTH), gue.ETHER_IP_HEADER);
   return Protocol.etherIp;
@@ -108,14 +144,15 @@ function protect(message: Message, tunnel: Tunnel, departure: Departure): void {
   if (layout.security)
     writeSecurity(message, tunnel.site.gue, tunnel.stream?.options.template ? 0 : coverage);
   if (layout.crc) view.setUint16(at + layout.crc + gue.CrcField.coverage, coverage);
-  if (layout.checksum) view.setUint16(at + layout.checksum + gue.ChecksumField.coverage, coverage);
+  if (layout.checksum && tunnel.site.gue.checksum)
+    view.setUint16(at + layout.checksum + gue.ChecksumField.coverage, coverage);
 
   if (transformKey)
     AES_GCM.apply(transformKey, bytes.subarray(at, payload), bytes.subarray(payload, packet.end));
   if (hmac) sign(message, hmac.key);
   if (layout.crc) view.setUint32(at + layout.crc + gue.CrcField.crc, crcOf(message) ?? 0);
   if (layout.checksum) {
-    const ports = departure.sourcePort + tunnel.plane.port;
+    const ports = departure.sourcePort + tunnel.port;
     view.setUint16(at + layout.checksum, checksumOf(message, ports, departure.meter) ?? 0);
   }
 }

@@ -1,0 +1,260 @@
+// What a valid topology's author should know: each setting either takes effect, or is named here.
+
+import { geneve, Protocol } from '@underpass/codecs/wire';
+import { PLANE_NAMES, PLANES, type PlaneName } from '@underpass/dataplane';
+import { zeroPassSides } from '@underpass/underlay';
+import type { FieldPath, TopologyProblem } from './error.ts';
+import { isJsonObject } from './json.ts';
+import { type Link, linkSchema } from './link.ts';
+import { mapServerSchema } from './map-server.ts';
+import { protectedPlanes } from './protection.ts';
+import { routerOptions } from './router.ts';
+import { type Site, siteSchema } from './site.ts';
+import type { Topology } from './topology.ts';
+
+/** What is to run the topology. */
+export type Runner = 'testbed' | { readonly router: string; readonly tap?: boolean };
+
+/** A key, as in `gue.crc`, and what to say if it is set. Nothing is said for a falsy message. */
+type Remark = readonly [key: string, message: string | false | undefined];
+
+const IPV4_BYTES = 4;
+const MAC_BYTES = 6;
+
+const WITH_FRAMES = PLANE_NAMES.filter((name) => PLANES[name].payloads.includes('ethernet'));
+const WITH_GROUPS: readonly PlaneName[] = ['lisp-gpe', 'vxlan', 'vxlan-gpe'];
+const OVER_UDP = PLANE_NAMES.filter(
+  (name) => PLANES[name].protocol === Protocol.udp && !PLANES[name].omitsInnerChecksum,
+);
+
+/** The planes on which each key does anything. */
+const PLANES_OF_KEY: Readonly<Record<string, readonly PlaneName[]>> = {
+  compactPrefix: ['lisp-compact'],
+  compact2Prefix: ['lisp-compact2'],
+  udpChecksum: OVER_UDP,
+  zeroChecksumPeers: OVER_UDP,
+  greChecksum: ['nvgre'],
+  groupPolicy: WITH_GROUPS,
+  ioam: ['lisp-gpe', 'vxlan-gpe'],
+  geneveOptions: ['geneve'],
+  vlanPriority: WITH_FRAMES.filter((name) => name !== 'gte'),
+  vlanInstances: WITH_FRAMES,
+  lisp: PLANE_NAMES.filter((name) => name.startsWith('lisp')),
+  'gue.fragment': ['gue'],
+  'gue.checksum': ['gue'],
+  'gue.natChecksum': ['gue', 'gte'],
+  'gue.crc': ['gue', 'gte'],
+  'gue.fixedSourcePort': ['gue', 'gue1'],
+  gte: ['gte'],
+  tls: ['gte'],
+  ...Object.fromEntries(
+    PLANE_NAMES.map((name) => [
+      `ports.${name}`,
+      PLANE_NAMES.filter((other) => PLANES[other].capability === PLANES[name].capability),
+    ]),
+  ),
+};
+
+const idle = (why: string): string => `has no effect, as ${why}`;
+
+function valueAt(section: unknown, key: string): string | undefined {
+  const value = key
+    .split('.')
+    .reduce((inner, step) => (isJsonObject(inner) ? inner[step] : undefined), section);
+  return value === undefined ? undefined : (JSON.stringify(value) ?? 'a secret');
+}
+
+/** The remarks on keys that differ from their defaults. */
+function* whereSet(
+  remarks: Iterable<Remark>,
+  section: object,
+  defaults: object,
+  path: FieldPath,
+): Generator<TopologyProblem> {
+  const told = new Set<string>();
+  for (const [key, message] of remarks) {
+    if (!message || told.has(key) || valueAt(section, key) === valueAt(defaults, key)) continue;
+    told.add(key);
+    yield { path: [...path, ...key.split('.')], message };
+  }
+}
+
+function describeProtection(site: Site): string | undefined {
+  const { planes, planesLeftOut } = site;
+  const safe = protectedPlanes(site);
+  if (planesLeftOut.length > 0) {
+    return `${planesLeftOut.join(', ')} left out, as the site's secret protects only ${safe.join(' and ')}; it uses ${planes.join(', ')}. Set allowUnprotected: true to keep the others`;
+  }
+  const [first] = planes;
+  if (!first || safe.length === 0 || safe.includes(first)) return undefined;
+  return `${first} comes first, so traffic to a peer that accepts it is not protected by the site's secret`;
+}
+
+function sendsRco({ planes, greChecksum, gue, gte }: Site): boolean {
+  return planes.some((plane) => {
+    if (plane === 'gue' || plane === 'gte')
+      return !gue.transformKey && (plane === 'gue' || gte.variant === 0);
+    return plane === 'nvgre' ? greChecksum : ['lisp-gpe', 'geneve', 'vxlan'].includes(plane);
+  });
+}
+
+function* planeRemarks(site: Site): Generator<Remark> {
+  const { planes, rlocs, gue, gte } = site;
+  for (const [key, needed] of Object.entries(PLANES_OF_KEY)) {
+    if (!needed.some((plane) => planes.includes(plane)))
+      yield [key, idle(`the site's planes do not include ${needed.join(' or ')}`)];
+  }
+  const has = (isIpv4: boolean): boolean =>
+    rlocs.length === 0 || rlocs.some(({ address }) => (address.length === IPV4_BYTES) === isIpv4);
+  const ungrouped = planes.filter((plane) => !WITH_GROUPS.includes(plane));
+  const sendOnly = Object.values(site.vlanInstances).filter(
+    (id) => id !== site.instance && !site.trunkInstances.includes(id),
+  );
+  const { class: rcoClass, type: rcoType } = geneve.REMOTE_CHECKSUM_OPTION;
+  const hasTemplate = gte.template && planes.includes('gte');
+
+  yield [
+    'allowUnprotected',
+    protectedPlanes(site).length === 0 && idle('the site has no gue secret and no tls'),
+  ];
+  yield ['rco', !sendsRco(site) && idle('no plane of the site can announce it with these settings')];
+  yield ['instance', planes.includes('gue1') && 'rules out gue1, which has no field for one'];
+  yield ['udpChecksum', !has(true) && idle('the site has no IPv4 RLOC; for IPv6 there is zeroChecksumPeers')];
+  yield ['zeroChecksumPeers', !has(false) && idle('the site has no IPv6 RLOC')];
+  yield [
+    'zeroChecksumPeers',
+    site.rco && 'turns rco off toward these peers, as RCO needs the outer checksum',
+  ];
+  for (const key of ['udpChecksum', 'zeroChecksumPeers']) {
+    yield [
+      key,
+      gue.natChecksum &&
+        planes.includes('gue') &&
+        'has no effect on gue, as gue.natChecksum needs the UDP checksum',
+    ];
+  }
+  yield ['ports', rlocs.length === 0 && 'is not known to peers, who find it by the RLOCs in the file'];
+  yield [
+    'refuseGroups',
+    ungrouped.length > 0 &&
+      !site.refuseGroups.includes(0) &&
+      `cannot stop a peer that uses ${ungrouped.join(' or ')}: those packets are all in group 0`,
+  ];
+  yield [
+    'vlanInstances',
+    sendOnly.length > 0 &&
+      `only sends into instance ${sendOnly.join(', ')}, where another site has one of its prefixes`,
+  ];
+  yield [
+    'geneveOptions',
+    site.geneveOptions.some((option) => option.class === rcoClass && option.type === rcoType) &&
+      'has the class and type of the RCO option, and will be read as that',
+  ];
+  yield [
+    'gue.natChecksum',
+    gue.hmac && 'cannot take gue.hmac across a NAT: the HMAC always covers the outer addresses',
+  ];
+  yield [
+    'gue.checksum',
+    site.udpChecksum &&
+      site.zeroChecksumPeers.length === 0 &&
+      'adds nothing to the UDP checksum; it is meant for udpChecksum: false or zeroChecksumPeers',
+  ];
+  yield [
+    'gue.crc',
+    (hasTemplate || (gte.variant === 1 && planes.includes('gte'))) &&
+      'has no effect on gte, whose messages have no header of their own here',
+  ];
+  yield [
+    'gue.hmac',
+    hasTemplate &&
+      !gue.transformKey &&
+      'does not cover the payload on gte, as gte.template sends one header for all',
+  ];
+  yield [
+    'eids',
+    !planes.some((plane) => WITH_FRAMES.includes(plane)) &&
+      site.eids.some(({ address }) => address.length === MAC_BYTES) &&
+      'has MAC addresses, and no plane of the site carries Ethernet',
+  ];
+}
+
+function* runnerRemarks(site: Site, topology: Topology, runner: Runner): Generator<Remark> {
+  if (runner !== 'testbed') {
+    yield ['nic', "has no effect on the router, which uses the kernel's offloads"];
+    yield [
+      'key',
+      topology.mapServer.listen === undefined && idle('there is no mapServer.listen to register with'),
+    ];
+    for (const key of ['vlanPriority', 'vlanInstances'])
+      yield [key, runner.tap === false && idle('only --tap carries frames')];
+  } else if (site.external) {
+    yield ['nic', idle('the site is external')];
+  } else {
+    yield ['tls', "only confines the site to gte here: the testbed's GTE is not encrypted"];
+    for (const key of Object.keys(routerOptions))
+      yield [key, 'has no effect in the testbed: only the router reads it'];
+    yield [
+      'nic.tso',
+      (site.nic.tx !== 'generic' || site.nic.zeroPass) &&
+        'needs nic.tx: generic and no zeroPass, so the host cuts the packets',
+    ];
+  }
+}
+
+function* linkRemarks(link: Link, ends: readonly Site[]): Generator<Remark> {
+  const hasZeroPass =
+    ends.some(({ nic }) => nic.zeroPass) || link.via.some((box) => zeroPassSides(box).includes(true));
+  const hasIpv6 = ({ rlocs, compactPrefix, compact2Prefix }: Site): boolean =>
+    Boolean(compactPrefix ?? compact2Prefix) || rlocs.some(({ address }) => address.length !== IPV4_BYTES);
+  const hasNat = link.via.some((box) => (typeof box === 'string' ? box : box.box) === 'nat');
+  yield ['between', ends.some(({ external }) => external) && idle('an external site has no emulated link')];
+  for (const key of ['corruptAt', 'frameCheck'])
+    yield [key, link.corrupt === 0 && 'has no effect while corrupt is 0'];
+  yield [
+    'seed',
+    link.loss + link.corrupt + link.reorder === 0 && 'has no effect while loss, corrupt and reorder are 0',
+  ];
+  yield ['zeroPassRefusal', !hasZeroPass && idle('nothing on the link has zero-pass')];
+  yield ['ipv6Header', !ends.every(hasIpv6) && idle('the two sites do not both have IPv6 locators')];
+  yield [
+    'via',
+    hasNat &&
+      ends.some(({ gue }) => gue.hmac) &&
+      'has a NAT, which no packet with gue.hmac can cross: the HMAC covers the outer addresses',
+  ];
+}
+
+/** Without a runner, only what holds for any. Those about protection come first. */
+export function* warningsOf(topology: Topology, runner?: Runner): Generator<TopologyProblem> {
+  const isRouter = typeof runner === 'object';
+  const sites = isRouter ? [topology.site(runner.router)] : [...topology.sites.values()];
+  for (const site of sites) {
+    const message = describeProtection(site);
+    if (message) yield { path: ['sites', site.name, 'planes'], message };
+  }
+  const plainSite = siteSchema.parse({ eids: ['0.0.0.0/0'] });
+  for (const site of sites) {
+    const remarks = [...planeRemarks(site), ...(runner ? runnerRemarks(site, topology, runner) : [])];
+    yield* whereSet(remarks, site, plainSite, ['sites', site.name]);
+  }
+
+  const { mapServer, links } = topology;
+  if (mapServer.listen === undefined) {
+    const forOutsiders = ['rateLimit', 'multipleDataPlanes', 'algorithm', 'sites'];
+    const remarks = forOutsiders.map(
+      (key): Remark => [key, idle('there is no mapServer.listen for routers to reach')],
+    );
+    yield* whereSet(remarks, mapServer, mapServerSchema.parse({}), ['mapServer']);
+  }
+  if (isRouter) {
+    if (links.length > 0)
+      yield { path: ['links'], message: 'has no effect on the router: links are emulated by the testbed' };
+    return;
+  }
+  const plainLink = linkSchema.parse({ between: ['', ''] });
+  for (const [index, link] of links.entries()) {
+    const ends = link.between.map((name) => topology.site(name));
+    yield* whereSet(linkRemarks(link, ends), link, plainLink, ['links', index]);
+  }
+}
