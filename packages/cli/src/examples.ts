@@ -9,6 +9,11 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
     'send --from west --to east --hex - < dump.txt',
   ],
   replay: ['replay trace.pcap --from west --to east --wire wire.pcap'],
+  exec: [
+    'exec east -- python3 -m http.server',
+    'exec west -- curl http://10.2.0.1:8000/',
+    'exec west --address 10.1.0.7',
+  ],
   status: ['status', 'status --url http://127.0.0.1:9090 --json'],
   capture: ['capture west east link.pcap --seconds 10', 'capture west east | wireshark -k -i -'],
   encap: ['encap inner.pcap outer.pcap --as gue --rco'],

@@ -5,6 +5,7 @@ import { register as check } from './commands/check.ts';
 import { register as decap } from './commands/decap.ts';
 import { register as decode } from './commands/decode.ts';
 import { register as encap } from './commands/encap.ts';
+import { register as exec } from './commands/exec.ts';
 import { register as experiment } from './commands/experiment.ts';
 import { register as gte } from './commands/gte.ts';
 import { register as lig } from './commands/lig.ts';
@@ -24,6 +25,7 @@ const COMMANDS = [
   validate,
   send,
   replay,
+  exec,
   status,
   capture,
   encap,

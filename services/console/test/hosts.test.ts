@@ -107,6 +107,7 @@ test('hosts take the first free addresses, and give them back', async () => {
   expect(first.addresses).toBe('10.2.0.1, 2001:db8:2::1');
   expect((await attach('site=east')).addresses).toBe('10.2.0.2, 2001:db8:2::2');
   expect((await hosts())[0]).toMatchObject({ site: 'east', program: '<b>' });
+  expect(await testbed.metric('underpass_attached_hosts', { site: 'east' })).toBe(2);
   first.end();
   await first.closed;
   expect((await attach('site=east')).addresses).toBe('10.2.0.1, 2001:db8:2::1');

@@ -30,15 +30,24 @@ export class ConsoleClient {
   }
 
   /** The response as a stream. A refusal is thrown, with its problem document's detail. */
-  async open(method: string, path: string, body?: Readable | string): Promise<IncomingMessage> {
+  async open(
+    method: string,
+    path: string,
+    body?: Readable | string,
+    type = typeof body === 'string' ? 'application/json' : undefined,
+  ): Promise<IncomingMessage> {
     const { request } = await (this.#base.protocol === 'https:' ? import('node:https') : import('node:http'));
     const token = process.env.UNDERPASS_TOKEN?.trim();
     const headers: OutgoingHttpHeaders = {
       ...(token && { authorization: `Bearer ${token}` }),
-      ...(typeof body === 'string' && { 'content-type': 'application/json' }),
+      ...(type && { 'content-type': type }),
     };
     const outgoing = request(this.urlOf(path), { method, headers, agent: false }).on('error', () => {});
-    if (typeof body === 'object') body.on('error', (error) => outgoing.destroy(error)).pipe(outgoing);
+    if (typeof body === 'object')
+      body
+        .on('error', (error) => outgoing.destroy(error))
+        .pipe(outgoing)
+        .flushHeaders();
     else outgoing.end(body);
 
     const [response]: IncomingMessage[] = await once(outgoing, 'response').catch((cause) => {

@@ -39,9 +39,13 @@ export class HostTable {
   readonly #arena = new Arena();
   readonly #arrived = new Batch();
 
-  constructor({ topology }: ServiceContext) {
+  constructor({ topology, metrics }: ServiceContext) {
     this.#topology = topology;
     topology.onChange((next) => this.#detachStrays(next));
+    metrics.gauge(
+      { name: 'underpass_attached_hosts', help: 'Programs that are attached as hosts', labels: ['site'] },
+      () => this.list().map(({ site }) => [{ site }, 1]),
+    );
   }
 
   list(): Host[] {

@@ -1,0 +1,85 @@
+// The first process in a host's new namespace: `enter.js MTU ADDRESSES COMMAND...`. namespace.ts starts it.
+
+import { closeSync, existsSync, openSync, readSync, writeSync } from 'node:fs';
+import { constants } from 'node:os';
+import { type Address, formatAddress, parseAddress } from '@underpass/codecs';
+import { Arena } from '@underpass/dataplane';
+import {
+  addAddress,
+  addRoute,
+  anyAddress,
+  bringUp,
+  bringUpLoopback,
+  Device,
+  describeErrno,
+  omitLinkLocalAddress,
+  replaceProcess,
+  SystemError,
+  sendDescriptors,
+  versionOf,
+} from '@underpass/linux';
+import { describeError, ExitStatus } from '../exit.ts';
+
+const CHANNEL = 3;
+const STANDARD_ERROR = 2;
+const DEVICE_NAME = 'underpass0';
+const QUEUE_LENGTH = 1000;
+const SOCKET_TABLES = ['/proc/self/net/tcp', '/proc/self/net/tcp6'];
+/** As a shell has them. */
+const Status = { notRunnable: 126, notFound: 127 } as const;
+
+const { EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL, ENOENT, EPERM } = constants.errno;
+/** What a kernel says when it lacks IPv6, has it turned off, or has a device too narrow for it. */
+const NO_IPV6 = [EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL];
+
+/** Node's own streams would change the flags of descriptors that the program is to inherit. */
+function fail(message: string, status: number): never {
+  writeSync(STANDARD_ERROR, `underpass: ${message}\n`);
+  process.exit(status);
+}
+
+function must(action: string, code: number): void {
+  const advice = {
+    [EPERM]: 'this system gives a user namespace no power over its network, so exec needs root',
+  };
+  if (code !== 0) throw new SystemError(action, code, advice);
+}
+
+/** The console is the only neighbour, so each address stands alone and all else is routed to the device. */
+function setUpDevice(mtu: number, addresses: readonly Address[]): Device {
+  must('bring the loopback device up', bringUpLoopback());
+  const device = new Device(DEVICE_NAME, 'tun', new Arena());
+  device.enableOffloads();
+  omitLinkLocalAddress(device.index);
+  must(`bring ${DEVICE_NAME} up`, bringUp(device.index, mtu, QUEUE_LENGTH));
+
+  const versions = new Set<number>();
+  for (const address of addresses) {
+    const code = addAddress({ address, length: address.length * 8 }, device.index);
+    const canDoWithout = versionOf(address) === 6 && addresses.some((other) => versionOf(other) === 4);
+    if (canDoWithout && NO_IPV6.includes(code)) continue;
+    must(`give ${DEVICE_NAME} the address ${formatAddress(address)}`, code);
+    versions.add(versionOf(address));
+  }
+  for (const version of versions) {
+    must(
+      'add a default route',
+      addRoute('unicast', { address: anyAddress(version), length: 0 }, device.index),
+    );
+  }
+  return device;
+}
+
+const [mtu, addresses = '', ...command] = process.argv.slice(2);
+try {
+  const device = setUpDevice(Number(mtu), addresses.split(',').map(parseAddress));
+  const files = ['/proc/self/ns/net', ...SOCKET_TABLES.filter(existsSync)].map((path) => openSync(path, 'r'));
+  sendDescriptors(CHANNEL, [device.fd, ...files]);
+  if (readSync(CHANNEL, Buffer.alloc(1)) === 0) process.exit(ExitStatus.failure);
+  closeSync(CHANNEL);
+} catch (error) {
+  fail(describeError(error), ExitStatus.failure);
+}
+const code = replaceProcess(command);
+if (code === ENOENT) fail(`${command[0]}: command not found`, Status.notFound);
+fail(`${command[0]}: ${describeErrno(code)}`, Status.notRunnable);

@@ -1,0 +1,123 @@
+// A process with threads cannot make a user namespace, so unshare(1) does it. Inside, enter.ts sets the
+// device up, hands it out to this process, which can still reach the console, and becomes the program.
+
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { receiveDescriptors, socketPair, watch } from '@underpass/linux';
+
+export interface Orders {
+  readonly command: readonly string[];
+  readonly addresses: readonly string[];
+  readonly mtu: number;
+}
+
+export interface Namespace {
+  readonly device: number;
+  /** Its /proc/net/tcp and tcp6, which stay readable when no process is left in it. */
+  readonly socketTables: readonly number[];
+  /** Ends whatever the program left running. It also happens if this process is killed. */
+  endStragglers(): Promise<unknown>;
+}
+
+export interface Program {
+  readonly child: ChildProcess;
+  /** Undefined if the set-up was interrupted, or failed and has said why. */
+  readonly namespace: Promise<Namespace | undefined>;
+  /** Its exit status, or the signal that ended it. */
+  readonly ended: Promise<number | NodeJS.Signals>;
+}
+
+const TUN = '/dev/net/tun';
+const ENTER = fileURLToPath(new URL('enter.js', import.meta.url));
+const UNSHARE_FAILED = 1;
+const NET_ADMIN_AND_SYS_ADMIN = (1n << 12n) | (1n << 21n);
+/** The user keeps their own id, and has the powers of root over this namespace alone. */
+const AS_USER = ['--user', '--map-current-user', '--keep-caps'];
+
+/**
+ * Waits for its input to close, and ends every process in the namespace that it has as descriptor 3. Holding
+ * that open keeps the kernel from giving the namespace's number to another.
+ */
+const SWEEP = `read -r _
+for signal in TERM 0 0 0 0 0 0 0 0 0 KILL KILL KILL KILL; do
+  found=
+  for process in /proc/[0-9]*; do
+    [ "$process/ns/net" -ef "/proc/$$/fd/3" ] && found=1 && kill -$signal "\${process#/proc/}"
+  done
+  [ "$found" ] || exit
+  sleep 0.1
+done`;
+
+export function requireTunDevice(): void {
+  try {
+    closeSync(openSync(TUN, 'r+'));
+  } catch (cause) {
+    const { code } = cause as NodeJS.ErrnoException;
+    const advice =
+      code === 'EACCES'
+        ? 'exec needs to read and write it, as most systems let everyone; run as root, or have its mode set to 0666'
+        : 'load the tun module, or give the container this device';
+    throw new Error(`cannot open ${TUN} (${code}): ${advice}`, { cause });
+  }
+}
+
+function isPrivileged(): boolean {
+  const effective = /^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0';
+  return (BigInt(`0x${effective}`) & NET_ADMIN_AND_SYS_ADMIN) === NET_ADMIN_AND_SYS_ADMIN;
+}
+
+function guard(namespace: number): Namespace['endStragglers'] {
+  const sweeper = spawn('/bin/sh', ['-c', SWEEP], {
+    stdio: ['pipe', 'ignore', 'ignore', namespace],
+    detached: true,
+  });
+  const swept = once(sweeper, 'exit');
+  return () => {
+    sweeper.stdin?.destroy();
+    return swept;
+  };
+}
+
+function untilReadable(fd: number): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      watched.close();
+      setImmediate(resolve);
+    };
+    const watched = watch(fd, done, done);
+  });
+}
+
+async function takeOver(channel: number, ended: Program['ended']): Promise<Namespace | undefined> {
+  await Promise.race([untilReadable(channel), ended]);
+  const [device, namespace, ...socketTables] = receiveDescriptors(channel);
+  if (device === undefined || namespace === undefined) {
+    if ((await ended) !== UNSHARE_FAILED) return undefined;
+    throw new Error(
+      'cannot make a network namespace: exec needs root, or a system that allows user namespaces ' +
+        '(see the sysctls user.max_user_namespaces and kernel.apparmor_restrict_unprivileged_userns)',
+    );
+  }
+  const endStragglers = guard(namespace);
+  // The program starts only now, so that it is never unguarded.
+  writeSync(channel, '\n');
+  return { device, socketTables, endStragglers };
+}
+
+export function startInNamespace({ command, addresses, mtu }: Orders): Program {
+  const [channel, farEnd] = socketPair();
+  const enter = [process.execPath, ENTER, String(mtu), addresses.join(','), ...command];
+  const child = spawn('unshare', [...(isPrivileged() ? [] : AS_USER), '--net', '--', ...enter], {
+    stdio: ['inherit', 'inherit', 'inherit', farEnd],
+  });
+  closeSync(farEnd);
+  const ended = once(child, 'exit').then(
+    ([status, signal]) => status ?? signal,
+    (cause) => {
+      throw new Error('exec needs the program unshare, of util-linux 2.35 or newer, on PATH', { cause });
+    },
+  );
+  return { child, ended, namespace: takeOver(channel, ended) };
+}
