@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 
-const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const SHUTDOWN_DEADLINE_MS = 8000;
 const PARENT_POLL_MS = 250;
 /** Some versions of npm quote the command. */
@@ -19,14 +18,16 @@ function whenOrphaned(stop: () => void): void {
 /**
  * Aborts at the first SIGINT, SIGTERM or SIGHUP. Later ones change nothing, as one Ctrl-C can arrive from
  * the terminal, npm and a supervisor alike; a deadline ends a shutdown that hangs.
+ * Without `hangUp`, SIGHUP is ignored, and so is left to a `Reloader`.
  */
-export function stopSignal(): AbortSignal {
+export function stopSignal({ hangUp = true } = {}): AbortSignal {
   const controller = new AbortController();
   const stop = (): void => {
     setTimeout(() => process.exit(), SHUTDOWN_DEADLINE_MS).unref();
     controller.abort();
   };
-  for (const name of STOP_SIGNALS) process.on(name, stop);
+  for (const name of ['SIGINT', 'SIGTERM']) process.on(name, stop);
+  process.on('SIGHUP', hangUp ? stop : () => {});
   if (STARTED_BY_NPX.test(process.env.npm_lifecycle_script ?? '')) whenOrphaned(stop);
   return controller.signal;
 }
