@@ -1,5 +1,10 @@
 import type { Address } from '@underpass/codecs';
-import { type Eid, LISP_CONTROL_PORT } from '@underpass/codecs/lisp-control';
+import {
+  type Eid,
+  LISP_CONTROL_PORT,
+  type Locator,
+  type MappingRecord,
+} from '@underpass/codecs/lisp-control';
 import { ethernet, type IpLayout } from '@underpass/codecs/wire';
 import {
   type DropReason,
@@ -21,6 +26,7 @@ import { type Peer, PeerTable } from './peer.ts';
 import { RlocProber } from './rloc-prober.ts';
 import type { RouteTrace } from './selector.ts';
 import { Signaller } from './signaller.ts';
+import { type Way, waysOf } from './way.ts';
 
 export interface RouteOptions {
   /** Resolves this EID in place of the packet's destination. */
@@ -44,6 +50,7 @@ export interface PathState {
   readonly blocked: ReadonlySet<number>;
 }
 
+const NO_LOCATORS: readonly Locator[] = [];
 const ORDINARY: RouteOptions = {};
 /** A peer is probed for this long after its last packet. */
 const IN_USE_FOR_MS = 10_000;
@@ -97,6 +104,33 @@ export class Itr {
     return peer.waiting && selector.hasFallback && !urgent
       ? 'wait'
       : selector.choose(packet, connection, trace);
+  }
+
+  /** The ways to the site that has the prefix, best first, or why there is none. They do not count as in use. */
+  waysToward(eid: InstancePrefix): Way[] | DropReason | 'wait' {
+    const entry = this.#mappings.findPrefix(eid);
+    if (!entry?.peer) return entry || !this.#mappings.resolver ? 'no-mapping' : 'wait';
+    return waysOf(entry.peer, eid, this.#context, this.#rlocProber);
+  }
+
+  /** Of the site that has the address at `bytes[at]`. If that is not known, the map-server is asked. */
+  locatorsOf(
+    instance: number,
+    bytes: Uint8Array,
+    at: number,
+    length: number,
+  ): readonly Locator[] | undefined {
+    const entry = this.#mappings.find(instance, bytes, at, length);
+    return entry || !this.#mappings.resolver ? (entry?.peer?.locators ?? NO_LOCATORS) : undefined;
+  }
+
+  cacheEntries(): Iterable<Readonly<CacheEntry>> {
+    return this.#mappings.cache.entries;
+  }
+
+  /** Replaces `mappings`. A peer whose locators stay the same keeps its tunnels and what is known of its paths. */
+  replaceMappings(records: readonly MappingRecord[]): void {
+    this.#mappings.fix(records);
   }
 
   /** Takes any control datagram, and ignores what is for an ETR. Returns false if it is malformed. */

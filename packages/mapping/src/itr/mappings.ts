@@ -18,6 +18,8 @@ export class Mappings {
   readonly #peers: PeerTable;
   readonly #capacity: number;
   readonly #solicited = new Set<CacheEntry>();
+  /** They hold whatever the map-server says. The shortest prefix comes first. */
+  #fixed: readonly MappingRecord[] = [];
   #tick = 0;
   #sweptAt: number;
 
@@ -29,9 +31,22 @@ export class Mappings {
     this.#sweptAt = context.environment.now();
     this.cache = new MapCache(this.#capacity);
     this.resolver = mapServer && new Resolver(context, mapServer, this.#learn);
-    for (const record of mappings.toSorted((a, b) => a.eid.length - b.eid.length)) {
-      this.cache.add({ ...entryFor(record, peers.peerFor(record), 0), expiresAt: NEVER, refreshAt: NEVER });
-    }
+    this.fix(mappings);
+  }
+
+  /** Replaces the static mappings. */
+  fix(records: readonly MappingRecord[]): void {
+    for (const { eid } of this.#fixed) this.cache.removeOverlapping(eid);
+    this.#fixed = records.toSorted((a, b) => a.eid.length - b.eid.length);
+    this.#restoreFixed();
+  }
+
+  /** As `find`, for a whole prefix, so whatever lies inside it is passed over. */
+  findPrefix(prefix: InstancePrefix): CacheEntry | undefined {
+    const entry = this.cache.covering(prefix);
+    if (entry && this.#inspect(entry)) return entry;
+    this.resolver?.ask(prefix);
+    return undefined;
   }
 
   /** The entry for the address at `bytes[at]`. If there is none, the map-server is asked. */
@@ -98,12 +113,20 @@ export class Mappings {
       if (record.ttlMinutes === 0) cache.removeOverlapping(record.eid);
       else cache.add(entryFor(record, this.#peers.peerFor(record), now));
     }
+    this.#restoreFixed();
     this.#context.options.onNews?.();
     return (
       asked !== undefined &&
       cache.lookup(asked.instance, asked.address, 0, asked.address.length) !== undefined
     );
   };
+
+  #restoreFixed(): void {
+    for (const record of this.#fixed) {
+      const entry = entryFor(record, this.#peers.peerFor(record), 0);
+      this.cache.add({ ...entry, expiresAt: NEVER, refreshAt: NEVER });
+    }
+  }
 
   #sweep(now: number): void {
     this.#sweptAt = now;

@@ -27,7 +27,7 @@ export class RlocProber {
     for (const path of paths) {
       if (now - path.probedAt < INTERVAL_MS) continue;
       if (path.unansweredProbes >= MISSES_UNTIL_DOWN) path.setSilent(true);
-      this.#probe(path, now);
+      this.probe(path, now);
     }
   }
 
@@ -59,7 +59,7 @@ export class RlocProber {
   }
 
   /** The nonce stays until it is answered, so a slow answer counts too. */
-  #probe(path: Path, now: number): void {
+  probe(path: Path, now: number): void {
     const { eid } = path.peer;
     const { environment, counters, port } = this.#context;
     path.probeNonce ??= randomNonce(environment);
