@@ -171,11 +171,66 @@ test('over IPv6 it takes a zero checksum only from its zeroChecksumPeers', async
   await expect.poll(received, PATIENT).toBe('peer,stranger with');
 });
 
-test.each([
-  { plane: 'gue', ipv6: false, innerMtu: 1368 },
-  { plane: 'lisp', ipv6: true, innerMtu: 1344 },
-  { plane: 'nvgre', ipv6: false, innerMtu: 1358 },
-])('path MTU discovery finds a narrow hop in the underlay of $plane', async ({ plane, ipv6, innerMtu }) => {
+test('it refuses RCO under a zero outer checksum, which would pass damage off as good', async () => {
+  const { west, east } = twoHosts({ offload: false });
+  const router = await startRouter(east, twoSites({ planes: ['gue'], rco: true }), 'east');
+  east.sh(addressesFor(2));
+  const received = await listenOnUdp(east, 2000);
+  const withRco = (text) =>
+    `02040001800000000014001a${toHex(ipv4(udp({ payload: Buffer.from(text), checksum: 'seed' })))}`;
+  const noChecksum = [1, 11, 1];
+  sendUdp(west, '192.0.2.2', 6080, [withRco('unchecked')], [noChecksum]);
+  await expect.poll(router.faults, PATIENT).toEqual({ 'zero-checksum': 1 });
+  sendUdp(west, '192.0.2.2', 6080, [withRco('checked')]);
+  await expect.poll(received, PATIENT).toBe('checked');
+});
+
+test('over IPv6 it takes plain LISP with a zero checksum from anyone, and counts LISP-GPE', async () => {
+  const { west, east } = twoHosts({ offload: false });
+  const router = await startRouter(east, twoSites({ planes: ['lisp-gpe', 'lisp'] }, { ipv6: true }), 'east');
+  east.sh(addressesFor(2));
+  const received = await listenOnUdp(east, 2000);
+  const inner = (text) => toHex(ipv4(udp({ payload: Buffer.from(text) })));
+  const datagrams = [`0400000100000000${inner('gpe')}`, `0000000000000000${inner('plain')}`];
+  sendUdp(west, '2001:db8:ffff::2', 4341, datagrams, [[17, 101, 1]]);
+  await expect.poll(received, PATIENT).toBe('plain');
+  expect(router.faults()).toEqual({ 'zero-checksum': 1 });
+});
+
+test('no ICMP error ends it, or costs a packet to another peer', async () => {
+  const { west, east } = twoHosts();
+  east.sh('ip address add 2001:db8:ffff::3/64 dev eth0; sysctl -qw net.ipv6.icmp.ratelimit=0');
+  const topology = twoSites({ planes: ['vxlan'] }, { ipv6: true });
+  topology.sites.dead = { eids: ['10.3.0.0/16'], rlocs: ['2001:db8:ffff::3'], planes: ['vxlan'] };
+  topology.sites.west.zeroChecksumPeers = ['2001:db8:ffff::3'];
+  const routers = await startRouters({ west, east }, topology);
+  await ping(west, '10.2.0.1');
+  west.sh(`/usr/bin/python3 -c "
+import socket, struct
+raw = socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_UDP)
+raw.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_CHECKSUM, 6)
+raw.sendto(struct.pack('!4H', 4789, 4789, 8, 0), ('2001:db8:ffff::3', 0))"`);
+  // Flows to the dead peer earn errors on every sending socket.
+  west.spawn(['bash', '-c', 'for n in {1..3000}; do echo > /dev/udp/10.3.0.1/9; done']);
+  expect((await west.run('ping -c 100 -i 0.005 -W 20 -q 10.2.0.1')).stdout).toContain(' 0% packet loss');
+  expect(routers.west.faults()).toEqual({});
+});
+
+test('what a queue on the host drops is counted', async () => {
+  const hosts = twoHosts();
+  const { west, east } = await startRouters(hosts, twoSites({ planes: ['gue'] }), ['--no-offload']);
+  await ping(hosts.west, '10.2.0.1');
+  const delivered = () => east.metricBy('decapsulated_packets_total', 'plane').gue;
+  const before = delivered();
+  const received = await listenOnUdp(hosts.east, 2000);
+  hosts.west.sh('tc qdisc add dev eth0 root tbf rate 1mbit burst 10k limit 20k');
+  sendUdp(hosts.west, '10.2.0.1', 2000, Array(50).fill('61'.repeat(1000)));
+  await expect.poll(() => west.drops()['queue-full'] + delivered() - before, PATIENT).toBe(50);
+  expect(received()).not.toBe('');
+});
+
+/** West and east on either side of a third host, whose link to east is the narrower. */
+function acrossNarrowHop(plane: string, ipv6: boolean, mtu: number) {
   const [west, middle, east] = ['west', 'middle', 'east'].map((name) => new Host(name));
   const end = (host, net, n, device) => ({
     host,
@@ -183,15 +238,39 @@ test.each([
     addresses: [`198.18.${net}.${n}/24`, `2001:db8:f${net}::${n}/64`, `fe80::${n}/64`],
   });
   connect(end(west, 1, 1, 'eth0'), end(middle, 1, 9, 'west'), { offload: false });
-  connect(end(east, 2, 1, 'eth0'), end(middle, 2, 9, 'east'), { offload: false, mtu: 1400 });
+  connect(end(east, 2, 1, 'eth0'), end(middle, 2, 9, 'east'), { offload: false, mtu });
   middle.sh('echo 1 | tee /proc/sys/net/ipv4/ip_forward /proc/sys/net/ipv6/conf/all/forwarding');
   west.sh('ip route add default via 198.18.1.9; ip route add default via 2001:db8:f1::9');
   east.sh('ip route add default via 198.18.2.9; ip route add default via 2001:db8:f2::9');
   const at = (net) => ({ rlocs: [ipv6 ? `2001:db8:f${net}::1` : `198.18.${net}.1`] });
-  const topology = twoSites({ planes: [plane] }, { west: at(1), east: at(2) });
+  return { west, east, topology: twoSites({ planes: [plane] }, { west: at(1), east: at(2) }) };
+}
+
+test('when its own link narrows, the first packet that is too big earns an error, and IPv6 is still carried', async () => {
+  const hosts = twoHosts({ offload: false });
+  const [{ west }] = await Promise.all([
+    startRouters(hosts, twoSites({ planes: ['gue'] })),
+    serveEcho(hosts.east),
+  ]);
+  await ping(hosts.west, '10.2.0.1');
+  for (const host of Object.values(hosts)) host.sh('ip link set eth0 mtu 1300');
+  expect((await hosts.west.run('ping -c 1 -W 20 -M do -s 1400 10.2.0.1')).stdout).toContain('(mtu = 1268)');
+  await echoBulk(hosts.west, '2001:db8:2::1', 500_000);
+  expect(west.stderr()).toContain("is 1300, and gue needs 1312 to carry IPv6's 1280 bytes; outer packets");
+});
+
+test.each([
+  { plane: 'gue', ipv6: false, innerMtu: 1368 },
+  { plane: 'lisp', ipv6: true, innerMtu: 1344 },
+  { plane: 'nvgre', ipv6: false, innerMtu: 1358 },
+  { plane: 'nvgre', ipv6: true, innerMtu: 1338 },
+])('path MTU discovery finds a narrow hop in the underlay of $plane', async ({ plane, ipv6, innerMtu }) => {
+  const { west, east, topology } = acrossNarrowHop(plane, ipv6, 1400);
   // East's own MSS would otherwise keep west's segments small.
   await Promise.all([startRouters({ west, east }, topology, ['--mtu', '1440']), serveEcho(east)]);
 
+  await ping(west, '10.2.0.1');
+  expect((await west.run('ping -c 1 -W 20 -M do -s 1400 10.2.0.1')).stdout).toContain(`(mtu = ${innerMtu})`);
   for (const address of ['10.2.0.1', '2001:db8:2::1']) {
     await echoBulk(west, address, 1_000_000);
     expect(west.sh(`ip route get ${address}`)).toContain(`mtu ${innerMtu}`);

@@ -17,7 +17,6 @@ import {
 import { compactPrefixes, needsRawSocket, peersOf, routerSettings } from './site.ts';
 import { ControlSockets } from './underlay/control-sockets.ts';
 import { ensureLoopback, untilBindable } from './underlay/host-addresses.ts';
-import { listenOnLocators } from './underlay/listening-sockets.ts';
 import { SendingSockets } from './underlay/sending-sockets.ts';
 import { readTlsCredentials } from './underlay/tls.ts';
 
@@ -84,8 +83,6 @@ async function assemble(shell: Shell, site: Site, options: RouterOptions): Promi
   ensureLoopback(log);
   await shell.bind();
   await untilBindable(settings.rlocs, log);
-  const listeningSockets = listenOnLocators(settings, offload);
-  for (const { socket } of listeningSockets) shell.onClose(() => socket.close());
   const sendingSockets = openSendingSockets(shell, settings);
   const sockets = await ControlSockets.open(settings.rlocs, mapServer?.endpoint);
   shell.onClose(() => sockets.close());
@@ -97,7 +94,6 @@ async function assemble(shell: Shell, site: Site, options: RouterOptions): Promi
     device,
     peers,
     control,
-    listeningSockets,
     sendingSockets,
     tls,
     offload,
@@ -124,8 +120,9 @@ function openSendingSockets(shell: Shell, site: SiteSettings): Map<number, Sendi
   const sources = [...site.rlocs, ...compactPrefixes(site).map(({ address }) => address)];
   const byVersion = new Map<number, SendingSockets>();
   for (const version of new Set(sources.map(versionOf))) {
-    const sockets = new SendingSockets(version, needsRawSocket(site));
+    const sockets = new SendingSockets(version);
     shell.onClose(() => sockets.close());
+    if (needsRawSocket(site)) sockets.openRaw();
     byVersion.set(version, sockets);
   }
   return byVersion;

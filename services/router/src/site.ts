@@ -1,8 +1,8 @@
 // What follows for a router from its site's place in the topology.
 
-import type { Prefix } from '@underpass/codecs';
+import type { Address, Prefix } from '@underpass/codecs';
 import { Protocol } from '@underpass/codecs/wire';
-import { DEFAULT_SETTINGS, PLANES, type SiteSettings } from '@underpass/dataplane';
+import { DEFAULT_SETTINGS, PLANES, type SiteSettings, type Tunnel } from '@underpass/dataplane';
 import type { RouterSite } from '@underpass/mapping';
 import { engineSettings, type Site, type Topology } from '@underpass/topology';
 
@@ -26,6 +26,11 @@ export function compactPrefixes({ planes, compactPrefix, compact2Prefix }: SiteS
     planes.includes('lisp-compact') ? compactPrefix : undefined,
     planes.includes('lisp-compact2') ? compact2Prefix : undefined,
   ].filter((prefix) => prefix !== undefined);
+}
+
+/** Where a tunnel leads. */
+export function locatorOf({ addresses }: Tunnel): Address {
+  return new Uint8Array(addresses.buffer, addresses.byteLength / 2);
 }
 
 /** Whether it may send a packet that no UDP socket could make. */

@@ -19,11 +19,11 @@ import type { Site } from '@underpass/topology';
 import { compactPrefixes } from '../site.ts';
 import { ASSUMED_MTU, pathMtu } from '../underlay/path-mtu.ts';
 import { MOST_GSO_SEGMENTS } from '../underlay/sender.ts';
+import { LEAST_IPV6_MTU } from './too-big.ts';
 
 const { EEXIST, EAFNOSUPPORT, EOPNOTSUPP, EACCES } = constants.errno;
 
 const QUEUE_LENGTH = 1000;
-const LEAST_IPV6_MTU = 1280;
 
 const locatorsOf = (sites: readonly Site[]): Address[] =>
   sites.flatMap(({ rlocs }) => rlocs.map(({ address }) => address));

@@ -50,7 +50,7 @@ export class Inbound {
   }
 
   /** Takes what a UDP socket gave: datagrams of `size` bytes, end to end, of which the last may be shorter. */
-  takeDatagrams({ start, end }: Packet, size: number, outer: Outer): void {
+  takeDatagrams({ start, end }: Packet, size: number, outer: Outer, hasChecksum: boolean): void {
     const { arena, site, counters } = this.#parts;
     const isToPrefix = outer.isToPrefix(site.compactPrefix) || outer.isToPrefix(site.compact2Prefix);
     if (!isToPrefix && !outer.isTo(site.rlocs)) {
@@ -61,8 +61,10 @@ export class Inbound {
     do {
       const datagram = arena.describe(at, Math.min(size, end - at), 'ipv4', this.#nextId());
       // A header that is rebuilt in front of a datagram would overwrite the one before.
-      if (at === start || !(isToPrefix || mayLackIpHeader(datagram, outer))) this.#open(datagram, outer);
-      else if (arena.fits(1, size)) this.#open(arena.load(datagram.bytes(), 'ipv4', datagram.id), outer);
+      if (at === start || !(isToPrefix || mayLackIpHeader(datagram, outer)))
+        this.#open(datagram, outer, hasChecksum);
+      else if (arena.fits(1, size))
+        this.#open(arena.load(datagram.bytes(), 'ipv4', datagram.id), outer, hasChecksum);
       else counters.drop('queue-full');
       at += size;
     } while (at < end);
@@ -116,8 +118,8 @@ export class Inbound {
     return this.#admitted.count + this.#opened.count;
   }
 
-  #open(datagram: Packet, outer: Outer): void {
-    this.decapsulator.decapsulateDatagram(datagram, outer, this.#opened);
+  #open(datagram: Packet, outer: Outer, hasChecksum: boolean): void {
+    this.decapsulator.decapsulateDatagram(datagram, outer, this.#opened, hasChecksum);
   }
 
   #admit(): void {

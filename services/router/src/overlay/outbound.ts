@@ -1,3 +1,4 @@
+import { formatAddress } from '@underpass/codecs';
 import type { Eid } from '@underpass/codecs/lisp-control';
 import { ethernet } from '@underpass/codecs/wire';
 import {
@@ -12,11 +13,14 @@ import {
 } from '@underpass/dataplane';
 import type { Device } from '@underpass/linux';
 import type { Itr } from '@underpass/mapping';
+import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
+import { locatorOf } from '../site.ts';
 import type { GteClients } from '../underlay/gte-client.ts';
 import type { Sender } from '../underlay/sender.ts';
 import { hasIpEid } from './bridging.ts';
 import { SavedPacket } from './saved-packet.ts';
+import { canFragmentOuter, LEAST_IPV6_MTU, leastOuterMtu, type RecentPackets } from './too-big.ts';
 import { LONGEST_WAIT_MS, type Waiting, WaitingRoom } from './waiting-room.ts';
 
 /** After this many reads, the sockets get their turn. */
@@ -31,7 +35,9 @@ export interface OutboundParts {
   readonly itr: Itr;
   readonly sender: Sender;
   readonly streams: GteClients;
+  readonly recent: RecentPackets;
   readonly counters: Counters;
+  readonly log: Log;
   /** An EID of each site to which frames are flooded. */
   readonly floodList: readonly Eid[];
 }
@@ -42,6 +48,7 @@ export class Outbound {
   readonly waitingRoom = new WaitingRoom();
   readonly #parts: OutboundParts;
   readonly #wrapped = new Batch();
+  readonly #tooNarrow = new WeakSet<Tunnel>();
 
   constructor(parts: OutboundParts) {
     this.#parts = parts;
@@ -120,25 +127,50 @@ export class Outbound {
   }
 
   #wrap(packet: Packet, tunnel: Tunnel): void {
-    const { sender, streams, counters } = this.#parts;
+    const { sender, streams, counters, recent, device } = this.#parts;
     const wrapped = this.#wrapped;
     const { length } = packet;
+    const { mtu } = tunnel;
+    const least = packet.ip.version === 6 && !tunnel.stream ? this.#leastMtu(packet, tunnel) : 0;
+    if (!tunnel.stream) recent.note(packet, tunnel, device);
     wrapped.clear();
+    tunnel.mtu = Math.max(mtu, least);
     this.encapsulator.encapsulate(packet, tunnel, wrapped);
+    tunnel.mtu = mtu;
     for (let index = 0; index < wrapped.count; index++) {
       if (tunnel.stream) streams.add(wrapped.at(index), tunnel);
-      else sender.add(wrapped.at(index), tunnel);
+      else sender.add(wrapped.at(index), tunnel, wrapped.at(index).length <= least);
     }
     if (wrapped.count > 0) counters.encapsulated.add(tunnel.plane, wrapped.count, length);
     counters.countVerdicts(wrapped);
   }
 
+  /** IPv6 needs 1,280 bytes of any link, so outer packets up to the length returned may be fragmented. */
+  #leastMtu(packet: Packet, tunnel: Tunnel): number {
+    if (tunnel.site.gue.fragment && tunnel.plane.name === 'gue') return 0;
+    const least = leastOuterMtu(packet, tunnel);
+    const canFragment = canFragmentOuter(tunnel);
+    if (tunnel.mtu < least && !this.#tooNarrow.has(tunnel)) {
+      this.#tooNarrow.add(tunnel);
+      const outcome = canFragment
+        ? 'outer packets will be fragmented, which is slow'
+        : 'a raw socket cannot fragment, so longer IPv6 packets are dropped: use a UDP plane with checksums, or gte';
+      this.#parts.log.warn(
+        `the path MTU to ${formatAddress(locatorOf(tunnel))} is ${tunnel.mtu}, and ${tunnel.plane.name} needs ` +
+          `${least} to carry IPv6's ${LEAST_IPV6_MTU} bytes; ${outcome}`,
+      );
+    }
+    return canFragment ? least : 0;
+  }
+
   /** Voids every packet in the arena. */
   #flush(): void {
-    const { arena, device, sender } = this.#parts;
+    const { arena, device, sender, counters } = this.#parts;
     const { replies } = this.encapsulator;
     sender.flush();
-    for (let index = 0; index < replies.count; index++) device.write(replies.at(index));
+    for (let index = 0; index < replies.count; index++) {
+      if (!device.write(replies.at(index))) counters.drop('io-error');
+    }
     replies.clear();
     arena.reset();
   }

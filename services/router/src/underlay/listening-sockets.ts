@@ -1,32 +1,48 @@
-// The sockets on which a site's UDP and GRE planes arrive.
+// The sockets on which UDP and GRE planes arrive.
 
 import { type Address, formatAddress } from '@underpass/codecs';
 import { Port, Protocol } from '@underpass/codecs/wire';
 import { PLANES, type SiteSettings } from '@underpass/dataplane';
-import { anyAddress, Generic, Ipv6, ipOptions, Socket, Udp, versionOf } from '@underpass/linux';
+import {
+  anyAddress,
+  byUdpChecksum,
+  Generic,
+  Ipv6,
+  ipOptions,
+  Socket,
+  Udp,
+  versionOf,
+  type Watch,
+  watch,
+} from '@underpass/linux';
 import { compactPrefixes } from '../site.ts';
 
 const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
 
-export interface ListeningSocket {
-  readonly socket: Socket;
-  /** All zeros if it listens on every address. */
+export interface Binding {
+  /** All zeros for every address. */
   readonly address: Address;
   /** 0 for GRE. */
   readonly port: number;
-  readonly gro: boolean;
 }
 
-export function listenOnLocators(site: SiteSettings, gro: boolean): ListeningSocket[] {
+export interface ListeningSocket extends Binding {
+  readonly socket: Socket;
+  readonly gro: boolean;
+  /** Whether the datagrams that come to it had a UDP checksum. */
+  readonly hasChecksum: boolean;
+}
+
+interface Listening {
+  readonly sockets: readonly ListeningSocket[];
+  readonly watches: readonly Watch[];
+}
+
+const keyOf = ({ address, port }: Binding): string => `${formatAddress(address)} ${port}`;
+
+export function bindingsOf(site: SiteSettings): Binding[] {
   const planes = site.planes.map((name) => PLANES[name]).filter(({ protocol }) => protocol !== Protocol.tcp);
-  return [...new Set(planes.map(({ port }) => port))].flatMap((port) =>
-    addressesFor(site, port).flatMap((address) => {
-      const listener = open(address, port, gro);
-      listener.socket.bind(address, port);
-      const peers = port !== 0 && versionOf(address) === 6 ? site.zeroChecksumPeers : [];
-      return [listener, ...peers.map((peer) => listenForZeroChecksums(listener, peer))];
-    }),
-  );
+  return planes.flatMap(({ port }) => addressesFor(site, port).map((address) => ({ address, port })));
 }
 
 /** No socket can bind a prefix, so compact LISP takes its port on every IPv6 address. */
@@ -35,28 +51,99 @@ function addressesFor(site: SiteSettings, port: number): readonly Address[] {
   return [...site.rlocs.filter((address) => versionOf(address) === 4), anyAddress(6)];
 }
 
-function open(address: Address, port: number, gro: boolean): ListeningSocket {
-  const version = versionOf(address);
-  const socket = port === 0 ? Socket.raw(version, Protocol.gre) : Socket.udp(version);
-  socket.setBuffers(0, RECEIVE_BUFFER_BYTES);
-  socket.set(ipOptions(version).receiveTrafficClass, 1);
-  socket.set(ipOptions(version).receiveTtl, 1);
-  if (version === 6) socket.set(Ipv6.receivePacketInfo, 1);
-  return { socket, address, port, gro: gro && port !== 0 && socket.trySet(Udp.gro, 1) };
+export interface ListeningOptions {
+  readonly gro: boolean;
+  readonly onReadable: (socket: ListeningSocket) => void;
+  readonly onFailure: (error: Error) => void;
 }
 
-/**
- * A socket cannot tell whether a datagram had a checksum, so the peer gets one of its own that does without.
- * Connected to port 0, it matches the peer's address and any port.
- */
-function listenForZeroChecksums(main: ListeningSocket, peer: Address): ListeningSocket {
-  const listener = open(main.address, main.port, main.gro);
-  const { socket } = listener;
-  main.socket.set(Generic.reuseAddress, 1);
-  socket.set(Generic.reuseAddress, 1);
-  socket.set(Udp.acceptZeroChecksum6, 1);
-  socket.bind(main.address, main.port);
-  if (!socket.connect(peer, 0))
-    throw new Error(`there is no route to ${formatAddress(peer)}, of zeroChecksumPeers`);
-  return listener;
+export class ListeningSockets {
+  readonly #options: ListeningOptions;
+  readonly #open = new Map<string, Listening>();
+  #dropsOfClosed = 0;
+
+  constructor(options: ListeningOptions) {
+    this.#options = options;
+  }
+
+  get gro(): boolean {
+    return this.#sockets().some(({ gro }) => gro);
+  }
+
+  get drops(): number {
+    return this.#sockets().reduce((sum, { socket }) => sum + socket.drops, this.#dropsOfClosed);
+  }
+
+  /** Leaves those alone that are open. */
+  open(bindings: readonly Binding[]): void {
+    const { onReadable, onFailure } = this.#options;
+    const onBroken = (): void => onFailure(new Error('a tunnel socket has failed'));
+    for (const binding of bindings) {
+      if (this.#open.has(keyOf(binding))) continue;
+      const sockets = this.#listen(binding);
+      const watches = sockets.map((each) => watch(each.socket.fd, () => onReadable(each), onBroken));
+      this.#open.set(keyOf(binding), { sockets, watches });
+    }
+  }
+
+  keepOnly(bindings: readonly Binding[]): void {
+    const wanted = new Set(bindings.map(keyOf));
+    for (const [key, { sockets, watches }] of this.#open) {
+      if (wanted.has(key)) continue;
+      this.#open.delete(key);
+      for (const watched of watches) watched.close();
+      for (const { socket } of sockets) {
+        this.#dropsOfClosed += socket.drops;
+        socket.close();
+      }
+    }
+  }
+
+  #sockets(): ListeningSocket[] {
+    return [...this.#open.values()].flatMap(({ sockets }) => sockets);
+  }
+
+  /**
+   * A socket cannot tell whether a datagram had a checksum, so a port has two, and a filter sorts the datagrams.
+   * Neither is connected, so no ICMP error reaches them.
+   */
+  #listen(binding: Binding): ListeningSocket[] {
+    const { address, port } = binding;
+    const version = versionOf(address);
+    const checked = this.#create(binding, true);
+    const sockets = [checked];
+    try {
+      // Unless it shares the port only once it is bound, a second router could take the port too.
+      const isOurs = this.#sockets().some((other) => other.port === port && isWildcard(other, binding));
+      if (isOurs) checked.socket.set(Generic.reusePort, 1);
+      checked.socket.bind(address, port);
+      if (port === 0) return sockets;
+      const unchecked = this.#create(binding, false);
+      sockets.push(unchecked);
+      for (const { socket } of sockets) socket.set(Generic.reusePort, 1);
+      if (version === 6) unchecked.socket.set(Udp.acceptZeroChecksum6, 1);
+      unchecked.socket.bind(address, port);
+      unchecked.socket.attach(Generic.reusePortFilter, byUdpChecksum(version));
+      return sockets;
+    } catch (error) {
+      for (const { socket } of sockets) socket.close();
+      throw error;
+    }
+  }
+
+  #create({ address, port }: Binding, hasChecksum: boolean): ListeningSocket {
+    const version = versionOf(address);
+    const socket = port === 0 ? Socket.raw(version, Protocol.gre) : Socket.udp(version);
+    socket.setBuffers(0, RECEIVE_BUFFER_BYTES);
+    socket.set(ipOptions(version).receiveTrafficClass, 1);
+    socket.set(ipOptions(version).receiveTtl, 1);
+    if (version === 6) socket.set(Ipv6.receivePacketInfo, 1);
+    const gro = this.#options.gro && port !== 0 && socket.trySet(Udp.gro, 1);
+    return { socket, address, port, gro, hasChecksum };
+  }
+}
+
+/** Whether one of the two takes every address of the other's family. */
+function isWildcard(a: Binding, b: Binding): boolean {
+  return a.address.length === b.address.length && [a, b].some(({ address }) => !address.some(Boolean));
 }

@@ -25,7 +25,7 @@ export class Receiver {
     this.#inbox = new Inbox(buffers, ip.MAX_LENGTH);
   }
 
-  receive({ socket, address, port }: ListeningSocket): void {
+  receive({ socket, address, port, hasChecksum }: ListeningSocket): void {
     const outer = this.#outer;
     const buffers = this.#reserveBuffers();
     const count = this.#inbox.receive(socket.fd);
@@ -36,7 +36,7 @@ export class Receiver {
       const segmentSize = this.#inbox.describe(index, outer);
       const message = this.#arena.describe(buffers + index * STRIDE, this.#inbox.lengthAt(index), 'ipv4', 0);
       if (port === 0) this.#inbound.takePacket(withIpHeader(message, outer));
-      else this.#inbound.takeDatagrams(message, segmentSize || message.length, outer);
+      else this.#inbound.takeDatagrams(message, segmentSize || message.length, outer, hasChecksum);
     }
     this.#counters.transfers.socketReceive += count;
     this.#inbound.deliver();

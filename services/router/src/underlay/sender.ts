@@ -6,7 +6,7 @@
 
 import { constants } from 'node:os';
 import { Meter } from '@underpass/checksum';
-import { ip, udp } from '@underpass/codecs/wire';
+import { ip, sameAddress, udp } from '@underpass/codecs/wire';
 import {
   type Arena,
   Batch,
@@ -16,22 +16,28 @@ import {
   type Tunnel,
 } from '@underpass/dataplane';
 import {
+  ALWAYS_DISCOVER,
   addressLength,
   addressOf,
   describeErrno,
   errno,
+  type IcmpError,
   ipOptions,
+  NEVER_DISCOVER,
   Outbox,
   type Socket,
 } from '@underpass/linux';
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
+import type { RecentPackets } from '../overlay/too-big.ts';
+import { locatorOf } from '../site.ts';
 import { pathMtu } from './path-mtu.ts';
 import type { SendingSockets } from './sending-sockets.ts';
 
 const { EAGAIN, EHOSTUNREACH, EINVAL, EIO, EMSGSIZE, ENETUNREACH, ENOBUFS } = constants.errno;
 
 const MESSAGES_A_CALL = 64;
+const MOST_RETRIES = 4;
 /** The limit of every kernel that has UDP GSO. */
 export const MOST_GSO_SEGMENTS = 64;
 
@@ -47,8 +53,12 @@ export interface SenderOptions {
   /** By IP version. */
   readonly sockets: ReadonlyMap<number, SendingSockets>;
   readonly gso: boolean;
+  readonly recent: RecentPackets;
   readonly counters: Counters;
   readonly log: Log;
+  readonly onDrop: (tunnel: Tunnel, reason: DropReason, packets: number) => void;
+  /** An ICMP error other than "too big". */
+  readonly onUnreachable: (error: IcmpError) => void;
 }
 
 export class Sender {
@@ -60,8 +70,10 @@ export class Sender {
   readonly #queue = new Batch();
   /** Of each packet in the queue. */
   readonly #tunnels: Tunnel[] = [];
+  readonly #mayFragment: boolean[] = [];
   /** For each message in the outbox, where in the queue the next one starts. */
   readonly #ends = new Int32Array(MESSAGES_A_CALL);
+  #retries = 0;
 
   constructor(options: SenderOptions) {
     this.#options = options;
@@ -70,7 +82,8 @@ export class Sender {
   }
 
   /** The packet must stay in the arena until `flush`. */
-  add(packet: Packet, tunnel: Tunnel): void {
+  add(packet: Packet, tunnel: Tunnel, mayFragment: boolean): void {
+    this.#mayFragment[this.#queue.count] = mayFragment;
     this.#tunnels[this.#queue.count] = tunnel;
     this.#queue.add(packet);
   }
@@ -80,25 +93,59 @@ export class Sender {
     this.#queue.clear();
   }
 
+  /** Acts on the ICMP errors that have come, and returns whether there were any. It allocates in the arena. */
+  takeErrors(): boolean {
+    const errors = [...this.#options.sockets.values()].flatMap((sockets) => sockets.takeErrors());
+    for (const error of errors) {
+      if (error.errno === EMSGSIZE) this.#takeTooBig(error);
+      else this.#options.onUnreachable(error);
+    }
+    return errors.length > 0;
+  }
+
   /** Makes one system call, and returns the first packet that it did not deal with. */
   #sendFrom(first: number): number {
     const outbox = this.#outbox;
     const socket = this.#socketFor(this.#queue.at(first));
     if (!socket) {
-      this.#options.counters.drop('io-error');
+      this.#drop(first, first + 1, 'io-error');
       return first + 1;
     }
+    if (this.#mustFragment(first)) return this.#sendInFragments(first, socket);
     let next = first;
     do {
       const packet = this.#queue.at(next);
-      next = packet.checksum === 'partial' ? this.#addDatagrams(next) : this.#addWhole(next);
+      next = packet.checksum === 'partial' ? this.#addDatagrams(next, this.gso) : this.#addWhole(next);
       this.#ends[outbox.count - 1] = next;
-    } while (next < this.#queue.count && !outbox.isFull && this.#socketFor(this.#queue.at(next)) === socket);
+    } while (next < this.#queue.count && !outbox.isFull && this.#goesBy(next, socket));
 
     const sent = outbox.send(socket.fd);
     if (sent <= 0) return this.#recover(errno(), first, this.#ends[0] ?? next);
+    this.#retries = 0;
     this.#options.counters.transfers.socketSend += sent;
     return this.#ends[sent - 1] ?? next;
+  }
+
+  #goesBy(index: number, socket: Socket): boolean {
+    return this.#socketFor(this.#queue.at(index)) === socket && !this.#mustFragment(index);
+  }
+
+  #mustFragment(index: number): boolean {
+    const { length, checksum } = this.#queue.at(index);
+    return (
+      this.#mayFragment[index] === true && checksum === 'partial' && length > (this.#tunnels[index]?.mtu ?? 0)
+    );
+  }
+
+  #sendInFragments(index: number, socket: Socket): number {
+    const { mtuDiscovery } = ipOptions(versionOf(this.#queue.at(index)));
+    this.#addDatagrams(index, false);
+    socket.set(mtuDiscovery, NEVER_DISCOVER);
+    const code = this.#outbox.send(socket.fd) > 0 ? 0 : errno();
+    socket.set(mtuDiscovery, ALWAYS_DISCOVER);
+    if (code !== 0) return this.#recover(code, index, index + 1);
+    this.#options.counters.transfers.socketSend++;
+    return index + 1;
   }
 
   /** Leaves the packet `partial` only if the socket is a UDP one. */
@@ -119,7 +166,7 @@ export class Sender {
     return index + 1;
   }
 
-  #addDatagrams(first: number): number {
+  #addDatagrams(first: number, gso: boolean): number {
     const outbox = this.#outbox;
     const head = this.#queue.at(first);
     const { view, start, checksumStart: header } = head;
@@ -130,7 +177,7 @@ export class Sender {
     outbox.setOption(ipOptions(version).ttl, ip.ttl(view, start));
 
     const headers = header + udp.HEADER_LENGTH - start;
-    const end = this.gso ? this.#endOfRun(first, headers) : first + 1;
+    const end = gso ? this.#endOfRun(first, headers) : first + 1;
     if (end > first + 1) outbox.setSegmentSize(head.length - headers);
     for (let index = first; index < end; index++) {
       const packet = this.#queue.at(index);
@@ -156,21 +203,33 @@ export class Sender {
 
   /** Deals with the failure of the message that held the packets in `[first, end)`. */
   #recover(code: number, first: number, end: number): number {
-    const { counters, log } = this.#options;
+    // The error may be one that ICMP reported of an earlier datagram.
+    const isFull = code === EAGAIN || code === ENOBUFS;
+    if (!isFull && this.takeErrors() && this.#retries++ < MOST_RETRIES) return first;
+    this.#retries = 0;
     // Older kernels call a GSO message that exceeds the MTU merely invalid.
+    const couldFragment = this.#mustFragment(first);
     if ((code === EMSGSIZE || code === EINVAL) && this.#lowerMtu(first)) {
-      counters.drop('too-big', end - first);
+      if (!couldFragment && this.#mustFragment(first)) return first;
+      this.#drop(first, end, 'too-big');
     } else if (end > first + 1 && (code === EIO || code === EINVAL)) {
-      log.warn(`UDP GSO fails here (${describeErrno(code)}), so datagrams will be sent one by one`);
+      this.#options.log.warn(
+        `UDP GSO fails here (${describeErrno(code)}), so datagrams will be sent one by one`,
+      );
       this.gso = false;
       return first;
     } else {
-      counters.drop(REASONS[code] ?? 'io-error', end - first);
+      this.#drop(first, end, REASONS[code] ?? 'io-error');
     }
     return end;
   }
 
-  /** Returns whether the packet exceeds its path's MTU. If so, the sender of the next such packet is told. */
+  #drop(first: number, end: number, reason: DropReason): void {
+    const tunnel = this.#tunnels[first];
+    if (tunnel) this.#options.onDrop(tunnel, reason, end - first);
+  }
+
+  /** Returns whether the packet exceeds its path's MTU. If so, its sender is told. */
   #lowerMtu(index: number): boolean {
     const packet = this.#queue.at(index);
     const tunnel = this.#tunnels[index];
@@ -178,7 +237,22 @@ export class Sender {
     const mtu = pathMtu(packet.memory.bytes.subarray(at, at + addressLength(versionOf(packet))));
     if (!tunnel || mtu === undefined || packet.length <= mtu) return false;
     tunnel.mtu = Math.min(tunnel.mtu, mtu);
+    if (!this.#mayFragment[index])
+      this.#options.recent.refuse(mtu, (other, flowHash) => other === tunnel && flowHash === packet.flowHash);
     return true;
+  }
+
+  /** The kernel has judged the error, so its path MTU is used rather than the error's own. */
+  #takeTooBig({ destination, port, socket }: IcmpError): void {
+    const mtu = pathMtu(destination);
+    if (mtu === undefined) return;
+    const sourcePort = port === 0 ? 0 : socket.port;
+    const tunnel = this.#options.recent.refuse(
+      mtu,
+      (other, flowHash) =>
+        other.sourcePort(flowHash) === sourcePort && sameAddress(locatorOf(other), destination),
+    );
+    if (tunnel) this.#options.onDrop(tunnel, 'too-big', 1);
   }
 }
 
