@@ -11,10 +11,13 @@ import type { MapServerSettings } from './map-server.ts';
 import { nearest, quote } from './nearest.ts';
 import { hasGueSecret } from './protection.ts';
 import type { Site } from './site.ts';
+import { instancesOf } from './trunks.ts';
 
 type Problems = Generator<TopologyProblem>;
 
 const IPV6_BYTES = 16;
+const rlocsOf = ({ rlocs }: Site): string[] => rlocs.map(({ address }) => formatAddress(address));
+
 const SITES_LISTED = 20;
 
 /** Form 1 takes the RFC 6052 lengths that leave room for its suffix. */
@@ -78,6 +81,12 @@ function* checkSite(site: Site): Problems {
   if (!site.external && site.rlocs.length === 0) {
     yield inSite(site, ['rlocs'], 'needs at least one address unless the site is external');
   }
+  if (site.dialOnly && !site.planes.includes('gte')) {
+    yield inSite(site, ['dialOnly'], 'needs gte among the planes, as peers reach the site on no other');
+  }
+  if (site.isBridge && !site.planes.some((plane) => PLANES[plane].payloads.includes('ethernet'))) {
+    yield inSite(site, ['eids'], 'may be empty only for a bridge, which needs a plane that carries Ethernet');
+  }
   if (site.rco && !site.udpChecksum) {
     yield inSite(
       site,
@@ -100,13 +109,19 @@ function* checkSite(site: Site): Problems {
   }
 }
 
-/** Reports each value that an earlier site, or an earlier entry of the same site, has claimed. */
-function* checkUnique(sites: readonly Site[], field: string, claims: (site: Site) => string[]): Problems {
+/** Reports each value that an earlier site, or an earlier entry of the same site, has claimed in one of its scopes. */
+function* checkUnique(
+  sites: readonly Site[],
+  field: string,
+  claims: (site: Site) => string[],
+  scopes: (site: Site) => number[] = () => [0],
+): Problems {
   const owners = new Map<string, string>();
   for (const site of sites) {
     for (const [index, claim] of claims(site).entries()) {
-      const owner = owners.get(claim);
-      if (owner === undefined) owners.set(claim, site.name);
+      const keys = scopes(site).map((scope) => `${scope} ${claim}`);
+      const [owner] = keys.flatMap((key) => owners.get(key) ?? []);
+      if (owner === undefined) for (const key of keys) owners.set(key, site.name);
       else yield inSite(site, [field, index], `${claim} already belongs to site ${quote(owner)}`);
     }
   }
@@ -178,13 +193,24 @@ function* checkLinkSettings(links: readonly Link[], sites: readonly Site[]): Pro
   }
 }
 
+/** The testbed's links find a site by its RLOC alone. */
+export function* checkOwnRlocs(sites: readonly Site[]): Problems {
+  for (const problem of checkUnique(
+    sites.filter(({ external }) => !external),
+    'rlocs',
+    rlocsOf,
+  )) {
+    yield { ...problem, message: `${problem.message}; only routers can share an RLOC between instances` };
+  }
+}
+
 export function* checkTopology(
   sites: readonly Site[],
   links: readonly Link[],
   mapServer: MapServerSettings,
 ): Problems {
   for (const site of sites) yield* checkSite(site);
-  yield* checkUnique(sites, 'rlocs', (site) => site.rlocs.map(({ address }) => formatAddress(address)));
+  yield* checkUnique(sites, 'rlocs', rlocsOf, instancesOf);
   yield* checkUnique(sites, 'eids', (site) =>
     site.eids.map((eid) => `${formatPrefix(eid)} in instance ${site.instance}`),
   );

@@ -18,6 +18,11 @@ export function engineSettings(site: Site): SiteSettings {
     external: _external,
     key: _key,
     tls: _tls,
+    addresses: _addresses,
+    checkSource: _checkSource,
+    dialOnly: _dialOnly,
+    isBridge: _isBridge,
+    macAddress: _macAddress,
     planesLeftOut: _leftOut,
     allowUnprotected,
     ...settings

@@ -1,3 +1,4 @@
+import type { Address } from '@underpass/codecs';
 import { PLANE_NAMES, type PlaneName, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
 import { z } from 'zod';
 import { ipAddressField, oneOf, prefixField, secretField, unsignedField } from './fields.ts';
@@ -28,7 +29,10 @@ const nicSchema = z.strictObject({
 });
 
 export const siteSchema = z.strictObject({
-  eids: z.array(prefixField).min(1).max(MOST_EIDS).describe('The IPv4, IPv6 or MAC prefixes behind the site'),
+  eids: z
+    .array(prefixField)
+    .max(MOST_EIDS)
+    .describe('The IPv4, IPv6 or MAC prefixes behind the site; none for a bridge that learns'),
   rlocs: z.array(rlocSchema).max(MOST_RLOCS).default([]).describe('Its addresses on the underlay'),
   planes: z
     .array(oneOf('plane', PLANE_NAMES))
@@ -51,6 +55,10 @@ export type WrittenSite = Readonly<z.output<typeof siteSchema> & { name: string 
 
 /** A site as it runs: `planes` holds only those that it may use. */
 export interface Site extends WrittenSite {
+  /** It lists no EIDs. It is given one, its `macAddress`, by which peers find its locators. */
+  readonly isBridge: boolean;
+  /** Of its router's TAP device. */
+  readonly macAddress: Address;
   /** Those that its secret does not protect. */
   readonly planesLeftOut: readonly PlaneName[];
   /** The instances of `vlanInstances` in which it registers, besides its own. */

@@ -1,6 +1,7 @@
+import { formatPrefix } from '@underpass/codecs';
 import { z } from 'zod';
 import { asTyped } from './as-typed.ts';
-import { checkTopology, linkKey, unknownSite } from './checks.ts';
+import { checkOwnRlocs, checkTopology, linkKey, unknownSite } from './checks.ts';
 import {
   formatProblem,
   MOST_PROBLEMS,
@@ -12,6 +13,7 @@ import { isJsonObject, type JsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
 import { choosePlanes } from './protection.ts';
+import { stableMacAddress } from './router.ts';
 import { secretsIn } from './secret.ts';
 import { type Site, siteSchema } from './site.ts';
 import { trunkInstancesOf } from './trunks.ts';
@@ -19,6 +21,7 @@ import { validate } from './validate.ts';
 import { redactedView } from './view.ts';
 import { type Runner, warningsOf } from './warnings.ts';
 
+const MAC_BITS = 48;
 const MOST_SITES = 2000;
 const MOST_LINKS = 20_000;
 const WARNINGS_SHOWN = 20;
@@ -56,7 +59,12 @@ function checkSiteNames(document: unknown): void {
 /** Adds to each site what follows from its secrets, and from the other sites. */
 function settleSites(parsed: z.output<typeof topologySchema>['sites'], document: unknown): Site[] {
   const sections = isJsonObject(document) && isJsonObject(document.sites) ? document.sites : {};
-  const written = Object.entries(parsed).map(([name, site]) => ({ name, ...site }));
+  const written = Object.entries(parsed).map(([name, site]) => {
+    const isBridge = site.eids.length === 0;
+    const macAddress = stableMacAddress(name, site.instance, ...site.eids.slice(0, 1).map(formatPrefix));
+    const eids = isBridge ? [{ address: macAddress, length: MAC_BITS }] : site.eids;
+    return { name, ...site, eids, isBridge, macAddress };
+  });
   const trunks = trunkInstancesOf(written);
   return written.map((site, index) => {
     const section = sections[site.name];
@@ -121,6 +129,13 @@ export class Topology {
     return more > 0 ? [...lines.slice(0, WARNINGS_SHOWN), `and ${more} more warnings`] : lines;
   }
 
+  /** Throws a TopologyError if it has what only routers can run. */
+  requireTestbed(): this {
+    const [problem] = checkOwnRlocs([...this.sites.values()]);
+    if (problem) throw new TopologyError([problem]);
+    return this;
+  }
+
   /** Throws if a key is to come from an environment variable that is not set, or is unfit. */
   requireKeys(): void {
     for (const secret of secretsIn([this.mapServer, ...this.sites.values()])) secret.bytes();
@@ -133,7 +148,10 @@ export class Topology {
 
   /** In the file's shape, with defaults filled in and keys left out. */
   toJSON(): TopologyView {
-    const sites = [...this.sites.values()].map(({ name, ...site }) => [name, redactedView(site)]);
+    const sites = [...this.sites.values()].map(({ name, ...site }) => [
+      name,
+      redactedView(site.isBridge ? { ...site, eids: [] } : site),
+    ]);
     return {
       version: 1,
       mapServer: redactedView(this.mapServer),

@@ -192,6 +192,7 @@ function* runnerRemarks(site: Site, topology: Topology, runner: Runner): Generat
     yield ['nic', idle('the site is external')];
   } else {
     yield ['tls', "only confines the site to gte here: the testbed's GTE is not encrypted"];
+    yield ['eids', site.isBridge && 'is empty, and only the router learns MAC addresses'];
     for (const key of Object.keys(routerOptions))
       yield [key, 'has no effect in the testbed: only the router reads it'];
     yield [
