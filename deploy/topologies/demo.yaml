@@ -92,6 +92,26 @@ sites:
     planes: [gue, lisp]
     rco: true
     nic: { tx: none, zeroPass: true }
+  # lab-c to lab-b: the same as lab-a, without zero-pass.
+  lab-c:
+    eids: [10.12.0.0/16, "2001:db8:12::/48"]
+    rlocs: ["2001:db8:ffff::12"]
+    planes: [gue, lisp]
+    rco: true
+    nic: { tx: none }
+
+  # simple, and then simple-rco, to east: a NIC that can write only the outer checksum, without and with RCO.
+  simple:
+    eids: [10.13.0.0/16, "2001:db8:13::/48"]
+    rlocs: [192.0.2.13]
+    planes: [gue, lisp]
+    nic: { tx: specific }
+  simple-rco:
+    eids: [10.14.0.0/16, "2001:db8:14::/48"]
+    rlocs: [192.0.2.14]
+    planes: [gue, lisp]
+    rco: true
+    nic: { tx: specific }
 
 links:
   - { between: [west, east], mtu: 65535 }

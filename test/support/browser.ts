@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { until } from './wait.ts';
@@ -52,6 +52,14 @@ export async function openConsole(browser, url: string, options = {}) {
     visit: (route: string) => page.goto(`${url}/#/${route}`),
     region: (name: string) => page.getByRole('region', { name, exact: true }),
     click: (name: string) => page.getByRole('button', { name, exact: true }).click(),
+    /** Follows a link to a file, and returns its bytes. */
+    async download(name: string) {
+      const [file] = await Promise.all([
+        page.waitForEvent('download'),
+        page.getByRole('link', { name }).click(),
+      ]);
+      return readFileSync(await file.path());
+    },
     /** Waits until the element's text matches, and returns the match. */
     async shows(locator, pattern: RegExp) {
       let text = '';

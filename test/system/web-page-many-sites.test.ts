@@ -34,34 +34,29 @@ test('a site named in markup stays text, and can be edited and sent from', async
   await shows(page.locator('.map [aria-current=true]'), /^<img src=x> a\/b\?c=d&e#f 100%/);
   expect(await page.locator('main img').count()).toBe(0);
   await click('Remove lisp-gpe');
-  await shows(page.getByRole('link', { name: 'Link to constructor' }), /: lisp$/);
+  const pathTo = (name) => page.getByRole('row', { name }).locator('.path-link').first();
+  await shows(pathTo('constructor'), /^lisp$/);
   expect((await testbed.get('/v1/topology')).sites[MARKUP].planes).toEqual(['lisp']);
 
-  await page.getByRole('link', { name: 'Link to מרכז' }).click();
+  await pathTo('מרכז').click();
   await page.getByRole('link', { name: 'Trace a packet' }).click();
   await click('Send');
   await shows(region('Journey'), /^Delivered <img src=x> .* → מרכז lisp /);
 });
 
-test('the map shows a page of sites, and any other can be found', async () => {
+test('the map shows every site, and any can be found', async () => {
   await visit('topology');
-  await shows(region('Sites and links'), /1–12 of 99/);
-  await click('Next sites');
-  await shows(page.locator('.map'), /site 13 .* site 24 10\.24\.0\.0\/16$/);
+  await page.locator('.map-site').nth(99).waitFor();
   await page.getByLabel('Find sites').fill('site 97');
-  await page
-    .locator('.map')
-    .getByRole('link', { name: /^site 97/ })
-    .click();
+  await shows(page.locator('.map-site'), /100% site 97$/);
+  await page.locator('.map-site', { hasText: 'site 97' }).click();
   await shows(region('Site site 97'), /10\.97\.0\.0\/16/);
-  await shows(region('Sites and links'), /1–12 of 99/);
 });
 
-test('a scenario says what this topology lacks, and runs on other sites once they have it', async () => {
+test('a scenario says what this topology lacks, and runs on any sites that have it', async () => {
   await visit('scenarios?run=gte');
   await shows(page.locator('main'), /cannot show it It lacks two sites on both gue and gte/);
   await visit('scenarios?run=lisp-gpe');
-  await testbed.patch('/v1/sites/constructor', { planes: ['lisp'] });
   await shows(region('Result'), /Plain LISP .* dropped LISP-GPE .* 42$/);
 });
 

@@ -1,15 +1,17 @@
 // The console's page in Chromium, against the demo topology.
 
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { launchBrowser, openConsole } from '@support/browser.ts';
-import { ipv4, tcp } from '@support/packets.ts';
+import { pcapFile, readPcap } from '@support/capture-files.ts';
+import { ethernet, ipv4, tcp } from '@support/packets.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vitest';
 
 const browser = await launchBrowser();
 const testbed = await startTestbed();
-const { page, faults, visit, region, click, shows } = await openConsole(browser, testbed.url);
+const { page, faults, visit, region, click, shows, download } = await openConsole(browser, testbed.url);
 
 afterEach(() => expect(faults).toEqual([]));
 afterAll(async () => {
@@ -35,7 +37,7 @@ describe('scenarios', () => {
   test.each([
     [
       'Remote Checksum Offload',
-      /No offload .* 1,2\d\d Remote offload .* \d\d?$/,
+      /Without RCO simple → east 1,2\d\d With RCO simple-rco → east \d\d?$/,
       [
         /encapsulate gue remote checksum offset/,
         /transmit udp checksum .*was/,
@@ -45,7 +47,7 @@ describe('scenarios', () => {
     ],
     [
       'LISP Generic Protocol Extension',
-      /legacy dropped .*campus 42$/,
+      /west → campus dropped .*west → campus 42$/,
       [/encapsulate lisp-gpe next protocol 3/, /decapsulate ethernet/, /encapsulate ethernet type/],
     ],
     [
@@ -60,8 +62,8 @@ describe('scenarios', () => {
     ],
     [
       'Zero-pass checksums',
-      /NIC offload .* 1,2\d\d Zero-pass .* 0$/,
-      [/transmit zero-pass checksum offset/, /receive udp checksum .*was/, /transmit udp checksum .*was/],
+      /lab-c → lab-b 1,2\d\d With zero-pass lab-a → lab-b 0$/,
+      [/transmit zero-pass checksum offset/, /receive udp checksum .*was/, /udp checksum/],
     ],
   ])('%s shows its point in one click', async (title, result, sights) => {
     await visit('scenarios');
@@ -90,10 +92,14 @@ describe('the packet journey', () => {
   test('follows a pasted packet by keyboard to the checksum that the receiver restores', async () => {
     await paste(Buffer.from(ipv4(tcp({ checksum: 'seed' }))).toString('hex'));
     await shows(region('Journey'), /^Delivered west → east gue/);
-    await shows(region('Checksum state'), /partial/);
+    await shows(region('Checksum state'), /unfinished/);
     for (let left = await at('.hop').count(); left > 0; left--) await page.keyboard.press('ArrowRight');
     await shows(at('.hex .changed'), /^70 16$/);
     await shows(at('.fields [aria-pressed=true]'), /0x7016 ?was 0x141f/);
+    await shows(
+      region('The arithmetic'),
+      /Remote Checksum Offload .* = 0x8fe9 .* ~ 0x7016 the tcp checksum$/i,
+    );
     await shows(page.getByRole('table', { name: 'Bytes summed' }), /Receiver’s host [1-9]/);
 
     await at('.layer-head').first().focus();
@@ -107,6 +113,26 @@ describe('the packet journey', () => {
     await at('.hex-bytes > *').nth(17).click();
     await shows(at('.fields [aria-pressed=true]'), /destination 10\.2\.0\.1/);
     await shows(at('.hex .chosen'), /^0a 02 00 01$/);
+  });
+
+  test('has an address that survives a reload, and downloads', async () => {
+    const heading = await at('.journey > header').innerText();
+    await page.reload();
+    await until(async () => (await at('.journey > header').innerText()) === heading);
+    expect(readPcap(await download('journey.pcap')).packets).toHaveLength(3);
+    await visit('journey?id=gone');
+    await shows(at('main'), /no journey with this id/);
+  });
+
+  test('sends each packet of a dump, and puts a bad checksum first', async () => {
+    const frames = ['good', 0x1234].map((checksum) => Buffer.from(ethernet(ipv4(tcp({ checksum })))));
+    await paste(
+      execFileSync('tcpdump', ['-nXXr', '-'], { input: pcapFile(frames), encoding: 'utf8', stdio: 'pipe' }),
+    );
+    await shows(region('Journey'), /^Delivered west → east gue 40 bytes sent/);
+    await click('2 bad');
+    await shows(region('Journey'), /^Delivered with a bad checksum/);
+    await shows(at('.fields [aria-pressed=true]'), /0x1234 ?should be 0x7016/);
   });
 
   test('says what is wrong with bad hex, and keeps the draft over a visit elsewhere', async () => {
@@ -138,7 +164,16 @@ test('traffic renegotiates when a site is edited, and shows a fault that is set 
   await path.click();
   await page.getByLabel('Loss, %').fill('200');
   await page.keyboard.press('Enter');
-  await shows(page.getByRole('alert'), /loss/);
+  await shows(page.getByRole('alert'), /from 0 to 100%/);
+  for (const [label, text, setting] of [
+    ['Loss, %', '0,5', { loss: 0.005 }],
+    ['MTU, bytes', '9k', { mtu: 9000 }],
+    ['Delay, ms', '0.002s', { delayMs: 2 }],
+  ]) {
+    await page.getByLabel(label).fill(text);
+    await page.keyboard.press('Enter');
+    await expect.poll(() => testbed.get('/v1/links/west/east'), { timeout: 60_000 }).toMatchObject(setting);
+  }
   await page.getByLabel('Loss, %').fill('7');
   await page.keyboard.press('Enter');
   await shows(path, /7% loss/);
@@ -147,7 +182,50 @@ test('traffic renegotiates when a site is edited, and shows a fault that is set 
   await shows(path, /✕/);
   await click('Stop');
   await shows(region('Traffic'), /stopped/);
-  await testbed.patch('/v1/links/west/east', { loss: null });
+  await testbed.patch('/v1/links/west/east', { loss: null, delayMs: null });
+});
+
+test('a number that cannot be read holds up its form', async () => {
+  await page.getByLabel('Packets/s').fill('lots');
+  await click('Start traffic');
+  await shows(page.getByRole('alert'), /such as 500 or 10k/);
+  await page.getByLabel('Packets/s').fill('0.2k');
+  await page.getByLabel('Seconds').fill('500ms');
+  await click('Start traffic');
+  const { flows } = await until(async () => {
+    const list = await testbed.get('/v1/flows');
+    return list.flows.length > 1 && list;
+  });
+  expect(flows).toMatchObject([{ rate: 200, duration: 0.5 }, { rate: 1000 }]);
+});
+
+test('the negotiation is drawn as it happens, and a message opens to its bits', async () => {
+  await visit('negotiation?from=campus&to=bare');
+  await click('Send a packet');
+  await shows(at('output'), /Delivered on lisp$/);
+  await shows(
+    region('Control messages'),
+    /campus to map-server ?: Map-Request .*10\.6\.0\.0.* to campus ?: Map-(Reply|Notify)/,
+  );
+  await page.getByLabel('lisp-gpe', { exact: true }).click();
+  await shows(region('Mappings'), /bare 10\.6\.0\.0\/16 192\.0\.2\.6 [^/]*lisp-gpe/);
+
+  const registers = page.getByRole('button', { name: /bare to map-server ?: Map-Register/ });
+  await until(async () => {
+    await registers.last().click();
+    return /0x000000c1/.test(await at('.bitmaps').innerText());
+  });
+  await page.reload();
+  await shows(at('.bitmaps .chip'), /^1 lisp-gpe 1 gue 1 lisp$/);
+  await shows(at('.hex .chosen'), /^00 00 00 c1$/);
+});
+
+test('the API’s own page has no other project’s logo', async () => {
+  const tab = await browser.newPage();
+  await tab.goto(`${testbed.url}/docs`);
+  await tab.getByText('Send one packet').waitFor();
+  expect(await tab.locator('img, .topbar').count()).toBe(0);
+  await tab.close();
 });
 
 test('the metrics keep their history and their time range over a reload', async () => {
@@ -195,12 +273,8 @@ test('a dropped capture is replayed, and its results download', async () => {
   await click('Replay');
   await shows(region('Results'), /mine\.pcap west → east \w+ ([1-9]\d*) \1 none none/);
 
-  const [download] = await Promise.all([
-    page.waitForEvent('download'),
-    page.getByRole('link', { name: 'wire.pcap' }).click(),
-  ]);
   const { replays } = await testbed.get('/v1/replays');
-  expect(readFileSync(await download.path())).toEqual(await testbed.get(replays[0].results.wire.url));
+  expect(await download('wire.pcap')).toEqual(await testbed.get(replays[0].results.wire.url));
 });
 
 test('an experiment is drawn, with its figures', async () => {
@@ -236,8 +310,9 @@ test('number keys switch views, except in a field', async () => {
 test.each([
   ['scenarios', '.scenario-link'],
   ['scenarios?run=rco', '.hex, .field-name'],
-  ['topology', '.map a, [aria-label=Flows] td'],
+  ['topology', '.map-node a, [aria-label=Flows] td'],
   ['journey', '[aria-label=Packet]'],
+  ['negotiation?from=campus&to=bare', '.arrow strong, .mappings td'],
   ['metrics', 'canvas'],
   ['captures', '.table td, [download]'],
   ['experiments?name=overhead', '.bars'],
@@ -256,6 +331,12 @@ test.each([
       .map(({ textContent }) => textContent),
   );
   expect(cutOff).toEqual([]);
+});
+
+test('on a phone, a step of a scenario brings its journey on screen', async () => {
+  await visit('scenarios?run=rco');
+  await region('What to look at').getByRole('button').nth(2).click();
+  await until(async () => (await region('Journey').boundingBox()).y < 100);
 });
 
 test('with only external sites, each view that sends packets says that it cannot', async () => {

@@ -4,7 +4,7 @@
 
 import type { Address } from '@underpass/codecs';
 import type { Fabric, Listener } from './fabric.ts';
-import { controlSubject } from './subjects.ts';
+import { controlSubject, subjectOf } from './subjects.ts';
 
 export interface ControlEndpoint {
   readonly address: Address;
@@ -60,4 +60,15 @@ export function listenControl(
 /** Joins the map-servers' queue group. */
 export function listenAsMapServer(fabric: Fabric, handler: (datagram: ControlDatagram) => void): Listener {
   return listenControl(fabric, MAP_SERVER_ENDPOINT, handler, 'map-servers');
+}
+
+/** Hears every control datagram that is delivered, and takes none from its listeners. */
+export function watchControl(fabric: Fabric, handler: (datagram: ControlDatagram) => void): Listener {
+  return fabric.subscribe(`${subjectOf('control')}.*.*`, (message, subject) => {
+    const [address = '', port] = subject.split('.').slice(-2);
+    const to = { address: Buffer.from(address, 'hex'), port: Number(port) };
+    const datagram =
+      to.address.length === 4 || to.address.length === 16 ? parseDatagram(message, to) : undefined;
+    if (datagram) handler(datagram);
+  });
 }

@@ -6,6 +6,7 @@ export {
   listenControl,
   MAP_SERVER_ENDPOINT,
   sendControl,
+  watchControl,
 } from './control.ts';
 export { ControlPorts } from './control-ports.ts';
 export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';

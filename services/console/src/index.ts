@@ -3,6 +3,7 @@ import { FlowTable } from './flows/flow-table.ts';
 import { ReplayStore, storageSettings } from './replays/replay-store.ts';
 import { setUpApi } from './routes/api.ts';
 import { addCaptureRoute } from './routes/capture.ts';
+import { addControlRoutes, logControlMessages } from './routes/control.ts';
 import { addExperimentRoutes } from './routes/experiments.ts';
 import { addFlowRoutes } from './routes/flows.ts';
 import { addHostRoutes } from './routes/hosts.ts';
@@ -19,6 +20,7 @@ import { addWebPage } from './web.ts';
 export type * from './api/types.ts';
 
 export const start: StartService = async (context) => {
+  const controlLog = logControlMessages(context);
   const traffic = new Traffic(context);
   const flows = new FlowTable(traffic);
   const replays = new ReplayStore(traffic, storageSettings(process.env));
@@ -36,6 +38,7 @@ export const start: StartService = async (context) => {
   addCaptureRoute(api, context);
   addPathRoutes(api, traffic);
   addMappingRoutes(api, context);
+  addControlRoutes(api, context, controlLog);
   addStatusRoutes(api, context, traffic);
   addExperimentRoutes(api);
   addReferenceRoutes(api);

@@ -5,7 +5,7 @@ import fastifyStatic from '@fastify/static';
 import type { FastifyInstance } from 'fastify';
 
 /** Right from src/ and from dist/ alike. */
-const PAGE_FOLDER = fileURLToPath(new URL('../dist/web', import.meta.url));
+export const PAGE_FOLDER = fileURLToPath(new URL('../dist/web', import.meta.url));
 
 /** The page may load its own files and call its own API. Nothing inline runs, and no string becomes markup. */
 const CONTENT_SECURITY_POLICY = [

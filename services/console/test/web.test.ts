@@ -7,8 +7,7 @@ import { addWebPage } from '../src/web.ts';
 import { chartData } from '../web/src/experiments/chart-data.ts';
 import { anatomyOf, formerField } from '../web/src/journey/anatomy.ts';
 import { choiceAtByte, chosenRange, mostTellingChoice, pointerTo } from '../web/src/journey/choice.ts';
-import { pastedHex } from '../web/src/journey/pasted-hex.ts';
-import { findPair } from '../web/src/scenarios/scenario.ts';
+import { findPairs } from '../web/src/scenarios/pairs.ts';
 import { formatScaled } from '../web/src/ui/format.ts';
 
 const SEEDED = '45000028000140004006 26cb 0a0100010a020001 03e807d0000000010000000150102000 141f 0000';
@@ -60,38 +59,35 @@ describe('a hop against the one before', () => {
   });
 });
 
-test.each([
-  [
-    'tcpdump -X',
-    '12:00:00.000000 IP 10.1.0.1 > 10.2.0.1: tcp 0\n\t0x0000:  4500 0028 0001 4000 4006 26cb 0a01 0001  E..(..@.@.&.....\n\t0x0010:  6162 63                                  abc\n',
-  ],
-  [
-    'xxd',
-    '00000000: 4500 0028 0001 4000 4006 26cb 0a01 0001  E..(..@.@.&.....\r\n00000010: 6162 63                                  abc',
-  ],
-  [
-    'Wireshark',
-    '0000   45 00 00 28 00 01 40 00 40 06 26 cb 0a 01 00 01   E..(..@.@.&.....\n0010   61 62 63                                          abc',
-  ],
-  ['plain hex', '4500002800014000400626cb0a010001616263'],
-])('a paste from %s gives the bytes alone', (_, text) => {
-  expect(pastedHex(text)).toBe('4500002800014000400626cb0a010001616263');
-});
-
-test.each(['4500  00 28 00 01', '0000  zz'])('%j is no dump, and is passed on whole', (text) => {
-  expect(pastedHex(text)).toBe(text);
-});
-
-test('a scenario finds sites of any name that can reach each other', () => {
-  const site = (name, address, instance = 0) => ({ name, instance, rlocs: [{ address }] });
+describe("a scenario's sites", () => {
+  const site = (name, address, rest = {}) => ({ name, instance: 0, rlocs: [{ address }], ...rest });
   const need = { inDemo: { from: 'west', to: 'east' }, sender: () => true, receiver: () => true };
-  const apart = [site('a', '192.0.2.1'), site('b', '2001:db8::1'), site('c', '192.0.2.3', 7)];
-  const among = (localSites, link = undefined) => findPair({ localSites, writtenLink: () => link }, need);
+  const among = (localSites, { link, varied } = {}) =>
+    findPairs({ localSites, writtenLink: () => link }, { ...need, varied })?.map(
+      ({ from, to }) => `${from} ${to}`,
+    );
 
-  expect(among(apart)).toBeUndefined();
-  expect(among([...apart, site('d', '192.0.2.4')])).toEqual({ from: 'a', to: 'd' });
-  expect(among([...apart, site('d', '192.0.2.4')], { via: ['block-udp'] })).toBeUndefined();
-  expect(among([...apart, site('east', '192.0.2.5'), site('west', '192.0.2.6')])).toEqual(need.inDemo);
+  test('may have any name, and can reach each other', () => {
+    const apart = [site('a', '192.0.2.1'), site('b', '2001:db8::1'), site('c', '192.0.2.3', { instance: 7 })];
+    expect(among(apart)).toBeUndefined();
+    expect(among([...apart, site('d', '192.0.2.4')])).toEqual(['a d', 'a d']);
+    expect(among([...apart, site('d', '192.0.2.4')], { link: { via: ['block-udp'] } })).toBeUndefined();
+    expect(among([...apart, site('east', '192.0.2.5'), site('west', '192.0.2.6')])).toEqual([
+      'west east',
+      'west east',
+    ]);
+  });
+
+  test('differ in the one setting that it varies', () => {
+    const sites = [
+      site('on', '192.0.2.1', { rco: true, nic: { tx: 'specific' } }),
+      site('other-nic', '192.0.2.2', { rco: false, nic: { tx: 'none' } }),
+      site('other-family', '2001:db8::3', { rco: false, nic: { tx: 'specific' } }),
+    ];
+    expect(among(sites, { varied: 'rco' })).toBeUndefined();
+    const twin = site('off', '192.0.2.4', { rco: false, nic: { tx: 'specific' } });
+    expect(among([...sites, twin], { varied: 'rco' })).toEqual(['off other-nic', 'on other-nic']);
+  });
 });
 
 test('a chart draws the rows that it names, with a gap where one is missing', () => {

@@ -28,8 +28,10 @@ export function negotiationNotes(
   const { accepted, passedOver, lastResort } = route;
   const notes = waited ? ['The packet waited for the map-server, or for probes of the path.'] : [];
   if (accepted.length > 0) {
+    const some = `${accepted.join(', ')}, of the ${offered.length} planes`;
+    const all = offered.length === 1 ? `${offered[0]}, the one plane` : 'every plane';
     notes.push(
-      `The sender offers ${offered.join(', ')}. Of those, the receiver accepts ${accepted.join(', ')}.`,
+      `The receiver accepts ${accepted.length < offered.length ? some : all} that the sender offers.`,
     );
   }
   for (const reason of new Set(passedOver.map((passed) => passed.reason))) {

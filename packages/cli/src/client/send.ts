@@ -23,11 +23,20 @@ export interface SendOptions extends ConsoleOptions {
 
 const POLL_MS = 200;
 
-function hopRow({ service, site, step, count, hex, layers, checksum, reason }: JourneyHop): string[] {
+function hopRow({ service, site, step, count, hex, layers, stateInWords, reason }: JourneyHop): string[] {
   const place = [`  ${service}`, site, step];
   if (count === 0) return [...place, '', '', reason ? `dropped: ${reason}` : ''];
   const size = `${count > 1 ? `${count} of up to ` : ''}${hex.length / 2} B`;
-  return [...place, size, checksum.state ?? '', layers.map(({ name }) => name).join('/')];
+  return [...place, size, stateInWords ?? '', layers.map(({ name }) => name).join('/')];
+}
+
+function wrongChecksums({ hops }: Journey): string[] {
+  const hex = (value: number | null): string => `0x${value?.toString(16).padStart(4, '0')}`;
+  return (hops.findLast(({ checksums }) => checksums)?.checksums ?? [])
+    .filter(({ verdict }) => verdict === 'bad')
+    .map(
+      ({ layer, found, expected }) => `bad ${layer} checksum: ${hex(found)}, where ${hex(expected)} is right`,
+    );
 }
 
 function describeJourney(journey: Journey): string[] {
@@ -36,6 +45,7 @@ function describeJourney(journey: Journey): string[] {
   const rows = aligned(hops.map(hopRow));
   return [
     reason ? `dropped: ${reason}, ${path}. ${explanation}` : `delivered: ${path}, in ${journey.latencyMs} ms`,
+    ...wrongChecksums(journey),
     `common planes: ${negotiation.accepted.join(', ') || 'none'}`,
     '',
     ...hops.flatMap(({ notes }, index) => [rows[index] ?? '', ...notes.map((note) => `      ${note}`)]),
@@ -91,6 +101,9 @@ export async function send(options: SendOptions): Promise<void> {
     '/v1/packets',
     JSON.stringify({ ...common, size, hex, link }),
   );
-  printAnswer(options, journey, describeJourney);
-  if (journey.outcome === 'dropped') reportFinding();
+  const journeys = [journey, ...(journey.more ?? [])];
+  printAnswer(options, journey, () => [
+    journeys.map((each) => describeJourney(each).join('\n')).join('\n\n'),
+  ]);
+  if (journeys.some(({ outcome }) => outcome === 'dropped')) reportFinding();
 }

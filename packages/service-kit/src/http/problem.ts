@@ -38,14 +38,6 @@ function invalidFields(errors: readonly FieldError[]): Problem {
   return new Problem(400, detail, { field: errors[0]?.field, errors });
 }
 
-function schemaErrors({ validation = [], validationContext = 'body' }: Partial<FastifyError>): FieldError[] {
-  return validation.slice(0, 20).map(({ instancePath, params, message = 'is not valid' }) => {
-    const unknownKey = Array.isArray(params.keys) ? String(params.keys[0]) : '';
-    const field = [...instancePath.split('/'), unknownKey].filter(Boolean).join('.');
-    return { field: field || validationContext, message };
-  });
-}
-
 /** Undefined for an error that is our fault rather than the caller's. */
 export function toProblem(error: unknown): Problem | undefined {
   if (error instanceof Problem) return error;
@@ -55,7 +47,6 @@ export function toProblem(error: unknown): Problem | undefined {
   }
   if (!(error instanceof Error)) return undefined;
   const fastifyError: Partial<FastifyError> = error;
-  if (fastifyError.validation) return invalidFields(schemaErrors(fastifyError));
   const { statusCode = 500 } = fastifyError;
   return statusCode >= 400 && statusCode < 500 ? new Problem(statusCode, error.message) : undefined;
 }

@@ -12,16 +12,25 @@ export function requestOf<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObjec
   });
 }
 
-export const siteName = z.string({ error: 'must be the name of a site' }).min(1).max(256);
+export const siteName = z
+  .string({ error: 'must be the name of a site' })
+  .min(1)
+  .max(256)
+  .meta({ examples: ['west'] });
 
 export const planeName = z.enum(PLANE_NAMES);
 
-/** A plane in a request, where any letter case will do. */
-export const planeChoice = z
-  .string()
-  .toLowerCase()
-  .pipe(z.enum(PLANE_NAMES, { error: `must be one of ${PLANE_NAMES.join(', ')}` }))
-  .describe(`Forces a plane: ${PLANE_NAMES.join(', ')}`);
+/** One of `names`, for a request. */
+export function inAnyCase<const Name extends string>(names: readonly Name[]): z.ZodType<Name, string> {
+  const error = `must be one of ${names.join(', ')}`;
+  return z
+    .string({ error })
+    .toLowerCase()
+    .pipe(z.enum(names, { error }))
+    .meta({ examples: [...names] });
+}
+
+export const planeChoice = inAnyCase(PLANE_NAMES).describe(`Forces a plane: ${PLANE_NAMES.join(', ')}`);
 
 export const family = z.literal([4, 6]);
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { countsByName, family, planeChoice, planeName, requestOf, siteName } from './fields.ts';
+import { countsByName, family, inAnyCase, planeChoice, planeName, requestOf, siteName } from './fields.ts';
 
 const MOST_STREAMS = 1_000_000;
 const LONGEST_DURATION_SECONDS = 7 * 24 * 3600;
@@ -27,12 +27,17 @@ export const flowRequestSchema = requestOf({
   from: siteName,
   to: siteName,
   plane: planeChoice.optional(),
-  protocol: z.enum(['udp', 'tcp']).default('udp'),
+  protocol: inAnyCase(['udp', 'tcp']).prefault('udp'),
   family: family.optional().describe('4, unless the two sites have only IPv6 in common'),
   rate: rateSchema.default(1000).describe('Packets a second; "max" is as many as the testbed takes'),
   sizes: sizesSchema.default(512).describe('Payload bytes. "imix" is IP packets of 40, 576 and 1500, 7:4:1'),
   flows: z.int().min(1).max(MOST_STREAMS).default(1).describe('How many pairs of ports take turns'),
-  duration: z.number().positive().max(LONGEST_DURATION_SECONDS).default(10).describe('Seconds'),
+  duration: z
+    .number()
+    .positive()
+    .max(LONGEST_DURATION_SECONDS)
+    .default(10)
+    .meta({ unit: 'seconds', description: 'Seconds' }),
   packets: z.int().min(1).optional().describe('Stops sooner, once this many are offered'),
   routed: z.boolean().default(false).describe('Finds the site by looking up the destination address'),
 }).meta({ examples: [{ from: 'west', to: 'east', rate: 5000, sizes: 'imix', flows: 16, duration: 30 }] });

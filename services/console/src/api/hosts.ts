@@ -1,6 +1,6 @@
 import { parseAddress } from '@underpass/codecs';
 import { z } from 'zod';
-import { countsByName, requestOf, siteName } from './fields.ts';
+import { countsByName, inAnyCase, requestOf, siteName } from './fields.ts';
 
 /** A site may have thousands of prefixes, and a host has an address in only so many. */
 export const MOST_ADDRESSES = 64;
@@ -48,12 +48,7 @@ export const hostListSchema = z.object({ hosts: z.array(hostSchema) });
 
 export const nextPacketSchema = requestOf({
   from: siteName.optional().describe('The site of the program that sends it'),
-  protocol: z
-    .string()
-    .toLowerCase()
-    .pipe(z.enum(['tcp', 'udp', 'icmp'], { error: 'must be tcp, udp or icmp' }))
-    .optional()
-    .describe('tcp, udp or icmp'),
+  protocol: inAnyCase(['tcp', 'udp', 'icmp']).optional().describe('tcp, udp or icmp'),
   port: z.int().min(0).max(0xffff).optional().describe('Its source or destination port'),
   minLength: z.int().min(0).optional().describe('The least length of the IP packet, to pass over handshakes'),
   seconds: z.number().positive().max(LONGEST_WAIT_SECONDS).default(30).describe('How long to wait for it'),

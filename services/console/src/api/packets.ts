@@ -1,15 +1,15 @@
 import { CHECKSUM_STATES, MAX_PACKET_LENGTH } from '@underpass/dataplane';
 import { z } from 'zod';
-import { dropReason, family, planeChoice, planeName, requestOf, siteName } from './fields.ts';
+import { dropReason, family, inAnyCase, planeChoice, planeName, requestOf, siteName } from './fields.ts';
 
 const port = z.int().min(0).max(0xffff);
 const byte = z.int().min(0).max(0xff);
 
-const linkName = z.enum(['ip', 'ethernet', 'nsh']);
+const linkName = inAnyCase(['ip', 'ethernet', 'nsh']);
 
 /** What only a generated packet has. */
 export const generatedFields = {
-  protocol: z.enum(['tcp', 'udp', 'icmp']).optional().describe('udp unless given'),
+  protocol: inAnyCase(['tcp', 'udp', 'icmp']).optional().describe('udp unless given'),
   size: z.int().min(0).max(0xffff).optional().describe('Payload bytes; 64 unless given'),
   family: family.optional().describe('4, unless the two sites have only IPv6 in common'),
   sourcePort: port.optional(),
@@ -27,8 +27,11 @@ export const packetRequestSchema = requestOf({
   hex: z
     .string()
     .optional()
-    .describe(`The packet, up to ${MAX_PACKET_LENGTH} bytes. White space and colons are ignored`),
-  link: linkName.optional().describe('What hex starts with; ip unless given'),
+    .meta({ examples: ['4500001c000000004011 66cd 0a010001 0a020001 03e807d000080000'] })
+    .describe(
+      `One packet or several, each up to ${MAX_PACKET_LENGTH} bytes: plain hex, a tool's dump, or a C array`,
+    ),
+  link: linkName.optional().describe('What hex starts with; told from the bytes unless given'),
   ...generatedFields,
 }).meta({ examples: [{ from: 'west', to: 'east', protocol: 'tcp', size: 1200 }] });
 
@@ -40,7 +43,7 @@ const fieldSchema = z.object({
   meaning: z.string().optional(),
 });
 
-const layerSchema = z.object({
+export const layerSchema = z.object({
   name: z.string(),
   summary: z.string(),
   offset: z.int().describe("Bytes from the start of the hop's hex"),
@@ -65,6 +68,30 @@ const checksumSchema = z.object({
   segmentSize: z.int().optional().describe('The packet is still to be cut to this payload size'),
 });
 
+/** One checksum, as `underpass check` judges it. */
+export const findingSchema = z.object({
+  layer: z.string(),
+  verdict: z.string(),
+  offset: z.int().describe('Of its field'),
+  found: z.int().nullable(),
+  expected: z.int().nullable(),
+  reason: z.string(),
+});
+
+const arithmeticSchema = z
+  .object({
+    technique: z.enum(['rco', 'lco', 'zero-pass']),
+    offset: z.int().optional().describe("Where the checksum lies in the hop's hex, if it is still there"),
+    lines: z.array(
+      z.object({
+        operation: z.enum(['start', 'plus', 'minus', 'swap', 'total', 'complement']),
+        value: z.int(),
+        label: z.string(),
+      }),
+    ),
+  })
+  .describe("How this step derived a checksum, in ones' complement");
+
 const hopSchema = z.object({
   service: z.string(),
   site: z.string(),
@@ -74,15 +101,23 @@ const hopSchema = z.object({
   hex: z.string().describe('The longest piece after this step; empty if none is left'),
   layers: z.array(layerSchema).readonly(),
   checksum: checksumSchema,
+  stateInWords: z.string().optional().describe('The checksum state, for a reader'),
   bytesSummed: bytesSummedSchema.describe('During this step'),
   reason: dropReason.optional().describe('This step dropped the packet, or a piece of it'),
+  checksums: z
+    .array(findingSchema)
+    .optional()
+    .describe('Of the packet as it was sent, and as it was delivered'),
+  arithmetic: arithmeticSchema.optional(),
 });
 
-export const journeySchema = z.object({
+const oneJourneySchema = z.object({
   id: z.string(),
+  sentAt: z.iso.datetime(),
   outcome: z.enum(['delivered', 'dropped']),
   reason: dropReason.optional(),
   explanation: z.string().optional().describe('The reason, in a sentence'),
+  verdict: z.string().describe('What `underpass check` says of the packet as delivered, or else as sent'),
   from: z.string(),
   to: z.string().optional().describe('Absent if no site was found'),
   plane: planeName.optional().describe('Absent if it was dropped before one was chosen'),
@@ -102,6 +137,15 @@ export const journeySchema = z.object({
   hops: z.array(hopSchema),
 });
 
+export const journeySchema = oneJourneySchema.extend({
+  more: z
+    .array(oneJourneySchema)
+    .optional()
+    .describe('If hex held several packets, the journeys of the others'),
+});
+
+export type Arithmetic = z.output<typeof arithmeticSchema>;
+export type ChecksumFinding = z.output<typeof findingSchema>;
 export type PacketRequest = z.output<typeof packetRequestSchema>;
 export type Journey = z.output<typeof journeySchema>;
 export type JourneyHop = z.output<typeof hopSchema>;

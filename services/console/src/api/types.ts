@@ -1,10 +1,11 @@
 // The shapes of the API, for its clients: the web page and the command line.
 
+export type { ControlMessageDetail, ControlMessageReport } from './control.ts';
 export type { ProblemDocument } from './fields.ts';
 export type { FlowReport, FlowRequestBody } from './flows.ts';
 export type { HostList, HostReport } from './hosts.ts';
 export type { MappingList } from './mappings.ts';
-export type { Journey, JourneyHop, PacketRequest } from './packets.ts';
+export type { Arithmetic, ChecksumFinding, Journey, JourneyHop, PacketRequest } from './packets.ts';
 export type { ReplayReport } from './replays.ts';
 export type { HistoryReport, StatusReport } from './status.ts';
 export type { PathList, PathReport, PlaneList, TopologyReport } from './topology.ts';

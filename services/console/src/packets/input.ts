@@ -1,7 +1,8 @@
 // The packet that a request describes: given as hex, or generated.
 
 import { randomInt } from 'node:crypto';
-import { MAX_PACKET_LENGTH, type Packet, type PayloadKind } from '@underpass/dataplane';
+import { FormatError } from '@underpass/codecs';
+import { MAX_PACKET_LENGTH, type Packet } from '@underpass/dataplane';
 import { Adopter } from '@underpass/inspect';
 import { Problem } from '@underpass/service-kit';
 import { generatedFields, type PacketRequest } from '../api/packets.ts';
@@ -13,8 +14,11 @@ import {
   PacketMaker,
 } from '../traffic/packet-maker.ts';
 import type { Traffic } from '../traffic/traffic.ts';
+import { packetsIn } from './dump.ts';
+import { asIp, type Carried, carriedBy } from './first-header.ts';
 
 const DEFAULT_SIZE = 64;
+const MOST_PACKETS = 64;
 const FILLER = Buffer.from('abcdefghijklmnopqrstuvwxyz0123456789.');
 
 const adopter = new Adopter();
@@ -23,30 +27,32 @@ function refuse(field: string, message: string, status = 400): never {
   throw new Problem(status, `${field}: ${message}`, { field });
 }
 
-function parseHex(text: string): Uint8Array {
-  const digits = text.replace(/^\s*0x|[\s:]/gi, '');
-  const stray = /[^0-9a-f]/iu.exec(digits);
-  if (stray) refuse('hex', `${JSON.stringify(stray[0])} at digit ${stray.index + 1} is not a hex digit`);
-  if (digits === '') refuse('hex', 'is empty');
-  if (digits.length % 2 === 1) refuse('hex', `has an odd number of digits (${digits.length})`);
-  if (digits.length > 2 * MAX_PACKET_LENGTH)
-    refuse('hex', `is over the limit of ${MAX_PACKET_LENGTH} bytes`, 413);
-  return Buffer.from(digits, 'hex');
+function pastedPackets(hex: string): Buffer[] {
+  try {
+    return packetsIn(hex);
+  } catch (error) {
+    if (error instanceof FormatError) refuse('hex', error.message);
+    throw error;
+  }
 }
 
-/** Bytes that are neither IPv4 nor IPv6 still travel: the encapsulator says what is wrong with them. */
-function kindOf(bytes: Uint8Array, link: PacketRequest['link'] = 'ip'): PayloadKind {
-  if (link !== 'ip') return link;
-  return (bytes[0] ?? 0) >> 4 === 6 ? 'ipv6' : 'ipv4';
-}
-
-function givenPacket({ arena }: Traffic, request: PacketRequest, hex: string): Packet {
+/** The packets that a request gives as hex. */
+export function givenPackets(request: PacketRequest, hex: string): Carried[] {
   const misplaced = Object.keys(generatedFields).find((field) => field in request);
   if (misplaced !== undefined) refuse(misplaced, 'is for generated packets, so it cannot go with hex');
-  const bytes = parseHex(hex);
-  const packet = arena.load(bytes, kindOf(bytes, request.link), 0);
-  adopter.adopt(packet);
-  return packet;
+  const packets = pastedPackets(hex);
+  if (packets.length === 0 || packets.some(({ length }) => length === 0)) refuse('hex', 'is empty');
+  if (packets.length > MOST_PACKETS)
+    refuse(
+      'hex',
+      `holds ${packets.length} packets, over the limit of ${MOST_PACKETS}; replay a capture instead`,
+      413,
+    );
+  if (packets.some(({ length }) => length > MAX_PACKET_LENGTH))
+    refuse('hex', `is over the limit of ${MAX_PACKET_LENGTH} bytes`, 413);
+  const { link } = request;
+  if (link === undefined) return packets.map(carriedBy);
+  return packets.map((bytes) => (link === 'ip' ? asIp(bytes) : { kind: link, bytes }));
 }
 
 function generatedPacket({ arena, topology }: Traffic, request: PacketRequest): Packet {
@@ -70,9 +76,10 @@ function generatedPacket({ arena, topology }: Traffic, request: PacketRequest): 
 }
 
 /** Resets the arena. */
-export function packetFor(traffic: Traffic, request: PacketRequest): Packet {
+export function packetFor(traffic: Traffic, request: PacketRequest, given?: Carried): Packet {
   traffic.arena.reset();
-  return request.hex === undefined
-    ? generatedPacket(traffic, request)
-    : givenPacket(traffic, request, request.hex);
+  if (given === undefined) return generatedPacket(traffic, request);
+  const packet = traffic.arena.load(given.bytes, given.kind, 0);
+  adopter.adopt(packet);
+  return packet;
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Batch, DROP_REASONS, type Packet, type PlaneName } from '@underpass/dataplane';
+import { Batch, type ChecksumState, DROP_REASONS, type Packet, type PlaneName } from '@underpass/dataplane';
 import {
   type BytesSummed,
   type Frame,
@@ -8,14 +8,17 @@ import {
   PARTIES,
   snapshotOf,
 } from '@underpass/fabric';
-import { dissect } from '@underpass/inspect';
+import { dissect, type PacketOptions } from '@underpass/inspect';
 import type { Journey, JourneyHop, PacketRequest } from '../api/packets.ts';
 import { toMicrosecond } from '../traffic/latency.ts';
 import type { Route } from '../traffic/route.ts';
 import { Sender, type SendOptions } from '../traffic/sender.ts';
 import type { Outcome } from '../traffic/ticket.ts';
 import type { Traffic } from '../traffic/traffic.ts';
-import { packetFor } from './input.ts';
+import { arithmeticOf } from './arithmetic.ts';
+import { judgeBytes } from './findings.ts';
+import type { Carried } from './first-header.ts';
+import { givenPackets, packetFor } from './input.ts';
 
 const toHex = (bytes: Uint8Array): string => Buffer.from(bytes).toString('hex');
 const framesAsHex = (frames: readonly Frame[] = []): string[] => frames.map(({ bytes }) => toHex(bytes));
@@ -26,9 +29,19 @@ function totalSummed(parts: readonly (BytesSummed | undefined)[]): Journey['byte
   return total;
 }
 
-function layersOf({ hex, kind }: NonNullable<Hop['packet']>): JourneyHop['layers'] {
-  return dissect(Buffer.from(hex, 'hex'), { link: kind === 'ipv4' || kind === 'ipv6' ? 'ip' : kind });
-}
+const startOf = ({ kind }: NonNullable<Hop['packet']>): PacketOptions => ({
+  link: kind === 'ipv4' || kind === 'ipv6' ? 'ip' : kind,
+});
+
+/** The states have Linux's names, some of which mislead a newcomer. */
+const STATES_IN_WORDS: Readonly<Record<ChecksumState, string>> = {
+  final: 'finished',
+  partial: 'unfinished',
+  deferred: 'left to next hop',
+  none: 'not verified',
+  complete: 'sum known',
+  unnecessary: 'verified',
+};
 
 function describeHop(hop: Hop): JourneyHop {
   const { service, site, step, notes = [], count, packet, reason } = hop;
@@ -39,11 +52,25 @@ function describeHop(hop: Hop): JourneyHop {
     notes,
     count,
     hex: packet?.hex ?? '',
-    layers: packet ? layersOf(packet) : [],
+    layers: packet ? dissect(Buffer.from(packet.hex, 'hex'), startOf(packet)) : [],
     checksum: packet?.checksum ?? {},
+    stateInWords: packet && STATES_IN_WORDS[packet.checksum.state],
     bytesSummed: totalSummed([hop.summed]),
     reason,
   };
+}
+
+/** Only the two ends are judged: between them, checksums are rightly unfinished. */
+function describeHops(hops: readonly Hop[], isDelivered: boolean): Pick<Journey, 'hops' | 'verdict'> {
+  let verdict = 'good';
+  const described = hops.map(describeHop).map((hop, index, all): JourneyHop => {
+    const packet = hops[index]?.packet;
+    const isEnd = index === 0 || (isDelivered && index === hops.length - 1);
+    const judged = packet && isEnd ? judgeBytes(Buffer.from(packet.hex, 'hex'), startOf(packet)) : undefined;
+    verdict = judged?.verdict ?? verdict;
+    return { ...hop, checksums: judged?.checksums, arithmetic: arithmeticOf(all[index - 1], hop) };
+  });
+  return { hops: described, verdict };
 }
 
 function deliveredPieces({ message }: Outcome): string[] {
@@ -61,6 +88,7 @@ function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: re
   const [reason] = outcome.drops;
   return {
     id: randomUUID(),
+    sentAt: new Date(Date.now() - outcome.latencyMs).toISOString(),
     outcome: reason === undefined ? 'delivered' : 'dropped',
     reason,
     explanation: reason && DROP_REASONS[reason],
@@ -74,7 +102,7 @@ function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: re
     replies: framesAsHex(envelope?.replies),
     bytesSummed: totalSummed(hops.map(({ summed }) => summed)),
     latencyMs: toMicrosecond(outcome.latencyMs),
-    hops: hops.map(describeHop),
+    ...describeHops(hops, reason === undefined),
   };
 }
 
@@ -84,6 +112,7 @@ export async function tracePacket(
   sender: Sender,
   packet: Packet,
   onArrival: SendOptions['onArrival'],
+  notes: readonly string[] = [],
 ): Promise<Journey> {
   const { route } = sender;
   const offered = traffic.topology.sites.get(route.from)?.planes ?? [];
@@ -95,7 +124,7 @@ export async function tracePacket(
     service: 'console',
     site: route.from,
     step: 'send',
-    notes: [note],
+    notes: [...notes, note],
     count: 1,
     packet: snapshotOf(packet),
   };
@@ -105,14 +134,23 @@ export async function tracePacket(
   const outcome = await new Promise<Outcome>((resolve) =>
     sender.send(batch, sender.partitionOf(packet), resolve, options),
   );
-  return describeJourney(route, offer, outcome, offered);
+  return traffic.journeys.keep(describeJourney(route, offer, outcome, offered));
 }
 
 /** The packet counts as delivered once it reaches the site. A program that has its address gets it too. */
-export async function sendPacket(traffic: Traffic, request: PacketRequest): Promise<Journey> {
+async function sendPacket(traffic: Traffic, request: PacketRequest, given?: Carried): Promise<Journey> {
   const sender = new Sender(traffic, traffic.route(request));
   while (!sender.hasRoom()) await sender.news();
-  return tracePacket(traffic, sender, packetFor(traffic, request), (message) =>
-    traffic.hosts.deliver(message),
-  );
+  const notes = given?.stripped ? [`Its ${given.stripped} header stays behind, as at a router.`] : [];
+  const packet = packetFor(traffic, request, given);
+  return tracePacket(traffic, sender, packet, (message) => traffic.hosts.deliver(message), notes);
+}
+
+/** Sends what a request describes. Several pasted packets go one after the other. */
+export async function sendPackets(traffic: Traffic, request: PacketRequest): Promise<Journey> {
+  const [first, ...others] = request.hex === undefined ? [] : givenPackets(request, request.hex);
+  const journey = await sendPacket(traffic, request, first);
+  const more: Journey[] = [];
+  for (const given of others) more.push(await sendPacket(traffic, request, given));
+  return more.length === 0 ? journey : traffic.journeys.keep({ ...journey, more });
 }

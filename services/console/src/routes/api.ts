@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import { messageOf, Problem } from '@underpass/service-kit';
@@ -8,8 +10,10 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from 'fastify';
-import { jsonSchemaTransform, validatorCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
+import { jsonSchemaTransform, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import { z } from 'zod';
+import { PAGE_FOLDER } from '../web.ts';
+import { validatorCompiler } from './validator.ts';
 
 /** A Fastify app whose routes take their types from their zod schemas. */
 export type Api = FastifyInstance<
@@ -30,6 +34,8 @@ export const pcapResponse = {
 
 /** Room for the largest packet as hex with separators. */
 const MOST_JSON_BYTES = 2 * 1024 * 1024;
+
+const ICON = { filename: 'icon.svg', rel: 'icon', sizes: 'any', type: 'image/svg+xml' };
 
 const DESCRIPTION =
   'Sends packets, captures and flows through the testbed, and changes it while it runs. ' +
@@ -71,7 +77,15 @@ export async function setUpApi(app: FastifyInstance): Promise<Api> {
     },
     transform: jsonSchemaTransform,
   });
-  await app.register(swaggerUi, { routePrefix: '/docs', theme: { title: 'Underpass API' } });
+  await app.register(swaggerUi, {
+    routePrefix: '/docs',
+    // The plain layout has no bar with another project's logo.
+    uiConfig: { layout: 'BaseLayout' },
+    theme: {
+      title: 'Underpass API',
+      favicon: [{ ...ICON, content: await readFile(join(PAGE_FOLDER, ICON.filename)) }],
+    },
+  });
   app.get('/openapi.json', { schema: { summary: 'This description', tags: ['operations'] } }, () =>
     app.swagger(),
   );

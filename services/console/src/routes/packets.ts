@@ -1,8 +1,9 @@
-import { problems } from '../api/fields.ts';
+import { idParameters, problems } from '../api/fields.ts';
 import { journeySchema, packetRequestSchema } from '../api/packets.ts';
-import { sendPacket } from '../packets/journey.ts';
+import { sendPackets } from '../packets/journey.ts';
+import { journeyAsPcap } from '../packets/journey-pcap.ts';
 import type { Traffic } from '../traffic/traffic.ts';
-import type { Api } from './api.ts';
+import { type Api, PCAP_TYPE, pcapResponse } from './api.ts';
 
 export function addPacketRoutes(api: Api, traffic: Traffic): void {
   api.post(
@@ -16,6 +17,36 @@ export function addPacketRoutes(api: Api, traffic: Traffic): void {
         response: { 200: journeySchema, ...problems },
       },
     },
-    (request) => sendPacket(traffic, request.body),
+    (request) => sendPackets(traffic, request.body),
+  );
+
+  const recent = { tags: ['traffic'], params: idParameters };
+  api.get(
+    '/v1/packets/:id',
+    {
+      schema: {
+        summary: 'Read a recent journey again',
+        ...recent,
+        response: { 200: journeySchema, ...problems },
+      },
+    },
+    (request) => traffic.journeys.get(request.params.id),
+  );
+  api.get(
+    '/v1/packets/:id/journey.pcap',
+    {
+      schema: {
+        summary: 'Download the packet as sent, on the wire and as delivered',
+        ...recent,
+        response: { 200: pcapResponse, ...problems },
+      },
+    },
+    (request, reply) => {
+      const file = journeyAsPcap(traffic.journeys.get(request.params.id));
+      return reply
+        .type(PCAP_TYPE)
+        .header('content-disposition', 'attachment; filename="journey.pcap"')
+        .send(file);
+    },
   );
 }

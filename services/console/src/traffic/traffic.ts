@@ -3,6 +3,7 @@ import { PartitionsInUse } from '@underpass/fabric';
 import { Problem, type ServiceContext } from '@underpass/service-kit';
 import type { Topology } from '@underpass/topology';
 import { HostTable } from '../hosts/host-table.ts';
+import { RecentJourneys } from '../packets/recent.ts';
 import { TrafficCounters } from './counters.ts';
 import { Ledger } from './ledger.ts';
 import { checkedRoute, type Route, type RouteRequest } from './route.ts';
@@ -14,6 +15,7 @@ export class Traffic {
   readonly ledger: Ledger;
   readonly counters: TrafficCounters;
   readonly partitions: PartitionsInUse;
+  readonly journeys = new RecentJourneys();
   readonly hosts: HostTable;
   readonly #context: ServiceContext;
   #longestDelayMs = 0;

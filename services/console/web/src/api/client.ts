@@ -5,6 +5,9 @@ export type Query = Readonly<Record<string, string | number | undefined>>;
 /** The console gave no answer at all. */
 export class Unreachable extends Error {}
 
+/** The console said no, and would say so again. */
+export class Refused extends Error {}
+
 /** "?a=1&b=2" without the undefined values, or nothing. */
 export function queryString(query: Query): string {
   const given = Object.entries(query).filter(([, value]) => value !== undefined);
@@ -20,7 +23,8 @@ export function apiPath(...segments: readonly string[]): string {
 
 async function refusalOf(response: Response): Promise<Error> {
   const problem: Partial<ProblemDocument> = await response.json().catch(() => ({}));
-  return new Error(problem.detail ?? `The console answered with status ${response.status}.`);
+  const message = problem.detail ?? `The console answered with status ${response.status}.`;
+  return response.status < 500 ? new Refused(message) : new Error(message);
 }
 
 async function call<Answer>(path: string, init: RequestInit): Promise<Answer> {

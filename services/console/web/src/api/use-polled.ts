@@ -1,5 +1,5 @@
 import { useCallback, useEffect, useRef, useState } from 'preact/hooks';
-import { api, asError } from './client.ts';
+import { api, asError, Refused } from './client.ts';
 
 const RETRY_MS = 2000;
 const PATIENCE_MS = 8000;
@@ -36,7 +36,7 @@ export function usePolled<Value>(path: string | undefined, intervalMs?: number):
       if (thisRead !== latestRead) return;
       value = answer.value;
       setReading({ ...answer, path });
-      const waitMs = answer.error ? RETRY_MS : intervalMs;
+      const waitMs = answer.error && !(answer.error instanceof Refused) ? RETRY_MS : intervalMs;
       if (waitMs !== undefined) timer = setTimeout(readIfVisible, waitMs);
     };
     const readIfVisible = (): void => {

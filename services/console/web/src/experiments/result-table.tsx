@@ -5,7 +5,7 @@ import { counted } from '../ui/format.ts';
 import { Panel } from '../ui/parts.tsx';
 import { Bars } from './bars.tsx';
 import { chartData, formatCell, headingOf } from './chart-data.ts';
-import { Curves } from './curves.tsx';
+import { Columns } from './columns.tsx';
 
 function Figures({ table: { columns, rows, charts } }: { readonly table: Table }): VNode {
   const classOf = (key: string): string | undefined =>
@@ -55,7 +55,7 @@ export function ResultTable({ table }: { readonly table: Table }): VNode {
       <div class="chart-grid">
         {charts.map(({ kind, data }) => (
           <Panel key={data.title} title={data.title} hint={data.yColumn.unit}>
-            {kind === 'line' ? <Curves data={data} /> : <Bars data={data} />}
+            {kind === 'line' ? <Columns data={data} /> : <Bars data={data} />}
           </Panel>
         ))}
         <ul class="notes">

@@ -1,6 +1,6 @@
 // A hop's packet, set against the hop before: what each layer is for, and which bytes are new or changed.
 
-import type { JourneyHop, Layer, LayerField } from '../api/types.ts';
+import type { ChecksumFinding, JourneyHop, Layer, LayerField } from '../api/types.ts';
 
 export type Role = 'outer' | 'tunnel' | 'inner' | 'payload';
 export type Change = 'kept' | 'added' | 'changed';
@@ -24,9 +24,11 @@ export interface Anatomy {
   readonly removed: readonly Layer[];
   /** Offsets of the bytes that differ, in layers that both hops have. */
   readonly changedBytes: ReadonlySet<number>;
+  /** The checksums that do not hold the value that their bytes call for. */
+  readonly unsound: readonly ChecksumFinding[];
 }
 
-type Snapshot = Pick<JourneyHop, 'hex' | 'layers'>;
+export type Snapshot = Pick<JourneyHop, 'hex' | 'layers' | 'checksums'>;
 
 interface Packet {
   readonly bytes: Uint8Array;
@@ -36,6 +38,8 @@ interface Packet {
 /** Tunnel headers that are not named after a plane. */
 const TUNNEL_EXTRAS = ['gre', 'shim', 'etherip'];
 const PAYLOAD_LAYERS = ['payload', 'fragment', 'trailer'];
+
+export const isBad = ({ verdict }: ChecksumFinding): boolean => verdict === 'bad';
 
 export function contains({ offset, length }: ByteRange, at: number): boolean {
   return at >= offset && at < offset + length;
@@ -104,8 +108,12 @@ export function anatomyOf(
     const isSame = differing.length === 0 && layer.length === before.length;
     return { layer, role, change: isSame ? 'kept' : 'changed', before };
   });
+  const unsound =
+    hop.checksums?.filter(
+      ({ found, expected, verdict }) => verdict !== 'good' && expected !== null && found !== expected,
+    ) ?? [];
   const removed = earlier.layers.filter((layer) => !matches.includes(layer));
-  return { bytes: now.bytes, parts, removed, changedBytes };
+  return { bytes: now.bytes, parts, removed, changedBytes, unsound };
 }
 
 /** The field at the hop before, if it held something else. */

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { JourneyHop } from '../api/types.ts';
 import { PARTIES } from '../ui/colors.ts';
-import { counted, formatBytes, formatCount, hexDigits, sum } from '../ui/format.ts';
+import { counted, formatBytes, formatCount, hexWord, sum } from '../ui/format.ts';
 import { Bar } from '../ui/parts.tsx';
 
 type Checksum = JourneyHop['checksum'];
@@ -14,20 +14,27 @@ const STATE_IN_WORDS: Readonly<Record<NonNullable<Checksum['state']>, (checksum:
     `The checksum at byte ${start + offset} is left for the first receiver on the way to fill in.`,
   none: () => 'Nothing is known about the checksums. Whoever needs one must sum the bytes.',
   complete: ({ sum: total = 0 }) =>
-    `The sum of all these bytes is known: 0x${hexDigits(total, 4)}. Checksums follow from it without reading the payload.`,
+    `The sum of all these bytes is known: ${hexWord(total)}. Checksums follow from it without reading the payload.`,
   unnecessary: ({ verified = 0 }) =>
-    `Already verified (${counted(verified, 'checksum')}), so the host need not sum these bytes again.`,
+    `${counted(verified, 'checksum')} proved right, so it is unnecessary to sum these bytes again.`,
 };
 
-export function ChecksumState({ checksum }: { readonly checksum: Checksum }): VNode | null {
+export function ChecksumState({
+  hop: { checksum, stateInWords },
+}: {
+  readonly hop: JourneyHop;
+}): VNode | null {
   if (checksum.state === undefined) return null;
   return (
     <section aria-label="Checksum state">
       <h3 class="eyebrow">Checksum state</h3>
       <p>
-        <span class="chip">{checksum.state}</span> {STATE_IN_WORDS[checksum.state](checksum)}
+        <span class="chip">{stateInWords}</span> {STATE_IN_WORDS[checksum.state](checksum)}
         {checksum.segmentSize !== undefined &&
-          ` It is still to be cut into segments of ${formatBytes(checksum.segmentSize)}.`}
+          ` It is still to be cut into segments of ${formatBytes(checksum.segmentSize)}.`}{' '}
+        <span class="hint">
+          The API calls this <code>{checksum.state}</code>.
+        </span>
       </p>
     </section>
   );

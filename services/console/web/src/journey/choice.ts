@@ -1,6 +1,6 @@
 // The layer or field that the reader has chosen in a hop.
 
-import { type Anatomy, type ByteRange, contains, formerField, type Role } from './anatomy.ts';
+import { type Anatomy, type ByteRange, contains, formerField, isBad, type Role } from './anatomy.ts';
 
 export interface Choice {
   readonly part: number;
@@ -41,8 +41,11 @@ export function choiceAtByte({ parts }: Anatomy, offset: number): Choice {
   return field < 0 ? { part } : { part, field };
 }
 
-/** What the hop did: the innermost field that it changed, or else the tunnel header that it added. */
-export function mostTellingChoice({ parts }: Anatomy): Choice | undefined {
+/** A wrong checksum; or else what the hop did: the innermost field that it changed, or the tunnel header that it added. */
+export function mostTellingChoice(anatomy: Anatomy): Choice | undefined {
+  const { parts, unsound } = anatomy;
+  const wrong = unsound.findLast(isBad) ?? unsound.at(-1);
+  if (wrong) return choiceAtByte(anatomy, wrong.offset);
   const changed = parts.findLastIndex(({ change, role }) => change === 'changed' && role !== 'payload');
   const part = parts[changed];
   if (part) {

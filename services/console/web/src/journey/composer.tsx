@@ -1,14 +1,21 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import { startingPair, type Testbed } from '../api/testbed.ts';
 import type { PacketRequest } from '../api/types.ts';
-import { Checkbox, NumberInput, optionsOf, Segmented, Select, submitting } from '../ui/controls.tsx';
+import {
+  Checkbox,
+  NumberInput,
+  type Options,
+  optionsOf,
+  Segmented,
+  Select,
+  submitting,
+} from '../ui/controls.tsx';
 import { keptState } from '../ui/kept-state.ts';
 import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
-import { pastedHex } from './pasted-hex.ts';
 
 type Generated = Omit<PacketRequest, keyof PacketRoute | 'hex' | 'link'>;
-type Pasted = Required<Pick<PacketRequest, 'hex' | 'link'>>;
+type Pasted = Pick<PacketRequest, 'hex' | 'link'>;
 
 const SOURCES = optionsOf({ generated: 'Compose', pasted: 'Paste hex' });
 const PROTOCOLS = optionsOf<NonNullable<Generated['protocol']>>({
@@ -16,7 +23,14 @@ const PROTOCOLS = optionsOf<NonNullable<Generated['protocol']>>({
   udp: 'UDP',
   icmp: 'ICMP echo',
 });
-const LINKS = optionsOf<Pasted['link']>({ ip: 'IP header', ethernet: 'Ethernet header', nsh: 'NSH header' });
+const LINKS: Options<Pasted['link']> = [
+  [undefined, 'automatic'],
+  ...optionsOf<NonNullable<Pasted['link']>>({
+    ip: 'IP header',
+    ethernet: 'Ethernet header',
+    nsh: 'NSH header',
+  }),
+];
 const FAMILIES = [
   [undefined, 'automatic'],
   [4, 'IPv4'],
@@ -33,7 +47,7 @@ const FINER_FIELDS = [
 // Kept, so that the same packet can be sent again after a change to the topology.
 const useSource = keptState<'generated' | 'pasted'>('generated');
 const useGenerated = keptState<Generated>({ protocol: 'tcp', size: 1200 });
-const usePasted = keptState<Pasted>({ hex: '', link: 'ip' });
+const usePasted = keptState<Pasted>({ hex: '' });
 const useShowsFinerFields = keptState(false);
 
 interface FieldsProps<Value> {
@@ -52,6 +66,7 @@ function GeneratedFields({ value, onChange }: FieldsProps<Generated>): VNode {
       />
       <NumberInput
         label="Payload bytes"
+        unit="bytes"
         value={value.size}
         onChange={(size) => onChange({ ...value, size })}
       />
@@ -93,7 +108,7 @@ function HexField({ value, onChange }: FieldsProps<Pasted>): VNode {
       aria-label="Packet as hex"
       rows={3}
       spellcheck={false}
-      placeholder="45 00 00 28 …  Plain hex, or a dump from tcpdump -x, xxd or Wireshark"
+      placeholder="45 00 00 28 …  Plain hex, a C array, or a dump from tcpdump, tshark, xxd or hexdump. One packet or several"
       value={value.hex}
       onInput={(event) => onChange({ ...value, hex: event.currentTarget.value })}
     />
@@ -108,6 +123,7 @@ interface ComposerProps {
 
 export function Composer({ testbed, startingRoute, onSend }: ComposerProps): VNode {
   const [route, setRoute] = useState(startingRoute);
+  useEffect(() => setRoute(startingRoute), [startingRoute.from, startingRoute.to]);
   const [source, setSource] = useSource();
   const [generated, setGenerated] = useGenerated();
   const [pasted, setPasted] = usePasted();
@@ -115,8 +131,7 @@ export function Composer({ testbed, startingRoute, onSend }: ComposerProps): VNo
 
   const isPasted = source === 'pasted';
   const to = isPasted ? route.to : (route.to ?? startingPair(testbed).to);
-  const send = (): void =>
-    onSend({ ...route, to, ...(isPasted ? { ...pasted, hex: pastedHex(pasted.hex) } : generated) });
+  const send = (): void => onSend({ ...route, to, ...(isPasted ? pasted : generated) });
 
   return (
     <form class="panel padded stack" aria-label="Packet" onSubmit={submitting(send)}>

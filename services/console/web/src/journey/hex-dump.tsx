@@ -49,7 +49,8 @@ function HexRow({ anatomy, chosen, onPick, row }: HexDumpProps & { readonly row:
   const bytes = [...anatomy.bytes.subarray(start, start + ROW)];
   return (
     <div class="hex-row">
-      <span class="hex-offset">{hexDigits(start, 4)}</span>
+      {/* In decimal, as the notes and the headers' own fields count bytes. */}
+      <span class="hex-offset">{String(start).padStart(4)}</span>
       <span class="hex-bytes">
         {bytes.map((byte, column) => (
           // The pointer's shortcut to a field. The keyboard reaches the same fields in the list of layers.

@@ -1,75 +1,15 @@
 import type { VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useMemo } from 'preact/hooks';
 import type { Journey, JourneyHop } from '../api/types.ts';
-import { Swatch } from '../ui/parts.tsx';
-import { Empty } from '../ui/states.tsx';
-import { type Anatomy, anatomyOf } from './anatomy.ts';
+import { anatomyOf } from './anatomy.ts';
+import { WorkedSum } from './arithmetic.tsx';
 import { BytesSummed, ChecksumState } from './checksum-facts.tsx';
-import {
-  type Choice,
-  choiceAtByte,
-  chosenRange,
-  mostTellingChoice,
-  type Pointer,
-  pointerTo,
-} from './choice.ts';
-import { HexDump } from './hex-dump.tsx';
-import { LayerList } from './layer-list.tsx';
-
-interface PointingProps {
-  /** What to show first. Without it, the hop shows what it did. */
-  readonly pointer: Pointer | undefined;
-  /** Tells what the reader chose, so that the next hop can show the same. */
-  onPoint(pointer: Pointer | undefined): void;
-}
+import { PacketBytes, type PointingProps } from './packet-bytes.tsx';
 
 interface HopDetailProps extends PointingProps {
   readonly journey: Journey;
   readonly hop: JourneyHop;
   readonly planeNames: readonly string[];
-}
-
-function Legend(): VNode {
-  return (
-    <p class="row hint hex-legend">
-      <span>
-        <Swatch color="var(--outer)" />
-        outer headers
-      </span>
-      <span>
-        <Swatch color="var(--tunnel)" />
-        tunnel
-      </span>
-      <span>
-        <Swatch color="var(--inner)" />
-        the packet’s own
-      </span>
-      <span class="change added">added</span>
-      <span class="change changed">changed</span>
-    </p>
-  );
-}
-
-function Bytes({ anatomy, pointer, onPoint }: PointingProps & { readonly anatomy: Anatomy }): VNode {
-  const [choice, setChoice] = useState(() => pointer?.(anatomy) ?? mostTellingChoice(anatomy));
-  const choose = (chosen: Choice | undefined): void => {
-    setChoice(chosen);
-    onPoint(pointerTo(anatomy, chosen));
-  };
-  if (anatomy.bytes.length === 0) return <Empty title="No bytes to show" />;
-  return (
-    <div class="hop-bytes">
-      <LayerList anatomy={anatomy} choice={choice} onChoose={choose} />
-      <section class="hex-pane" aria-label="Hex dump">
-        <HexDump
-          anatomy={anatomy}
-          chosen={chosenRange(anatomy, choice)}
-          onPick={(offset) => choose(choiceAtByte(anatomy, offset))}
-        />
-        <Legend />
-      </section>
-    </div>
-  );
 }
 
 function Story({ journey, hop }: Pick<HopDetailProps, 'journey' | 'hop'>): VNode {
@@ -99,10 +39,11 @@ export function HopDetail({ journey, hop, planeNames, ...pointing }: HopDetailPr
     <>
       <div class="hop-facts">
         <Story journey={journey} hop={hop} />
-        <ChecksumState checksum={hop.checksum} />
+        <ChecksumState hop={hop} />
         <BytesSummed hop={hop} totals={journey.bytesSummed} />
       </div>
-      <Bytes anatomy={anatomy} {...pointing} />
+      {hop.arithmetic && <WorkedSum arithmetic={hop.arithmetic} />}
+      <PacketBytes anatomy={anatomy} {...pointing} />
     </>
   );
 }

@@ -38,9 +38,9 @@ function Outline({
   );
 }
 
-function sizeInShort({ hex, count, checksum }: JourneyHop): string {
+function sizeInShort({ hex, count, stateInWords }: JourneyHop): string {
   const size = `${formatCount(byteLength(hex))} B`;
-  return `${count > 1 ? `${count} pieces` : size} · ${checksum.state}`;
+  return `${count > 1 ? `${count} pieces` : size} · ${stateInWords}`;
 }
 
 export function HopRail({ hops, current, planeNames, onChoose }: HopRailProps): VNode {

@@ -1,11 +1,13 @@
 import './journey.css';
-import './packet.css';
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
+import { apiPath } from '../api/client.ts';
 import type { Journey, Plane } from '../api/types.ts';
+import { linkTo } from '../shell/route.ts';
 import { counted, formatBytes, formatMs } from '../ui/format.ts';
 import { useShortcuts } from '../ui/keys.ts';
 import { PlaneChip, Route } from '../ui/parts.tsx';
+import { isBad } from './anatomy.ts';
 import type { Pointer } from './choice.ts';
 import { HopDetail } from './hop-detail.tsx';
 import { HopRail } from './hop-rail.tsx';
@@ -22,18 +24,23 @@ interface JourneyProps {
   readonly planes: readonly Plane[];
 }
 
-/** Where the packet was dropped, or else where it first shows its tunnel. */
+/** Where the packet was dropped or has a bad checksum, or else where it first shows its tunnel. */
 function openingHop({ hops, plane }: Journey): number {
   const dropped = hops.findIndex(({ reason }) => reason !== undefined);
   if (dropped >= 0) return dropped;
+  const unsound = hops.findIndex(({ checksums }) => checksums?.some(isBad));
+  if (unsound >= 0) return unsound;
   return Math.max(
     0,
     hops.findIndex(({ layers }) => layers.some(({ name }) => name === plane)),
   );
 }
 
+const FLAWS: Readonly<Record<string, string>> = { bad: ' with a bad checksum', malformed: ', but malformed' };
+
 function Verdict({ journey, planes }: JourneyProps): VNode {
   const { outcome, reason, plane, wire, replies } = journey;
+  const flaw = FLAWS[journey.verdict] ?? '';
   const facts = [
     `${formatBytes(byteLength(journey.sent))} sent`,
     wire.length > 0 &&
@@ -43,34 +50,32 @@ function Verdict({ journey, planes }: JourneyProps): VNode {
   ];
   return (
     <header>
-      <h2 class={outcome === 'delivered' ? 'good toned' : 'bad toned'} aria-live="polite">
-        {outcome === 'delivered' ? 'Delivered' : `Dropped: ${reason}`}
+      <h2 class={outcome === 'delivered' && !flaw ? 'good toned' : 'bad toned'} aria-live="polite">
+        {outcome === 'delivered' ? `Delivered${flaw}` : `Dropped: ${reason}`}
       </h2>
       <Route from={journey.from} to={journey.to} />
       {plane && <PlaneChip planes={planes} name={plane} />}
       <span class="muted">{facts.filter(Boolean).join(' · ')}</span>
-      <span class="hint panel-tools">
-        <kbd>←</kbd> <kbd>→</kbd> step through the hops
+      <span class="row panel-tools">
+        <span class="hint keys">
+          <kbd>←</kbd> <kbd>→</kbd> step
+        </span>
+        <a href={linkTo('journey', { id: journey.id })}>Permalink</a>
+        <a href={apiPath('packets', journey.id, 'journey.pcap')} download>
+          journey.pcap
+        </a>
       </span>
     </header>
   );
 }
 
-function Negotiation({ journey: { negotiation, plane, reason }, planes }: JourneyProps): VNode | null {
-  const hadChoice = negotiation.offered.length > 1 && negotiation.accepted.length > 0;
-  if (!hadChoice && reason !== 'no-common-plane') return null;
+/** Where the two sites found no plane, what the sender had to offer is the cause. */
+function Offer({ journey: { negotiation, reason } }: { readonly journey: Journey }): VNode | null {
+  if (reason !== 'no-common-plane') return null;
   return (
-    <p class="row negotiation">
-      <span class="hint">
-        Offered, best first
-        {negotiation.accepted.length < negotiation.offered.length && ' (struck out if not accepted)'}
-      </span>
-      {negotiation.offered.map((name) => {
-        if (name === plane) return <PlaneChip key={name} planes={planes} name={name} />;
-        return (
-          <code key={name}>{negotiation.accepted.includes(name) ? name : <s class="muted">{name}</s>}</code>
-        );
-      })}
+    <p class="negotiation hint">
+      The sender offered <code>{negotiation.offered.join(', ')}</code>.{' '}
+      <a href={linkTo('negotiation')}>See what the receiver registered</a>.
     </p>
   );
 }
@@ -108,7 +113,7 @@ export function JourneyPanel({
           onPoint={(pointer) => setFollowed(() => pointer)}
         />
       )}
-      <Negotiation journey={journey} planes={planes} />
+      <Offer journey={journey} />
     </section>
   );
 }

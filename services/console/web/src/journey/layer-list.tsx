@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
-import type { LayerField } from '../api/types.ts';
+import { useEffect, useRef } from 'preact/hooks';
+import type { ChecksumFinding, LayerField } from '../api/types.ts';
 import { formatCount, hexDigits } from '../ui/format.ts';
 import { moveFocusWithArrows } from '../ui/keys.ts';
-import { type Anatomy, formerField, type Part } from './anatomy.ts';
+import { type Anatomy, contains, formerField, isBad, type Part } from './anatomy.ts';
 import type { Choice } from './choice.ts';
 
 interface ChoosingProps {
@@ -13,6 +14,7 @@ interface ChoosingProps {
 interface PartProps extends ChoosingProps {
   readonly part: Part;
   readonly index: number;
+  readonly unsound: readonly ChecksumFinding[];
 }
 
 /** Checksums and flags read best as they look in the dump. */
@@ -23,18 +25,28 @@ function spelled({ name, value, length, meaning }: LayerField): string {
     : String(value);
 }
 
+const toneOf = (finding: ChecksumFinding): string => (isBad(finding) ? 'bad' : 'warn');
+
 function FieldValue({
   field,
   former,
+  finding,
 }: {
   readonly field: LayerField;
   readonly former: LayerField | undefined;
+  readonly finding: ChecksumFinding | undefined;
 }): VNode {
   const value = spelled(field);
   return (
     <span class="field-value clipped" title={value}>
       <code>{former ? <mark>{value}</mark> : value}</code>
       {field.meaning && field.meaning !== value && <span class="hint">{field.meaning}</span>}
+      {finding && (
+        <span class={`expected toned ${toneOf(finding)}`}>
+          {isBad(finding) ? 'should be' : 'will be'}{' '}
+          <code>0x{hexDigits(finding.expected ?? 0, 2 * field.length)}</code>
+        </span>
+      )}
       {former && (
         <span class="hint">
           was <code>{spelled(former)}</code>
@@ -44,9 +56,16 @@ function FieldValue({
   );
 }
 
-function FieldList({ part, index, choice, onChoose }: PartProps): VNode {
+function FieldList({ part, index, unsound, choice, onChoose }: PartProps): VNode {
+  const list = useRef<HTMLUListElement>(null);
+  useEffect(() => {
+    const item = list.current?.children[choice?.field ?? -1];
+    if (item instanceof HTMLElement && !list.current?.matches(':hover, :focus-within')) {
+      list.current?.scrollTo({ top: item.offsetTop - list.current.clientHeight / 2 });
+    }
+  }, [choice?.field]);
   return (
-    <ul class="fields">
+    <ul class="fields" ref={list}>
       {part.layer.fields.map((field, fieldIndex) => {
         const choose = (): void => onChoose({ part: index, field: fieldIndex });
         return (
@@ -58,7 +77,11 @@ function FieldList({ part, index, choice, onChoose }: PartProps): VNode {
               onFocus={choose}
             >
               <span class="field-name hint clipped">{field.name}</span>
-              <FieldValue field={field} former={formerField(part, fieldIndex)} />
+              <FieldValue
+                field={field}
+                former={formerField(part, fieldIndex)}
+                finding={unsound.find(({ offset }) => offset === field.offset)}
+              />
             </button>
           </li>
         );
@@ -70,6 +93,7 @@ function FieldList({ part, index, choice, onChoose }: PartProps): VNode {
 function LayerItem(props: PartProps): VNode {
   const { part, index, choice, onChoose } = props;
   const { layer, role, change } = part;
+  const finding = props.unsound.find(({ offset }) => contains(layer, offset));
   const isOpen = choice?.part === index;
   return (
     <li class={`layer ${role}`}>
@@ -83,11 +107,13 @@ function LayerItem(props: PartProps): VNode {
         <span class="clipped" title={layer.summary}>
           {layer.summary}
         </span>
+        {finding && <span class={`chip ${toneOf(finding)}`}>{finding.verdict}</span>}
         {change !== 'kept' && <span class={`change ${change}`}>{change}</span>}
         <span class="layer-length hint">{formatCount(layer.length)} B</span>
       </button>
       {layer.problem && <p class="notice bad">{layer.problem}</p>}
       {isOpen && <FieldList {...props} />}
+      {isOpen && finding && <p class={`notice ${toneOf(finding)}`}>The checksum: {finding.reason}.</p>}
     </li>
   );
 }
@@ -101,7 +127,7 @@ export function LayerList({ anatomy, ...choosing }: ChoosingProps & { readonly a
         </li>
       )}
       {anatomy.parts.map((part, index) => (
-        <LayerItem key={index} part={part} index={index} {...choosing} />
+        <LayerItem key={index} part={part} index={index} unsound={anatomy.unsound} {...choosing} />
       ))}
     </ol>
   );

@@ -1,15 +1,17 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { api, apiPath } from '../api/client.ts';
-import type { Testbed } from '../api/testbed.ts';
+import type { SitePair, Testbed } from '../api/testbed.ts';
 import type { Journey } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
 import { JourneyPanel, type Spotlight } from '../journey/journey-panel.tsx';
 import { linkTo } from '../shell/route.ts';
 import { formatCount } from '../ui/format.ts';
 import { Bar, Route } from '../ui/parts.tsx';
+import { useRevealed } from '../ui/revealed.ts';
 import { Empty, Loading, Refusal } from '../ui/states.tsx';
-import { findPair, type Scenario, type Sight, unmetNeeds } from './scenario.ts';
+import { findPairs } from './pairs.ts';
+import type { Scenario, Sight } from './scenario.ts';
 
 interface ScenarioRunProps {
   readonly scenario: Scenario;
@@ -28,11 +30,9 @@ interface Position {
   readonly visit: number;
 }
 
-function sendTrials({ trials }: Scenario, testbed: Testbed): Promise<Journey[]> {
+function sendTrials({ trials }: Scenario, pairs: readonly SitePair[] = []): Promise<Journey[]> {
   return Promise.all(
-    trials.map(({ need, packet }) =>
-      api.post<Journey>(apiPath('packets'), { ...findPair(testbed, need), ...packet }),
-    ),
+    trials.map(({ packet }, index) => api.post<Journey>(apiPath('packets'), { ...pairs[index], ...packet })),
   );
 }
 
@@ -102,12 +102,12 @@ function Sights({
   );
 }
 
-function Lacking({ needs }: { readonly needs: readonly string[] }): VNode {
+function Lacking({ need }: Pick<Scenario, 'need'>): VNode {
   return (
     <div class="panel">
       <Empty title="This topology cannot show it">
-        It lacks {needs.join('; and ')}. Change the sites under <a href={linkTo('topology')}>Topology</a>, or
-        run <code>underpass up</code> with no file: the demo topology has them.
+        It lacks {need.description}. Change the sites under <a href={linkTo('topology')}>Topology</a>, or run{' '}
+        <code>underpass up</code> with no file: the demo topology has them.
       </Empty>
     </div>
   );
@@ -116,12 +116,14 @@ function Lacking({ needs }: { readonly needs: readonly string[] }): VNode {
 export function ScenarioRun({ scenario, next, testbed }: ScenarioRunProps): VNode {
   const { busy, result: journeys, error, run } = useAction<Journey[]>();
   const [position, setPosition] = useState<Position>({ sight: 0, visit: 0 });
-  const lacking = unmetNeeds(testbed, scenario);
-  const canRun = lacking.length === 0;
-  const send = (): void => run(() => sendTrials(scenario, testbed));
+  const pairs = findPairs(testbed, scenario.need);
+  const canRun = pairs !== undefined;
+  const send = (): void => run(() => sendTrials(scenario, pairs));
   useEffect(() => {
     if (canRun) send();
   }, [canRun]);
+
+  const stage = useRevealed<HTMLDivElement>(position.visit > 0 && position.visit);
 
   const sight = scenario.sights[position.sight];
   const journey = sight && journeys?.[sight.trial];
@@ -157,9 +159,9 @@ export function ScenarioRun({ scenario, next, testbed }: ScenarioRunProps): VNod
           </a>
         </p>
       </aside>
-      <div class="stack" aria-busy={busy}>
+      <div class="stack" aria-busy={busy} ref={stage}>
         <Refusal error={error} />
-        {!canRun && <Lacking needs={lacking} />}
+        {!canRun && <Lacking need={scenario.need} />}
         {busy && !journey && <Loading>The packets are on their way…</Loading>}
         {journey && (
           <JourneyPanel

@@ -1,6 +1,6 @@
-// A scenario sends a few packets that differ in one respect, and says what to look at. It changes no setting.
+// A scenario sends two packets that differ in one respect, and says what to look at. It changes no setting.
 
-import type { SitePair, Testbed } from '../api/testbed.ts';
+import type { SitePair } from '../api/testbed.ts';
 import type { Journey, JourneyHop, LinkView, PacketRequest, SiteView } from '../api/types.ts';
 import type { Pointer } from '../journey/choice.ts';
 
@@ -14,11 +14,12 @@ export interface Need {
   receiver(site: SiteView): boolean;
   /** What is asked of the link. Unless given, it must have no boxes. */
   link?(link: LinkView): boolean;
+  /** For a technique that is a site's setting: the first packet comes from a site that is the same without it. */
+  readonly varied?: 'rco' | 'zeroPass';
 }
 
 export interface Trial {
   readonly label: string;
-  readonly need: Need;
   readonly packet: Omit<PacketRequest, 'from' | 'to'>;
   /** The drop that makes the scenario's point. Without it, the packet should arrive. */
   readonly dropsAs?: Journey['reason'];
@@ -40,48 +41,10 @@ export interface Scenario {
   readonly idea: string;
   /** What the trials are compared by. */
   readonly measure: { readonly label: string; bytes(journey: Journey): number };
-  readonly trials: readonly Trial[];
+  readonly need: Need;
+  readonly trials: readonly [before: Trial, after: Trial];
   /** It opens on the first. */
   readonly sights: readonly Sight[];
-}
-
-function canReach(from: SiteView, to: SiteView): boolean {
-  const families = ({ rlocs }: SiteView): boolean[] => rlocs.map(({ address }) => address.includes(':'));
-  return (
-    from !== to &&
-    from.instance === to.instance &&
-    families(from).some((family) => families(to).includes(family))
-  );
-}
-
-/** Two sites that meet the need, in any topology. */
-export function findPair(
-  { localSites, writtenLinks, writtenLink }: Testbed,
-  need: Need,
-): SitePair | undefined {
-  const linkFits = (link: LinkView | undefined): boolean =>
-    need.link ? link !== undefined && need.link(link) : !link?.via.length;
-  // A need for a special link spares trying every pair of a large topology.
-  const linkEnds = need.link && new Set(writtenLinks.filter(linkFits).flatMap(({ between }) => between));
-  const candidates = (fits: (site: SiteView) => boolean, preferred: string): SiteView[] =>
-    localSites
-      .filter((site) => fits(site) && (linkEnds?.has(site.name) ?? true))
-      .sort((a, b) => Number(b.name === preferred) - Number(a.name === preferred));
-
-  const receivers = candidates(need.receiver, need.inDemo.to);
-  for (const from of candidates(need.sender, need.inDemo.from)) {
-    const to = receivers.find((site) => canReach(from, site) && linkFits(writtenLink(from.name, site.name)));
-    if (to) return { from: from.name, to: to.name };
-  }
-  return undefined;
-}
-
-/** What the topology lacks for the scenario. Empty if it can run. */
-export function unmetNeeds(testbed: Testbed, { trials }: Scenario): string[] {
-  const needs = new Set(trials.map(({ need }) => need));
-  return [...needs]
-    .filter((need) => findPair(testbed, need) === undefined)
-    .map(({ description }) => description);
 }
 
 type HopFinder = Sight['hop'];

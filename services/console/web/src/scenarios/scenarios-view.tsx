@@ -2,7 +2,8 @@ import './scenarios.css';
 import type { VNode } from 'preact';
 import type { Testbed } from '../api/testbed.ts';
 import { linkTo, type ViewProps } from '../shell/route.ts';
-import { type Scenario, unmetNeeds } from './scenario.ts';
+import { findPairs } from './pairs.ts';
+import type { Scenario } from './scenario.ts';
 import { ScenarioRun } from './scenario-run.tsx';
 import { compactLisp } from './specs/compact-lisp.ts';
 import { gte } from './specs/gte.ts';
@@ -47,7 +48,7 @@ function ScenarioLink({
   readonly scenario: Scenario;
   readonly testbed: Testbed;
 }): VNode {
-  const canRun = unmetNeeds(testbed, scenario).length === 0;
+  const canRun = findPairs(testbed, scenario.need) !== undefined;
   return (
     <a class="scenario-link" href={linkTo('scenarios', { run: scenario.name })}>
       <span>
@@ -81,7 +82,8 @@ export function ScenariosView({ testbed, query }: ViewProps): VNode {
       <p class="muted">
         Or go your own way: <a href={linkTo('journey')}>send any packet</a>,{' '}
         <a href={linkTo('topology')}>change the sites and links</a> under live traffic, or{' '}
-        <a href={linkTo('captures')}>replay a capture</a>. The keys <kbd>1</kbd> to <kbd>6</kbd> switch views.
+        <a href={linkTo('captures')}>check your own capture</a>. The keys <kbd>1</kbd> to <kbd>7</kbd> switch
+        views.
       </p>
     </div>
   );

@@ -9,12 +9,12 @@ import { CapturesView } from '../captures/captures-view.tsx';
 import { ExperimentsView } from '../experiments/experiments-view.tsx';
 import { JourneyView } from '../journey/journey-view.tsx';
 import { MetricsView } from '../metrics/metrics-view.tsx';
+import { NegotiationView } from '../negotiation/negotiation-view.tsx';
 import { ScenariosView } from '../scenarios/scenarios-view.tsx';
 import { TopologyView } from '../topology/topology-view.tsx';
 import { useShortcuts } from '../ui/keys.ts';
 import { Empty, Pending } from '../ui/states.tsx';
 import { HealthBadge, HealthBanner } from './health.tsx';
-import icon from './icon.svg';
 import { goTo, linkTo, useRoute, type ViewProps } from './route.ts';
 import { ThemeContext, useTheme } from './theme.ts';
 
@@ -40,6 +40,7 @@ const VIEWS = [
   { name: 'metrics', title: 'Metrics', View: withLocalSites(MetricsView) },
   { name: 'captures', title: 'Captures', View: withLocalSites(CapturesView) },
   { name: 'experiments', title: 'Experiments', View: ExperimentsView },
+  { name: 'negotiation', title: 'Negotiation', View: withLocalSites(NegotiationView) },
 ] as const satisfies readonly { name: string; title: string; View: FunctionComponent<ViewProps> }[];
 
 const VIEW_SHORTCUTS = Object.fromEntries(VIEWS.map(({ name }, index) => [index + 1, () => goTo(name)]));
@@ -79,7 +80,7 @@ export function App(): VNode {
     <ThemeContext.Provider value={theme}>
       <header class="masthead">
         <a class="brand" href={linkTo(VIEWS[0].name)}>
-          <img src={icon} alt="" width="20" height="20" />
+          <img src="icon.svg" alt="" width="20" height="20" />
           Underpass
         </a>
         <Navigation current={name} />

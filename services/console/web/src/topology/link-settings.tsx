@@ -20,15 +20,17 @@ const IPV6_HEADERS = optionsOf<LinkView['ipv6Header']>({
   'hop-copy': 'Hop Copy',
 });
 
-/** Each with the factor from the API's value to the one shown. */
 const NUMBERS = [
-  ['loss', 'Loss, %', 100],
-  ['corrupt', 'Corruption, %', 100],
-  ['reorder', 'Reordering, %', 100],
-  ['delayMs', 'Delay, ms', 1],
-  ['mtu', 'MTU, bytes', 1],
-  ['seed', 'Seed', 1],
+  ['loss', 'Loss, %', 'percent'],
+  ['corrupt', 'Corruption, %', 'percent'],
+  ['reorder', 'Reordering, %', 'percent'],
+  ['delayMs', 'Delay, ms', 'milliseconds'],
+  ['mtu', 'MTU, bytes', 'bytes'],
+  ['seed', 'Seed', 'count'],
 ] as const;
+
+/** From the API's value to the one shown. */
+const scaleOf = (unit: string): number => (unit === 'percent' ? 100 : 1);
 
 type SettingsProps = { readonly link: LinkView } & Pick<Patcher<LinkView>, 'apply'>;
 
@@ -40,12 +42,13 @@ function Faults({ link, apply }: SettingsProps): VNode {
     <section>
       <h3 class="eyebrow">Faults</h3>
       <div class="form-row">
-        {NUMBERS.map(([key, label, scale]) => (
+        {NUMBERS.map(([key, label, unit]) => (
           <NumberInput
             key={key}
             label={label}
-            value={tidy(link[key] * scale)}
-            onChange={(value) => apply({ [key]: value === undefined ? null : tidy(value / scale) })}
+            value={tidy(link[key] * scaleOf(unit))}
+            unit={unit}
+            onChange={(value) => apply({ [key]: value === undefined ? null : tidy(value / scaleOf(unit)) })}
           />
         ))}
         <Select

@@ -1,26 +1,32 @@
 import './topology.css';
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useState } from 'preact/hooks';
+import { apiPath } from '../api/client.ts';
 import { startingPair, type Testbed } from '../api/testbed.ts';
-import type { SiteView } from '../api/types.ts';
+import type { HostList, SiteView } from '../api/types.ts';
+import { usePolled } from '../api/use-polled.ts';
 import type { ViewProps } from '../shell/route.ts';
 import { TrafficPanel } from '../traffic/traffic-panel.tsx';
+import { Pager } from '../ui/pager.tsx';
 import { Panel } from '../ui/parts.tsx';
+import { useRevealed } from '../ui/revealed.ts';
 import { LinkEditor } from './link-editor.tsx';
 import { PathMatrix, PeerTable } from './path-tables.tsx';
 import { usePaths } from './paths.ts';
+import { ProgramTable } from './program-table.tsx';
 import { SiteEditor } from './site-editor.tsx';
-import { SiteMap } from './site-map.tsx';
+import { MOST_CARDS, SiteMap } from './site-map.tsx';
 
-/** As many as fit around the map. A topology with more gets pages, and a list in place of the matrix. */
-const PEERS_A_PAGE = 12;
+/** As many names as fit around the map. A topology with more gets pages. */
+const SITES_A_PAGE = 120;
+const HOSTS_INTERVAL_MS = 1000;
 
 interface Search {
   readonly text: string;
-  readonly page: number;
+  readonly offset: number;
 }
 
-const NO_SEARCH: Search = { text: '', page: 0 };
+const NO_SEARCH: Search = { text: '', offset: 0 };
 
 interface FinderProps {
   readonly search: Search;
@@ -28,8 +34,7 @@ interface FinderProps {
   onChange(search: Search): void;
 }
 
-function Finder({ search: { text, page }, found, onChange }: FinderProps): VNode {
-  const last = Math.min(found, (page + 1) * PEERS_A_PAGE);
+function Finder({ search: { text, offset }, found, onChange }: FinderProps): VNode {
   return (
     <>
       <input
@@ -37,27 +42,16 @@ function Finder({ search: { text, page }, found, onChange }: FinderProps): VNode
         aria-label="Find sites"
         placeholder="Find sites"
         value={text}
-        onInput={(event) => onChange({ text: event.currentTarget.value, page: 0 })}
+        onInput={(event) => onChange({ text: event.currentTarget.value, offset: 0 })}
       />
-      <output class="hint">
-        {found === 0 ? 'No site matches' : `${page * PEERS_A_PAGE + 1}–${last} of ${found}`}
-      </output>
-      <button
-        type="button"
-        aria-label="Previous sites"
-        disabled={page === 0}
-        onClick={() => onChange({ text, page: page - 1 })}
-      >
-        ←
-      </button>
-      <button
-        type="button"
-        aria-label="Next sites"
-        disabled={last === found}
-        onClick={() => onChange({ text, page: page + 1 })}
-      >
-        →
-      </button>
+      {found === 0 && <output class="hint">No site matches</output>}
+      <Pager
+        noun="sites"
+        offset={offset}
+        size={SITES_A_PAGE}
+        total={found}
+        onChange={(next) => onChange({ text, offset: next })}
+      />
     </>
   );
 }
@@ -70,14 +64,18 @@ interface WorkbenchProps {
   readonly testbed: Testbed;
   readonly site: SiteView;
   readonly peer: string | undefined;
+  /** False while the site is only the first of the topology. */
+  readonly isChosen: boolean;
 }
 
-function Workbench({ testbed, site, peer }: WorkbenchProps): VNode {
-  const isLarge = testbed.sites.length > PEERS_A_PAGE + 1;
+function Workbench({ testbed, site, peer, isChosen }: WorkbenchProps): VNode {
+  const isLarge = testbed.sites.length > MOST_CARDS;
   const paths = usePaths(isLarge ? site.name : undefined);
   const [search, setSearch] = useState(NO_SEARCH);
-  useEffect(() => setSearch(NO_SEARCH), [site.name]);
-  const peers = testbed.sites.filter((other) => other !== site && matches(other, search.text));
+  const found = testbed.sites.filter((other) => matches(other, search.text));
+  const onPage = found.slice(search.offset, search.offset + SITES_A_PAGE);
+  const hosts = usePolled<HostList>(apiPath('hosts'), HOSTS_INTERVAL_MS).value?.hosts ?? [];
+  const editor = useRevealed<HTMLElement>(isChosen && JSON.stringify([site.name, peer]));
   const pair = startingPair(testbed, new URLSearchParams({ from: site.name, to: peer ?? '' }));
   const reread = (): Promise<unknown> => Promise.all([testbed.refresh(), paths.refresh()]);
 
@@ -85,18 +83,19 @@ function Workbench({ testbed, site, peer }: WorkbenchProps): VNode {
     <div class="topology">
       <Panel
         title="Sites and links"
-        hint="Choose a site to centre and edit it, or a path’s label to edit that link."
-        tools={isLarge && <Finder search={search} found={peers.length} onChange={setSearch} />}
+        hint="Choose a site to edit it and see its planes, or a line to edit that link."
+        tools={isLarge && <Finder search={search} found={found.length} onChange={setSearch} />}
       >
         <SiteMap
           testbed={testbed}
           paths={paths}
           site={site}
           chosenPeer={peer}
-          peers={peers.slice(search.page * PEERS_A_PAGE).slice(0, PEERS_A_PAGE)}
+          hosts={hosts}
+          sites={onPage.includes(site) ? onPage : [site, ...onPage]}
         />
       </Panel>
-      <aside>
+      <aside ref={editor}>
         {peer === undefined ? (
           <SiteEditor key={site.name} testbed={testbed} site={site} reread={reread} />
         ) : (
@@ -110,8 +109,14 @@ function Workbench({ testbed, site, peer }: WorkbenchProps): VNode {
         )}
       </aside>
       <TrafficPanel testbed={testbed} pair={pair} />
+      <ProgramTable hosts={hosts} site={pair.from} />
       {isLarge ? (
-        <PeerTable testbed={testbed} paths={paths} site={site.name} peers={peers} />
+        <PeerTable
+          testbed={testbed}
+          paths={paths}
+          site={site.name}
+          peers={found.filter((other) => other !== site)}
+        />
       ) : (
         <PathMatrix testbed={testbed} paths={paths} />
       )}
@@ -125,5 +130,5 @@ export function TopologyView({ testbed, query }: ViewProps): VNode | null {
   const peer = testbed.localSites.find(
     (other) => other.name === query.get('peer') && other !== site && !site.external,
   );
-  return <Workbench testbed={testbed} site={site} peer={peer?.name} />;
+  return <Workbench testbed={testbed} site={site} peer={peer?.name} isChosen={query.has('site')} />;
 }

@@ -53,12 +53,18 @@ export function FlowForm({ testbed, pair, onStart }: FlowFormProps): VNode {
       <Select label="Payload" options={SIZES} value={request.sizes} onChange={(sizes) => change({ sizes })} />
       <NumberInput
         label="Packets/s"
+        unit="packetRate"
         placeholder="max"
         value={request.rate === 'max' ? undefined : request.rate}
         onChange={(rate) => change({ rate })}
       />
       <NumberInput label="Port pairs" value={request.flows} onChange={(flows) => change({ flows })} />
-      <NumberInput label="Seconds" value={request.duration} onChange={(duration) => change({ duration })} />
+      <NumberInput
+        label="Seconds"
+        unit="seconds"
+        value={request.duration}
+        onChange={(duration) => change({ duration })}
+      />
       <button type="submit" class="primary">
         Start traffic
       </button>

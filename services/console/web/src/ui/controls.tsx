@@ -1,5 +1,6 @@
 // Labelled form controls.
 
+import { parseQuantity, quantityForm, type Unit } from '@underpass/topology/quantity';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 
@@ -65,25 +66,80 @@ export function Checkbox({ label, value, onChange }: ControlProps<boolean>): VNo
 }
 
 interface NumberProps extends ControlProps<number | undefined> {
+  readonly unit?: Unit;
   readonly placeholder?: string;
+  /** How a value is written, if not in plain digits. */
+  format?(value: number): string;
 }
 
-/** Reports on Enter or on leaving the field, so that polling never disturbs typing. The API judges the range. */
-export function NumberInput({ label, value, placeholder, onChange }: NumberProps): VNode {
+const ALL = 100;
+
+/** The API judges the range, except of a percentage, which it knows as a share. */
+function faultIn(text: string, unit: Unit): string {
+  if (text.trim() === '') return '';
+  const value = parseQuantity(text, unit);
+  if (value === undefined) return `Must be ${quantityForm(unit)}`;
+  return unit === 'percent' && (value < 0 || value > ALL) ? `Must be from 0 to ${ALL}%` : '';
+}
+
+/**
+ * Takes "10k", "1s" or "0,5". It reports on Enter or on leaving the field, so that polling never disturbs typing.
+ * Text that it cannot read stays in the field with the reason, and holds up the form.
+ */
+export function NumberInput({
+  label,
+  value,
+  unit = 'count',
+  placeholder,
+  format = String,
+  onChange,
+}: NumberProps): VNode {
   const [draft, setDraft] = useState<string>();
+  const [fault, setFault] = useState('');
+  const judge = (input: HTMLInputElement): string => {
+    input.setCustomValidity(faultIn(input.value, unit));
+    return input.validationMessage;
+  };
   return (
     <label class="field">
       <span>{label}</span>
       <input
-        type="number"
-        step="any"
+        type="text"
+        class="quantity"
+        autocomplete="off"
+        aria-label={label}
+        aria-invalid={fault !== ''}
         placeholder={placeholder}
-        value={draft ?? value ?? ''}
-        onInput={(event) => setDraft(event.currentTarget.value)}
-        onChange={({ currentTarget }) => {
-          setDraft(undefined);
-          onChange(currentTarget.value === '' ? undefined : currentTarget.valueAsNumber);
+        value={draft ?? (value === undefined ? '' : format(value))}
+        onInput={({ currentTarget }) => {
+          setDraft(currentTarget.value);
+          if (judge(currentTarget) === '') setFault('');
         }}
+        onChange={({ currentTarget }) => {
+          setFault(judge(currentTarget));
+          if (!currentTarget.validity.valid) return;
+          setDraft(undefined);
+          onChange(parseQuantity(currentTarget.value, unit));
+        }}
+      />
+      {fault && (
+        <small class="bad toned fault" role="alert">
+          {fault}
+        </small>
+      )}
+    </label>
+  );
+}
+
+export function TextInput({ label, value, onChange }: ControlProps<string>): VNode {
+  return (
+    <label class="field">
+      <span>{label}</span>
+      <input
+        type="text"
+        spellcheck={false}
+        value={value}
+        onInput={(event) => onChange(event.currentTarget.value)}
       />
     </label>
   );

@@ -33,6 +33,8 @@ export function hexDigits(value: number, width: number): string {
   return value.toString(16).padStart(width, '0');
 }
 
+export const hexWord = (value: number): string => `0x${hexDigits(value, 4)}`;
+
 export function formatClock(time: Date): string {
   return time.toLocaleTimeString('en', { hourCycle: 'h23' });
 }

@@ -24,9 +24,10 @@ export const compactLisp: Scenario = {
     'To cross an IPv6 network, a 40-byte IPv4 acknowledgment gains 56 bytes of tunnel headers. On a mobile link, that is costly.',
   idea: 'IPv6 addresses have room to spare. Put the inner addresses and ports in them, leave out the inner IP header, and rebuild it on arrival.',
   measure: { label: 'Bytes on the wire for a 40-byte packet', bytes: wireBytes },
+  need,
   trials: [
-    { label: 'Plain LISP', need, packet: { ...acknowledgment, plane: 'lisp' } },
-    { label: 'Compact', need, packet: { ...acknowledgment, plane: 'lisp-compact' } },
+    { label: 'Plain LISP', packet: { ...acknowledgment, plane: 'lisp' } },
+    { label: 'Compact', packet: { ...acknowledgment, plane: 'lisp-compact' } },
   ],
   sights: [
     {

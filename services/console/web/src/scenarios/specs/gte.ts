@@ -24,9 +24,10 @@ export const gte: Scenario = {
   problem: 'Most tunnels run on UDP, and some networks, such as a hotel’s, let only TCP out.',
   idea: 'Send the same tunnel header inside a TCP connection. TCP is a stream with no packet boundaries, so put each packet’s length in front of it.',
   measure: { label: 'Bytes that got past the firewall', bytes: deliveredBytes },
+  need,
   trials: [
-    { label: 'Over UDP', need, packet: { ...datagram, plane: 'gue' }, dropsAs: 'udp-blocked' },
-    { label: 'Over TCP', need, packet: { ...datagram, plane: 'gte' } },
+    { label: 'Over UDP', packet: { ...datagram, plane: 'gue' }, dropsAs: 'udp-blocked' },
+    { label: 'Over TCP', packet: { ...datagram, plane: 'gte' } },
   ],
   sights: [
     {

@@ -8,7 +8,7 @@ const ARP_REQUEST =
   'ffffffffffff 020000000001 0806  0001 0800 06 04 0001 020000000001 0a010001 000000000000 0a040001';
 
 const frame = { link: 'ethernet', hex: ARP_REQUEST } as const;
-const speaksGpe = (site: SiteView): boolean => site.planes.includes('lisp-gpe');
+const speaksBoth = ({ planes }: SiteView): boolean => planes.includes('lisp') && planes.includes('lisp-gpe');
 
 export const lispGpe: Scenario = {
   name: 'lisp-gpe',
@@ -20,28 +20,15 @@ export const lispGpe: Scenario = {
     'The header of a LISP tunnel does not say what is inside, so the receiver must assume IP. An Ethernet frame cannot be sent.',
   idea: 'Use the last free flag, P, to announce a Next Protocol byte. Each site publishes whether it understands P, and senders use it only then.',
   measure: { label: 'Bytes of an Ethernet frame that arrived', bytes: deliveredBytes },
+  need: {
+    description: 'two sites on both lisp and lisp-gpe',
+    inDemo: { from: 'west', to: 'campus' },
+    sender: speaksBoth,
+    receiver: speaksBoth,
+  },
   trials: [
-    {
-      label: 'Plain LISP',
-      packet: frame,
-      dropsAs: 'payload-not-carried',
-      need: {
-        description: 'a site that accepts lisp alone, and a peer for it',
-        inDemo: { from: 'west', to: 'legacy' },
-        sender: ({ planes }) => planes.includes('lisp'),
-        receiver: ({ planes }) => planes.every((plane) => plane === 'lisp'),
-      },
-    },
-    {
-      label: 'LISP-GPE',
-      packet: { ...frame, plane: 'lisp-gpe' },
-      need: {
-        description: 'two sites on lisp-gpe',
-        inDemo: { from: 'west', to: 'campus' },
-        sender: speaksGpe,
-        receiver: speaksGpe,
-      },
-    },
+    { label: 'Plain LISP', packet: { ...frame, plane: 'lisp' }, dropsAs: 'payload-not-carried' },
+    { label: 'LISP-GPE', packet: { ...frame, plane: 'lisp-gpe' } },
   ],
   sights: [
     {
@@ -57,7 +44,7 @@ export const lispGpe: Scenario = {
       pointer: pointAt('ethernet'),
     },
     {
-      text: 'Compare: this site published only plain LISP. It would misread the frame, so the sender refuses.',
+      text: 'Compare: on plain LISP the receiver would take the frame for IP, so the sender refuses.',
       trial: 0,
       hop: dropHop,
       pointer: pointAt('ethernet', 'type'),

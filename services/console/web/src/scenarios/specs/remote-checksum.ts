@@ -18,27 +18,16 @@ export const remoteChecksum: Scenario = {
     label: 'Bytes that the sender’s CPU added up',
     bytes: ({ bytesSummed }) => bytesSummed.senderHost,
   },
+  need: {
+    description: 'two senders on gue with nic.tx: specific, alike but for rco, and a receiver with rco: true',
+    inDemo: { from: 'simple-rco', to: 'east' },
+    sender: (site) => speaksGue(site) && site.nic.tx === 'specific',
+    receiver: (site) => speaksGue(site) && site.rco,
+    varied: 'rco',
+  },
   trials: [
-    {
-      label: 'No offload',
-      packet,
-      need: {
-        description: 'a site on gue whose NIC has no transmit offload (nic.tx: none), and a peer for it',
-        inDemo: { from: 'bare', to: 'west' },
-        sender: (site) => speaksGue(site) && site.nic.tx === 'none' && !site.rco,
-        receiver: speaksGue,
-      },
-    },
-    {
-      label: 'Remote offload',
-      packet,
-      need: {
-        description: 'two sites on gue with rco: true, the sender with nic.tx: generic',
-        inDemo: { from: 'west', to: 'east' },
-        sender: (site) => speaksGue(site) && site.rco && site.nic.tx === 'generic',
-        receiver: (site) => speaksGue(site) && site.rco,
-      },
-    },
+    { label: 'Without RCO', packet },
+    { label: 'With RCO', packet },
   ],
   sights: [
     {
@@ -60,7 +49,7 @@ export const remoteChecksum: Scenario = {
       pointer: pointAt('tcp', 'checksum'),
     },
     {
-      text: 'Compare: with no offload, the sender’s CPU reads the whole payload.',
+      text: 'Compare: with the same NIC and no RCO, the sender’s CPU reads the whole payload.',
       trial: 0,
       hop: (hops) => hops.findIndex(({ bytesSummed }) => bytesSummed.senderHost >= packet.size),
     },

@@ -3,8 +3,6 @@ import { pointAt } from '../../journey/choice.ts';
 import { firstHopAt, lastHopAt, type Scenario } from '../scenario.ts';
 
 const offloadsOverGue = ({ planes, rco }: SiteView): boolean => rco && planes.includes('gue');
-const hasZeroPass = (site: SiteView): boolean => offloadsOverGue(site) && site.nic.zeroPass;
-const lacksZeroPass = (site: SiteView): boolean => offloadsOverGue(site) && !site.nic.zeroPass;
 const packet = { protocol: 'tcp', size: 1200, plane: 'gue' } as const;
 
 export const zeroPass: Scenario = {
@@ -19,27 +17,16 @@ export const zeroPass: Scenario = {
     label: 'Bytes that the sender added up, CPU and NIC',
     bytes: ({ bytesSummed }) => bytesSummed.senderHost + bytesSummed.senderNic,
   },
+  need: {
+    description: 'two senders on gue with rco: true, alike but for nic.zeroPass, and a receiver with both',
+    inDemo: { from: 'lab-a', to: 'lab-b' },
+    sender: offloadsOverGue,
+    receiver: (site) => offloadsOverGue(site) && site.nic.zeroPass,
+    varied: 'zeroPass',
+  },
   trials: [
-    {
-      label: 'NIC offload',
-      packet,
-      need: {
-        description: 'two sites on gue with rco: true and without zero-pass',
-        inDemo: { from: 'west', to: 'east' },
-        sender: lacksZeroPass,
-        receiver: lacksZeroPass,
-      },
-    },
-    {
-      label: 'Zero-pass',
-      packet,
-      need: {
-        description: 'two sites on gue with rco: true and nic.zeroPass: true',
-        inDemo: { from: 'lab-a', to: 'lab-b' },
-        sender: hasZeroPass,
-        receiver: hasZeroPass,
-      },
-    },
+    { label: 'Without zero-pass', packet },
+    { label: 'With zero-pass', packet },
   ],
   sights: [
     {
@@ -55,9 +42,10 @@ export const zeroPass: Scenario = {
       pointer: pointAt('udp', 'checksum'),
     },
     {
-      text: 'Compare: with ordinary offload, the sender’s NIC reads every byte first.',
+      text: 'Compare: without zero-pass, the sender reads every byte before the packet can leave.',
       trial: 0,
-      hop: firstHopAt('nic'),
+      hop: (hops) =>
+        hops.findIndex(({ bytesSummed: { senderHost, senderNic } }) => senderHost + senderNic >= packet.size),
       pointer: pointAt('udp', 'checksum'),
     },
   ],
