@@ -50,7 +50,9 @@ const isRunning = (pid: number) => existsSync(`/proc/${pid}/ns/net`);
 
 describe('the program', () => {
   test('has the streams, the environment, the signal handling and the exit status of any other', async () => {
-    const script = 'cat; echo "$WORD" >&2; grep -E "^Sig(Ign|Blk)" /proc/$$/status; ls /proc/$$/fd; exit 7';
+    // A shell blocks signals while it starts a command, so it reads its own masks first.
+    const masks = 'while read -r line; do case $line in Sig[IB]*) echo $line; esac; done </proc/$$/status';
+    const script = `${masks}; cat; echo "$WORD" >&2; ls /proc/$$/fd; exit 7`;
     const { status, stdout, stderr } = await exec('west', script, { input: 'in\n', env: { WORD: 'err' } });
     expect({ status, stderr }).toEqual({ status: 7, stderr: 'err\n' });
     expect(stdout).toBe(String(spawnSync('sh', ['-c', script], { input: 'in\n' }).stdout));
@@ -168,6 +170,17 @@ describe('the network', () => {
     expect(await west.sh('ip route get 10.3.0.1')).toContain('mtu 1364');
     // The far end learns the MTU from its own first reply, so this takes several tries.
     await west.sh('for to in 10.3.0.1 2001:db8:3::1; do ping -c 1 -i 0.1 -w 20 -s 5000 $to; done');
+  });
+
+  test("shows in status, and trace gives a packet's journey", async () => {
+    const [west] = await Promise.all([host('west'), host('east')]);
+    const trace = spawnCli(['trace', '--url', testbed.url, '--from', 'east', '--protocol', 'icmp']);
+    onTestFinished(() => trace.stop());
+    await until(async () => (await west.sh('ping -c 1 -W 20 10.2.0.1')) && trace.stdout());
+    expect(await trace.exited).toBe(0);
+    expect(trace.stdout()).toMatch(/^delivered: east -> west on lisp-gpe/);
+    const { stdout } = await runCli(['status', '--url', testbed.url]);
+    expect(stdout).toMatch(/^sh +east +10\.2\.0\.1 2001:db8:2::1 +([1-9]\d*) +\1 +0$/m);
   });
 
   test('shows in a live capture', async () => {

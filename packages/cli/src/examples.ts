@@ -1,6 +1,6 @@
 /** What each command's help ends with. A test holds that each command has one, and that each one parses. */
 export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
-  up: ['up', 'up net.yaml --port 0 --state ./state'],
+  up: ['up', 'up faulty-link', 'up net.yaml --port 0 --state ./state'],
   serve: ['serve encapsulator net.yaml --site west --nats nats://127.0.0.1:4222'],
   validate: ['validate net.yaml'],
   send: [
@@ -14,6 +14,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
     'exec west -- curl http://10.2.0.1:8000/',
     'exec west --address 10.1.0.7',
   ],
+  trace: ['trace --protocol tcp --port 8000', 'trace --from east --min-length 1k --seconds 5min'],
   status: ['status', 'status --url http://127.0.0.1:9090 --json'],
   capture: ['capture west east link.pcap --seconds 10', 'capture west east | wireshark -k -i -'],
   encap: ['encap inner.pcap outer.pcap --as gue --rco'],

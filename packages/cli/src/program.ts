@@ -14,6 +14,7 @@ import { register as router } from './commands/router.ts';
 import { register as send } from './commands/send.ts';
 import { register as serve } from './commands/serve.ts';
 import { register as status } from './commands/status.ts';
+import { register as trace } from './commands/trace.ts';
 import { register as up } from './commands/up.ts';
 import { register as validate } from './commands/validate.ts';
 import { EXAMPLES } from './examples.ts';
@@ -26,6 +27,7 @@ const COMMANDS = [
   send,
   replay,
   exec,
+  trace,
   status,
   capture,
   encap,

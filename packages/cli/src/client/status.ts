@@ -1,4 +1,4 @@
-import type { MappingList, StatusReport } from '@underpass/console';
+import type { HostList, MappingList, StatusReport } from '@underpass/console';
 import { grouped } from '../capture-tools/wording.ts';
 import { reportFinding } from '../exit.ts';
 import { ConsoleClient } from './connection.ts';
@@ -8,7 +8,7 @@ import { aligned, breakdown, printAnswer } from './printing.ts';
 const MAPPINGS_SHOWN = 100;
 
 /** `registrations` is absent when no map-server answers, which the status then explains. */
-type Status = StatusReport & { readonly registrations?: MappingList | undefined };
+type Status = StatusReport & Partial<HostList> & { readonly registrations?: MappingList | undefined };
 
 function describeRegistrations({ mappings, total }: MappingList): string[] {
   const rows = mappings.map(({ site, instance, prefix, planes, rco }) => [
@@ -21,7 +21,19 @@ function describeRegistrations({ mappings, total }: MappingList): string[] {
   return [...aligned([['SITE', 'INSTANCE', 'PREFIX', 'ACCEPTS'], ...rows]), ...more, ''];
 }
 
-function describeStatus({ ready, reasons, services, traffic, registrations }: Status): string[] {
+function describeHosts(hosts: HostList['hosts']): string[] {
+  const rows = hosts.map(({ program, site, addresses, offered, drops, received }) => [
+    program,
+    site,
+    addresses.join(' '),
+    grouped(received),
+    grouped(offered),
+    breakdown(drops),
+  ]);
+  return [...aligned([['PROGRAM', 'SITE', 'ADDRESSES', 'RECEIVED', 'SENT', 'DROPPED'], ...rows]), ''];
+}
+
+function describeStatus({ ready, reasons, services, traffic, registrations, hosts }: Status): string[] {
   const rows = services.map(({ name, pid, ready }) => [name, String(pid), ready ? 'ready' : 'not ready']);
   return [
     ready ? 'The testbed is ready.' : 'The testbed is not ready:',
@@ -30,6 +42,7 @@ function describeStatus({ ready, reasons, services, traffic, registrations }: St
     ...aligned([['SERVICE', 'PID', 'STATE'], ...rows]),
     '',
     ...(registrations ? describeRegistrations(registrations) : []),
+    ...(hosts?.length ? describeHosts(hosts) : []),
     ...aligned([
       ['offered', grouped(traffic.offered)],
       ['delivered', grouped(traffic.delivered)],
@@ -41,10 +54,11 @@ function describeStatus({ ready, reasons, services, traffic, registrations }: St
 
 export async function status(options: ConsoleOptions): Promise<void> {
   const client = new ConsoleClient(options.url);
-  const [report, registrations] = await Promise.all([
+  const [report, registrations, attached] = await Promise.all([
     client.json<StatusReport>('GET', '/v1/status'),
     client.json<MappingList>('GET', `/v1/mappings?limit=${MAPPINGS_SHOWN}`).catch(() => undefined),
+    client.json<HostList>('GET', '/v1/hosts').catch(() => undefined),
   ]);
-  printAnswer(options, { ...report, registrations }, describeStatus);
+  printAnswer(options, { ...report, ...attached, registrations }, describeStatus);
   if (!report.ready) reportFinding();
 }

@@ -10,6 +10,7 @@ import {
   natsOption,
   stateOption,
   storeReplicasOption,
+  topologyArgument,
 } from '../testbed/settings.ts';
 
 function parseReplica(text: string): Replica {
@@ -29,7 +30,7 @@ export function register(program: Command): void {
     .command('serve')
     .description('run one service of the testbed')
     .addArgument(new Argument('<role>', 'the service').choices(ROLES))
-    .argument('[topology]', 'a topology file (default: the demo)')
+    .addArgument(topologyArgument('[topology]', ' (default: demo)'))
     .option('--site <name>', 'serve only this site; may be repeated', addSite)
     .addOption(
       new Option('--port <number>', `HTTP port (default: ${CONSOLE_PORT} for the console, else a free one)`)

@@ -7,6 +7,7 @@ import {
   natsOption,
   stateOption,
   storeReplicasOption,
+  topologyArgument,
 } from '../testbed/settings.ts';
 import type { UpOptions } from '../testbed/up.ts';
 
@@ -14,7 +15,7 @@ export function register(program: Command): void {
   program
     .command('up')
     .description('start the testbed')
-    .argument('[topology]', 'a topology file (default: the demo)')
+    .addArgument(topologyArgument('[topology]', ' (default: demo)'))
     .addOption(
       new Option('--port <number>', "the console's port; 0 takes a free one")
         .argParser(portNumber)

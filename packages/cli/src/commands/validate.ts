@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { describeError, warn } from '../exit.ts';
+import { topologyArgument } from '../testbed/settings.ts';
 
 async function validate(file: string): Promise<void> {
   const { loadTopology } = await import('@underpass/topology/load');
@@ -20,6 +21,6 @@ export function register(program: Command): void {
   program
     .command('validate')
     .description('check a topology file, and start nothing')
-    .argument('<topology>', 'a topology file; - for standard input')
+    .addArgument(topologyArgument('<topology>', '; - for standard input'))
     .action(validate);
 }

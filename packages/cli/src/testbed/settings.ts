@@ -1,8 +1,10 @@
 // The options and environment that `up` and `serve` share.
 
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { BrokerSettings } from '@underpass/fabric';
-import { Option } from 'commander';
+import { Argument, Option } from 'commander';
 import { wholeNumber } from '../options.ts';
 
 export const CONSOLE_PORT = 8080;
@@ -11,9 +13,21 @@ export const MOST_REPLICAS = 60;
 /** JetStream's own limit. */
 const MOST_STORE_REPLICAS = 5;
 
-export const DEMO_TOPOLOGY = fileURLToPath(
-  new URL('../../../../deploy/topologies/demo.yaml', import.meta.url),
-);
+const EXAMPLES = fileURLToPath(new URL('../../../../deploy/topologies', import.meta.url));
+export const DEMO_TOPOLOGY = join(EXAMPLES, 'demo.yaml');
+
+/** An example goes by its name, or by its path in a checkout, from any folder. A file of that name wins. */
+function fileOrExample(path: string): string {
+  const [, name = path] = /^(?:\.\/)?deploy\/topologies\/(.*)\.yaml$/.exec(path) ?? [];
+  const example = join(EXAMPLES, `${name}.yaml`);
+  const isExample = /^\w[\w-]*$/.test(name) && existsSync(example);
+  return isExample && (!existsSync(path) || statSync(path).isDirectory()) ? example : path;
+}
+
+export const topologyArgument = (name: string, more: string): Argument =>
+  new Argument(name, `a topology file, or the name of an example, such as pair${more}`).argParser(
+    fileOrExample,
+  );
 
 export const hostOption = (): Option =>
   new Option('--host <address>', 'listen here; off loopback, set UNDERPASS_TOKEN')
