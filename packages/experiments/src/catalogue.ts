@@ -9,7 +9,8 @@ export const EXPERIMENTS = [
   {
     name: 'zero-pass',
     title: 'The cost of zero-pass insertion',
-    summary: "Insertion by packet size and extension header length, and the 1995 paper's instruction counts.",
+    summary:
+      "Insertion by packet size and extension header length, and the 1995 paper's instruction sequences.",
   },
   {
     name: 'overhead',
@@ -21,6 +22,12 @@ export const EXPERIMENTS = [
     name: 'corruption',
     title: 'What each scheme detects',
     summary: 'Damage detected and missed, by where it strikes and by what it does.',
+  },
+  {
+    name: 'latency',
+    title: 'What the sum adds to a round trip',
+    summary:
+      'A request and its reply, by size and link rate, with the sum in software, in the NIC, and zero-pass.',
   },
 ] as const satisfies readonly ExperimentInfo[];
 

@@ -21,7 +21,6 @@ function addWithCarry(a: number, b: number): number {
 
 export class Machine {
   readonly registers: Record<Register, number> = { CHK: 0, R1: 0, R2: 0 };
-  executed = 0;
   readonly #packet: DataView;
   readonly #interface: number;
 
@@ -34,7 +33,6 @@ export class Machine {
   run(program: readonly Instruction[]): this {
     for (const instruction of program) {
       const register = instruction[1];
-      this.executed++;
       if (instruction[0] === 'BRANCH' && ipv6.isExtension(this.registers[register])) break;
       if (instruction[0] === 'STORE') this.#packet.setUint16(instruction[2], this.registers[register]);
       this.registers[register] = this.#result(instruction);

@@ -22,6 +22,8 @@ export class CostTrial {
     receiverHost: new Stopwatch(),
   };
   #sent = 0;
+  /** Of the outer IP packet. */
+  frameLength = 0;
 
   constructor(setup: Setup, size: number) {
     this.#hosts = new Hosts(setup);
@@ -41,6 +43,7 @@ export class CostTrial {
     this.#watches.senderNic.time(count, () => {
       for (let index = 0; index < wrapped.count; index++) this.#senderNic.transmit(wrapped.at(index), frames);
     });
+    this.frameLength = frames.at(0).length;
     this.#watches.receiverNic.time(count, () => {
       for (let index = 0; index < frames.count; index++) this.#receive(frames.at(index));
     });

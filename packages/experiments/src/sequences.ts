@@ -103,15 +103,13 @@ function randomPacket(random: Random, seed: number): Packet {
 
 function measure(sequence: string, paper: number, program: readonly Instruction[], check: Check): Row {
   const random = new Random(1);
-  let executed = 0;
   let agreed = 0;
   for (let trial = 0; trial < TRIALS; trial++) {
     const [machine, expected] = check(program, randomPacket(random, trial), random);
-    executed += machine.executed;
     // 0x0000 and 0xffff are one number.
     if ((machine.registers.CHK - expected) % 0xffff === 0) agreed++;
   }
-  return { sequence, paper, counted: executed / TRIALS, agrees: (100 * agreed) / TRIALS };
+  return { sequence, paper, counted: program.length, agrees: (100 * agreed) / TRIALS };
 }
 
 export function instructionTable(): Table {
@@ -120,8 +118,8 @@ export function instructionTable(): Table {
     title: "The paper's sequences, run on a model of its machine",
     columns: [
       { key: 'sequence', label: 'Sequence' },
-      { key: 'paper', label: 'Paper', unit: 'instructions' },
-      { key: 'counted', label: 'Counted', unit: 'instructions' },
+      { key: 'paper', label: 'Paper says', unit: 'instructions' },
+      { key: 'counted', label: 'Length of the listing', unit: 'instructions' },
       { key: 'agrees', label: 'Agrees with the real code', unit: '%' },
     ],
     rows: [
@@ -131,8 +129,9 @@ export function instructionTable(): Table {
       measure('router update, with SUB for ADD', 5, routerUpdate('SUB'), checkRouter),
       measure('Hop Copy, at the destination', 7, HOP_COPY, checkHopCopy),
     ],
-    charts: [{ title: 'Instructions executed', kind: 'bar', x: 'sequence', y: 'counted' }],
+    charts: [{ title: 'Instructions in each listing', kind: 'bar', x: 'sequence', y: 'counted' }],
     notes: [
+      "No sequence loops, so a count is only the length of its listing, and no measurement. The two instructions that test for an extension header are not printed in the paper, and are Underpass's own.",
       `Each sequence runs on ${TRIALS} random IPv6 packets, and its result is compared with that of the code that the links use.`,
       "The paper's text says that a router adds one to the checksum, which is right. Its listing adds one to the checksum's complement, which takes one away. The count stands once ADD is SUB.",
     ],

@@ -1,6 +1,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import type { ExperimentName } from './catalogue.ts';
 import { corruptionTables } from './corruption.ts';
+import { latencyTables } from './latency.ts';
 import { offloadTables } from './offload.ts';
 import { overheadTables } from './overhead.ts';
 import type { Table } from './result.ts';
@@ -11,6 +12,7 @@ const MEASURE: Readonly<Record<ExperimentName, () => Table[]>> = {
   'zero-pass': zeroPassTables,
   overhead: overheadTables,
   corruption: corruptionTables,
+  latency: latencyTables,
 };
 
 const name: ExperimentName = workerData;

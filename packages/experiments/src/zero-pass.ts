@@ -18,7 +18,7 @@ const REPEATS = 100;
 const EXTENSION_LENGTHS = [0, 8, 32, 128, 512, 2048];
 const SIZE_WITH_EXTENSIONS = 9000;
 
-interface Work {
+export interface Work {
   readonly name: string;
   readonly version: 4 | 6;
   readonly isRedefined?: boolean;
@@ -26,7 +26,7 @@ interface Work {
 }
 
 const insert: Work['run'] = (packet, meter) => void insertChecksum(packet, deferredOffset(packet), meter);
-const INSERT_IPV4: Work = { name: 'insert, IPv4', version: 4, run: insert };
+export const INSERT_IPV4: Work = { name: 'insert, IPv4', version: 4, run: insert };
 const INSERT_IPV6: Work = { name: 'insert, IPv6', version: 6, run: insert };
 const INSERT_REDEFINED: Work = {
   name: 'insert, redefined IPv6',
@@ -36,7 +36,7 @@ const INSERT_REDEFINED: Work = {
 };
 const WHOLE_SUM: Work = { name: 'sum the whole packet', version: 6, run: sumOnInput };
 
-class InsertionTrial {
+export class InsertionTrial {
   readonly #work: Work;
   readonly #shape: PacketShape;
   readonly #bytes: Uint8Array;
@@ -60,6 +60,10 @@ class InsertionTrial {
     });
   }
 
+  get bestNs(): number {
+    return this.#watch.bestNs;
+  }
+
   row(): Row {
     const { size, extensionLength = 0 } = this.#shape;
     const summed = this.#meter.bytes / REPEATS;
@@ -71,7 +75,7 @@ const COLUMNS: readonly Column[] = [
   { key: 'work', label: 'Work' },
   { key: 'size', label: 'Packet', unit: 'bytes' },
   { key: 'extensionLength', label: 'Extension headers', unit: 'bytes' },
-  { key: 'summed', label: 'Summed', unit: 'bytes' },
+  { key: 'summed', label: 'Summed at the first hop', unit: 'bytes' },
   { key: 'ns', label: 'Time', unit: 'ns' },
 ];
 
@@ -94,6 +98,7 @@ export function zeroPassTables(): Table[] {
       charts: [{ title: 'Time by packet size', kind: 'line', x: 'size', y: 'ns', series: 'work' }],
       notes: [
         'Insertion is all that follows the sum that the interface takes on input: parsing, adjusting and writing. That sum is in the last rows, as software makes it; the paper has hardware make it as the bytes arrive.',
+        "The redefined header's 0 bytes are the first hop's alone. Its destination sums the packet once more, and then reads the headers to derive the transport checksum.",
         `Bytes are read from the meter. Times are the best of ${ROUNDS} runs of ${REPEATS}, on one packet in cache.`,
       ],
     },
@@ -112,7 +117,7 @@ export function zeroPassTables(): Table[] {
         },
       ],
       notes: [
-        'The transport checksum leaves extension headers out, so each of their bytes is summed again and subtracted. The redefined header covers them.',
+        'The transport checksum leaves extension headers out, so each of their bytes is summed again and subtracted. The redefined header covers them, which spares the first hop; here its destination does that work instead.',
       ],
     },
     instructionTable(),

@@ -83,6 +83,39 @@ test(
   },
 );
 
+test('latency: only a NIC that sums must scan first, and the parts add up', PATIENCE, async () => {
+  const rows = (await rowsOf('latency'))['round-trip'];
+  const modelled = filter(rows, { rate: 10, size: 9000 }).map(({ scheme, nicScanNs, wireNs }) => [
+    scheme,
+    nicScanNs,
+    wireNs,
+  ]);
+  // Twice 9,040 bytes and Ethernet's 26, of which the NIC sums 9,020. Zero-pass adds 4.
+  expect(modelled).toEqual([
+    ['software', 0, 14_506],
+    ['NIC', 1145, 14_506],
+    ['zero-pass', 0, 14_512],
+  ]);
+  for (const { scheme, hostsNs, insertionNs, nicScanNs, wireNs, totalNs } of rows) {
+    expect([hostsNs > 0, insertionNs > 0]).toEqual([true, scheme === 'zero-pass']);
+    expect(totalNs).toBe(hostsNs + insertionNs + nicScanNs + wireNs);
+  }
+});
+
+test(
+  "zero-pass: no label passes a listing's length, or the first hop's bytes, for more",
+  PATIENCE,
+  async () => {
+    const { tables } = await runExperiment('zero-pass');
+    const labels = tables.flatMap(({ columns }) =>
+      columns.filter(({ key }) => ['counted', 'summed'].includes(key)),
+    );
+    expect(new Set(labels.map(({ label }) => label))).toEqual(
+      new Set(['Summed at the first hop', 'Length of the listing']),
+    );
+  },
+);
+
 test('CSV quotes what it must, and has one header for all tables', () => {
   const table = (name, key, cell) => ({ name, columns: [{ key }], rows: [{ [key]: cell }] });
   const tables = [table('one', 'a', 'x, "y"'), table('two', 'b', 1500), table('three', 'a', null)];
