@@ -14,6 +14,7 @@ import {
   type DropReason,
   Encapsulator,
   type GteReceiver,
+  type GueSettings,
   MAX_PACKET_LENGTH,
   Outer,
   type Packet,
@@ -32,6 +33,14 @@ export interface StreamOptions {
   readonly template?: boolean;
   /** Leaves unfinished checksums to the receiver. Receiving them is always on. */
   readonly rco?: boolean;
+  /** The group identifier, 32 bits, of the messages that it sends and of those that it accepts. */
+  readonly group?: number;
+  /** 8, 16 or 32 bytes, sent and required. */
+  readonly cookie?: Uint8Array;
+  /** HMAC-SHA-256, sent and required. It covers the addresses, so it cannot cross a NAT; in a template it covers no payload. */
+  readonly hmac?: { readonly keyId?: number; readonly key: Uint8Array };
+  /** 16 or 32 bytes. Encrypts each payload with AES-GCM, and requires that of the peer. */
+  readonly transformKey?: Uint8Array;
   /** A longer message from the peer closes the connection. 128 KiB if not given. */
   readonly maxMessageLength?: number;
 }
@@ -79,7 +88,7 @@ export class Stream {
 
   constructor(local: Address, remote: Address, options: StreamOptions) {
     const { flavour, lengthSize, template, rco = false, maxMessageLength } = options;
-    const site = { ...DEFAULT_SETTINGS, planes: ['gte' as const], rco: true };
+    const site = { ...DEFAULT_SETTINGS, ...extensionsOf(options), planes: ['gte' as const], rco: true };
     this.#local = local;
     this.#remote = remote;
     this.#tunnel = new Tunnel({
@@ -190,6 +199,28 @@ export class Stream {
     };
     return { packet: bytes, datagram };
   }
+}
+
+function extensionsOf(options: StreamOptions): { instance: number; gue: GueSettings } {
+  const { flavour, group = 0, cookie, hmac, transformKey } = options;
+  const keyId = hmac?.keyId ?? 0;
+  const problems: [unknown, string][] = [
+    [
+      group !== group >>> 0 || keyId !== keyId >>> 0,
+      'a GUE group or key id must be a whole number of 32 bits',
+    ],
+    [cookie && ![8, 16, 32].includes(cookie.length), 'a GUE cookie must be 8, 16 or 32 bytes'],
+    [hmac?.key.length === 0, 'an HMAC key cannot be empty'],
+    [transformKey && ![16, 32].includes(transformKey.length), 'a transform key must be 16 or 32 bytes'],
+    [cookie && hmac, "a cookie and an HMAC share GUE's one security field, so only one can be used"],
+    [
+      flavour === 'variant1' && (group || cookie || hmac || transformKey),
+      'variant 1 has no header for a group or a secret',
+    ],
+  ];
+  for (const [holds, message] of problems) if (holds) throw new RangeError(message);
+  const gue = { ...DEFAULT_SETTINGS.gue, cookie, hmac: hmac && { keyId, key: hmac.key }, transformKey };
+  return { instance: group, gue };
 }
 
 function isBetween({ ip: layout, memory }: Packet, source: Address, destination: Address): boolean {

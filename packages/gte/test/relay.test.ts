@@ -6,9 +6,10 @@ import { until } from '@support/wait.ts';
 import { expect, onTestFinished, test } from 'vitest';
 import { GteClient } from '../src/index.ts';
 import { relayFromPort, relayToTarget } from '../src/relay/index.ts';
-import { resolve, UDP_STREAM } from '../src/relay/relay.ts';
+import { resolve, udpStream } from '../src/relay/relay.ts';
 
 const host = '127.0.0.1';
+const UDP_STREAM = udpStream({});
 const quiet = () => {};
 
 async function udpPeer(answer = undefined) {
@@ -29,10 +30,12 @@ async function closing(starting) {
   return relay;
 }
 
-test('the two commands give each local peer its own replies, and count them', async () => {
+test('the two commands, with a group and secrets, give each local peer its own replies, and count them', async () => {
   const target = await udpPeer((text) => text.toUpperCase());
   const start = async (...args) => {
-    const run = spawnCli(['gte', ...args]);
+    const run = spawnCli(['gte', ...args, '--group', '7', '--transform-key', '0f'.repeat(16)], {
+      env: { UNDERPASS_GTE_HMAC_KEY: 'secret' },
+    });
     onTestFinished(() => run.stop());
     return { ...run, port: await until(() => /:(\d+)\n/.exec(run.stdout())?.[1]) };
   };
@@ -45,6 +48,20 @@ test('the two commands give each local peer its own replies, and count them', as
   expect([first.heard, second.heard]).toEqual([['ONE'], ['TWO']]);
   expect(await connector.stop()).toBe(0);
   expect(connector.stdout()).toContain('2 datagrams into the tunnel, 2 out of it; dropped: none');
+});
+
+test('a listener with a key turns away a client without it', async () => {
+  const [target, peer, lines] = [await udpPeer(), await udpPeer(), []];
+  const options = { port: 0, hmac: { key: Buffer.from('secret') } };
+  const listener = await closing(
+    relayToTarget({ host, port: target.port }, options, (line) => lines.push(line)),
+  );
+  const connector = await closing(
+    relayFromPort({ host, port: 0 }, { host, port: listener.address.port }, quiet),
+  );
+  peer.send('unsigned', connector.address.port);
+  await until(() => lines.some((line) => line.includes('does not verify')));
+  expect(target.heard).toEqual([]);
 });
 
 test('a datagram sent before the listener is up waits for it', async () => {

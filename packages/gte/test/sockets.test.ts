@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto';
 import { EventEmitter, once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
@@ -65,6 +66,32 @@ test.each([{}, { rco: true }, { flavour: 'variant1', lengthSize: 2 }])(
     expect(server.packets.map(toHex)).toEqual([PACKET, large('good')].map(toHex));
   },
 );
+
+const HMAC_HEAD = '0a044000 00000003 0000002d';
+const digest = createHmac('sha256', pattern(9))
+  .update(concat(fromHex(`7f000001 7f000001 ${HMAC_HEAD}`), new Uint8Array(32), PACKET))
+  .digest('hex');
+
+test.each([
+  ['group', { group: 0xfffffffe }, '01048000 fffffffe', 'wrong-instance'],
+  ['cookie', { cookie: pattern(8) }, `02041000 ${toHex(pattern(8))}`, 'gue-authentication'],
+  ['HMAC', { hmac: { keyId: 3, key: pattern(9) } }, HMAC_HEAD + digest, 'gue-authentication'],
+])('a message with a %s is accepted, and one without is not', async (_name, options, header, reason) => {
+  const server = await serve(options);
+  const body = concat(fromHex(header), PACKET);
+  (await rawPeer(server.port)).write(concat(Uint8Array.of(0, 0, 0, body.length), body, MESSAGE));
+  await until(() => server.drops.length > 0);
+  expect([server.packets, server.drops]).toEqual([[PACKET], [reason]]);
+});
+
+test.each([
+  [{ cookie: pattern(7) }, /8, 16 or 32/],
+  [{ cookie: pattern(8), hmac: { key: pattern(8) } }, /only one/],
+  [{ group: -1 }, /32 bits/],
+  [{ group: 1, flavour: 'variant1' }, /no header/],
+])('unusable extensions are refused at once (%#)', (options, message) => {
+  expect(() => new GteServer({ port: 0, ...options })).toThrow(message);
+});
 
 test('a datagram gets an IP header from the connection, and can be answered', async () => {
   const server = await serve(UDP_STREAM);

@@ -1,10 +1,12 @@
 import { readFileSync } from 'node:fs';
+import type { ConnectionOptions } from '@underpass/gte';
 import type { Endpoint, Relay } from '@underpass/gte/relay';
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { warn } from '../exit.ts';
 import { portNumber, wholeNumber } from '../options.ts';
 
 const GTE_PORT = 6080;
+const MOST_32_BITS = 0xffffffff;
 const LOOPBACK = '127.0.0.1';
 /** Port 0 can be bound, but nothing can be sent to it. */
 const remotePort = wholeNumber(1, 65_535);
@@ -15,6 +17,11 @@ interface SharedOptions {
   readonly ca?: string;
   readonly idle: number;
   readonly stall: number;
+  readonly group?: number;
+  readonly cookie?: string;
+  readonly hmacKey?: string;
+  readonly hmacKeyId?: number;
+  readonly transformKey?: string;
 }
 
 interface ListenOptions extends SharedOptions {
@@ -72,6 +79,15 @@ export function register(program: Command): void {
         'close one whose peer is stuck in a message or will not read',
         wholeNumber(0, 86_400, 'seconds'),
         30,
+      )
+      .option('--group <n>', 'send and require this GUE group identifier', wholeNumber(0, MOST_32_BITS))
+      .addOption(secret('--cookie <hex>', 'send and require this cookie of 8, 16 or 32 bytes', 'COOKIE'))
+      .addOption(
+        secret('--hmac-key <text>', 'sign each message and require it; cannot cross a NAT', 'HMAC_KEY'),
+      )
+      .option('--hmac-key-id <n>', "the key's ID (default: 0)", wholeNumber(0, MOST_32_BITS))
+      .addOption(
+        secret('--transform-key <hex>', 'encrypt with AES-GCM, under 16 or 32 bytes', 'TRANSFORM_KEY'),
       );
   }
 }
@@ -82,7 +98,7 @@ async function runListen(address: Endpoint | undefined, options: ListenOptions):
   if (options.ca !== undefined && !own) throw new Error('--ca needs TLS: give --cert and --key too');
   const tls = own && { ...own, ca: read(options.ca) };
   const { host, port } = address ?? { host: LOOPBACK, port: GTE_PORT };
-  const settings = { host, port, tls, maxConnections: options.maxConnections, ...timeouts(options) };
+  const settings = { host, port, tls, maxConnections: options.maxConnections, ...connectionOptions(options) };
   await serve(await relayToTarget(options.to, settings, warn), tls ? 'TLS' : 'TCP');
 }
 
@@ -91,7 +107,10 @@ async function runConnect(address: Endpoint, options: ConnectOptions): Promise<v
   const own = identity(options);
   const usesTls = [options.tls, options.ca, options.serverName, own].some((given) => given !== undefined);
   const tls = usesTls ? { ...own, ca: read(options.ca), serverName: options.serverName } : undefined;
-  await serve(await relayFromPort(options.from, { ...address, tls, ...timeouts(options) }, warn), 'UDP');
+  await serve(
+    await relayFromPort(options.from, { ...address, tls, ...connectionOptions(options) }, warn),
+    'UDP',
+  );
 }
 
 async function serve(relay: Relay, protocol: string): Promise<void> {
@@ -130,6 +149,27 @@ function read(file: string | undefined): Buffer | undefined {
   return file === undefined ? undefined : readFileSync(file);
 }
 
-function timeouts({ idle, stall }: SharedOptions): { idleMs: number; stallMs: number } {
-  return { idleMs: idle * 1000, stallMs: stall * 1000 };
+/** Other users can read a command line, so each secret can come from the environment. */
+function secret(flags: string, description: string, variable: string): Option {
+  return new Option(flags, description).env(`UNDERPASS_GTE_${variable}`);
+}
+
+/** Not a commander parser, whose errors quote the value. */
+function fromHex(flag: string, text: string | undefined): Buffer | undefined {
+  if (text !== undefined && !/^([0-9a-f]{2})+$/i.test(text))
+    throw new Error(`${flag} must be hex digits, two for each byte`);
+  return text === undefined ? undefined : Buffer.from(text, 'hex');
+}
+
+function connectionOptions(options: SharedOptions): ConnectionOptions {
+  const { idle, stall, group, hmacKey, hmacKeyId } = options;
+  if (hmacKeyId !== undefined && hmacKey === undefined) throw new Error('--hmac-key-id needs --hmac-key');
+  return {
+    idleMs: idle * 1000,
+    stallMs: stall * 1000,
+    group,
+    cookie: fromHex('--cookie', options.cookie),
+    hmac: hmacKey === undefined ? undefined : { keyId: hmacKeyId, key: Buffer.from(hmacKey) },
+    transformKey: fromHex('--transform-key', options.transformKey),
+  };
 }

@@ -2,15 +2,7 @@ import type { RemoteInfo } from 'node:dgram';
 import { once } from 'node:events';
 import { type ClientOptions, GteClient } from '../client.ts';
 import type { Datagram } from '../stream.ts';
-import {
-  type Endpoint,
-  RELAY_LIMITS,
-  type Relay,
-  resolve,
-  Tally,
-  UDP_STREAM,
-  udpSocketFor,
-} from './relay.ts';
+import { type Endpoint, RELAY_LIMITS, type Relay, resolve, Tally, udpSocketFor, udpStream } from './relay.ts';
 
 /** What holding a datagram costs beyond its payload. */
 const HELD_COST = 128;
@@ -60,7 +52,7 @@ export async function relayFromPort(
   const address = socket.address();
   let client: GteClient;
   try {
-    client = new GteClient({ ...options, ...UDP_STREAM });
+    client = new GteClient({ ...options, ...udpStream(options) });
   } catch (error) {
     socket.close();
     throw error;

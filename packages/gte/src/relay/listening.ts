@@ -3,15 +3,7 @@ import type { AddressInfo } from 'node:net';
 import type { GteConnection } from '../connection.ts';
 import { GteServer, type ServerOptions } from '../server.ts';
 import type { Datagram } from '../stream.ts';
-import {
-  type Endpoint,
-  RELAY_LIMITS,
-  type Relay,
-  resolve,
-  Tally,
-  UDP_STREAM,
-  udpSocketFor,
-} from './relay.ts';
+import { type Endpoint, RELAY_LIMITS, type Relay, resolve, Tally, udpSocketFor, udpStream } from './relay.ts';
 
 interface Session {
   readonly socket: Socket;
@@ -98,7 +90,7 @@ export async function relayToTarget(
 ): Promise<Relay> {
   const tally = new Tally();
   const shared = { target: await resolve(target), tally, sockets: 0, closing: 0 };
-  const server = new GteServer({ ...options, ...UDP_STREAM });
+  const server = new GteServer({ ...options, ...udpStream(options) });
   server.on('refused', (error) => log(`refused a peer: ${error.message}`));
   server.on('connection', (connection) => {
     const sessions = new Sessions(connection, shared);

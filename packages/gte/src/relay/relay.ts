@@ -4,13 +4,10 @@ import { type AddressInfo, SocketAddress } from 'node:net';
 import type { DropReason } from '@underpass/dataplane';
 import type { ConnectionOptions } from '../connection.ts';
 
-/** The stream of the draft's example. */
-export const UDP_STREAM: ConnectionOptions = {
-  flavour: 'transport',
-  lengthSize: 2,
-  template: true,
-  rco: true,
-};
+/** The stream of the draft's example, unless a secret needs a header on each message, or room behind it. */
+export function udpStream({ hmac, transformKey }: ConnectionOptions): ConnectionOptions {
+  return { flavour: 'transport', lengthSize: hmac || transformKey ? 3 : 2, template: !hmac, rco: true };
+}
 
 /** `peers` is for one connection, and `sockets` and `closing` for a listener in all. */
 export const RELAY_LIMITS = {
