@@ -74,7 +74,7 @@ export function path(
     encapsulator.replies.clear();
     const [host, wire] = [new Batch(), new Batch()];
     const packet = arena.load(bytes, kind, 1);
-    const refusal = adoptPacket(packet, { nested: true }) ? tunnel.refusal(packet) : 'malformed-packet';
+    const refusal = adoptPacket(packet) ? tunnel.refusal(packet) : 'malformed-packet';
     packet.segmentSize = segmentSize;
     if (refusal) host.judge(1, refusal);
     else encapsulator.encapsulate(packet, tunnel, host);

@@ -179,3 +179,53 @@ test.each([
 ])('%j is refused', async (options, message) => {
   await expect(filter('encap', [], ...options)).rejects.toThrow(message);
 });
+
+test('--port moves a plane', async () => {
+  const { packets } = await filter('encap', [ipv4(tcp())], '--as', 'vxlan', '--port', '8472');
+  expect(viewOf(packets[0]).getUint16(22)).toBe(8472);
+});
+
+describe("GTE's options", () => {
+  const PACKETS = [
+    ipv4(tcp(), DONT_FRAGMENT),
+    ipv6(udp({ payload: pattern(9) })),
+    ipv4(tcp(), DONT_FRAGMENT),
+  ];
+  const asGte = (...options) => filter('encap', PACKETS, '--as', 'gte', ...options);
+
+  test.each([
+    ['00000028', 0, '--variant', '1'],
+    ['2c00040000', 0, '--length-size', '1'],
+    ['0028', 0, '--template', '--length-size', '2'],
+    ['0000001c01060080', 20, '--flavour', 'transport'],
+  ])('put %s before a packet less %i bytes, and decap undoes them', async (head, omitted, ...options) => {
+    const { packets, bytes, stderr } = await asGte(...options);
+    const addressSum = omitted > 0 ? '14050000' : '';
+    expect(toHex(packets.at(-1).subarray(40))).toBe(head + addressSum + toHex(PACKETS[2].subarray(omitted)));
+    expect([(await filter('decap', bytes)).packets, stderr.includes('sent with')]).toEqual([PACKETS, false]);
+  });
+
+  test('say when the named ends leave the transport flavour nothing to do', async () => {
+    expect((await asGte('--flavour', 'transport', '--src', '192.0.2.9')).stderr).toContain(
+      'sent with the IP header',
+    );
+  });
+
+  test.each([
+    ['--template needs the GUE header', 'gte', '--variant', '1', '--template'],
+    ['are for --as gte', 'gue', '--template'],
+    ['has no port', 'nvgre', '--port', '1'],
+  ])('are refused where they cannot work: %s', async (message, ...options) => {
+    await expect(filter('encap', PACKETS, '--as', ...options)).rejects.toThrow(message);
+  });
+});
+
+test('--rco leaves both good checksums of a tunnel packet to the receiver', async () => {
+  const inVxlan = (checksum) => {
+    const payload = concat(fromHex('08000000 00006400'), ethernet(ipv4(tcp({ checksum }))));
+    return ipv4(udp({ destinationPort: 4789, checksum, payload }));
+  };
+  const { packets, bytes } = await filter('encap', [inVxlan('good')], '--as', 'lisp-gpe', '--rco');
+  expect(toHex(packets[0].subarray(36))).toBe(`000200010028002e005a006a${toHex(inVxlan('seed'))}`);
+  expect((await filter('decap', bytes)).packets).toEqual([inVxlan('good')]);
+});

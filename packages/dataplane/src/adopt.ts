@@ -16,10 +16,10 @@ const JUMBO_HEADER = { mask: 0x00ffffff, value: 0x0000c204, length: 8 } as const
 /**
  * Prepares a packet that came as bare bytes, from a capture or a user. A checksum field that holds
  * only the seed marks it `partial`, as it was in the stack that made it. Any other checksum is kept,
- * right or wrong. With `nested`, it is the innermost checksum of a tunnel packet that counts.
+ * right or wrong. Of a tunnel packet, it is the innermost checksum that counts.
  * Returns false if the packet is not what its kind says.
  */
-export function adoptPacket(packet: Packet, { nested = false } = {}): boolean {
+export function adoptPacket(packet: Packet): boolean {
   if (!classify(packet)) return false;
   const { ip } = packet;
   if (ip.version === 0) return true;
@@ -31,7 +31,7 @@ export function adoptPacket(packet: Packet, { nested = false } = {}): boolean {
     if (hasHeader && packet.view.getUint32(ip.transport + sctp.Field.checksum) === 0) {
       packet.setPartial(ip.transport, sctp.Field.checksum);
     }
-  } else if (nested && nest.find(packet) && isUnfinished(packet, nest.inner)) {
+  } else if (nest.find(packet) && isUnfinished(packet, nest.inner)) {
     adoptNest(packet);
   } else if (transport.headerLength(packet.view, ip) > 0 && isUnfinished(packet, ip)) {
     if (ip.version === 6) removeJumboHeader(packet);

@@ -1,6 +1,14 @@
 import { type Address, type Prefix, parseAddress, parsePrefix } from '@underpass/codecs';
 import { compact, ipv4, ipv6, Protocol } from '@underpass/codecs/wire';
-import { DEFAULT_SETTINGS, PLANE_NAMES, PLANES, type PlaneName, Tunnel } from '@underpass/dataplane';
+import {
+  DEFAULT_SETTINGS,
+  type GteSettings,
+  type Packet,
+  PLANE_NAMES,
+  PLANES,
+  type PlaneName,
+  Tunnel,
+} from '@underpass/dataplane';
 
 /** Documentation addresses (RFC 5737, RFC 3849). */
 const DEFAULTS = {
@@ -11,6 +19,7 @@ const DEFAULTS = {
 /** Fixed, so that one input always gives one output. */
 const SEED = 0x55500001;
 const MIN_IPV4_MTU = 68;
+const MOST_HOST_PAIRS = 1024;
 
 export interface TunnelChoice {
   readonly as: PlaneName;
@@ -19,6 +28,11 @@ export interface TunnelChoice {
   readonly instance: number;
   readonly rco?: boolean;
   readonly mtu?: number;
+  readonly port?: number;
+  readonly variant?: number;
+  readonly flavour?: 'network' | 'transport';
+  readonly lengthSize?: number;
+  readonly template?: boolean;
 }
 
 interface Ends {
@@ -29,6 +43,9 @@ interface Ends {
 
 /** The tunnel that encap's options describe. Throws if they describe none. */
 export function tunnelFor(choice: TunnelChoice): Tunnel {
+  checkGte(choice);
+  if (choice.port !== undefined && PLANES[choice.as].port === 0)
+    throw new Error(`${choice.as} runs over GRE, which has no port`);
   const tunnel = build(choice);
   if (choice.rco && !carriesRco(tunnel)) {
     const able = PLANE_NAMES.filter((as) => carriesRco(build({ as, instance: 0, rco: true })));
@@ -41,14 +58,44 @@ export function tunnelFor(choice: TunnelChoice): Tunnel {
   return tunnel;
 }
 
-function build(choice: TunnelChoice): Tunnel {
-  const { as: plane, instance, rco = false, mtu } = choice;
-  const { source, destination, ...prefix } = PLANES[plane].omitsInnerChecksum
-    ? prefixEnds(choice)
-    : addressEnds(choice);
+/**
+ * Gives a classified packet its tunnel. GTE's transport flavour runs between the hosts themselves, so unless
+ * the ends are named, each pair of hosts gets a connection.
+ */
+export function tunnelChooser(choice: TunnelChoice, usual: Tunnel): (packet: Packet) => Tunnel {
+  if (choice.flavour !== 'transport' || (choice.src ?? choice.dst) !== undefined) return () => usual;
+  const byHosts = new Map<string, Tunnel>();
+  return ({ ip, kind, memory }) => {
+    if (kind === 'ethernet' || ip.version === 0) return usual;
+    const addressAt = (at: number): Address => memory.bytes.slice(at, at + ip.addressLength);
+    const ends = { source: addressAt(ip.source), destination: addressAt(ip.destination) };
+    const key = `${ends.source}>${ends.destination}`;
+    if (!byHosts.has(key) && byHosts.size < MOST_HOST_PAIRS) byHosts.set(key, build(choice, ends));
+    return byHosts.get(key) ?? usual;
+  };
+}
+
+function checkGte({ as: plane, variant, flavour, lengthSize, template, instance, rco }: TunnelChoice): void {
+  if (plane !== 'gte' && (variant ?? flavour ?? lengthSize ?? template) !== undefined)
+    throw new Error('--variant, --flavour, --length-size and --template are for --as gte');
+  const needsHeader = {
+    '--template': template,
+    '--flavour transport': flavour === 'transport',
+    '--instance': instance,
+    '--rco': rco,
+  };
+  const [flag] = Object.entries(needsHeader).find(([, isGiven]) => isGiven) ?? [];
+  if (variant === 1 && flag) throw new Error(`${flag} needs the GUE header, which --variant 1 leaves out`);
+}
+
+function build(choice: TunnelChoice, ends?: Ends): Tunnel {
+  const { as: plane, instance, rco = false, mtu, port, variant, flavour, lengthSize, template } = choice;
+  const { source, destination, ...prefix } =
+    ends ?? (PLANES[plane].omitsInnerChecksum ? prefixEnds(choice) : addressEnds(choice));
+  const gte: GteSettings = { flavour: variant === 1 ? 'variant1' : flavour, lengthSize, template };
   const greChecksum = rco && PLANES[plane].protocol === Protocol.gre;
-  const site = { ...DEFAULT_SETTINGS, ...prefix, instance, rco, greChecksum };
-  return new Tunnel({ site, plane, source, destination, seed: SEED, peerRco: rco, mtu });
+  const site = { ...DEFAULT_SETTINGS, ...prefix, instance, rco, greChecksum, gte };
+  return new Tunnel({ site, plane, source, destination, seed: SEED, peerRco: rco, mtu, port });
 }
 
 function carriesRco(tunnel: Tunnel): boolean {

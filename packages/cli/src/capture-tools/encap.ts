@@ -1,20 +1,19 @@
 import { type CaptureRecord, ethernetFrameOf, LinkType, packetOf } from '@underpass/capture';
-import { Meter, pseudoHeaderSum } from '@underpass/checksum';
-import { EtherType, ethernet, Protocol, transport } from '@underpass/codecs/wire';
+import { EtherType, ethernet } from '@underpass/codecs/wire';
 import {
   Arena,
-  addressSum,
   Batch,
   type DropReason,
   Encapsulator,
   Nic,
   type Packet,
   type PayloadKind,
+  reopenChecksum,
   type Tunnel,
 } from '@underpass/dataplane';
 import { Adopter } from '@underpass/inspect';
 import { reportFinding, warn } from '../exit.ts';
-import { type TunnelChoice, tunnelFor } from './encap-tunnel.ts';
+import { type TunnelChoice, tunnelChooser, tunnelFor } from './encap-tunnel.ts';
 import { CaptureInput } from './input.ts';
 import type { OutputLink } from './options.ts';
 import { CaptureOutput, recordAt } from './output.ts';
@@ -36,8 +35,6 @@ const SKIPPED = {
   'unsupported-protocol': 'unsupported-protocol (The record is neither IP nor Ethernet.)',
 } as const;
 
-const unmetered = new Meter();
-
 export async function encap(inputPath: string, outputPath: string, options: EncapOptions): Promise<void> {
   const tunnel = tunnelFor(options);
   const keepsFrames = options.payload ? options.payload === 'ethernet' : isBridge(tunnel);
@@ -47,6 +44,7 @@ export async function encap(inputPath: string, outputPath: string, options: Enca
   const output = new CaptureOutput(outputPath, input, { fixed: LinkType[options.link] });
   const wrapper = new Wrapper(
     tunnel,
+    tunnelChooser(options, tunnel),
     output,
     (record) => keepsFrames && (options.payload !== undefined || record.linkType === LinkType.ethernet),
   );
@@ -63,6 +61,7 @@ function isBridge({ plane }: Tunnel): boolean {
 
 class Wrapper {
   readonly #tunnel: Tunnel;
+  readonly #tunnelOf: (packet: Packet) => Tunnel;
   readonly #output: CaptureOutput;
   readonly #keepsFrame: (record: CaptureRecord) => boolean;
   readonly #arena = new Arena();
@@ -72,11 +71,18 @@ class Wrapper {
   readonly #wrapped = new Batch();
   readonly #sent = new Batch();
   readonly #dropped = new Tally();
+  readonly #remarks = new Tally();
   #read = 0;
   #written = 0;
 
-  constructor(tunnel: Tunnel, output: CaptureOutput, keepsFrame: (record: CaptureRecord) => boolean) {
+  constructor(
+    tunnel: Tunnel,
+    tunnelOf: (packet: Packet) => Tunnel,
+    output: CaptureOutput,
+    keepsFrame: (record: CaptureRecord) => boolean,
+  ) {
     this.#tunnel = tunnel;
+    this.#tunnelOf = tunnelOf;
     this.#output = output;
     this.#keepsFrame = keepsFrame;
     this.#nic = new Nic(this.#arena, tunnel.site.nic);
@@ -98,6 +104,7 @@ class Wrapper {
       `read ${counted(this.#read, 'packet')}, wrote ${grouped(this.#written)} as ${this.#tunnel.plane.name}${dropped}`,
     );
     warnOfEach(this.#dropped);
+    warnOfEach(this.#remarks);
     if (dropped) reportFinding();
   }
 
@@ -120,13 +127,23 @@ class Wrapper {
     const refusal = packet ? this.#tunnel.refusal(packet) : 'malformed-packet';
     if (!packet || refusal) return this.#explain(refusal ?? 'malformed-packet', payload.kind);
 
-    this.#encapsulator.encapsulate(packet, this.#tunnel, wrapped);
+    this.#encapsulator.encapsulate(packet, this.#tunnelOf(packet), wrapped);
+    this.#remark();
     for (let index = 0; index < wrapped.count; index++) this.#nic.transmit(wrapped.at(index), sent);
     for (let index = 0; index < sent.count; index++)
       this.#output.add(recordAt(record, LinkType.raw, sent.at(index).bytes()));
     this.#written += sent.count;
     const verdict = [wrapped, sent].find((batch) => batch.verdictCount > 0)?.verdictAt(0);
     return verdict && verdict !== 'merged' ? this.#explain(verdict, payload.kind) : undefined;
+  }
+
+  /** On what the last packet lost, or kept against the options. */
+  #remark(): void {
+    const { saved } = this.#encapsulator;
+    if (this.#tunnel.stream?.options.flavour === 'transport' && saved === 0)
+      this.#remarks.add('sent with the IP header, which the connection could not stand for', this.#read);
+    else if (this.#tunnel.plane.name === 'nvgre' && saved > 0)
+      this.#remarks.add('sent without the VLAN tag, as NVGRE requires', this.#read);
   }
 
   #explain(reason: DropReason, kind: PayloadKind): string {
@@ -139,24 +156,8 @@ class Wrapper {
   #load({ kind, bytes }: Payload): Packet | undefined {
     const packet = this.#arena.load(bytes, kind, 0);
     if (!this.#adopter.adopt(packet)) return undefined;
-    if (this.#tunnel.rco && packet.checksum === 'final') this.#reopenChecksum(packet);
+    // RCO applies to a checksum that is yet to be made. A finished packet must not come to be cut for that.
+    if (this.#tunnel.rco && packet.length <= this.#tunnel.innerMtu(kind)) reopenChecksum(packet);
     return packet;
-  }
-
-  /** RCO applies to a checksum that is yet to be made, so a good one goes back to its seed. A bad one never does. */
-  #reopenChecksum(packet: Packet): void {
-    const { ip, view } = packet;
-    if (transport.headerLength(view, ip) === 0 || packet.length > this.#tunnel.innerMtu(packet.kind)) return;
-    const first = this.#adopter.judge(packet).find(({ layer }) => layer !== 'ipv4');
-    if (first?.cause !== 'matches') return;
-    // The receiver would write TCP's other form of zero, and so change the packet.
-    if (ip.protocol === Protocol.tcp && first.found === 0xffff) return;
-    const offset = transport.checksumOffset(ip.protocol);
-    const length = transport.coveredEnd(view, ip) - ip.transport;
-    view.setUint16(
-      ip.transport + offset,
-      pseudoHeaderSum(addressSum(packet, ip, unmetered), ip.protocol, length),
-    );
-    packet.setPartial(ip.transport, offset);
   }
 }
