@@ -2,7 +2,7 @@ import { FormatError } from '@underpass/codecs';
 import type { Batch, ChecksumState, DropReason, Packet, PayloadKind, PlaneName } from '@underpass/dataplane';
 import type { Envelope } from './envelope.ts';
 
-export const PARTIES = ['senderHost', 'senderNic', 'receiverNic', 'receiverHost'] as const;
+export const PARTIES = ['senderHost', 'senderNic', 'box', 'receiverNic', 'receiverHost'] as const;
 export type BytesSummed = Partial<Record<(typeof PARTIES)[number], number>>;
 
 /** Offsets count from the packet's first byte, and `offset` from `start`. */

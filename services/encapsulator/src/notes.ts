@@ -1,6 +1,7 @@
 // The encapsulator's sentences in a trace.
 
 import { formatAddress } from '@underpass/codecs';
+import { gte } from '@underpass/codecs/wire';
 import { type Cut, DROP_REASONS, type Encapsulator, type PlaneName, type Tunnel } from '@underpass/dataplane';
 import type { FallThrough, RouteTrace } from '@underpass/mapping';
 import { destinationOf } from './directory.ts';
@@ -44,12 +45,40 @@ export function negotiationNotes(
 }
 
 /** For the packet that `engine` last took. */
-export function encapsulationNotes({ plan, cut }: Encapsulator, tunnel: Tunnel): string[] {
-  const { plane, instance, mtu } = tunnel;
+export function encapsulationNotes(engine: Encapsulator, tunnel: Tunnel): string[] {
+  const { plan, cut, remotePairs, saved } = engine;
+  const { plane, instance, mtu, port } = tunnel;
   const locator = plane.omitsInnerChecksum ? 'its compact prefix' : formatAddress(destinationOf(tunnel));
-  const notes = [
-    `The tunnel is ${plane.name}, to the receiver at ${locator}, in instance ${instance}, with MTU ${mtu}.`,
+  const place = port === plane.port ? locator : `${locator}, port ${port}`;
+  return [
+    `The tunnel is ${plane.name}, to the receiver at ${place}, in instance ${instance}, with MTU ${mtu}.`,
+    ...streamNotes(tunnel, saved),
+    plane.name === 'nvgre' && saved > 0 && 'NVGRE carries no VLAN tag, so the frame loses it.',
     `Checksum technique: ${plan.technique}. ${plan.why}`,
+    remotePairs > 1 &&
+      `The packet is itself a tunnel packet, so the header leaves ${remotePairs} checksums to the receiver.`,
+    cut !== 'none' && CUTS[cut],
+  ].filter((note) => note !== false);
+}
+
+function streamNotes({ stream }: Tunnel, saved: number): (string | false)[] {
+  if (!stream) return [];
+  const { options, lengthSize, connection, wasFirst } = stream;
+  const { flavour = 'network' } = options;
+  const controls = [
+    lengthSize !== gte.DEFAULT_LENGTH_SIZE && 'length size',
+    connection.template && 'template',
   ];
-  return cut === 'none' ? notes : [...notes, CUTS[cut]];
+  const sent = controls.filter(Boolean).join(' and the ');
+  return [
+    `GTE sends it as ${flavour === 'variant1' ? 'variant 1, with no GUE header' : `variant 0, in the ${flavour} flavour`}, behind a ${lengthSize}-byte length.`,
+    flavour === 'transport' &&
+      (saved > 0
+        ? `The connection stands for the packet's IP header, so those ${saved} bytes are not sent.`
+        : 'The packet goes whole: the connection can stand only for a plain IP header between its own two locators.'),
+    connection.template !== undefined &&
+      `The connection's template stands for the ${connection.template.length}-byte GUE header.`,
+    wasFirst &&
+      (sent ? `A new connection opens, with control messages for the ${sent}.` : 'A new connection opens.'),
+  ];
 }

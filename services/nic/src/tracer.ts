@@ -8,7 +8,7 @@ export class Tracer implements Observer {
   readonly #envelope: Envelope;
   readonly #counters: Counters;
   readonly #meters: PathMeters;
-  readonly #reported = { senderHost: 0, senderNic: 0, receiverNic: 0 };
+  readonly #reported = { senderHost: 0, senderNic: 0, boxes: 0, receiverNic: 0 };
   /** A packet's many pieces often have the same thing to say. */
   readonly #notes = new Set<string>();
 
@@ -28,6 +28,7 @@ export class Tracer implements Observer {
     const summed = {
       senderHost: this.#advance('senderHost'),
       senderNic: this.#advance('senderNic'),
+      box: this.#advance('boxes'),
       receiverNic: this.#advance('receiverNic'),
     };
     recordHop(envelope, { service: 'nic', site, step, notes: [...this.#notes], summed }, batch);
@@ -36,7 +37,7 @@ export class Tracer implements Observer {
     this.#counters.takeDrops(envelope, batch);
   }
 
-  #advance(party: 'senderHost' | 'senderNic' | 'receiverNic'): number {
+  #advance(party: keyof PathMeters): number {
     const before = this.#reported[party];
     this.#reported[party] = this.#meters[party].bytes;
     return this.#reported[party] - before;

@@ -1,6 +1,7 @@
 import type { Replica, Role, ServiceOptions } from '@underpass/service-kit';
 import { loadTopology } from '@underpass/topology/load';
 import { EmbeddedBroker } from '../broker/embedded.ts';
+import { warn } from '../exit.ts';
 import { runService } from './run-service.ts';
 import { brokerSettings, CONSOLE_PORT, DEMO_TOPOLOGY } from './settings.ts';
 import { StateFolder } from './state-folder.ts';
@@ -18,6 +19,9 @@ export interface ServeOptions {
 export async function serve(role: Role, file: string | undefined, options: ServeOptions): Promise<void> {
   const { host, port = role === 'console' ? CONSOLE_PORT : 0, site: sites, replica, storeReplicas } = options;
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
+  // A map-server that stands alone serves routers, and no testbed.
+  if (options.nats) topology.requireTestbed();
+  for (const line of topology.warnings(options.nats ? 'testbed' : undefined)) warn(`warning: ${line}`);
   const { listen } = topology.mapServer;
   const lisp = role === 'map-server' && listen ? ` and for LISP on UDP ${listen}` : '';
   const run = (broker: ServiceOptions['broker']): Promise<void> =>

@@ -104,6 +104,8 @@ async function superviseServices(
 export async function up(file: string | undefined, options: UpOptions): Promise<void> {
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
   topology.requireKeys();
+  topology.requireTestbed();
+  for (const line of topology.warnings('testbed')) warn(`warning: ${line}`);
   await checkListenAddress(options.host, options.port);
   await StateFolder.use(options.state, (state) => {
     const run = (settings: BrokerSettings, broker?: EmbeddedBroker): Promise<void> =>

@@ -55,6 +55,7 @@ export const layerSchema = z.object({
 const bytesSummedSchema = z.object({
   senderHost: z.int(),
   senderNic: z.int(),
+  box: z.int().describe('By the boxes on the link, such as the first hop of a zero-pass network'),
   receiverNic: z.int(),
   receiverHost: z.int(),
 });

@@ -24,7 +24,7 @@ const toHex = (bytes: Uint8Array): string => Buffer.from(bytes).toString('hex');
 const framesAsHex = (frames: readonly Frame[] = []): string[] => frames.map(({ bytes }) => toHex(bytes));
 
 function totalSummed(parts: readonly (BytesSummed | undefined)[]): Journey['bytesSummed'] {
-  const total = { senderHost: 0, senderNic: 0, receiverNic: 0, receiverHost: 0 };
+  const total = { senderHost: 0, senderNic: 0, box: 0, receiverNic: 0, receiverHost: 0 };
   for (const part of parts) for (const party of PARTIES) total[party] += part?.[party] ?? 0;
   return total;
 }

@@ -81,6 +81,7 @@ export function summedInShort({ bytesSummed }: JourneyHop): string {
   const byHost = bytesSummed.senderHost + bytesSummed.receiverHost;
   const total = sum(Object.values(bytesSummed));
   if (total === 0) return '';
+  if (bytesSummed.box === total) return `box summed ${formatCount(total)} B`;
   if (byHost > 0 && byHost < total) return `host and NIC summed ${formatCount(total)} B`;
   return `${byHost > 0 ? 'host' : 'NIC'} summed ${formatCount(total)} B`;
 }

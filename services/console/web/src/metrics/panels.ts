@@ -16,9 +16,6 @@ export interface MetricPanel {
   series(history: HistoryReport, planes: readonly Plane[]): Series[];
 }
 
-/** A router or bridge sums when it is the first hop of a zero-pass sender. */
-const BOXES = { party: 'box', label: 'Boxes on links', color: 'var(--payload)' };
-
 const NO_TRAFFIC = 'No traffic in this time range';
 
 function eachColumn(columns: Columns, colorOf: (name: string, index: number) => string): Series[] {
@@ -58,7 +55,7 @@ export const METRIC_PANELS: readonly MetricPanel[] = [
     nothing: NO_TRAFFIC,
     format: (rate) => formatScaled(rate, 'B/s'),
     series: (history) =>
-      [...PARTIES, BOXES].map(({ party, label, color }) => ({
+      PARTIES.map(({ party, label, color }) => ({
         label,
         color,
         values: history.bytesSummedPerSecond[party] ?? [],

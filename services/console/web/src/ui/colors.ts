@@ -23,6 +23,7 @@ export const tone = (color: string): CSSProperties => ({ '--tone': color });
 export const PARTIES: readonly { party: Party; label: string; color: string }[] = [
   { party: 'senderHost', label: 'Sender’s host', color: 'var(--senderHost)' },
   { party: 'senderNic', label: 'Sender’s NIC', color: 'var(--senderNic)' },
+  { party: 'box', label: 'Boxes on links', color: 'var(--payload)' },
   { party: 'receiverNic', label: 'Receiver’s NIC', color: 'var(--receiverNic)' },
   { party: 'receiverHost', label: 'Receiver’s host', color: 'var(--receiverHost)' },
 ];
