@@ -2,6 +2,7 @@
 import { parseAddress, parsePrefix } from '@underpass/codecs';
 import {
   Arena,
+  adoptNested,
   adoptPacket,
   Batch,
   DEFAULT_SETTINGS,
@@ -74,7 +75,7 @@ export function path(
     encapsulator.replies.clear();
     const [host, wire] = [new Batch(), new Batch()];
     const packet = arena.load(bytes, kind, 1);
-    const refusal = adoptPacket(packet) ? tunnel.refusal(packet) : 'malformed-packet';
+    const refusal = adoptNested(packet) || adoptPacket(packet) ? tunnel.refusal(packet) : 'malformed-packet';
     packet.segmentSize = segmentSize;
     if (refusal) host.judge(1, refusal);
     else encapsulator.encapsulate(packet, tunnel, host);

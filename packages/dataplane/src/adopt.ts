@@ -16,8 +16,7 @@ const JUMBO_HEADER = { mask: 0x00ffffff, value: 0x0000c204, length: 8 } as const
 /**
  * Prepares a packet that came as bare bytes, from a capture or a user. A checksum field that holds
  * only the seed marks it `partial`, as it was in the stack that made it. Any other checksum is kept,
- * right or wrong. Of a tunnel packet, it is the innermost checksum that counts.
- * Returns false if the packet is not what its kind says.
+ * right or wrong. Returns false if the packet is not what its kind says.
  */
 export function adoptPacket(packet: Packet): boolean {
   if (!classify(packet)) return false;
@@ -31,8 +30,6 @@ export function adoptPacket(packet: Packet): boolean {
     if (hasHeader && packet.view.getUint32(ip.transport + sctp.Field.checksum) === 0) {
       packet.setPartial(ip.transport, sctp.Field.checksum);
     }
-  } else if (nest.find(packet) && isUnfinished(packet, nest.inner)) {
-    adoptNest(packet);
   } else if (transport.headerLength(packet.view, ip) > 0 && isUnfinished(packet, ip)) {
     if (ip.version === 6) removeJumboHeader(packet);
     finishIpHeader(packet.view, ip.start, ip.end);
@@ -84,8 +81,13 @@ function plantSeed(packet: Packet, ip: IpLayout): void {
   packet.setPartial(ip.transport, offset);
 }
 
-/** Each checksum around the seed must be a seed too, or derived from it. Otherwise the packet stays as it came. */
-function adoptNest(packet: Packet): void {
+/**
+ * As `adoptPacket`, for a tunnel packet whose innermost checksum is a seed, which can then be segmented or left
+ * to RCO. Each checksum around it must be a seed too, or derived from it. Any other packet stays as it came,
+ * and gives false.
+ */
+export function adoptNested(packet: Packet): boolean {
+  if (!classify(packet) || !nest.find(packet) || !isUnfinished(packet, nest.inner)) return false;
   const { view, start, memory } = packet;
   const headers = memory.bytes.slice(start, nest.inner.transport + transport.headerLength(view, nest.inner));
   for (const ip of [...nest.tunnels, nest.inner]) finishIpHeader(view, ip.start, ip.end);
@@ -100,8 +102,9 @@ function adoptNest(packet: Packet): void {
     if (found === seed || found === derived || isOversize(packet)) continue;
     memory.bytes.set(headers, start);
     packet.checksum = 'final';
-    return;
+    return false;
   }
+  return true;
 }
 
 /** Linux's BIG TCP adds this header for itself, and removes it before it cuts the packet. */

@@ -1,4 +1,4 @@
-export { adoptPacket, reopenChecksum } from './adopt.ts';
+export { adoptNested, adoptPacket, reopenChecksum } from './adopt.ts';
 export { Arena, HEADROOM, MAX_PACKET_LENGTH } from './arena.ts';
 export { Arrival, Outer } from './arrival.ts';
 export { Batch, type Verdict } from './batch.ts';

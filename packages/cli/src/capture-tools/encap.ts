@@ -2,6 +2,7 @@ import { type CaptureRecord, ethernetFrameOf, LinkType, packetOf } from '@underp
 import { EtherType, ethernet } from '@underpass/codecs/wire';
 import {
   Arena,
+  adoptNested,
   Batch,
   type DropReason,
   Encapsulator,
@@ -155,7 +156,7 @@ class Wrapper {
 
   #load({ kind, bytes }: Payload): Packet | undefined {
     const packet = this.#arena.load(bytes, kind, 0);
-    if (!this.#adopter.adopt(packet)) return undefined;
+    if (!adoptNested(packet) && !this.#adopter.adopt(packet)) return undefined;
     // RCO applies to a checksum that is yet to be made. A finished packet must not come to be cut for that.
     if (this.#tunnel.rco && packet.length <= this.#tunnel.innerMtu(kind)) reopenChecksum(packet);
     return packet;

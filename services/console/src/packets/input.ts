@@ -2,7 +2,7 @@
 
 import { randomInt } from 'node:crypto';
 import { FormatError } from '@underpass/codecs';
-import { MAX_PACKET_LENGTH, type Packet } from '@underpass/dataplane';
+import { adoptNested, MAX_PACKET_LENGTH, type Packet } from '@underpass/dataplane';
 import { Adopter } from '@underpass/inspect';
 import { Problem } from '@underpass/service-kit';
 import { generatedFields, type PacketRequest } from '../api/packets.ts';
@@ -80,6 +80,6 @@ export function packetFor(traffic: Traffic, request: PacketRequest, given?: Carr
   traffic.arena.reset();
   if (given === undefined) return generatedPacket(traffic, request);
   const packet = traffic.arena.load(given.bytes, given.kind, 0);
-  adopter.adopt(packet);
+  if (!adoptNested(packet)) adopter.adopt(packet);
   return packet;
 }
