@@ -92,28 +92,29 @@ describe('lig', () => {
     });
   });
 
-  test('works with a server that discards the Multiple Data-Planes LCAF, and ignores a wrong nonce', async () => {
+  test('sends another make of server the Multiple Data-Planes LCAF only if told to, and ignores a wrong nonce', async () => {
     const plain = await udpPeer(0);
+    const hadLcaf = [];
     onTestFinished(() => plain.close());
     plain.socket.on('message', (bytes, from) => {
-      if (bytes.includes(Buffer.from('4003000010', 'hex'))) return;
+      hadLcaf.push(bytes.includes(Buffer.from('4003000010', 'hex')));
       const reply = (nonce, rloc) => concat(fromHex('20000001'), nonce, record('10.3.0.0', 16, [rloc]));
       plain.socket.send(reply(new Uint8Array(8), '192.0.2.66'), from.port, from.address);
       plain.socket.send(reply(bytes.subarray(36, 44), '192.0.2.3'), from.port, from.address);
     });
-    const { status, stdout, stderr } = await runCli([
-      'lig',
-      '10.3.0.1',
-      '-m',
-      `127.0.0.1:${plain.port}`,
-      '-t',
-      '30',
-    ]);
-    expect([status, stdout, stderr]).toEqual([
-      0,
-      expect.stringContaining('192.0.2.3 '),
-      expect.stringContaining('--plain'),
-    ]);
+    for (const flags of [[], ['--multiple-data-planes']]) {
+      const { status, stdout, stderr } = await runCli([
+        'lig',
+        '10.3.0.1',
+        '-m',
+        `127.0.0.1:${plain.port}`,
+        '-t',
+        '30',
+        ...flags,
+      ]);
+      expect([status, stdout, stderr]).toEqual([0, expect.stringContaining('192.0.2.3 '), '']);
+    }
+    expect(hadLcaf).toEqual([false, true]);
   });
 
   test('says when nobody answers, and what is wrong with its arguments', async () => {

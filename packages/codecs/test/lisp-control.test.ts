@@ -86,10 +86,34 @@ describe('authentication', () => {
 });
 
 describe('addresses', () => {
+  test.each(['ff09', 'fff9'])('the unused locator flags %s are ignored', (flags) => {
+    const { locators } = decodeRecord(
+      fromHex(`0000000a 01 10 0000 0000 0001 0a010000  01 64 ff 00 ${flags} 0001 c0000201`),
+    );
+    expect(locators).toMatchObject([
+      { address: parseAddress('192.0.2.1'), reachable: true, prefixLength: undefined, underpass: undefined },
+    ]);
+  });
+
+  test.each([
+    ['an address and a name', '000a 0001 c0000201 0011 6100'],
+    [
+      'a name, an unknown LCAF and two addresses',
+      '001a 0011 6100  4003 0000 0500 0002 beef  0001 c0000201 0001 c0000202',
+    ],
+  ])('an AFI list of %s stands for its first IP address', (_members, list) => {
+    const { locators } = decodeRecord(
+      fromHex(`0000000a 02 10 0000 0000 0001 0a010000
+        01 64 ff 00 0001  4003 0000 0100 ${list}
+        01 64 ff 00 0001  0001 c0000209`),
+    );
+    expect(locators.map(({ address }) => toHex(address))).toEqual(['c0000201', 'c0000209']);
+  });
+
   test('a locator with planes and a compact prefix have the documented layout', () => {
     const bytes = fromHex(`0000000a 02 10 0000 0005 0001 0a010000
       01 64 ff 00 0001  4003 0000 10 00 000a 000000c1 0001 c0000201
-      01 64 ff 00 4009  0002 20010db800c10002 0000000000000000`);
+      01 64 ff 00 4009  4003 0000 10 00 0016 00000100 0002 20010db800c10002 0000000000000000`);
     const common = { priority: 1, weight: 100, reachable: true };
     const record = {
       eid: eid('10.1.0.0/16'),
@@ -97,7 +121,7 @@ describe('addresses', () => {
       version: 5,
       locators: [
         { ...common, address: parseAddress('192.0.2.1'), planes: 0xc1 },
-        { ...common, address: parseAddress('2001:db8:c1:2::'), prefixLength: 64 },
+        { ...common, address: parseAddress('2001:db8:c1:2::'), prefixLength: 64, planes: 0x100 },
       ],
     };
     expect(toHex(encodeRecord(record))).toBe(toHex(bytes));

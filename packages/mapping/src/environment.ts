@@ -23,14 +23,6 @@ export interface Environment {
   send(datagram: Datagram): void;
 }
 
-export interface MapServerAccess {
-  readonly endpoint: Endpoint;
-  /** The site's key. */
-  readonly key: Uint8Array;
-  /** Whether the map-server can read the Multiple Data-Planes LCAF. */
-  readonly multipleDataPlanes: boolean;
-}
-
 /** How often to call `tick` on an ITR or ETR. */
 export const TICK_MS = 100;
 export const NEVER = Number.POSITIVE_INFINITY;

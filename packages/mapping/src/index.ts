@@ -2,22 +2,27 @@ export {
   DIALECTS,
   type Dialect,
   dialectShownBy,
+  isUnderpass,
   type Spelling,
   translate,
+  underpassIdentity,
   visiblePlanes,
+  withDeclaredPlanes,
 } from './dialect.ts';
 export {
   type Datagram,
   type Endpoint,
   type Environment,
-  type MapServerAccess,
   TICK_MS,
 } from './environment.ts';
 export { Etr, type EtrOptions } from './etr/etr.ts';
 export type { ItrOptions, ProbeResult } from './itr/context.ts';
 export { Itr, type PathState, type RouteOptions } from './itr/itr.ts';
 export type { FallThrough, RouteTrace } from './itr/selector.ts';
+export { declaredPlanes, type KnownSite, knownSite } from './known-sites.ts';
+export { isForThisLink } from './link-scope.ts';
 export { LocatorOwners } from './locator-owners.ts';
+export { type MapServerAccess, signingKey } from './map-server-access.ts';
 export { type InstancePrefix, PrefixTrie } from './prefix-trie.ts';
 export { type PathPreview, previewPath } from './preview.ts';
 export { samplePacket } from './sample-packet.ts';

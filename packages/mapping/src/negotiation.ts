@@ -1,4 +1,4 @@
-// Which planes two sites share, and between which locators each can run (LISP-GPE, section 4.1).
+// Which planes two sites share, and between which locators each can run (LISP-GPE, section 5.1).
 
 import type { Address } from '@underpass/codecs';
 import type { Locator } from '@underpass/codecs/lisp-control';

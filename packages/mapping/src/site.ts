@@ -4,6 +4,7 @@ import type { Address, Prefix } from '@underpass/codecs';
 import { encodeRecord, type Locator, type MappingRecord } from '@underpass/codecs/lisp-control';
 import { crc32 } from '@underpass/codecs/wire';
 import { capabilitiesOf, PLANES, type PlaneName, type SiteSettings } from '@underpass/dataplane';
+import { byAddress } from './dialect.ts';
 
 export interface OwnLocator {
   readonly address: Address;
@@ -16,9 +17,11 @@ export interface OwnLocator {
 export interface RouterSite {
   readonly settings: SiteSettings;
   readonly rlocs: readonly OwnLocator[];
+  /** Its router may be of another make. */
+  readonly isForeign?: boolean;
 }
 
-const RECORD_TTL_MINUTES = 24 * 60;
+const DEFAULT_TTL_MINUTES = 10;
 const NO_EID = { instance: 0, address: new Uint8Array(4), length: 0 };
 
 /** Compact planes are sent between prefixes, not addresses. */
@@ -30,21 +33,34 @@ export function locatorPrefix(settings: SiteSettings, plane: PlaneName): Prefix 
   return plane === 'lisp-compact' ? settings.compactPrefix : settings.compact2Prefix;
 }
 
-/** Addresses in the order of RFC 9301 section 5.5, and then the prefixes, which not every peer is shown. */
-export function locatorsOf({ settings, rlocs }: RouterSite): Locator[] {
+export function locatorsOf({ settings, rlocs, isForeign }: RouterSite): Locator[] {
+  const underpass = isForeign ? undefined : true;
   const addressed = settings.planes.filter((plane) => !usesPrefix(plane));
   const planes = capabilitiesOf(addressed, settings.rco);
-  const locators: Locator[] = rlocs
-    .toSorted((a, b) => a.address.length - b.address.length || Buffer.compare(a.address, b.address))
-    .map(({ address, priority, weight, down }) => ({ address, planes, priority, weight, reachable: !down }));
+  const locators: Locator[] = rlocs.map(({ address, priority, weight, down }) => ({
+    address,
+    planes,
+    underpass,
+    priority,
+    weight,
+    reachable: !down,
+  }));
   for (const plane of settings.planes.filter(usesPrefix).sort()) {
     const prefix = locatorPrefix(settings, plane);
     if (!prefix) continue;
     const { address, length: prefixLength } = prefix;
     const { capability } = PLANES[plane];
-    locators.push({ address, prefixLength, planes: capability, priority: 1, weight: 100, reachable: true });
+    locators.push({
+      address,
+      prefixLength,
+      planes: capability,
+      underpass,
+      priority: 1,
+      weight: 100,
+      reachable: true,
+    });
   }
-  return locators;
+  return locators.sort(byAddress);
 }
 
 /** Equal for equal locator sets, whatever the EID. */
@@ -53,7 +69,8 @@ export function encodeLocators(locators: readonly Locator[], version = 0): Uint8
 }
 
 /**
- * A digest rather than a count, so that a site's replicas agree on it, also after a restart.
+ * A digest rather than a count, so that a site's replicas agree on it, also after a restart. RFC 9302 orders
+ * versions, so no other implementation is shown it.
  * LISP-GPE carries only the low byte, which must not be the null version either.
  */
 export function versionOf(locators: readonly Locator[]): number {
@@ -63,7 +80,7 @@ export function versionOf(locators: readonly Locator[]): number {
 }
 
 /** What the site registers. They also serve as its static mappings. */
-export function recordsOf(site: RouterSite): MappingRecord[] {
+export function recordsOf(site: RouterSite, ttlMinutes = DEFAULT_TTL_MINUTES): MappingRecord[] {
   const { eids, instance: own, trunkInstances } = site.settings;
   const locators = locatorsOf(site);
   const version = versionOf(locators);
@@ -72,7 +89,7 @@ export function recordsOf(site: RouterSite): MappingRecord[] {
   );
   return prefixes.map((eid) => ({
     eid,
-    ttlMinutes: RECORD_TTL_MINUTES,
+    ttlMinutes,
     authoritative: true,
     version,
     locators,

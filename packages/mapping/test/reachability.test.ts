@@ -195,14 +195,14 @@ describe.each(['lisp', 'lisp-gpe'])('signals in the %s header', (plane) => {
     expect(Math.min(a.itr.counters.echoedNonces, b.itr.counters.echoedNonces)).toBeGreaterThan(1);
   });
 
-  test('a stale destination version earns one Solicit-Map-Request a second, and a current one none', () => {
+  test('a stale destination version earns one Solicit-Map-Request in three seconds, and a current one none', () => {
     for (const [known, expected] of [
       [{}, 0],
-      [{ rco: true }, 3],
+      [{ rco: true }, 2],
     ]) {
       const { world, eastward } = twoRouters({ mapVersions: true }, { known });
       expect(eastward()[0] & 0xf0).toBe(0x10);
-      world.pass(2500, eastward);
+      world.pass(5000, eastward);
       expect(world.take(({ smr, sourceEid }) => smr && sourceEid.address.length === 4)).toHaveLength(
         expected,
       );

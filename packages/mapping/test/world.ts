@@ -9,7 +9,7 @@ import { Itr, recordsOf, TICK_MS } from '../src/index.ts';
 
 export const KEY = Buffer.from('the site key');
 export const SERVER = { address: parseAddress('192.0.2.100'), port: 4342 };
-export const mapServer = { endpoint: SERVER, key: KEY, multipleDataPlanes: true };
+export const mapServer = { endpoint: SERVER, key: KEY, wallClock: () => 1.8e12 };
 
 /** Site 0 is 10.1.0.0/16 at 192.0.2.1, and site 1 is 10.2.0.0/16 at 192.0.2.2. */
 export function site(index, { rlocs = [`192.0.2.${index + 1}`], ...settings } = {}) {
@@ -60,6 +60,7 @@ export class World {
   #state = 1;
 
   now = () => this.time;
+  wallClock = () => 1.8e12 + this.time;
   random = () => {
     this.#state = (Math.imul(this.#state, 1664525) + 1013904223) >>> 0;
     return this.#state;

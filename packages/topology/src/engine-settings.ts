@@ -24,6 +24,7 @@ export function engineSettings(site: Site): SiteSettings {
     isBridge: _isBridge,
     macAddress: _macAddress,
     planesLeftOut: _leftOut,
+    declaresPlanes: _declaresPlanes,
     allowUnprotected,
     ...settings
   } = site;

@@ -1,7 +1,7 @@
 import { type Address, FormatError, formatAddress, parseAddress } from '@underpass/codecs';
 import { Port } from '@underpass/codecs/wire';
 import { z } from 'zod';
-import { parsedText, secretField } from './fields.ts';
+import { oneOf, parsedText, secretField } from './fields.ts';
 import { quote } from './nearest.ts';
 
 export interface UdpEndpoint {
@@ -67,8 +67,19 @@ export const mapServerSchema = z.strictObject({
   }),
   multipleDataPlanes: z
     .boolean()
-    .default(true)
-    .describe('Whether routers may send the Multiple Data-Planes LCAF to this map-server'),
+    .optional()
+    .describe(
+      'Whether this map-server reads the Multiple Data-Planes LCAF. Unless given, only one that shows itself to be Underpass is sent it',
+    ),
+  algorithm: oneOf('algorithm', ['hmac-sha-256', 'hmac-sha-256-128', 'hmac-sha-1'] as const)
+    .default('hmac-sha-256')
+    .describe('How routers sign their Map-Registers'),
+  ttlMinutes: z
+    .int()
+    .min(1)
+    .max(DAY_SECONDS / 60)
+    .default(10)
+    .describe('Minutes for which a mapping that a site registers may be cached'),
   sites: z
     .record(z.string(), peerSiteSchema)
     .default({})

@@ -61,6 +61,8 @@ export interface Site extends WrittenSite {
   readonly macAddress: Address;
   /** Those that its secret does not protect. */
   readonly planesLeftOut: readonly PlaneName[];
+  /** The file names its planes, or a secret settles them. */
+  readonly declaresPlanes: boolean;
   /** The instances of `vlanInstances` in which it registers, besides its own. */
   readonly trunkInstances: readonly number[];
 }

@@ -12,7 +12,7 @@ import {
 import { isJsonObject, type JsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
-import { choosePlanes } from './protection.ts';
+import { choosePlanes, protectedPlanes } from './protection.ts';
 import { stableMacAddress } from './router.ts';
 import { secretsIn } from './secret.ts';
 import { type Site, siteSchema } from './site.ts';
@@ -68,8 +68,9 @@ function settleSites(parsed: z.output<typeof topologySchema>['sites'], document:
   const trunks = trunkInstancesOf(written);
   return written.map((site, index) => {
     const section = sections[site.name];
-    const planes = choosePlanes(site, isJsonObject(section) && section.planes !== undefined);
-    return { ...site, ...planes, trunkInstances: trunks[index] ?? [] };
+    const isListed = isJsonObject(section) && section.planes !== undefined;
+    const declaresPlanes = isListed || protectedPlanes(site).length > 0;
+    return { ...site, ...choosePlanes(site, isListed), declaresPlanes, trunkInstances: trunks[index] ?? [] };
   });
 }
 

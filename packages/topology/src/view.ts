@@ -3,7 +3,7 @@ import { isJsonObject, type JsonObject } from './json.ts';
 import { Secret } from './secret.ts';
 
 /** What a site has besides the keys of its section. */
-const DERIVED = ['isBridge', 'macAddress', 'planesLeftOut', 'trunkInstances'];
+const DERIVED = ['isBridge', 'macAddress', 'planesLeftOut', 'declaresPlanes', 'trunkInstances'];
 
 function viewValue(value: unknown): unknown {
   if (value instanceof Uint8Array) return formatAddress(value);

@@ -39,7 +39,7 @@ export class Egress {
     const { name } = site;
     const own = routerSite(site);
     const port = FIRST_PORT + replica.index;
-    const timeoutMs = topology.current.mapServer.registrationTimeout * 1000;
+    const { registrationTimeout, ttlMinutes } = topology.current.mapServer;
     this.#shared = shared;
     this.name = name;
     this.#ports = new ControlPorts(fabric, {
@@ -56,8 +56,10 @@ export class Egress {
         get key() {
           return context.siteKey(site);
         },
-        multipleDataPlanes: true,
-        timeoutMs,
+        wallClock: Date.now,
+        onBroker: true,
+        timeoutMs: registrationTimeout * 1000,
+        ttlMinutes,
       },
       onSignals: (report) => fabric.publish(subjectOf('signals', name), encodeSignalReport(report)),
       onAccepted: (settings) => this.receiver.engine.configure(settings),

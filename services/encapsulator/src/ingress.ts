@@ -58,10 +58,11 @@ export class Ingress implements Origin {
         get key() {
           return context.siteKey(site);
         },
-        multipleDataPlanes: true,
+        wallClock: Date.now,
+        onBroker: true,
       },
       subscribeAs: `${name} encapsulator ${replica.index}`,
-      underlay: (locator) => ({ mtu: forwarder.directory.mtu(name, locator) }),
+      underlay: (locator, plane) => forwarder.directory.underlay(name, locator, plane),
       probePath: (tunnel, done) =>
         void probes.send(tunnel, name, forwarder.directory.receiverOf(tunnel)).then(done),
       onNews: () => this.#noteNews(),

@@ -18,30 +18,36 @@ import { Refusal, type Refusals } from './refusals.ts';
 import type { Registrar } from './registration/registrar.ts';
 import type { Question, Resolver } from './resolution/resolver.ts';
 
-export interface DispatcherParts {
+export interface Wire {
+  readonly send: Send;
+  readonly isSelf: (peer: Peer) => boolean;
+  /** Passes a Map-Notify-Ack to the other servers, one of which may be waiting for it. */
+  readonly relayAck: (bytes: Uint8Array, source: Peer) => void;
+}
+
+export interface DispatcherParts extends Wire {
   readonly registrar: Registrar;
   readonly resolver: Resolver;
   readonly desk: SubscriberDesk;
   readonly publisher: Publisher;
   readonly refusals: Refusals;
   readonly log: Log;
-  readonly send: Send;
-  readonly isSelf: (peer: Peer) => boolean;
-  /** Passes a Map-Notify-Ack to the other servers, one of which may be waiting for it. */
-  readonly relayAck: (bytes: Uint8Array, source: Peer) => void;
-  readonly rateLimit: number;
 }
 
 export class Dispatcher {
   readonly received = { fabric: 0, udp: 0 };
   readonly #parts: DispatcherParts;
-  readonly #limiter: RateLimiter | undefined;
-  readonly #limitAdvice: string;
+  #limiter: RateLimiter | undefined;
+  #limitAdvice = '';
 
   constructor(parts: DispatcherParts) {
     this.#parts = parts;
-    this.#limiter = parts.rateLimit > 0 ? new RateLimiter(parts.rateLimit) : undefined;
-    this.#limitAdvice = `it wants over ${parts.rateLimit} replies a second; mapServer.rateLimit sets the limit`;
+  }
+
+  /** 0 is no limit. */
+  limitReplies(perSecond: number): void {
+    this.#limiter = perSecond > 0 ? new RateLimiter(perSecond) : undefined;
+    this.#limitAdvice = `it wants over ${perSecond} replies a second; mapServer.rateLimit sets the limit`;
   }
 
   /** Never throws. */
@@ -112,7 +118,9 @@ export class Dispatcher {
       );
     } else if (request.records.length === 0) {
       refusals.add('malformed', source, 'the Map-Request has no record with an IPv4, IPv6 or MAC EID');
-    } else if (this.#isWithinLimit(source)) {
+    } else if (request.itrRlocs.length === 0 && !wantsSubscription(request)) {
+      refusals.add('malformed', source, 'the Map-Request has no ITR-RLOC that is an IP address');
+    } else if (!request.dontReply && this.#isWithinLimit(source)) {
       if (wantsSubscription(request))
         this.#subscribe(desk, question).catch((error: unknown) => this.#refuse(error, source));
       else resolver.resolve(question);

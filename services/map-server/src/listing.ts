@@ -23,15 +23,21 @@ const querySchema = z.strictObject({
 });
 type Query = z.output<typeof querySchema>;
 
+export async function listRegistrations(
+  sites: SiteDirectory,
+  table: RegistrationTable,
+  query: Query,
+): Promise<object> {
+  return pageOf(await matching(table, sites, query), table, sites, query);
+}
+
 export function serveListing(
   { fabric, onClose }: ServiceContext,
   sites: SiteDirectory,
   table: RegistrationTable,
 ): void {
-  const answer = async (body: string): Promise<object> => {
-    const query = querySchema.parse(JSON.parse(body || '{}'));
-    return pageOf(await matching(table, sites, query), table, sites, query);
-  };
+  const answer = async (body: string): Promise<object> =>
+    listRegistrations(sites, table, querySchema.parse(JSON.parse(body || '{}')));
   const subscription = fabric.nats.subscribe(subjectOf('map-server', 'mappings'), {
     queue: 'map-servers',
     callback: (error, message) => {
@@ -84,7 +90,7 @@ function pageOf(
     const { record, proxyReply, expiresAt } = decodeRegistration(table.valueAt(slot));
     const mapping = {
       site: sites.ownerOf(record.eid)?.name,
-      ...viewRecord(record),
+      ...viewRecord(sites.declare(record)),
       proxyReply,
       expiresAt: expiresAt === NEVER ? null : new Date(expiresAt * 1000).toISOString(),
     };

@@ -1,21 +1,29 @@
 import type { EidPrefix } from '@underpass/codecs/lisp-control';
-import type { ServiceContext } from '@underpass/service-kit';
-import { Dispatcher } from './dispatcher.ts';
+import type { Log } from '@underpass/service-kit';
+import type { Site, Topology } from '@underpass/topology';
+import { Dispatcher, type Wire } from './dispatcher.ts';
 import { Expiry } from './expiry.ts';
-import { serveListing } from './listing.ts';
 import { Publisher } from './pubsub/publisher.ts';
 import { SubscriberDesk } from './pubsub/subscriber-desk.ts';
 import { SubscriptionTable } from './pubsub/table.ts';
-import { Refusals } from './refusals.ts';
+import type { Refusals } from './refusals.ts';
 import { Registrar } from './registration/registrar.ts';
 import { RegistrationTable } from './registration/table.ts';
 import { Answers } from './resolution/answers.ts';
 import { Resolver } from './resolution/resolver.ts';
 import { SiteDirectory } from './sites.ts';
-import { Bucket } from './store/bucket.ts';
-import { Transports } from './transports.ts';
+import type { Bucket, Mirror } from './store/bucket.ts';
 
-/** The parts of a map-server, and how they are joined. */
+export interface MapServerOptions {
+  readonly topology: Topology;
+  readonly siteKey: (site: Site) => Uint8Array;
+  readonly log: Log;
+  readonly refusals: Refusals;
+  readonly wire: Wire;
+  readonly openBucket: (mirrors: readonly Mirror[]) => Bucket;
+}
+
+/** The parts of a map-server, and how they are joined. It is given its store and its sockets. */
 export class MapServer {
   readonly sites: SiteDirectory;
   readonly table: RegistrationTable;
@@ -27,32 +35,25 @@ export class MapServer {
   readonly publisher: Publisher;
   readonly expiry: Expiry;
   readonly dispatcher: Dispatcher;
-  readonly #context: ServiceContext;
-  readonly #transports: Transports;
 
-  constructor(context: ServiceContext) {
-    const { fabric, log, storeReplicas: replicas } = context;
-    const { rateLimit, registrationTimeout: timeoutSeconds } = context.topology.current.mapServer;
-    this.#context = context;
-    this.sites = new SiteDirectory(context.topology.current, context.siteKey);
+  constructor({ topology, siteKey, log, refusals, wire, openBucket }: MapServerOptions) {
+    this.sites = new SiteDirectory(topology, siteKey);
     this.table = new RegistrationTable(this.sites);
-    this.refusals = new Refusals(log);
-    this.#transports = new Transports(context, this.refusals);
-    const mirrors = [this.table, this.subscriptions];
-    this.bucket = new Bucket({ fabric, log, replicas, mirrors, onFirstLoad: () => this.#beginServing() });
+    this.refusals = refusals;
+    this.bucket = openBucket([this.table, this.subscriptions]);
 
-    const { sites, table, subscriptions, bucket, refusals } = this;
-    const { send, relayAck, isSelf } = this.#transports;
+    const { sites, table, subscriptions, bucket } = this;
+    const { send, relayAck, isSelf } = wire;
     const answers = new Answers(sites, table);
     const onChange = (prefix: EidPrefix): void => this.publisher.publish(prefix);
-    const parts = { sites, table, subscriptions, bucket, answers, send, isSelf, timeoutSeconds, onChange };
+    const parts = { sites, table, subscriptions, bucket, answers, send, isSelf, log, onChange };
     this.registrar = new Registrar(parts);
     this.resolver = new Resolver(parts);
     this.expiry = new Expiry(parts);
     this.publisher = new Publisher(parts, (err) => log.warn({ err }, 'publishing a change failed'));
 
     const { registrar, resolver, publisher } = this;
-    const desk = new SubscriberDesk(parts);
+    const desk = new SubscriberDesk(parts, publisher);
     this.dispatcher = new Dispatcher({
       registrar,
       resolver,
@@ -63,32 +64,22 @@ export class MapServer {
       send,
       isSelf,
       relayAck,
-      rateLimit,
     });
+    this.dispatcher.limitReplies(topology.mapServer.rateLimit);
   }
 
-  /** Does not wait for the store; readiness tells when it has been read. */
-  async start(): Promise<void> {
-    const context = this.#context;
-    await this.#transports.bind();
-    context.addReadinessCheck(
-      () => this.bucket.problem && `the registration store is unavailable: ${this.bucket.problem}`,
-    );
-    context.topology.onChange((topology) => {
-      if (!this.sites.update(topology)) return;
-      for (const prefix of this.table.refile()) this.publisher.publish(prefix);
-    });
-    context.onClose(() => {
-      this.expiry.close();
-      this.publisher.close();
-      this.bucket.close();
-    });
-    void this.bucket.follow();
+  /** Puts another topology in force. If it throws, nothing has changed. */
+  configure(topology: Topology): void {
+    if (!this.sites.update(topology)) return;
+    this.dispatcher.limitReplies(topology.mapServer.rateLimit);
+    for (const prefix of this.table.refile()) this.publisher.publish(prefix);
+    this.expiry.sweep();
+    this.resolver.renewIdentity();
   }
 
-  #beginServing(): void {
-    this.expiry.start();
-    this.#transports.open(this.dispatcher);
-    serveListing(this.#context, this.sites, this.table);
+  close(): void {
+    this.expiry.close();
+    this.publisher.close();
+    this.bucket.close();
   }
 }

@@ -1,8 +1,17 @@
+import { createHmac } from 'node:crypto';
 import type { Address } from '@underpass/codecs';
 import { formatPrefix } from '@underpass/codecs';
-import type { EidPrefix, SigningKey } from '@underpass/codecs/lisp-control';
-import { type InstancePrefix, PrefixTrie } from '@underpass/mapping';
-import { instancesOf, type Site, type Topology } from '@underpass/topology';
+import type { EidPrefix, MappingRecord, SigningKey } from '@underpass/codecs/lisp-control';
+import { sameAddress } from '@underpass/codecs/wire';
+import {
+  declaredPlanes,
+  type InstancePrefix,
+  PrefixTrie,
+  signingKey,
+  withDeclaredPlanes,
+} from '@underpass/mapping';
+import { instancesOf, type MapServerSettings, type Site, type Topology } from '@underpass/topology';
+import { FINGERPRINT_LENGTH } from './registration/format.ts';
 
 /** One of a site's configured prefixes. */
 export interface Claim {
@@ -17,28 +26,37 @@ export function describeEid(eid: InstancePrefix): string {
 /** What the topology says about who owns what. Where sites' prefixes nest, the inner one owns its space. */
 export class SiteDirectory {
   readonly #siteKey: (site: Site) => Uint8Array;
+  readonly #signers = new WeakMap<Site, string[]>();
   #topology: Topology;
+  #gist = '';
   #claims = new PrefixTrie<Claim>();
-  #byRloc = new PrefixTrie<Site>();
-  #claimsText = '';
+  #byRloc = new PrefixTrie<Site[]>();
+  /** By site name: how its latest Map-Register was signed, and where it came from. */
+  readonly #registrants = new Map<string, { key: SigningKey; address: Address }>();
 
   constructor(topology: Topology, siteKey: (site: Site) => Uint8Array) {
     this.#siteKey = siteKey;
     this.#topology = topology;
     this.update(topology);
-    // An unset variable should stop the start, not the first Map-Register.
-    for (const site of topology.sites.values()) siteKey(site);
-    for (const { keys } of Object.values(topology.mapServer.sites)) {
-      for (const key of Object.values(keys)) key.bytes();
-    }
+  }
+
+  get settings(): MapServerSettings {
+    return this.#topology.mapServer;
   }
 
   get claims(): Pick<PrefixTrie<Claim>, 'lookup' | 'covering' | 'within' | 'widestUniformLength'> {
     return this.#claims;
   }
 
-  /** Returns whether the configured prefixes changed. */
+  /**
+   * Returns whether anything changed that bears on registrations or answers. Throws, and changes nothing, if a
+   * key is to come from a variable that is not set.
+   */
   update(topology: Topology): boolean {
+    for (const site of topology.sites.values()) this.#siteKey(site);
+    for (const { keys } of Object.values(topology.mapServer.sites)) {
+      for (const key of Object.values(keys)) key.bytes();
+    }
     this.#topology = topology;
     this.#claims = new PrefixTrie();
     this.#byRloc = new PrefixTrie();
@@ -49,12 +67,19 @@ export class SiteDirectory {
           this.#claims.set(prefix, { prefix, site });
         }
       }
-      for (const { address } of site.rlocs)
-        this.#byRloc.set({ instance: 0, address, length: address.length * 8 }, site);
+      for (const { address } of site.rlocs) {
+        const rloc = { instance: 0, address, length: address.length * 8 };
+        this.#byRloc.set(rloc, [...(this.#byRloc.get(rloc) ?? []), site]);
+      }
     }
-    const before = this.#claimsText;
-    this.#claimsText = Array.from(this.#claims.values(), ({ prefix }) => describeEid(prefix)).join();
-    return this.#claimsText !== before;
+    for (const name of this.#registrants.keys())
+      if (!topology.sites.has(name)) this.#registrants.delete(name);
+    const before = this.#gist;
+    this.#gist = JSON.stringify([
+      topology.revealDocument().mapServer,
+      Array.from(topology.sites.values(), (site) => this.#gistOf(site)),
+    ]);
+    return this.#gist !== before;
   }
 
   named(name: string): Site | undefined {
@@ -65,21 +90,66 @@ export class SiteDirectory {
     return this.#claims.covering(prefix)?.site;
   }
 
-  withRloc(address: Address): Site | undefined {
-    return this.#byRloc.lookup(0, address, 0, address.length);
+  /** Sites of different instances may share a locator. One that the file gives none is known by its Map-Registers. */
+  withRloc(address: Address, instance: number | undefined): Site | undefined {
+    const sites = this.#byRloc.lookup(0, address, 0, address.length) ?? this.#registeredFrom(address);
+    return sites.find((site) => instancesOf(site).some((id) => id === instance)) ?? sites[0];
+  }
+
+  /** The record, with the planes that the file gives its site on each locator that names none. */
+  declare(record: MappingRecord, site = this.ownerOf(record.eid)): MappingRecord {
+    return site?.declaresPlanes ? withDeclaredPlanes(record, declaredPlanes(site)) : record;
   }
 
   secret(site: Site, keyId: number): Uint8Array | undefined {
     return keyId === 0 ? this.#siteKey(site) : this.#settings(site)?.keys[keyId]?.bytes();
   }
 
-  /** For a message that answers no signed one, and so has no manner to copy. */
+  /** Stands for the site and one of its keys, and gives neither away. */
+  signer(site: Site, keyId: number): string {
+    // A key that was made up for a site of the testbed is made anew when the store is lost.
+    const secret = keyId === 0 ? site.key?.bytes() : this.secret(site, keyId);
+    return createHmac('sha256', secret ?? '')
+      .update(site.name)
+      .digest('hex')
+      .slice(0, FINGERPRINT_LENGTH * 2);
+  }
+
+  isSignerOf(site: Site, signer: string): boolean {
+    const keyIds = [0, ...Object.keys(this.#settings(site)?.keys ?? {}).map(Number)];
+    const signers = this.#signers.get(site) ?? keyIds.map((keyId) => this.signer(site, keyId));
+    this.#signers.set(site, signers);
+    return signers.includes(signer);
+  }
+
+  noteRegistrant(site: Site, { address }: { address: Address }, key: SigningKey): void {
+    this.#registrants.set(site.name, { key, address });
+  }
+
+  /** For a message that answers no signed one: as the site last signed, or else as `mapServer.algorithm` says. */
   signingKey(site: Site): SigningKey {
-    return { secret: this.#siteKey(site) };
+    const latest = this.#registrants.get(site.name)?.key;
+    const secret = latest && this.secret(site, latest.keyId ?? 0);
+    return secret ? { ...latest, secret } : signingKey(this.#siteKey(site), this.settings.algorithm);
   }
 
   understandsDataPlanes(site: Site): boolean {
     return this.#settings(site)?.multipleDataPlanes ?? false;
+  }
+
+  /** A site of the testbed registers its own planes, so a change in those is none of the server's business. */
+  #gistOf(site: Site): unknown {
+    return [
+      this.signer(site, 0),
+      site.eids.map(formatPrefix),
+      instancesOf(site),
+      site.external && declaredPlanes(site),
+    ];
+  }
+
+  #registeredFrom(address: Address): Site[] {
+    const names = [...this.#registrants].filter(([, registrant]) => sameAddress(registrant.address, address));
+    return names.flatMap(([name]) => this.named(name) ?? []);
   }
 
   #settings(site: Site): Topology['mapServer']['sites'][string] | undefined {

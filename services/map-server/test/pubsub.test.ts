@@ -13,12 +13,12 @@ const east = (rloc, options = {}) => [record('10.4.0.0', 16, [rloc], options)];
 const subscription = (eid, options = {}) =>
   ecm(mapRequest([[eid, 32]], { nonce: 100n, sourceEid: '10.1.0.1', trailer: TRAILER, ...options }));
 
-/** The nonce and records of a Map-Notify, which must be signed for the site `west`. */
+/** The nonce and records of a Map-Notify, which must be signed for the site `west`, with no I flag or trailer. */
 function read(notify) {
-  expect([notify[0], isSigned(notify, 'west'), toHex(notify.subarray(-24))]).toEqual([
-    0x48,
+  expect([notify[0], isSigned(notify, 'west'), toHex(notify).includes(toHex(TRAILER))]).toEqual([
+    0x40,
     true,
-    toHex(TRAILER),
+    false,
   ]);
   return [decodeControl(notify).nonce, ...summary(notify)];
 }
@@ -52,26 +52,49 @@ test('a subscriber hears of a registration, a change, a more-specific, a withdra
   expect(await acknowledged(server, itr)).toEqual([105n, '10.4.7.0/24 for 0']);
 });
 
-test('a change is repeated until it is acknowledged with the right key, and a silent subscriber is dropped', async () => {
-  const server = await startMapServer(SITES);
-  const itr = await server.newPeer();
-  await itr.exchange(subscription('10.4.0.1'));
-  // Runs the server's waits between retransmissions, which are whole seconds, by hand.
+/** Lets a test run the server's waits between retransmissions by hand. */
+function catchWaits() {
   const waits = [];
   const realSetTimeout = setTimeout;
   vi.stubGlobal('setTimeout', (work, ms, ...rest) =>
     String(work).includes('transmit') ? void waits.push({ work, ms }) : realSetTimeout(work, ms, ...rest),
   );
   onTestFinished(() => vi.unstubAllGlobals());
+  return waits;
+}
+
+test('a confirmation is repeated too, and a renewal must raise its nonce', async () => {
+  const server = await startMapServer(SITES);
+  const itr = await server.newPeer();
+  const waits = catchWaits();
+  await itr.exchange(subscription('10.4.0.1'));
+  waits.at(-1).work();
+  expect(await acknowledged(server, itr)).toEqual([100n, '10.4.0.0/16 for 1']);
+
+  expect(decodeControl(await itr.exchange(subscription('10.4.0.1', { nonce: 99n }))).type).toBe('map-reply');
+  expect(await server.refusals('replay')).toBe(1);
+  expect(read(await itr.exchange(subscription('10.4.0.1', { nonce: 101n })))[0]).toBe(101n);
+});
+
+test('a change is repeated until it is acknowledged with the right key, and a silent subscriber is dropped', async () => {
+  const server = await startMapServer(SITES);
+  const itr = await server.newPeer();
+  await itr.exchange(subscription('10.4.0.1'));
+  const waits = catchWaits();
 
   await server.register(east('192.0.2.4'), 'east');
   await server.refused(mapNotifyAck(read(await itr.next())[0], 'east'), 'bad-authentication');
-  for (let repeat = 0; repeat < 5; repeat++) {
+  for (let repeat = 0; repeat < 6; repeat++) {
     waits.at(-1).work();
     expect(read(await itr.next())).toEqual([101n, '10.4.0.0/16 > 192.0.2.4']);
   }
   waits.at(-1).work();
-  expect(waits.map(({ ms }) => ms / 1000)).toEqual([3, 3, 3, 6, 12, 24]);
+  expect(waits.map(({ ms }) => ms / 1000)).toEqual([3, 3, 3, 6, 12, 24, 3]);
+  const farewell = await itr.next();
+  expect([read(farewell), decodeControl(farewell).records[0].action]).toEqual([
+    [101n, '10.4.0.0/16 for 0'],
+    5,
+  ]);
   await until(async () => (await server.metric('subscriptions')) === 0);
 });
 

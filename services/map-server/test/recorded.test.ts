@@ -6,7 +6,9 @@ import { expect, test } from 'vitest';
 import { OOR_SITES, startMapServer } from './support.ts';
 
 const MAP_SERVER = 'c0000201';
+const LOCATOR_COUNT_BYTE = 16;
 const ACTION_BYTE = 18;
+const NATIVELY_FORWARD = 0x20;
 
 const messages = controlMessages();
 const frames = readPcap(capturePath('oor/oor-control.pcap')).packets.map((frame, index) => ({
@@ -37,8 +39,9 @@ test("answers Open Overlay Router's tunnel routers as its own map-server did", a
       expect(toHex(ours.subarray(36))).toBe(toHex(bytes.subarray(36)));
       expect(isSigned(ours, OOR_KEY)).toBe(true);
     } else {
-      // In these two it gives no action for an unknown EID; section 8.4 asks for natively-forward.
-      const expected = [69, 73].includes(theirs.number) ? theirs.bytes.with(ACTION_BYTE, 0x30) : theirs.bytes;
+      // Its negative replies have the A flag, which only an ETR may set, and in an instance may lack an action.
+      const isNegative = theirs.bytes[0] === 0x20 && theirs.bytes[LOCATOR_COUNT_BYTE] === 0;
+      const expected = isNegative ? theirs.bytes.with(ACTION_BYTE, NATIVELY_FORWARD) : theirs.bytes;
       expect(toHex(ours), `frame ${number}`).toBe(toHex(expected));
     }
   }

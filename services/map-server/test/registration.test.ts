@@ -35,8 +35,12 @@ test('a Map-Notify is signed in the manner of its Map-Register', async () => {
 
   for (const signTrailer of [true, false]) {
     const notify = await server.register(west(), 'west', { trailer: TRAILER, signTrailer });
-    expect([notify[0], toHex(notify.subarray(-24))]).toEqual([0x48, toHex(TRAILER)]);
-    expect(isSigned(notify, 'west', signTrailer ? 0 : 24)).toBe(true);
+    // RFC 9301 gives a Map-Notify no I flag and no trailer. A router that signs its own trailer is older.
+    expect([notify[0], toHex(notify).endsWith(toHex(TRAILER))]).toEqual([
+      signTrailer ? 0x48 : 0x40,
+      signTrailer,
+    ]);
+    expect(isSigned(notify, 'west')).toBe(true);
   }
 });
 

@@ -3,7 +3,7 @@ import type { Address } from '@underpass/codecs';
 import { Protocol } from '@underpass/codecs/wire';
 import { PLANES, type PlaneName, type SiteSettings, type TunnelOptions } from '@underpass/dataplane';
 import { versionOf } from '@underpass/linux';
-import { type Environment, Etr, Itr, type MapServerAccess, recordsOf } from '@underpass/mapping';
+import { type Environment, Etr, Itr, knownSite, type MapServerAccess, recordsOf } from '@underpass/mapping';
 import type { Log } from '@underpass/service-kit';
 import { formatUdpEndpoint, parseUdpEndpoint, type Site, type Topology } from '@underpass/topology';
 import { mappingSite } from './site.ts';
@@ -34,8 +34,16 @@ export function mapServerOf({ mapServer }: Topology, site: Site): MapServer | un
       `site ${site.name} needs an ${family} RLOC, to reach the map-server at ${mapServer.listen}`,
     );
   }
-  const { multipleDataPlanes, registrationTimeout } = mapServer;
-  return { endpoint, key: site.key.bytes(), multipleDataPlanes, timeoutMs: registrationTimeout * 1000 };
+  const { algorithm, multipleDataPlanes, registrationTimeout, ttlMinutes } = mapServer;
+  return {
+    endpoint,
+    key: site.key.bytes(),
+    algorithm,
+    multipleDataPlanes,
+    timeoutMs: registrationTimeout * 1000,
+    ttlMinutes,
+    wallClock: Date.now,
+  };
 }
 
 export interface ControlPlaneParts {
@@ -69,7 +77,13 @@ export class ControlPlane {
       random: () => randomInt(2 ** 32),
       send: sockets.send,
     };
-    const common = { site: { settings, rlocs: site.rlocs }, environment, mapServer, port: sockets.port };
+    const common = {
+      site: { settings, rlocs: site.rlocs },
+      environment,
+      mapServer,
+      knownSites: peers.map(knownSite),
+      port: sockets.port,
+    };
     this.#parts = parts;
     this.#locators = new LocatorWatch(site.rlocs, parts.log);
     this.itr = new Itr({
@@ -81,7 +95,12 @@ export class ControlPlane {
         this.#hasNews = true;
       },
     });
-    this.etr = new Etr({ ...common, onSignals: (report) => this.itr.hear(report) });
+    this.etr = new Etr({
+      ...common,
+      onSignals: (report) => this.itr.hear(report),
+      onServerBack: () => this.itr.refreshMappings(),
+      eidAt: (rloc) => this.itr.eidAt(rloc),
+    });
     sockets.onDatagram = (datagram) => {
       if (!this.itr.receive(datagram) || !this.etr.receive(datagram)) this.malformedMessages++;
       this.#passOnNews();

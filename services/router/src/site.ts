@@ -42,17 +42,13 @@ export function needsRawSocket({ planes, udpChecksum, zeroChecksumPeers }: SiteS
 }
 
 /** Enough of a peer to make its mapping. Its GUE keys are left out, as this host need not have them. */
-export function mappingSite({
-  eids,
-  rlocs,
-  planes,
-  instance,
-  rco,
-  compactPrefix,
-  compact2Prefix,
-}: Site): RouterSite {
+export function mappingSite(site: Site): RouterSite {
+  const { eids, rlocs, instance, rco, compactPrefix, compact2Prefix, external, lisp } = site;
+  // Nothing has shown that another make of router accepts more than plain LISP (LISP-GPE, section 5).
+  const planes = external && !site.declaresPlanes ? (['lisp'] as const) : site.planes;
   return {
     settings: { ...DEFAULT_SETTINGS, eids, planes, instance, rco, compactPrefix, compact2Prefix },
     rlocs,
+    isForeign: external && !lisp.echoNonce && !lisp.mapVersions,
   };
 }

@@ -14,7 +14,11 @@ export function register(program: Command): void {
     .requiredOption('-m, --map-server <address>', 'ADDR, ADDR:PORT or [IPv6]:PORT; the usual port is 4342')
     .option('-i, --instance <n>', 'the instance ID', wholeNumber(0, 0xffffffff), 0)
     .option('-t, --timeout <seconds>', 'how long to wait for an answer', seconds, 3)
-    .option('--plain', 'do not ask for planes, so never send the Multiple Data-Planes LCAF')
+    .option('--plain', 'do not ask for planes')
+    .option(
+      '--multiple-data-planes',
+      'ask for planes by LCAF type 16, which crashes some map-servers of other makes',
+    )
     .option('--json', 'print a line of JSON for each record')
     .action(async (eid: string, options: LigOptions) => {
       const { lig } = await import('../lig/run.ts');

@@ -8,6 +8,7 @@ import {
   type EidPrefix,
   encodeEncapsulatedRequest,
   type MapReply,
+  type XtrIdentity,
 } from '@underpass/codecs/lisp-control';
 import { splitHostAndPort, type UdpEndpoint } from '@underpass/topology';
 
@@ -16,6 +17,13 @@ export interface Answer {
   /** The map-server, or the ETR that it passed the request to. */
   readonly from: UdpEndpoint;
   readonly rttMs: number;
+}
+
+/** What a request shows of its sender. */
+export interface Manner {
+  /** Wraps the ITR-RLOC in the Multiple Data-Planes LCAF. */
+  readonly planes?: number;
+  readonly identity?: XtrIdentity;
 }
 
 const ATTEMPTS = 3;
@@ -57,8 +65,8 @@ export class LigClient {
     }
   }
 
-  /** Undefined if nobody answers. `planes` wraps the ITR-RLOC in the Multiple Data-Planes LCAF. */
-  ask(eid: EidPrefix, planes: number | undefined, timeoutMs: number): Promise<Answer | undefined> {
+  /** Undefined if nobody answers. */
+  ask(eid: EidPrefix, manner: Manner, timeoutMs: number): Promise<Answer | undefined> {
     const socket = this.#socket;
     const sentAt = new Map<bigint, number>();
     return new Promise((resolve, reject) => {
@@ -76,7 +84,7 @@ export class LigClient {
         settle({ reply, from: { address: parseSocketAddress(address), port }, rttMs: arrival - departure });
       };
       const attempt = (): void => {
-        if (sentAt.size < ATTEMPTS) this.#send(eid, planes, sentAt);
+        if (sentAt.size < ATTEMPTS) this.#send(eid, manner, sentAt);
         else settle(undefined);
       };
       const timer = setInterval(attempt, timeoutMs / ATTEMPTS);
@@ -90,12 +98,12 @@ export class LigClient {
   }
 
   /** Each attempt has its own nonce, so a late answer is timed against the right request. */
-  #send(eid: EidPrefix, planes: number | undefined, sentAt: Map<bigint, number>): void {
+  #send(eid: EidPrefix, { planes, identity }: Manner, sentAt: Map<bigint, number>): void {
     const own = this.#socket.address();
     const nonce = randomBytes(8).readBigUInt64BE();
     const itrRlocs = [{ address: parseSocketAddress(own.address), planes }];
     const bytes = encodeEncapsulatedRequest(
-      { type: 'map-request', nonce, itrRlocs, records: [{ eid }] },
+      { type: 'map-request', nonce, itrRlocs, records: [{ eid }], identity },
       own.port,
     );
     sentAt.set(nonce, performance.now());

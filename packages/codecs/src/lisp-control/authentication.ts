@@ -23,7 +23,7 @@ export interface SigningKey {
   readonly algorithmId?: number;
   /** Bytes of authentication data; the whole digest unless given. */
   readonly length?: number;
-  /** Ends the HMAC at the last record, leaving out an xTR-ID trailer. Implementations differ on this. */
+  /** Ends the HMAC at the last record, as RFC 9301 does. Older implementations sign an xTR-ID trailer too. */
   readonly skipsTrailer?: boolean;
 }
 

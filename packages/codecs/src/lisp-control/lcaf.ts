@@ -2,6 +2,7 @@
 //
 //   plain     AFI:16 | address
 //   LCAF      16387:16 | reserved:8 | flags:8 | type:8 | by type:8 | length:16 | body
+//   type 1    AFI:16 | address, any number of times      AFI List
 //   type 2    instance:32 | AFI:16 | address             Instance ID
 //   type 16   planes:32 | AFI:16 | address               Multiple Data-Planes
 
@@ -10,7 +11,7 @@ import type { Address } from '../net/address.ts';
 import type { Reader, Writer } from './cursor.ts';
 
 const Afi = { none: 0, ipv4: 1, ipv6: 2, ieee802: 6, name: 17, lcaf: 16387, mac48: 16389 } as const;
-const LcafType = { instance: 2, dataPlanes: 16 } as const;
+const LcafType = { list: 1, instance: 2, dataPlanes: 16 } as const;
 
 const AFI_LENGTH = 2;
 const LCAF_VALUE_LENGTH = 4;
@@ -55,13 +56,15 @@ export function readEid(reader: Reader): Eid | undefined {
 /** Undefined unless the field holds an IP address. */
 export function readRloc(reader: Reader): Rloc | undefined {
   const { address, afi, planes } = readField(reader);
-  if (address === undefined || (afi !== Afi.ipv4 && afi !== Afi.ipv6)) return undefined;
+  if (address === undefined || !isIp(afi)) return undefined;
   return planes === undefined ? { address } : { address, planes };
 }
 
-function readField(reader: Reader): AddressField {
+const isIp = (afi: number): boolean => afi === Afi.ipv4 || afi === Afi.ipv6;
+
+function readField(reader: Reader, depth = 0): AddressField {
   const field: AddressField = { address: undefined, afi: Afi.none, instance: undefined, planes: undefined };
-  readLayer(reader, field, 0);
+  readLayer(reader, field, depth);
   return field;
 }
 
@@ -72,9 +75,24 @@ function readLayer(reader: Reader, field: AddressField, depth: number): void {
   else if (field.afi === Afi.ipv4) field.address = reader.bytes(4, 'an IPv4 address');
   else if (field.afi === Afi.ipv6) field.address = reader.bytes(16, 'an IPv6 address');
   else if (field.afi === Afi.ieee802 || field.afi === Afi.mac48) field.address = reader.bytes(6, 'a MAC');
-  // Inside an LCAF, its length steps over an unknown AFI. Outside, nothing says where the next field starts.
-  else if (field.afi !== Afi.none && depth === 0) {
-    throw new FormatError(`unknown AFI ${field.afi} at byte ${reader.at - AFI_LENGTH}`);
+  else if (field.afi !== Afi.none) skipUnknown(reader, field.afi, depth);
+}
+
+/** Only the length of an LCAF around it says where the next field starts. */
+function skipUnknown(reader: Reader, afi: number, depth: number): void {
+  if (depth === 0) throw new FormatError(`unknown AFI ${afi} at byte ${reader.at - AFI_LENGTH}`);
+  skipRest(reader);
+}
+
+function skipRest(reader: Reader): void {
+  if (reader.at < reader.end) reader.skip(reader.end - reader.at, 'an LCAF body');
+}
+
+/** A list stands for its first IP address. The other members name or describe that. */
+function readList(reader: Reader, field: AddressField, depth: number): void {
+  while (reader.end - reader.at >= AFI_LENGTH) {
+    const { address, afi, instance = field.instance, planes = field.planes } = readField(reader, depth);
+    if (!field.address && isIp(afi)) Object.assign(field, { address, afi, instance, planes });
   }
 }
 
@@ -89,7 +107,8 @@ function readLcaf(reader: Reader, field: AddressField, depth: number): void {
   if (type === LcafType.instance) field.instance = reader.u32('an instance ID');
   if (type === LcafType.dataPlanes) field.planes = reader.u32('a data-plane bitmap');
   if (type === LcafType.instance || type === LcafType.dataPlanes) readLayer(reader, field, depth);
-  if (reader.at < reader.end) reader.skip(reader.end - reader.at, 'an LCAF body');
+  if (type === LcafType.list) readList(reader, field, depth);
+  skipRest(reader);
   reader.end = outerEnd;
 }
 

@@ -4,6 +4,8 @@
 //   the others     4 or 5:4 | I | 0:19 | record count:8
 //   nonce:64 | key ID:8 | algorithm ID:8 | data length:16 | authentication data | records
 //   the xTR-ID trailer if I is set
+//
+// RFC 9301 gives the others no I flag and no trailer. Older implementations send them.
 
 import { flag, type Reader, type Writer } from './cursor.ts';
 import {

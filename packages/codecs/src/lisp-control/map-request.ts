@@ -41,6 +41,8 @@ export interface MapRequest {
   readonly proxyItr?: boolean;
   /** Sent because of a Solicit-Map-Request. */
   readonly smrInvoked?: boolean;
+  /** The D flag: no Map-Reply is wanted. */
+  readonly dontReply?: boolean;
   readonly sourceEid?: Eid | undefined;
   /** Where answers go; those that are not IP addresses are left out. None at all ends a subscription. */
   readonly itrRlocs: readonly Rloc[];
@@ -59,6 +61,7 @@ const Flag = {
   proxyItr: 0x0080_0000,
   smrInvoked: 0x0040_0000,
   identity: 0x0010_0000,
+  dontReply: 0x0000_2000,
 } as const;
 const ITR_RLOC_COUNT_SHIFT = 8;
 const MAX_ITR_RLOCS = 32;
@@ -72,6 +75,7 @@ export function readMapRequest(reader: Reader, word: number): MapRequest {
     smr: (word & Flag.smr) !== 0,
     proxyItr: (word & Flag.proxyItr) !== 0,
     smrInvoked: (word & Flag.smrInvoked) !== 0,
+    dontReply: (word & Flag.dontReply) !== 0,
     nonce: reader.u64('the nonce'),
     sourceEid: readEid(reader),
     itrRlocs: readItrRlocs(reader, ((word >>> ITR_RLOC_COUNT_SHIFT) % MAX_ITR_RLOCS) + 1),
@@ -127,6 +131,7 @@ function requestFlags(request: MapRequest): number {
     flag(request.smr, Flag.smr) |
     flag(request.proxyItr, Flag.proxyItr) |
     flag(request.smrInvoked, Flag.smrInvoked) |
+    flag(request.dontReply, Flag.dontReply) |
     flag(request.identity !== undefined, Flag.identity) |
     (Math.max(0, request.itrRlocs.length - 1) << ITR_RLOC_COUNT_SHIFT)
   );

@@ -2,9 +2,10 @@
 //
 //   record    TTL:32 | locator count:8 | mask length:8 | action:3 | A:1 | 0:12 | 0:4 | version:12 | EID
 //   locator   priority:8 | weight:8 | multicast priority:8 | multicast weight:8 | flags:16 | RLOC
-//   flags     prefix length:8 | 0:4 | prefix:1 | L:1 | p:1 | R:1
+//   flags     prefix length:8 | 0:3 | Underpass:1 | prefix:1 | L:1 | p:1 | R:1
 //
-// The prefix flag and length belong to compact LISP. Their position is Underpass's choice.
+// The RFC leaves all but L, p and R unused. Underpass's own flags count only beside the Multiple Data-Planes
+// LCAF, and those of a prefix only if that names a compact plane.
 
 import { FormatError } from '../error.ts';
 import type { Address, Prefix } from '../net/address.ts';
@@ -32,6 +33,8 @@ export interface Locator {
   readonly planes?: number | undefined;
   /** Makes the locator a compact LISP prefix. */
   readonly prefixLength?: number | undefined;
+  /** An Underpass router is there: its map-versions are digests, and its LISP-GPE is the draft's. */
+  readonly underpass?: boolean | undefined;
   /** Lower is preferred; 255 forbids unicast. */
   readonly priority: number;
   readonly weight: number;
@@ -59,8 +62,15 @@ const ACTION_SHIFT = 13;
 const MAX_ACTION = 7;
 const AUTHORITATIVE = 0x1000;
 const VERSION_MASK = 0x0fff;
-const LocatorFlag = { prefix: 0x0008, local: 0x0004, probed: 0x0002, reachable: 0x0001 } as const;
+const LocatorFlag = {
+  underpass: 0x0010,
+  prefix: 0x0008,
+  local: 0x0004,
+  probed: 0x0002,
+  reachable: 0x0001,
+} as const;
 const PREFIX_LENGTH_SHIFT = 8;
+const COMPACT_PLANES = 0x0300;
 const NO_MULTICAST = 255;
 
 /** Records whose EID is of a kind that we do not know are stepped over and left out. */
@@ -103,12 +113,13 @@ function readLocator(reader: Reader): Locator {
   const flags = reader.u16('a locator flag word');
   const start = reader.at;
   const rloc = readRloc(reader);
-  const isPrefix = rloc !== undefined && (flags & LocatorFlag.prefix) !== 0;
+  const isPrefix = rloc && (rloc.planes ?? 0) & COMPACT_PLANES && flags & LocatorFlag.prefix;
   return {
     address: rloc?.address,
     opaque: rloc ? undefined : reader.copyAt(start, reader.at - start),
     planes: rloc?.planes,
     prefixLength: isPrefix ? prefixLengthFor(rloc.address, flags >> PREFIX_LENGTH_SHIFT) : undefined,
+    underpass: rloc?.planes !== undefined && flags & LocatorFlag.underpass ? true : undefined,
     priority,
     weight,
     multicastPriority,
@@ -145,8 +156,9 @@ function writeLocator(writer: Writer, locator: Locator): void {
   else throw new FormatError('a locator needs an address or opaque bytes');
 }
 
-function locatorFlags({ address, prefixLength, local, probed, reachable }: Locator): number {
+function locatorFlags({ address, prefixLength, underpass, local, probed, reachable }: Locator): number {
   const state =
+    flag(underpass, LocatorFlag.underpass) |
     flag(local, LocatorFlag.local) |
     flag(probed, LocatorFlag.probed) |
     flag(reachable, LocatorFlag.reachable);

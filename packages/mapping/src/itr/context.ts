@@ -1,7 +1,9 @@
 import type { Address } from '@underpass/codecs';
 import type { MappingRecord } from '@underpass/codecs/lisp-control';
 import type { PlaneName, Tunnel, TunnelOptions } from '@underpass/dataplane';
-import type { Environment, MapServerAccess } from '../environment.ts';
+import type { Environment } from '../environment.ts';
+import type { KnownSite } from '../known-sites.ts';
+import type { MapServerAccess } from '../map-server-access.ts';
 import type { RouterSite } from '../site.ts';
 
 /** `refused` is a definite no from the path, as an ICMP "administratively prohibited" would be. */
@@ -13,6 +15,8 @@ export interface ItrOptions {
   /** Without one, only `mappings` are known. */
   readonly mapServer?: MapServerAccess | undefined;
   readonly mappings?: readonly MappingRecord[];
+  /** Their planes count for locators that name none. */
+  readonly knownSites?: readonly KnownSite[];
   /** Subscribes to each mapping (RFC 9437). Give a restarted router the same name, and replicas their own. */
   readonly subscribeAs?: string;
   /** Where answers should come. 4342 unless given. */

@@ -15,6 +15,8 @@ import {
   type Tunnel,
 } from '@underpass/dataplane';
 import { type Datagram, readControl } from '../environment.ts';
+import type { KnownSite } from '../known-sites.ts';
+import { isForThisLink } from '../link-scope.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
 import type { SignalReport } from '../signals.ts';
 import type { RouterSite } from '../site.ts';
@@ -90,6 +92,7 @@ export class Itr {
     const { toward, plane, connection = 0, again, urgent, trace } = options;
     const ip = packet.kind === 'nsh' ? ipBehindNsh(packet) : packet.ip;
     if (!toward && packet.kind === 'nsh' && ip.version === 0) return 'no-mapping';
+    if (!toward && this.#mappings.resolver && isForThisLink(packet)) return 'no-mapping';
     const instance = instanceOf(packet, this.#context.site.settings);
     const entry = toward
       ? this.#mappings.find(toward.instance, toward.address, 0, toward.address.length)
@@ -131,6 +134,17 @@ export class Itr {
   /** Replaces `mappings`. A peer whose locators stay the same keeps its tunnels and what is known of its paths. */
   replaceMappings(records: readonly MappingRecord[]): void {
     this.#mappings.fix(records);
+  }
+
+  /** Replaces `knownSites`. */
+  replaceKnownSites(sites: readonly KnownSite[]): void {
+    this.#mappings.declare(sites);
+    this.refreshMappings();
+  }
+
+  /** A prefix that traffic has been sent to at this locator. */
+  eidAt(rloc: Address): InstancePrefix | undefined {
+    return this.#peers.pathTo(rloc)?.peer.eid;
   }
 
   /** Takes any control datagram, and ignores what is for an ETR. Returns false if it is malformed. */

@@ -1,6 +1,8 @@
 import type { MappingRecord, MapRequest } from '@underpass/codecs/lisp-control';
+import { withDeclaredPlanes } from '../dialect.ts';
 import { NEVER } from '../environment.ts';
-import type { InstancePrefix } from '../prefix-trie.ts';
+import type { KnownSite } from '../known-sites.ts';
+import { type InstancePrefix, PrefixTrie } from '../prefix-trie.ts';
 import type { ItrContext } from './context.ts';
 import { type CacheEntry, entryFor, MapCache } from './map-cache.ts';
 import type { PeerTable } from './peer.ts';
@@ -20,11 +22,12 @@ export class Mappings {
   readonly #solicited = new Set<CacheEntry>();
   /** They hold whatever the map-server says. The shortest prefix comes first. */
   #fixed: readonly MappingRecord[] = [];
+  #knownSites = new PrefixTrie<KnownSite>();
   #tick = 0;
   #sweptAt: number;
 
   constructor(context: ItrContext, peers: PeerTable) {
-    const { mapServer, mappings = [], capacity = DEFAULT_CAPACITY } = context.options;
+    const { mapServer, mappings = [], knownSites = [], capacity = DEFAULT_CAPACITY } = context.options;
     this.#context = context;
     this.#peers = peers;
     this.#capacity = capacity + mappings.length;
@@ -32,6 +35,12 @@ export class Mappings {
     this.cache = new MapCache(this.#capacity);
     this.resolver = mapServer && new Resolver(context, mapServer, this.#learn);
     this.fix(mappings);
+    this.declare(knownSites);
+  }
+
+  declare(sites: readonly KnownSite[]): void {
+    this.#knownSites = new PrefixTrie();
+    for (const site of sites) for (const eid of site.eids) this.#knownSites.set(eid, site);
   }
 
   /** Replaces the static mappings. */
@@ -73,6 +82,7 @@ export class Mappings {
   }
 
   refreshAll(): void {
+    this.resolver?.resume();
     for (const entry of this.cache.entries) entry.refreshAt = entry.learnedAt;
   }
 
@@ -109,7 +119,8 @@ export class Mappings {
     const now = this.#context.environment.now();
     // The answer may be narrower than the entry that it replaces.
     if (asked) cache.removeCovering(asked);
-    for (const record of records) {
+    for (const told of records) {
+      const record = withDeclaredPlanes(told, this.#knownSites.covering(told.eid)?.planes);
       if (record.ttlMinutes === 0) cache.removeOverlapping(record.eid);
       else cache.add(entryFor(record, this.#peers.peerFor(record), now));
     }

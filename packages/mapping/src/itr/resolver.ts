@@ -1,24 +1,25 @@
 // Asks the map-server, and hears its answers and publications (RFC 9301 section 5.3, RFC 9437).
 
-import { createHash } from 'node:crypto';
 import { formatPrefix } from '@underpass/codecs';
 import {
-  encodeEncapsulatedRequest,
+  Action,
   encodeSigned,
   type MapNotify,
   type MappingRecord,
   type MapReply,
-  type MapRequest,
   type Received,
   verifySigned,
   type XtrIdentity,
 } from '@underpass/codecs/lisp-control';
 import { prefixesOverlap } from '@underpass/codecs/wire';
 import { capabilitiesOf } from '@underpass/dataplane';
-import { type MapServerAccess, randomNonce, trimOldest } from '../environment.ts';
+import { underpassIdentity, visiblePlanes } from '../dialect.ts';
+import { trimOldest } from '../environment.ts';
+import { isLookupNonce } from '../etr/lookups.ts';
+import { askServer, type MapServerAccess, sendToServer } from '../map-server-access.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
-import { controlSource } from '../site.ts';
 import type { ItrContext } from './context.ts';
+import { RequestNonces, seriesOf } from './request-nonces.ts';
 
 interface Question {
   readonly eid: InstancePrefix;
@@ -45,17 +46,16 @@ const MOST_SUBSCRIPTIONS = 100_000;
 export const REQUEST_INTERVAL_MS = 1000;
 const ATTEMPTS = 3;
 const ANSWER_WITHIN_MS = 10_000;
+/** The same section asks for a pause after so many go unanswered. */
+const Pause = { afterRequests: 10, ms: 30_000, mostPrefixes: 4096 } as const;
 
-/** Publications count up from the request's nonce. With this bit clear, its high half names them all. */
-const CARRY_BIT = 1n << 31n;
-const seriesOf = (nonce: bigint): bigint => nonce >> 32n;
 const keyOf = (eid: InstancePrefix): string => `${eid.instance} ${formatPrefix(eid)}`;
 const overlaps = (a: InstancePrefix, b: InstancePrefix): boolean =>
   a.instance === b.instance && prefixesOverlap(a, b);
 
-function identityOf(name: string): XtrIdentity {
-  const digest = createHash('sha256').update(name).digest();
-  return { xtrId: digest.subarray(0, 16), siteId: digest.readBigUInt64BE(16) };
+/** How a map-server says that it has given up on a subscriber (RFC 9437 section 5). */
+function isFarewell([record]: readonly MappingRecord[]): boolean {
+  return record?.action === Action.dropAuthenticationFailure && record.locators.length === 0;
 }
 
 export class Resolver {
@@ -63,25 +63,37 @@ export class Resolver {
   readonly #server: MapServerAccess;
   readonly #learn: Learn;
   readonly #identity: XtrIdentity | undefined;
+  readonly #nonces: RequestNonces;
   readonly #questions = new Map<string, Question>();
   /** By series, as are the subscriptions. */
   readonly #unanswered = new Map<bigint, Exchange>();
   readonly #subscriptions = new Map<bigint, Exchange>();
+  /** The series of the latest subscription to each prefix. */
+  readonly #latest = new Map<string, bigint>();
+  /** The requests for each prefix since its last answer. */
+  readonly #inVain = new Map<string, { readonly count: number; readonly lastAt: number }>();
 
   constructor(context: ItrContext, server: MapServerAccess, learn: Learn) {
     const { subscribeAs } = context.options;
     this.#context = context;
     this.#server = server;
     this.#learn = learn;
-    this.#identity = subscribeAs === undefined ? undefined : identityOf(subscribeAs);
+    this.#identity = subscribeAs === undefined ? undefined : underpassIdentity(subscribeAs);
+    this.#nonces = new RequestNonces(context.environment, server, subscribeAs);
   }
 
-  /** Does nothing if the question is already open, or too many are. */
+  /** Does nothing if the question is already open or paused, or too many are open. */
   ask(eid: InstancePrefix, solicited = false): void {
     if (this.#questions.size >= MOST_QUESTIONS || this.#questions.has(keyOf(eid))) return;
+    if (!solicited && this.#isPaused(eid)) return;
     const question = { eid, solicited, sentAt: 0, attempts: 0 };
     this.#questions.set(keyOf(eid), question);
     this.#transmit(question);
+  }
+
+  /** Ends every pause. */
+  resume(): void {
+    this.#inVain.clear();
   }
 
   /** Returns whether a question was given up, which leaves room to ask another. */
@@ -89,7 +101,7 @@ export class Resolver {
     const open = this.#questions.size;
     for (const [key, question] of this.#questions) {
       if (now - question.sentAt < REQUEST_INTERVAL_MS) continue;
-      if (question.attempts < ATTEMPTS) this.#transmit(question);
+      if (question.attempts < ATTEMPTS && !this.#isPaused(question.eid)) this.#transmit(question);
       else this.#questions.delete(key);
     }
     for (const [series, { sentAt }] of this.#unanswered) {
@@ -100,6 +112,7 @@ export class Resolver {
   }
 
   takeReply({ nonce, records }: MapReply): void {
+    if (isLookupNonce(nonce)) return;
     const exchange = this.#unanswered.get(seriesOf(nonce));
     if (exchange?.nonce === nonce && this.#takeAnswer(exchange, records)) return;
     this.#context.counters.refusedAnswers++;
@@ -116,7 +129,11 @@ export class Resolver {
       this.#context.counters.refusedAnswers++;
       return;
     }
-    this.#send(encodeSigned({ type: 'map-notify-ack', nonce, records, identity }, key));
+    sendToServer(
+      this.#context,
+      this.#server,
+      encodeSigned({ type: 'map-notify-ack', nonce, records, identity }, key),
+    );
   }
 
   #confirm(exchange: Exchange, { nonce, records }: MapNotify): boolean {
@@ -124,13 +141,25 @@ export class Resolver {
     if (!best || nonce !== exchange.nonce || !this.#takeAnswer(exchange, records)) return false;
     exchange.subscribed = true;
     if (best.eid.length < exchange.scope.length) exchange.scope = best.eid;
+    const key = keyOf(exchange.scope);
+    // A renewal replaces the subscription, so late news under the former nonce can only be stale.
+    const former = this.#subscriptions.get(this.#latest.get(key) ?? -1n);
+    if (former && former.sentAt > exchange.sentAt) return true;
+    if (former) this.#subscriptions.delete(seriesOf(former.nonce));
     this.#subscriptions.set(seriesOf(nonce), exchange);
+    this.#latest.set(key, seriesOf(nonce));
     trimOldest(this.#subscriptions, MOST_SUBSCRIPTIONS);
+    trimOldest(this.#latest, MOST_SUBSCRIPTIONS);
     return true;
   }
 
   /** A repeat is acknowledged again and changes nothing. An older one is a replay. */
   #takeNews(subscription: Exchange, { nonce, records }: MapNotify): boolean {
+    if (nonce >= subscription.nonce && isFarewell(records)) {
+      this.#subscriptions.delete(seriesOf(nonce));
+      this.ask(subscription.scope);
+      return true;
+    }
     if (nonce <= subscription.nonce) return nonce === subscription.nonce;
     subscription.nonce = nonce;
     this.#context.counters.publications++;
@@ -145,6 +174,7 @@ export class Resolver {
     const matches = records.filter(({ eid }) => overlaps(eid, scope));
     if (matches.length === 0) return false;
     this.#unanswered.delete(seriesOf(nonce));
+    this.#inVain.delete(keyOf(scope));
     const believed = records
       .filter((record) => matches.some(({ eid }) => overlaps(eid, record.eid)))
       .sort((a, b) => a.eid.length - b.eid.length);
@@ -153,37 +183,38 @@ export class Resolver {
     return true;
   }
 
+  #isPaused(eid: InstancePrefix): boolean {
+    const { count = 0, lastAt = 0 } = this.#inVain.get(keyOf(eid)) ?? {};
+    return count === Pause.afterRequests && this.#context.environment.now() - lastAt < Pause.ms;
+  }
+
   #transmit(question: Question): void {
-    const { environment, counters, port } = this.#context;
-    const nonce = randomNonce(environment) & ~CARRY_BIT;
-    question.sentAt = environment.now();
+    const { environment, counters, site } = this.#context;
+    const { eid, solicited } = question;
+    const now = environment.now();
+    const nonce = this.#nonces.next();
+    question.sentAt = now;
     question.attempts++;
     counters.requests++;
-    const exchange = { sentAt: question.sentAt, scope: question.eid, nonce, subscribed: false };
-    this.#unanswered.set(seriesOf(nonce), exchange);
-    this.#send(encodeEncapsulatedRequest(this.#request(question, nonce), port));
-  }
-
-  #request({ eid, solicited }: Question, nonce: bigint): MapRequest {
-    const { site } = this.#context;
-    const { planes, rco } = site.settings;
-    const bitmap = this.#server.multipleDataPlanes ? capabilitiesOf(planes, rco) : undefined;
-    const first = controlSource(site, this.#server.endpoint.address);
-    const others = site.rlocs.map(({ address }) => address).filter((address) => address !== first);
-    return {
-      type: 'map-request',
+    this.#unanswered.set(seriesOf(nonce), { sentAt: now, scope: eid, nonce, subscribed: false });
+    if (!this.#server.onBroker) {
+      const count = ((this.#inVain.get(keyOf(eid))?.count ?? 0) % Pause.afterRequests) + 1;
+      this.#inVain.set(keyOf(eid), { count, lastAt: now });
+      trimOldest(this.#inVain, Pause.mostPrefixes);
+    }
+    const identity = this.#identity;
+    const request = {
       nonce,
       smrInvoked: solicited,
-      // With no source EID, the ITR-RLOCs name the site. An EID might belong to another site inside it.
-      itrRlocs: [first, ...others].map((address) => ({ address, planes: bitmap })),
-      records: [{ eid, subscribe: this.#identity !== undefined }],
-      identity: this.#identity,
+      records: [{ eid, subscribe: identity !== undefined }],
+      identity,
     };
-  }
-
-  #send(bytes: Uint8Array): void {
-    const { environment, site, port } = this.#context;
-    const to = this.#server.endpoint;
-    environment.send({ from: { address: controlSource(site, to.address), port }, to, bytes });
+    const planes = capabilitiesOf(site.settings.planes, false);
+    askServer(
+      this.#context,
+      this.#server,
+      request,
+      this.#server.multipleDataPlanes ? visiblePlanes('data-planes', planes) : undefined,
+    );
   }
 }

@@ -1,7 +1,13 @@
 // RLOC-probing (RFC 9301 section 7.1).
 
-import { encodeControl, LISP_CONTROL_PORT, type MapReply } from '@underpass/codecs/lisp-control';
+import {
+  encodeControl,
+  LISP_CONTROL_PORT,
+  type MappingRecord,
+  type MapReply,
+} from '@underpass/codecs/lisp-control';
 import { sameAddress } from '@underpass/codecs/wire';
+import { areUnderpass, underpassIdentity } from '../dialect.ts';
 import { randomNonce, trimOldest } from '../environment.ts';
 import { RECORD_VERSION_BITS, versionDiffers } from '../signals.ts';
 import type { ItrContext } from './context.ts';
@@ -10,7 +16,23 @@ import type { Peer } from './peer.ts';
 
 const INTERVAL_MS = 1000;
 const MISSES_UNTIL_DOWN = 3;
+/** How often the map-server is asked about a peer that gives no answer. */
+const DOUBT_INTERVAL_MS = 3000;
 const MOST_OPEN_PROBES = 16_384;
+
+/** Makes another Underpass router answer with its version. */
+const IDENTITY = underpassIdentity('probe');
+
+function contradicts({ version = 0, locators }: MappingRecord, peer: Peer): boolean {
+  if (areUnderpass(peer.locators))
+    return version === 0 || versionDiffers(version, peer.version, RECORD_VERSION_BITS);
+  const addresses = (of: Peer['locators']): string =>
+    of
+      .flatMap(({ address, prefixLength }) => (address && prefixLength === undefined ? `${address}` : []))
+      .sort()
+      .join(' ');
+  return addresses(locators) !== addresses(peer.locators);
+}
 
 export class RlocProber {
   readonly #context: ItrContext;
@@ -23,7 +45,11 @@ export class RlocProber {
   /** For a peer in use. */
   tick(peer: Peer, now: number): void {
     const paths = [...peer.paths].filter((path) => !path.isPrefix);
-    if (paths.length < 2 && !paths.some((path) => this.#mayBringNews(path))) return;
+    const isProbed = paths.length > 1 || paths.some((path) => this.#mayBringNews(path));
+    // Only the map-server can say whether it has moved, or changed its planes.
+    const isMute = !isProbed || paths.every((path) => path.unansweredProbes >= MISSES_UNTIL_DOWN);
+    if (isMute && now - peer.doubtedAt >= DOUBT_INTERVAL_MS) peer.doubtedAt = now;
+    if (!isProbed) return;
     for (const path of paths) {
       if (now - path.probedAt < INTERVAL_MS) continue;
       if (path.unansweredProbes >= MISSES_UNTIL_DOWN) path.setSilent(true);
@@ -42,9 +68,7 @@ export class RlocProber {
     path.probeNonce = undefined;
     path.confirm();
     // The reply is not signed, so it can only prompt a question to the map-server.
-    if (versionDiffers(records[0]?.version ?? 0, path.peer.version, RECORD_VERSION_BITS)) {
-      path.peer.doubtedAt = environment.now();
-    }
+    if (records[0] && contradicts(records[0], path.peer)) path.peer.doubtedAt = environment.now();
   }
 
   /**
@@ -60,7 +84,7 @@ export class RlocProber {
 
   /** The nonce stays until it is answered, so a slow answer counts too. */
   probe(path: Path, now: number): void {
-    const { eid } = path.peer;
+    const { eid, locators } = path.peer;
     const { environment, counters, port } = this.#context;
     path.probeNonce ??= randomNonce(environment);
     path.probedAt = now;
@@ -78,6 +102,7 @@ export class RlocProber {
         nonce: path.probeNonce,
         itrRlocs,
         records: [{ eid }],
+        identity: areUnderpass(locators) ? IDENTITY : undefined,
       }),
     });
   }

@@ -3,7 +3,9 @@
 
 import { formatAddress } from '@underpass/codecs';
 import { lisp } from '@underpass/codecs/wire';
+import { areUnderpass } from '../dialect.ts';
 import { NEVER, trimOldest } from '../environment.ts';
+import { acceptedPlanes } from '../negotiation.ts';
 import { lowBits, type SignalReport, versionDiffers } from '../signals.ts';
 import { locatorsOf, versionOf } from '../site.ts';
 import type { ItrContext } from './context.ts';
@@ -47,16 +49,22 @@ export class Signaller {
 
   /** Sets what the next packets to a peer will say. */
   prepare(peer: Peer, now: number): void {
+    const {
+      planes,
+      lisp: { mapVersions, locatorStatus },
+    } = this.#context.site.settings;
+    const isUnderpass = areUnderpass(peer.locators);
+    const sendsVersions = mapVersions && isUnderpass && peer.version !== 0;
+    // The draft's LISP-GPE has room for a nonce. In RFC 9305 section 3, those bits must be zero.
+    const readsNonce = isUnderpass || !acceptedPlanes(planes, peer.locators).includes('lisp-gpe');
     for (const path of peer.paths) {
       const { signals } = path;
-      const { mapVersions, locatorStatus } = this.#context.site.settings.lisp;
-      const sendsVersions = mapVersions && peer.version !== 0;
       signals.flags =
         (sendsVersions ? lisp.Flag.versions : 0) | (locatorStatus ? lisp.Flag.locatorStatus : 0);
       signals.sourceVersion = this.#version;
       signals.destinationVersion = peer.version;
       signals.locatorStatus = this.#status;
-      this.#addNonce(path, now);
+      if (readsNonce) this.#addNonce(path, now);
       path.applySignals();
     }
   }

@@ -1,8 +1,9 @@
-// Tells subscribers of a change, until they acknowledge it (RFC 9437 section 6).
+// Tells subscribers of their subscription or of a change, until they acknowledge it (RFC 9437, 5 and 6).
 // The server that stored a change publishes it, whichever server took the subscription.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
+  Action,
   type EidPrefix,
   encodeSigned,
   type MapNotifyAck,
@@ -23,6 +24,8 @@ interface Notice {
   readonly key: string;
   /** By registration key. */
   readonly changed: Map<string, EidPrefix>;
+  /** Gives the records, while it is the confirmation that awaits an answer. */
+  confirmation: (() => MappingRecord[]) | undefined;
   /** Of the Map-Notify that holds all of `changed`; undefined until one has been stored for it. */
   nonce: bigint | undefined;
   transmissions: number;
@@ -30,8 +33,8 @@ interface Notice {
   numbering: boolean;
 }
 
-/** RFC 9301 section 5.7: three retransmissions 3 s apart, and then a back-off. */
-const WAIT_SECONDS = [3, 3, 3, 6, 12, 24];
+/** RFC 9301 section 5.7: three retransmissions 3 s apart, and three with a back-off. The last gets 3 s too. */
+const WAIT_SECONDS = [3, 3, 3, 6, 12, 24, 3];
 const CONFLICT_RETRY_MS = 20;
 const STORE_RETRY_MS = 500;
 /** Past this, the subscriber is told to drop the whole prefix and ask again. */
@@ -54,6 +57,21 @@ export class Publisher {
       if (subscription.prefix.length <= prefix.length) this.#add(subscription, prefix);
       else if (!this.#isShadowed(subscription.prefix, prefix)) this.#add(subscription, subscription.prefix);
     }
+  }
+
+  /** Answers the request that made or renewed a subscription. What was owed to it before is in the answer. */
+  confirm(key: string, nonce: bigint, confirmation: () => MappingRecord[]): void {
+    const former = this.#notices.get(key);
+    // A change has been numbered since the subscription was stored, so the answer must not cancel it.
+    const isOvertaken = former?.numbering || this.#parts.subscriptions.get(key)?.nonce !== nonce;
+    if (isOvertaken) {
+      this.#send(key, nonce, confirmation());
+      return;
+    }
+    if (former) this.#forget(former);
+    const notice = this.#noticeFor(key);
+    notice.confirmation = confirmation;
+    this.#await(notice, nonce);
   }
 
   /** Returns false if this server awaits no such acknowledgement. Throws a Refusal if it is not authentic. */
@@ -84,17 +102,25 @@ export class Publisher {
     return slot !== undefined && table.recordAt(slot).eid.length > outer.length;
   }
 
-  /** A newer nonce makes the subscriber ignore older ones, so each Map-Notify repeats what is unacknowledged. */
-  #add({ key }: StoredSubscription, prefix: EidPrefix): void {
+  #noticeFor(key: string): Notice {
     const notice = this.#notices.get(key) ?? {
       key,
       changed: new Map(),
+      confirmation: undefined,
       nonce: undefined,
       transmissions: 0,
       timer: undefined,
       numbering: false,
     };
     this.#notices.set(key, notice);
+    return notice;
+  }
+
+  /** A newer nonce makes the subscriber ignore older ones, so each Map-Notify repeats what is unacknowledged. */
+  #add({ key }: StoredSubscription, prefix: EidPrefix): void {
+    const notice = this.#noticeFor(key);
+    if (notice.confirmation) notice.transmissions = 0;
+    notice.confirmation = undefined;
     if (notice.changed.size <= MOST_CHANGES_PER_NOTICE) notice.changed.set(registrationKey(prefix), prefix);
     this.#stopWaiting(notice);
     if (!notice.numbering) this.#number(notice).catch(this.#onError);
@@ -114,39 +140,54 @@ export class Publisher {
         .catch(() => undefined);
       if (stored && this.#notices.get(notice.key) === notice) {
         notice.numbering = false;
-        notice.nonce = nonce;
-        this.#byNonce.set(nonce, (this.#byNonce.get(nonce) ?? new Set<Notice>()).add(notice));
-        return this.#transmit(notice, nonce);
+        return this.#await(notice, nonce);
       }
       await sleep(stored === false ? CONFLICT_RETRY_MS : STORE_RETRY_MS, undefined, { ref: false });
     }
   }
 
+  #await(notice: Notice, nonce: bigint): void {
+    notice.nonce = nonce;
+    this.#byNonce.set(nonce, (this.#byNonce.get(nonce) ?? new Set<Notice>()).add(notice));
+    this.#transmit(notice, nonce);
+  }
+
   #transmit(notice: Notice, nonce: bigint): void {
-    const { subscriptions, sites, send, bucket } = this.#parts;
-    const subscription = subscriptions.get(notice.key);
-    const site = subscription && sites.named(subscription.site);
-    if (!site) {
+    const { subscriptions, sites, bucket } = this.#parts;
+    const { key, confirmation } = notice;
+    const subscription = subscriptions.get(key);
+    const isOvertaken = subscription?.nonce !== nonce;
+    if (!subscription || !sites.named(subscription.site) || (isOvertaken && confirmation)) {
       this.#forget(notice);
-    } else if (subscription.nonce !== nonce) {
+    } else if (isOvertaken) {
       // It has subscribed anew, or another server has published to it.
       this.#stopWaiting(notice);
       this.#number(notice).catch(this.#onError);
     } else if (notice.transmissions >= WAIT_SECONDS.length && bucket.problem === undefined) {
       this.#forget(notice);
       this.counters.abandoned++;
-      bucket.remove(notice.key, subscription.revision).catch(this.#onError);
+      // If only its acknowledgements were lost, this tells it to subscribe again.
+      this.#send(key, nonce, [
+        { ...withdrawal(subscription.prefix), action: Action.dropAuthenticationFailure },
+      ]);
+      bucket.remove(key, subscription.revision).catch(this.#onError);
     } else {
-      const { identity, subscriber } = subscription;
-      const records = this.#records(notice, subscription);
       const waitSeconds = WAIT_SECONDS[Math.min(notice.transmissions++, WAIT_SECONDS.length - 1)] ?? 0;
       notice.timer = setTimeout(() => this.#transmit(notice, nonce), waitSeconds * 1000);
-      this.counters.sent++;
-      send(
-        subscriber,
-        encodeSigned({ type: 'map-notify', nonce, records, identity }, sites.signingKey(site)),
-      );
+      if (!confirmation) this.counters.sent++;
+      this.#send(key, nonce, confirmation?.() ?? this.#records(notice, subscription));
     }
+  }
+
+  #send(key: string, nonce: bigint, records: readonly MappingRecord[]): void {
+    const { subscriptions, sites, send } = this.#parts;
+    const subscription = subscriptions.get(key);
+    const site = subscription && sites.named(subscription.site);
+    if (site)
+      send(
+        subscription.subscriber,
+        encodeSigned({ type: 'map-notify', nonce, records }, sites.signingKey(site)),
+      );
   }
 
   #records({ changed }: Notice, { prefix, dialect }: StoredSubscription): MappingRecord[] {

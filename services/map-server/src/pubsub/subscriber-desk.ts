@@ -3,6 +3,7 @@
 import {
   type EidPrefix,
   encodeSigned,
+  type MappingRecord,
   type MapRequest,
   type XtrIdentity,
 } from '@underpass/codecs/lisp-control';
@@ -13,14 +14,16 @@ import { nowSeconds } from '../clock.ts';
 import { isLoopback, type Peer, type Send } from '../peer.ts';
 import { Refusal } from '../refusals.ts';
 import { decodeRegistration } from '../registration/format.ts';
+import { precedes } from '../registration/replay-guard.ts';
 import type { RegistrationTable } from '../registration/table.ts';
-import type { Answers } from '../resolution/answers.ts';
+import { type Answers, UNKNOWN_TTL_MINUTES } from '../resolution/answers.ts';
 import { dialectOf, requesterOf } from '../resolution/requester.ts';
 import { joinAnswers, type Question } from '../resolution/resolver.ts';
-import type { SiteDirectory } from '../sites.ts';
+import { describeEid, type SiteDirectory } from '../sites.ts';
 import type { Bucket } from '../store/bucket.ts';
 import { subscriptionKey } from '../store/keys.ts';
-import { encodeSubscription } from './format.ts';
+import { encodeSubscription, type Subscription } from './format.ts';
+import type { Publisher } from './publisher.ts';
 import type { SubscriptionTable } from './table.ts';
 
 export interface PubSubParts {
@@ -42,10 +45,12 @@ export function wantsSubscription(request: MapRequest): boolean {
 
 export class SubscriberDesk {
   readonly #parts: PubSubParts;
+  readonly #publisher: Publisher;
   #pending = 0;
 
-  constructor(parts: PubSubParts) {
+  constructor(parts: PubSubParts, publisher: Publisher) {
     this.#parts = parts;
+    this.#publisher = publisher;
   }
 
   /** Confirms with a Map-Notify once the change is stored. Rejects with a Refusal. */
@@ -62,40 +67,38 @@ export class SubscriberDesk {
 
     const ending = request.itrRlocs.length === 0;
     this.#pending += eids.length;
-    try {
-      await Promise.all(
-        eids.map((eid) =>
-          ending ? this.#end(eid, site, identity) : this.#begin(eid, site, identity, question),
-        ),
-      );
-    } finally {
+    const [key] = await Promise.all(
+      eids.map((eid) =>
+        ending ? this.#end(eid, site, identity, nonce) : this.#begin(eid, site, identity, question),
+      ),
+    ).finally(() => {
       this.#pending -= eids.length;
-    }
+    });
     // Looked up only now: a change before the subscription was stored is not published to it.
     const dialect = dialectOf(request, source, sites);
-    const records = joinAnswers(
-      request.records.map(({ eid }) =>
-        answers.to(eid).records.map((record) => translate(record, dialect, eid)),
-      ),
-    );
-    send(
-      question.replyTo,
-      encodeSigned({ type: 'map-notify', nonce, records, identity }, sites.signingKey(site)),
-    );
+    const records = (): MappingRecord[] =>
+      joinAnswers(
+        request.records.map(({ eid }) =>
+          answers.to(eid).records.map((record) => translate(record, dialect, eid)),
+        ),
+      );
+    if (key !== undefined) this.#publisher.confirm(key, nonce, records);
+    else
+      send(source, encodeSigned({ type: 'map-notify', nonce, records: records() }, sites.signingKey(site)));
   }
 
   /** A Map-Request is not signed, so over UDP it must at least come from where the site is known to be. */
   #authorise(request: MapRequest, source: Peer): Site {
     const { sites, table } = this.#parts;
-    const site = requesterOf(request, sites) ?? sites.withRloc(source.address);
+    const atSource = sites.withRloc(source.address, request.records[0]?.eid.instance);
+    const site = requesterOf(request, sites) ?? atSource;
     if (!site) {
       throw new Refusal(
         'subscription-denied',
         'neither its source EID nor an ITR-RLOC belongs to a site, so no key can sign for it',
       );
     }
-    if (source.via === 'fabric' || isLoopback(source.address) || sites.withRloc(source.address) === site)
-      return site;
+    if (source.via === 'fabric' || isLoopback(source.address) || atSource === site) return site;
     const eid = request.sourceEid;
     const slot = eid && table.served.lookup(eid.instance, eid.address, 0, eid.address.length);
     const registrant = slot === undefined ? undefined : decodeRegistration(table.valueAt(slot)).source;
@@ -106,7 +109,7 @@ export class SubscriberDesk {
     );
   }
 
-  async #begin(eid: EidPrefix, site: Site, identity: XtrIdentity, question: Question): Promise<void> {
+  async #begin(eid: EidPrefix, site: Site, identity: XtrIdentity, question: Question): Promise<string> {
     const { answers, bucket, sites, subscriptions } = this.#parts;
     const { request, source } = question;
     const prefix = {
@@ -114,9 +117,12 @@ export class SubscriberDesk {
       ...prefixOf(eid.address, Math.min(eid.length, answers.to(eid).records[0].eid.length)),
     };
     const key = subscriptionKey(prefix, site.name, identity.xtrId);
-    if (subscriptions.size >= MOST_SUBSCRIPTIONS && !subscriptions.get(key)) {
+    const held = subscriptions.get(key);
+    if (subscriptions.size >= MOST_SUBSCRIPTIONS && !held) {
       throw new Refusal('table-full', `there are ${MOST_SUBSCRIPTIONS} subscriptions already`);
     }
+    if (held) requireNewer(request.nonce, held);
+    const lifetime = sites.ownerOf(eid) ? LIFETIME_SECONDS : UNKNOWN_TTL_MINUTES * 60;
     const subscription = {
       prefix,
       site: site.name,
@@ -124,17 +130,25 @@ export class SubscriberDesk {
       subscriber: question.replyTo,
       dialect: dialectOf(request, source, sites),
       nonce: request.nonce,
-      expiresAt: Math.ceil(nowSeconds()) + LIFETIME_SECONDS,
+      expiresAt: Math.ceil(nowSeconds()) + lifetime,
     };
     await bucket.put([{ key, value: encodeSubscription(subscription) }]);
+    return key;
   }
 
-  async #end(eid: EidPrefix, site: Site, { xtrId }: XtrIdentity): Promise<void> {
+  async #end(eid: EidPrefix, site: Site, { xtrId }: XtrIdentity, nonce: bigint): Promise<undefined> {
     const { bucket, subscriptions } = this.#parts;
     for (const held of subscriptions.overlapping(eid)) {
       const isOwn = held.site === site.name && sameAddress(held.identity.xtrId, xtrId);
-      if (isOwn && prefixContains(held.prefix, eid) && (await bucket.remove(held.key, held.revision)))
-        subscriptions.remove(held.key);
+      if (!isOwn || !prefixContains(held.prefix, eid)) continue;
+      requireNewer(nonce, held);
+      if (await bucket.remove(held.key, held.revision)) subscriptions.remove(held.key);
     }
   }
+}
+
+function requireNewer(nonce: bigint, held: Subscription): void {
+  if (nonce !== held.nonce && !precedes(nonce, held.nonce)) return;
+  const subject = `the subscription to ${describeEid(held.prefix)}`;
+  throw new Refusal('replay', `${subject} has used this nonce or a higher one; a router must raise it`);
 }

@@ -2,7 +2,7 @@
 //
 //   version:8 | flags:8 | record length:16 | expiry:48 (Unix seconds) | nonce:64 | source port:16
 //   source address length:8 | the record, as on the wire | source address | xTR-ID:128 if flagged
-//   fingerprints:64 each, to the end
+//   fingerprints:64 each | signer:64 if flagged
 
 import { FormatError } from '@underpass/codecs';
 import { decodeRecord, encodeRecord, type MappingRecord } from '@underpass/codecs/lisp-control';
@@ -20,6 +20,10 @@ export interface Registration {
   readonly xtrId: Uint8Array | undefined;
   /** Of the latest Map-Registers that were written, newest first. */
   readonly fingerprints: readonly string[];
+  /** Stands for the site and the key that signed it. An earlier release stored none. */
+  readonly signer: string | undefined;
+  /** The prefix was one of the site's `eids`, and not just inside one. */
+  readonly wasListed: boolean;
 }
 
 export const NEVER = 2 ** 48 - 1;
@@ -36,23 +40,27 @@ const Field = {
   addressLength: 20,
   record: 21,
 } as const;
-const Flag = { proxyReply: 0x01, udp: 0x02, xtrId: 0x04 } as const;
+const Flag = { proxyReply: 0x01, udp: 0x02, xtrId: 0x04, signer: 0x08, wasListed: 0x10 } as const;
 const EXPIRY_LENGTH = 6;
 const XTR_ID_LENGTH = 16;
 
 export function encodeRegistration(registration: Registration): Uint8Array {
-  const { source, xtrId, proxyReply } = registration;
+  const { source, xtrId, proxyReply, signer, wasListed } = registration;
   const record = encodeRecord(registration.record);
   const header = Buffer.alloc(Field.record);
   header[Field.version] = VERSION;
   header[Field.flags] =
-    (proxyReply ? Flag.proxyReply : 0) | (source.via === 'udp' ? Flag.udp : 0) | (xtrId ? Flag.xtrId : 0);
+    (proxyReply ? Flag.proxyReply : 0) |
+    (source.via === 'udp' ? Flag.udp : 0) |
+    (xtrId ? Flag.xtrId : 0) |
+    (signer ? Flag.signer : 0) |
+    (wasListed ? Flag.wasListed : 0);
   header.writeUInt16BE(record.length, Field.recordLength);
   header.writeUIntBE(registration.expiresAt, Field.expiry, EXPIRY_LENGTH);
   header.writeBigUInt64BE(registration.nonce, Field.nonce);
   header.writeUInt16BE(source.port, Field.port);
   header[Field.addressLength] = source.address.length;
-  const fingerprints = Buffer.from(registration.fingerprints.join(''), 'hex');
+  const fingerprints = Buffer.from(registration.fingerprints.join('') + (signer ?? ''), 'hex');
   return Buffer.concat([header, record, source.address, ...(xtrId ? [xtrId] : []), fingerprints]);
 }
 
@@ -68,6 +76,8 @@ export function decodeRegistration(stored: Uint8Array): Registration {
   const xtrId = address + value.readUInt8(Field.addressLength);
   const fingerprints = xtrId + (flags & Flag.xtrId ? XTR_ID_LENGTH : 0);
   if (fingerprints > value.length) throw new FormatError('it is cut short');
+  const digests = splitFingerprints(value, fingerprints);
+  const signer = flags & Flag.signer ? digests.pop() : undefined;
   return {
     record: recordOf(stored),
     proxyReply: wantsProxyReply(stored),
@@ -79,7 +89,9 @@ export function decodeRegistration(stored: Uint8Array): Registration {
     expiresAt: value.readUIntBE(Field.expiry, EXPIRY_LENGTH),
     nonce: value.readBigUInt64BE(Field.nonce),
     xtrId: flags & Flag.xtrId ? new Uint8Array(value.subarray(xtrId, fingerprints)) : undefined,
-    fingerprints: splitFingerprints(value, fingerprints),
+    fingerprints: digests,
+    signer,
+    wasListed: (flags & Flag.wasListed) !== 0,
   };
 }
 

@@ -1,6 +1,7 @@
 // The Map-Server's half: takes Map-Registers (RFC 9301 section 8.2).
 
 import {
+  Action,
   type EidPrefix,
   encodeRecord,
   encodeSigned,
@@ -25,7 +26,6 @@ export interface RegistrarParts {
   readonly sites: SiteDirectory;
   readonly table: RegistrationTable;
   readonly bucket: Bucket;
-  readonly timeoutSeconds: number;
   /** Called when what is served for a prefix may have changed. */
   readonly onChange: (prefix: EidPrefix) => void;
 }
@@ -63,7 +63,8 @@ export class Registrar {
     message: Received<MapRegister>,
     source: Peer,
   ): Promise<Uint8Array | undefined> {
-    const { site, key } = authenticate(bytes, message, this.#parts.sites);
+    const { sites } = this.#parts;
+    const { site, key } = authenticate(bytes, message, sites);
     const offers = new Map<string, Registration>();
     for (const record of message.records) {
       const offer = this.#offerOf(canonical(record), message, source);
@@ -83,21 +84,29 @@ export class Registrar {
     } finally {
       this.#pendingRecords -= offers.size;
     }
-    const { nonce, records, identity } = message;
+    sites.noteRegistrant(site, source, key);
+    const { nonce, records } = message;
+    // RFC 9301 gives a Map-Notify no trailer. A router that signs its own is older, and expects it back.
+    const identity = key.skipsTrailer ? undefined : message.identity;
     return message.wantNotify
       ? encodeSigned({ type: 'map-notify', nonce, records, identity }, key)
       : undefined;
   }
 
-  #offerOf(record: MappingRecord, message: MapRegister, source: Peer): Registration {
+  #offerOf(record: MappingRecord, message: Received<MapRegister>, source: Peer): Registration {
+    const { sites } = this.#parts;
     const { proxyReply = false, nonce, identity } = message;
     const lifetime = this.#lifetime(record.ttlMinutes, message.useTtlForTimeout);
     const expiresAt = Math.min(NEVER, Math.ceil(nowSeconds()) + lifetime);
-    return { record, proxyReply, source, expiresAt, nonce, xtrId: identity?.xtrId, fingerprints: [] };
+    const claim = sites.claims.covering(record.eid);
+    const signer = claim && sites.signer(claim.site, message.authentication.keyId);
+    const wasListed = claim?.prefix.length === record.eid.length;
+    const xtrId = identity?.xtrId;
+    return { record, proxyReply, source, expiresAt, nonce, xtrId, fingerprints: [], signer, wasListed };
   }
 
   #lifetime(ttlMinutes: number, useTtl: boolean | undefined): number {
-    const { timeoutSeconds } = this.#parts;
+    const timeoutSeconds = this.#parts.sites.settings.registrationTimeout;
     if (ttlMinutes === UNLIMITED_TTL) return Number.POSITIVE_INFINITY;
     if (ttlMinutes === 0) return timeoutSeconds;
     return useTtl ? ttlMinutes * 60 : Math.min(ttlMinutes * 60, timeoutSeconds);
@@ -124,13 +133,13 @@ export class Registrar {
   }
 
   #plan(site: string, fingerprint: string, key: string, offer: Registration): Write | undefined {
-    const { table, timeoutSeconds } = this.#parts;
+    const { table, sites } = this.#parts;
     const { eid } = offer.record;
     const current = table.stored(eid);
     const record = encodeRecord(offer.record);
     const changesRecord = !current || Buffer.compare(record, encodeRecord(current.record)) !== 0;
     const changes = !current || changesRecord || !sameDelivery(offer, current);
-    if (!changes && current.expiresAt >= offer.expiresAt) return undefined;
+    if (!changes && current.expiresAt >= offer.expiresAt && current.signer === offer.signer) return undefined;
 
     if (changesRecord) this.#requireRoom(eid, record.length, current === undefined);
     if (changes && current && this.#guard.isReplay(site, fingerprint, offer, current)) {
@@ -141,13 +150,16 @@ export class Registrar {
       );
     }
     // A renewal is written for longer than it must be, so that the next few refreshes need no write.
-    const slack = changes ? SLACK_SECONDS : Math.min(timeoutSeconds, offer.record.ttlMinutes * 60);
+    const slack = changes
+      ? SLACK_SECONDS
+      : Math.min(sites.settings.registrationTimeout, offer.record.ttlMinutes * 60);
     const expiresAt = Math.min(NEVER, offer.expiresAt + slack);
     const fingerprints = [...new Set([fingerprint, ...(current?.fingerprints ?? [])])].slice(
       0,
       STORED_FINGERPRINTS,
     );
-    return { key, registration: { ...offer, expiresAt, fingerprints }, changesRecord };
+    const wasListed = offer.wasListed || (!changes && current.wasListed);
+    return { key, registration: { ...offer, expiresAt, fingerprints, wasListed }, changesRecord };
   }
 
   #requireRoom(eid: EidPrefix, recordBytes: number, isNew: boolean): void {
@@ -173,7 +185,8 @@ function canonical(record: MappingRecord): MappingRecord {
   const eid = { instance, ...prefixOf(address, length) };
   if (record.ttlMinutes === 0) return { eid, ttlMinutes: 0, locators: [] };
   const locators = record.locators.map((locator) => ({ ...locator, local: false, probed: false }));
-  return { ...record, eid, authoritative: false, locators };
+  const action = locators.length > 0 ? Action.none : record.action;
+  return { ...record, eid, action, authoritative: false, locators };
 }
 
 /** Whether Map-Requests would be treated alike. The source matters only if they are forwarded. */

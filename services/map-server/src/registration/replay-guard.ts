@@ -8,6 +8,8 @@ import type { Registration } from './format.ts';
 const FINGERPRINTS_PER_SITE = 1024;
 /** A random nonce falls this close below another once in a million times; a counter or a clock always does. */
 const SEQUENCE_WINDOW = 2n ** 44n;
+/** Unix time in microseconds has been above this since 2005. */
+const LEAST_CLOCK_READING = 2n ** 50n;
 
 export class ReplayGuard {
   /** Refreshes are not written to the store, so their fingerprints are only here. */
@@ -33,9 +35,14 @@ export class ReplayGuard {
   }
 }
 
-function isBehind(offered: Registration, current: Registration): boolean {
-  const sameRouter = offered.xtrId && current.xtrId && sameAddress(offered.xtrId, current.xtrId);
-  return (
-    sameRouter === true && offered.nonce < current.nonce && current.nonce - offered.nonce < SEQUENCE_WINDOW
-  );
+/** Whether `nonce` comes before `latest` in one sequence. */
+export function precedes(nonce: bigint, latest: bigint): boolean {
+  return nonce < latest && latest - nonce < SEQUENCE_WINDOW;
+}
+
+/** With no xTR-ID, a small nonce may be the count of a router that has restarted, but a clock goes on. */
+function isBehind({ xtrId, nonce }: Registration, current: Registration): boolean {
+  const sameSequence =
+    xtrId && current.xtrId ? sameAddress(xtrId, current.xtrId) : nonce > LEAST_CLOCK_READING;
+  return sameSequence && precedes(nonce, current.nonce);
 }

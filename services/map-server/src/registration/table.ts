@@ -6,8 +6,10 @@ import type { Mirror } from '../store/bucket.ts';
 import { prefixOfKey, REGISTRATION_KEYS, registrationKey } from '../store/keys.ts';
 import { MOST_VALUE_BYTES, Slab, type Slot } from '../store/slab.ts';
 import { decodeRegistration, type Registration, recordOf } from './format.ts';
+import { standingOf } from './standing.ts';
 
-export interface Expired {
+/** A registration that has left memory, and has yet to leave the bucket. */
+export interface Dropped {
   readonly key: string;
   readonly revision: number;
   readonly wasServed: boolean;
@@ -25,6 +27,10 @@ export class RegistrationTable implements Mirror {
   readonly #dormant = new PrefixTrie<Slot>();
   /** Each slot is stamped with the reading of the bucket that last showed it. */
   #reload = 0;
+  #isStarting = true;
+  readonly #unsupported: Dropped[] = [];
+  /** Prefixes that a change took out of `eids`. Each carries traffic until its site registers a wider one. */
+  #dated: EidPrefix[] = [];
 
   constructor(sites: SiteDirectory) {
     this.#sites = sites;
@@ -59,11 +65,14 @@ export class RegistrationTable implements Mirror {
 
   put(_key: string, value: Uint8Array, revision: number): void {
     if (value.length > MOST_VALUE_BYTES) throw new FormatError(`it is over ${MOST_VALUE_BYTES} bytes long`);
-    const { record, expiresAt } = decodeRegistration(value);
+    const registration = decodeRegistration(value);
+    const { record, expiresAt } = registration;
     this.#drop(record.eid);
     const slot = this.#slab.add(value, revision, expiresAt);
     this.#slab.setStamp(slot, this.#reload);
     this.#file(slot, record);
+    if (this.#isStarting && standingOf(registration, this.#sites) !== 'good')
+      this.#unsupported.push(this.#take(slot));
   }
 
   remove(key: string): void {
@@ -75,16 +84,25 @@ export class RegistrationTable implements Mirror {
   }
 
   endReload(): void {
+    this.#isStarting = false;
     for (const slot of this.#slab.all()) {
       if (this.#slab.stamp(slot) !== this.#reload) this.#drop(this.recordAt(slot).eid);
     }
   }
 
-  /** Judges every registration again, after the sites' prefixes have changed. Returns those that flipped. */
+  /** Judges every registration again, after the sites have changed. Returns those that flipped. */
   refile(): EidPrefix[] {
     const changed: EidPrefix[] = [];
+    this.#dated = [];
     for (const slot of this.#slab.all()) {
-      const record = this.recordAt(slot);
+      const registration = decodeRegistration(this.#slab.value(slot));
+      const { record } = registration;
+      const standing = standingOf(registration, this.#sites);
+      if (standing === 'void') {
+        this.#unsupported.push(this.#take(slot));
+        continue;
+      }
+      if (standing === 'dated') this.#dated.push(record.eid);
       const wasServed = this.#isServed(record.eid);
       this.#unfile(record.eid);
       this.#file(slot, record);
@@ -94,14 +112,32 @@ export class RegistrationTable implements Mirror {
   }
 
   /** Drops and returns the registrations whose time has come. */
-  takeExpired(nowSeconds: number): Expired[] {
-    return Array.from(this.#slab.due(nowSeconds), (slot) => {
-      const { eid } = this.recordAt(slot);
-      const wasServed = this.#isServed(eid);
-      const expired = { key: registrationKey(eid), revision: this.#slab.revision(slot), wasServed };
-      this.#drop(eid);
-      return expired;
+  takeExpired(nowSeconds: number): Dropped[] {
+    return Array.from(this.#slab.due(nowSeconds), (slot) => this.#take(slot));
+  }
+
+  /** The same for those that the topology no longer supports. */
+  takeUnsupported(): Dropped[] {
+    this.#dated = this.#dated.filter((eid) => {
+      const slot = this.#served.get(eid);
+      const claim = this.#sites.claims.covering(eid);
+      if (slot === undefined || !claim || claim.prefix.length === eid.length) return false;
+      if (!this.#isServed(claim.prefix)) return true;
+      this.#unsupported.push(this.#take(slot));
+      return false;
     });
+    return this.#unsupported.splice(0);
+  }
+
+  #take(slot: Slot): Dropped {
+    const { eid } = this.recordAt(slot);
+    const dropped = {
+      key: registrationKey(eid),
+      revision: this.#slab.revision(slot),
+      wasServed: this.#isServed(eid),
+    };
+    this.#drop(eid);
+    return dropped;
   }
 
   #isServed(prefix: InstancePrefix): boolean {

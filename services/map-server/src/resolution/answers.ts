@@ -15,7 +15,7 @@ export interface Answer {
   readonly stored: Uint8Array | undefined;
 }
 
-const UNKNOWN_TTL_MINUTES = 15;
+export const UNKNOWN_TTL_MINUTES = 15;
 const UNREGISTERED_TTL_MINUTES = 1;
 
 /** With these, an answer with more-specifics fits a 1500-byte packet. */
@@ -44,7 +44,7 @@ export class Answers {
     const claim = this.#sites.claims.covering(eid);
     if (slot === undefined || !claim) return undefined;
     const stored = this.#table.valueAt(slot);
-    const record = recordOf(stored);
+    const record = this.#sites.declare(recordOf(stored), claim.site);
     // A site's registration does not answer for another site that lies inside it.
     if (record.eid.length < claim.prefix.length && this.#sites.ownerOf(record.eid) !== claim.site)
       return undefined;
@@ -52,7 +52,9 @@ export class Answers {
 
     // An ITR that cached the match alone would send the traffic of the prefixes inside it the wrong way.
     const inside = this.#moreSpecifics(record, claim.site);
-    if (inside) return { records: [record, ...inside], stored };
+    if (inside) return { records: expiringTogether(record, inside), stored };
+    // The first address of a prefix may be another's.
+    if (this.#uniformLength(eid) > eid.length) return undefined;
     const length = Math.max(record.eid.length, this.#uniformLength(eid));
     return { records: [{ ...record, eid: around(eid, length) }], stored };
   }
@@ -62,7 +64,7 @@ export class Answers {
     const records: MappingRecord[] = [];
     let locators = outer.locators.length;
     for (const slot of this.#table.served.within(outer.eid)) {
-      const record = this.#table.recordAt(slot);
+      const record = this.#sites.declare(this.#table.recordAt(slot));
       if (record.eid.length === outer.eid.length) continue;
       locators += record.locators.length;
       if (records.push(record) > MOST_MORE_SPECIFICS || locators > MOST_LOCATORS_WITH_MORE_SPECIFICS)
@@ -84,7 +86,6 @@ export class Answers {
       eid: around(host, this.#uniformLength(host)),
       ttlMinutes: this.#sites.ownerOf(host) ? UNREGISTERED_TTL_MINUTES : UNKNOWN_TTL_MINUTES,
       action: Action.nativelyForward,
-      authoritative: true,
       locators: [],
     };
     return { records: [record], stored: undefined };
@@ -97,6 +98,12 @@ export class Answers {
       this.#table.served.widestUniformLength(instance, address),
     );
   }
+}
+
+/** With the least of their TTLs (RFC 9301 section 5.5). */
+function expiringTogether(outer: MappingRecord, inside: readonly MappingRecord[]): Answer['records'] {
+  const ttlMinutes = Math.min(outer.ttlMinutes, ...inside.map((record) => record.ttlMinutes));
+  return [{ ...outer, ttlMinutes }, ...inside.map((record) => ({ ...record, ttlMinutes }))];
 }
 
 function around({ instance, address }: InstancePrefix, length: number): EidPrefix {

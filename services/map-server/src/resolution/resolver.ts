@@ -1,5 +1,6 @@
 // The Map-Resolver's half: answers a Map-Request, or passes it to the ETR (RFC 9301 section 8.3).
 
+import { randomUUID } from 'node:crypto';
 import {
   type Ecm,
   encodeControl,
@@ -8,7 +9,14 @@ import {
   type MappingRecord,
   type MapRequest,
 } from '@underpass/codecs/lisp-control';
-import { type Dialect, dialectShownBy, translate, visiblePlanes } from '@underpass/mapping';
+import {
+  type Dialect,
+  dialectShownBy,
+  isUnderpass,
+  translate,
+  underpassIdentity,
+  visiblePlanes,
+} from '@underpass/mapping';
 import { type Peer, reach, type Send } from '../peer.ts';
 import { decodeRegistration, wantsProxyReply } from '../registration/format.ts';
 import type { SiteDirectory } from '../sites.ts';
@@ -51,9 +59,15 @@ export function joinAnswers(answers: Iterable<readonly MappingRecord[]>): Mappin
 export class Resolver {
   readonly counters = { positive: 0, negative: 0, forwarded: 0 };
   readonly #parts: ResolverParts;
+  #identity = underpassIdentity(randomUUID());
 
   constructor(parts: ResolverParts) {
     this.#parts = parts;
+  }
+
+  /** Underpass's routers take a new identity for a restart: they register again, and renew what they hold. */
+  renewIdentity(): void {
+    this.#identity = underpassIdentity(randomUUID());
   }
 
   resolve(question: Question): void {
@@ -67,9 +81,10 @@ export class Resolver {
       this.counters[stored ? 'positive' : 'negative']++;
       found.push(records.map((record) => translate(record, dialect, eid)));
     }
+    const identity = isUnderpass(request.identity) ? this.#identity : undefined;
     send(
       question.replyTo,
-      encodeControl({ type: 'map-reply', nonce: request.nonce, records: joinAnswers(found) }),
+      encodeControl({ type: 'map-reply', nonce: request.nonce, records: joinAnswers(found), identity }),
     );
   }
 

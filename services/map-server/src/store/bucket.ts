@@ -30,8 +30,8 @@ export interface BucketOptions {
   readonly log: Log;
   readonly replicas: number;
   readonly mirrors: readonly Mirror[];
-  /** Called when the mirrors first hold all that the bucket does. */
-  readonly onFirstLoad: () => void;
+  /** Called when the mirrors have come to hold all that the bucket does. */
+  readonly onLoad: (isFirst: boolean) => void;
 }
 
 const BUCKET_NAME = 'underpass-mappings';
@@ -150,7 +150,7 @@ export class Bucket {
   }
 
   async #run(session: Session): Promise<void> {
-    const { fabric, replicas, mirrors, onFirstLoad } = this.#options;
+    const { fabric, replicas, mirrors, onLoad } = this.#options;
     const markerTTL = supportsMarkerTtl(fabric) ? MARKER_SECONDS * 1000 : undefined;
     const kv = await openBucket(fabric, BUCKET_NAME, {
       history: 1,
@@ -166,8 +166,8 @@ export class Bucket {
     await session.load(kv, state, (entry) => this.#apply(entry));
     for (const mirror of mirrors) mirror.endReload();
     this.#kv = kv;
-    if (this.#loads++ === 0) onFirstLoad();
-    else this.#recovered();
+    if (this.#loads > 0) this.#recovered();
+    onLoad(this.#loads++ === 0);
 
     for (;;) {
       if (this.#writeProblem !== undefined) await this.#probe(kv);
