@@ -21,7 +21,7 @@ export const SAMPLES = {
   gueChecked: checkedGue(INNER),
   lispNonce: ipv4(inUdp(4341, 'e8abcdef 00006403', INNER)),
   lispVersions: ipv4(inUdp(4341, '50123456 80000001', ipv6(udp()))),
-  lispL2: ipv4(inUdp(8472, '08000000 00006400', ethernet(INNER, { tags: [0xa005] }))),
+  lispL2: ipv4(inUdp(8472, '48000000 00006403', ethernet(INNER, { tags: [0xa005] }))),
   gpeShims: ipv6(
     inUdp(
       4341,

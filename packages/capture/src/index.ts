@@ -1,5 +1,6 @@
 export { CaptureError } from './error.ts';
-export { LinkType, type NetworkLayer, networkLayerOf } from './link-layer.ts';
+export { LinkType } from './link-header.ts';
+export { type NetworkLayer, networkLayerOf } from './link-layer.ts';
 export { CaptureReader } from './reader.ts';
 export {
   type CaptureRecord,

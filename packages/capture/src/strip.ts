@@ -1,14 +1,6 @@
 import { crc32 } from 'node:zlib';
-import {
-  ETHER_TYPE_IPV4,
-  ETHER_TYPE_IPV6,
-  ETHERNET,
-  LinkType,
-  linkHeaderOf,
-  type NetworkLayer,
-  networkLayerOf,
-  uint16At,
-} from './link-layer.ts';
+import { ETHER_TYPE_IPV4, ETHER_TYPE_IPV6, LinkType, linkHeaderOf, uint16At } from './link-header.ts';
+import { ETHERNET, type NetworkLayer, networkLayerOf } from './link-layer.ts';
 import { type CaptureRecord, isTruncated } from './record.ts';
 
 const IPV4_TOTAL_LENGTH = 2;
@@ -47,12 +39,15 @@ export function packetOf(record: CaptureRecord): StrippedPacket {
 export function ethernetFrameOf(record: CaptureRecord): Uint8Array | undefined {
   const { bytes, linkType } = record;
   const network = networkLayerOf(record);
-  if (linkType === LinkType.ethernet) return bytes.subarray(0, frameEnd(record, network));
-  if (!network?.etherType) return undefined;
+  const header = linkHeaderOf(linkType, bytes);
+  const end = header?.end ?? frameEnd(record, network);
+  if (header?.next === 'ethernet') return bytes.subarray(header.length, end);
+  if (!header || !network?.etherType) return undefined;
 
-  const header = linkHeaderOf(linkType);
-  const payload = bytes.subarray(header.length, frameEnd(record, network));
-  const etherType = header.etherType === undefined ? network.etherType : uint16At(bytes, header.etherType);
+  // A header that names an EtherType may name a tag, which stays.
+  const [etherType, start] =
+    typeof header.next === 'number' ? [header.next, header.length] : [network.etherType, network.start];
+  const payload = bytes.subarray(start, end);
   const frame = new Uint8Array(ETHERNET.length + payload.length);
   if (header.source) frame.set(bytes.subarray(header.source, header.source + MAC_LENGTH), ETHERNET.source);
   frame[ETHERNET.etherType] = etherType >> 8;

@@ -18,7 +18,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   status: ['status', 'status --url http://127.0.0.1:9090 --json'],
   capture: ['capture west east link.pcap --seconds 10', 'capture west east | wireshark -k -i -'],
   encap: ['encap inner.pcap outer.pcap --as gue --rco'],
-  decap: ['decap outer.pcap inner.pcap'],
+  decap: ['decap outer.pcap inner.pcap', 'decap outer.pcap inner.pcap --all --port 8473=vxlan'],
   decode: ['decode trace.pcap', 'decode trace.pcap --as vxlan --json'],
   check: ['check trace.pcap', 'check trace.pcap --fix fixed.pcap'],
   lig: ['lig 10.2.0.1 --map-server 127.0.0.1:4342'],

@@ -36,7 +36,7 @@ describe('check', () => {
       line(3, 'bad', 0x1234, 28694),
       line(4, 'truncated', null, null),
     ]);
-    expect(stderr).toContain('4 packets: 1 good, 1 bad, 1 partial, 1 truncated.');
+    expect(stderr).toContain('4 packets: 1 good, 1 bad, 1 truncated, 1 partial.');
     expect(status).toBe(1);
   });
 

@@ -9,7 +9,7 @@ const LAYERS = [
   ['codecs'],
   ['capture', 'dataplane'],
   ['gte', 'inspect', 'mapping', 'underlay'],
-  ['experiments', 'linux', 'topology'],
+  ['analysis', 'experiments', 'linux', 'topology'],
   ['fabric'],
   ['service-kit'],
   ['console', 'decapsulator', 'encapsulator', 'map-server', 'nic', 'router'],
@@ -17,7 +17,7 @@ const LAYERS = [
 ];
 
 /** These do no I/O, and take time and randomness as parameters. */
-const PURE = ['checksum', 'codecs', 'dataplane', 'inspect', 'mapping', 'underlay'];
+const PURE = ['analysis', 'checksum', 'codecs', 'dataplane', 'inspect', 'mapping', 'underlay'];
 const PURE_BUILT_INS = ['node:buffer', 'node:crypto', 'node:util', 'node:zlib'];
 const AMBIENT =
   /\b(Date\.now|new Date\(\)|performance\.now|Math\.random|setTimeout|setInterval|process\.(env|hrtime|std)|console\.)/;

@@ -1,8 +1,9 @@
 import { Protocol, udp } from '@underpass/codecs/wire';
 import { adoptPacket, type Packet } from '@underpass/dataplane';
-import { CAUSES, type Finding } from './judge/findings.ts';
+import { type Finding, isPartial } from './judge/finding.ts';
 import { ChecksumJudge } from './judge/judge.ts';
-import { kindOfPort } from './outline/kinds.ts';
+import { entryOf } from './walk/registry.ts';
+import { Space } from './walk/space.ts';
 
 /**
  * Prepares packets that came as bare bytes. The engine offloads one checksum, the first TCP, UDP or SCTP one.
@@ -26,7 +27,7 @@ export class Adopter {
   }
 
   #finishOthers(packet: Packet): void {
-    const unfinished = this.judge(packet).filter(({ cause }) => CAUSES[cause].verdict === 'partial');
+    const unfinished = this.judge(packet).filter(isPartial);
     const leftToEngine = packet.checksum === 'partial' ? 1 : 0;
     const completed = unfinished.length > leftToEngine ? this.#judge?.completed() : undefined;
     if (!completed) return;
@@ -41,5 +42,8 @@ function mayHoldOtherChecksums({ ip, view }: Packet): boolean {
   if (ip.fragment !== 'whole' || ip.protocol === Protocol.tcp) return false;
   if (ip.protocol !== Protocol.udp) return true;
   const hasHeader = ip.transport + udp.HEADER_LENGTH <= ip.end;
-  return hasHeader && kindOfPort(view.getUint16(ip.transport + udp.Field.destinationPort)) !== undefined;
+  return (
+    hasHeader &&
+    entryOf(Space.udpPort, view.getUint16(ip.transport + udp.Field.destinationPort)) !== undefined
+  );
 }

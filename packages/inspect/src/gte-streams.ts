@@ -9,9 +9,9 @@ import {
   Outer,
   type Packet,
 } from '@underpass/dataplane';
-import type { Outline } from './outline/outline.ts';
-import type { Span } from './outline/span.ts';
-import type { PacketOptions } from './outline/start.ts';
+import type { Outline } from './walk/outline.ts';
+import type { PacketOptions } from './walk/packet-options.ts';
+import type { Span } from './walk/span.ts';
 
 /** Takes a GUE header and its payload, with any template put back. The bytes are lent for the call. */
 export type MessageListener = (bytes: Uint8Array, options: PacketOptions) => void;
@@ -31,7 +31,7 @@ export class GteStreams {
 
   /** Takes the packet last walked, if it is a whole GTE segment. Returns how many messages it showed to be lost. */
   read(outline: Outline): number {
-    const data = outline.at(outline.count - 1);
+    const data = outline.last;
     if (data.kind !== 'gte' || data.within !== 'packet' || !data.isWhole) return 0;
     const segment = outline.at(outline.count - 2);
     const bytes = new Uint8Array(outline.view.buffer, outline.view.byteOffset);
@@ -62,7 +62,7 @@ export class GteStreams {
   #give(message: Packet): void {
     const { addressView, addressLength, sourcePort, port } = this.#arrival.outer;
     const addressSum = plainSum(addressView, 0, 2 * addressLength);
-    this.#listener(message.bytes(), { link: 'gue', addressSum, ports: sourcePort + port });
+    this.#listener(message.bytes(), { link: 'gue', addressSum, ports: sourcePort + port, isSealed: true });
   }
 
   #settle(): number {

@@ -1,17 +1,25 @@
 export { Adopter } from './adopter.ts';
-export { type CaptureHeaderName, dissectCaptureHeader } from './dissect/capture-header.ts';
-export { type DissectOptions, dissect } from './dissect/dissect.ts';
+export { type DissectOptions, dissect, dissectCaptureHeader } from './dissect/dissect.ts';
 export type { Field, Layer } from './dissect/layer.ts';
+export { type Frame, frameOf, type Naming } from './frame.ts';
 export { GteStreams } from './gte-streams.ts';
+export { CAUSES, type Cause, type Explanation, type Verdict } from './judge/causes.ts';
 export {
-  CAUSES,
-  type Cause,
-  type ChecksumVerdict,
   type Finding,
+  isBad,
+  isPartial,
+  note,
+  PACKET_VERDICTS,
   type PacketVerdict,
   verdictOf,
-} from './judge/findings.ts';
+} from './judge/finding.ts';
 export { ChecksumJudge } from './judge/judge.ts';
-export { guessCompactForm, guessCompactPrefixLength } from './outline/compact-guess.ts';
-export type { PacketOptions } from './outline/start.ts';
-export { Walker } from './outline/walker.ts';
+export { guessCompactPrefixLength } from './protocols/planes/compact-guess.ts';
+export { hasOnlyRegisteredCriticalOptions } from './protocols/planes/geneve.ts';
+export { type Datagram, Reassembler } from './reassembler.ts';
+export type { Piece } from './walk/entry.ts';
+export type { Outline } from './walk/outline.ts';
+export type { PacketOptions } from './walk/packet-options.ts';
+export type { Span } from './walk/span.ts';
+export { TUNNEL_NAMES, TunnelFinder } from './walk/tunnel-finder.ts';
+export { Walker } from './walk/walker.ts';

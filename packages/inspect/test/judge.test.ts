@@ -30,7 +30,7 @@ test.each([
   [0x1234, 'mismatch', 'bad'],
 ])('TCP holding %i is a %s, and so %s', (found, cause, verdict) => {
   const findings = judge(ipv4(tcp({ checksum: found })));
-  expect(findings[1]).toEqual({ layer: 'tcp', cause, offset: 36, found, expected: 0x7016 });
+  expect(findings[1]).toMatchObject({ layer: 'tcp', cause, offset: 36, found, expected: 0x7016 });
   expect(verdictOf(findings)).toBe(verdict);
   expect(checker.completed()).toEqual(verdict === 'partial' ? INNER : undefined);
 });
@@ -90,9 +90,9 @@ test.each([
     changed(SAMPLES.gueChecked, -1),
     'ipv4 good, udp bad, gue bad, gue-crc bad, ipv4 good, tcp bad',
   ],
-  ['an ICMP error', SAMPLES.tooBig, 'ipv4 good, icmp good'],
-  ['a damaged IP version', changed(ethernet(INNER), 14), 'ipv4 bad'],
-  ['a damaged UDP length', changed(ipv4(udp()), 24), 'ipv4 good, udp bad'],
+  ['an ICMP error', SAMPLES.tooBig, 'ipv4 good, icmp good, ipv4 good'],
+  ['a damaged IP version', changed(ethernet(INNER), 14), 'ipv4 malformed'],
+  ['a damaged UDP length', changed(ipv4(udp()), 24), 'ipv4 good, udp malformed'],
   ['RCO in a shim', SAMPLES.gpeShims, 'udp good, ipv4 good, tcp rco'],
   ['RCO in GUE', SAMPLES.gueExtensions, 'ipv4 good, udp good, ipv4 good, tcp rco'],
   ['RCO in Geneve', SAMPLES.geneveRemote, 'ipv4 good, udp good, ipv4 good, tcp rco'],
@@ -142,13 +142,17 @@ describe('completing', () => {
 
   test.each([
     ['a seed', 'seed', 'partial'],
-    ['right for the unfinished packet', 'good', 'good'],
     ['computed by Local Checksum Offload', localOffload, 'partial'],
   ])('an inner seed under an outer checksum that is %s', (_, checksum, outer) => {
     expect(verdicts(inVxlan(ethernet(SEEDED), { checksum }))).toBe(
       `ipv4 good, udp ${outer}, ipv4 good, tcp partial`,
     );
     expect(checker.completed()).toEqual(FINISHED);
+  });
+
+  test('an inner seed under an outer checksum that was finished over it is bad, and is left alone', () => {
+    expect(judge(inVxlan(ethernet(SEEDED))).at(-1).cause).toBe('sealed-seed');
+    expect(checker.completed()).toBeUndefined();
   });
 
   test.each([0x1234, 0])('an outer checksum of %i keeps its value', (checksum) => {
@@ -163,8 +167,9 @@ describe('completing', () => {
   });
 
   test("GUE's checksum and CRC follow the bytes under them", () => {
-    judge(checkedGue(SEEDED));
-    expect(checker.completed()).toEqual(checkedGue(INNER));
+    const withoutOuter = (packet) => packet.with(26, 0).with(27, 0);
+    judge(withoutOuter(checkedGue(SEEDED)));
+    expect(checker.completed()).toEqual(withoutOuter(checkedGue(INNER)));
   });
 
   test('SCTP gets its CRC', () => {

@@ -1,6 +1,7 @@
 // The lines of `check --json`, written straight into bytes. Joining and encoding them as strings takes twice
-// as long as judging the packets. No value here needs escaping.
+// as long as judging the packets. No checksum's values need escaping.
 
+import type { Report } from '@underpass/analysis';
 import { CAUSES, type Cause, type Finding, type PacketVerdict } from '@underpass/inspect';
 
 const ascii = (text: string): Uint8Array => Buffer.from(text, 'latin1');
@@ -11,7 +12,9 @@ const AFTER_INDEX = {
   good: afterIndex('good'),
   bad: afterIndex('bad'),
   partial: afterIndex('partial'),
+  malformed: afterIndex('malformed'),
   truncated: afterIndex('truncated'),
+  unchecked: afterIndex('unchecked'),
 };
 const BEFORE_EXPECTED = ascii(',"expected":');
 const NULL = ascii('null');
@@ -32,13 +35,25 @@ export class JsonLines {
   #length = 0;
   readonly #surrounds = new Map<string, Partial<Record<Cause, Surround>>>();
 
-  add(index: number, verdict: PacketVerdict, findings: readonly Finding[]): void {
+  /** The lines are valid until the next call. */
+  of(reports: readonly Report[]): Uint8Array {
+    this.#length = 0;
+    for (const report of reports) this.#add(report);
+    return this.#bytes.subarray(0, this.#length);
+  }
+
+  #add({ index, verdict, findings }: Report): void {
     this.#reserve(ROOM * (findings.length + 1));
     this.#text(BEFORE_INDEX);
     this.#number(index);
     this.#text(AFTER_INDEX[verdict]);
     let isFirst = true;
+    let hasNotes = false;
     for (const finding of findings) {
+      if (finding.detail !== undefined) {
+        hasNotes = true;
+        continue;
+      }
       const { before, after } = this.#surroundOf(finding);
       if (!isFirst) this.#text(COMMA);
       isFirst = false;
@@ -48,14 +63,7 @@ export class JsonLines {
       this.#number(finding.expected);
       this.#text(after);
     }
-    this.#text(LINE_END);
-  }
-
-  /** The lines since the last call. They are valid until the next `add`. */
-  take(): Uint8Array {
-    const lines = this.#bytes.subarray(0, this.#length);
-    this.#length = 0;
-    return lines;
+    this.#text(hasNotes ? Buffer.from(`],"notes":${JSON.stringify(findings.flatMap(noteOf))}}\n`) : LINE_END);
   }
 
   #surroundOf({ layer, cause }: Finding): Surround {
@@ -64,7 +72,10 @@ export class JsonLines {
     if (known) return known;
     const { verdict, why } = CAUSES[cause];
     const before = ascii(`{"layer":"${layer}","verdict":"${verdict}","found":`);
-    const surround = { before, after: ascii(verdict === 'good' ? '}' : `,"reason":"${why}"}`) };
+    const surround = {
+      before,
+      after: ascii(verdict === 'good' ? '}' : `,"cause":"${cause}","reason":"${why}"}`),
+    };
     this.#surrounds.set(layer, { ...byCause, [cause]: surround });
     return surround;
   }
@@ -96,4 +107,8 @@ export class JsonLines {
       rest = tens;
     }
   }
+}
+
+function noteOf({ layer, cause, detail }: Finding): object[] {
+  return detail === undefined ? [] : [{ layer, verdict: CAUSES[cause].verdict, cause, reason: detail }];
 }

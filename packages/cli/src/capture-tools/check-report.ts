@@ -1,111 +1,100 @@
-import { CAUSES, type Finding, type PacketVerdict } from '@underpass/inspect';
-import { counted, grouped } from './wording.ts';
+import type { Group, Report, Summary } from '@underpass/analysis';
+import { counted, grouped } from '@underpass/analysis/wording';
+import { CAUSES, type Cause, type Finding, type Verdict } from '@underpass/inspect';
 
-/** In a capture taken before offload most packets are partial, and a few show how. Every bad one is listed. */
-const MAX_LISTED = 10;
+/** How many packets with each cause get lines of their own. */
+const EXAMPLES: Partial<Record<Verdict, number>> = { bad: 6, malformed: 3, truncated: 1, partial: 2 };
+const MAX_FLOWS = 3;
+/** What was not read has few kinds, and each one matters. */
+const MAX_KINDS = 8;
 
-export function findingLines(index: number, findings: readonly Finding[]): string {
-  const lastPositions = new Map(findings.map(({ layer }, position) => [layer, position]));
-  const seen = new Set<string>();
+/** The first few packets with each cause. */
+export class TextLines {
+  readonly #listed = new Map<Cause, number>();
+  #unlisted = 0;
+
+  of(reports: readonly Report[]): string {
+    let text = '';
+    for (const report of reports) {
+      if (!EXAMPLES[report.verdict]) continue;
+      if (this.#admit(report.findings)) text += findingLines(report);
+      else this.#unlisted++;
+    }
+    return text;
+  }
+
+  closing(): string {
+    if (this.#listed.size === 0) return '';
+    return this.#unlisted > 0
+      ? `and ${grouped(this.#unlisted)} more like these; --json lists every packet\n\n`
+      : '\n';
+  }
+
+  #admit(findings: readonly Finding[]): boolean {
+    const isWanted = ({ cause }: Finding): boolean =>
+      (this.#listed.get(cause) ?? 0) < (EXAMPLES[CAUSES[cause].verdict] ?? 0);
+    if (!findings.some(isWanted)) return false;
+    for (const { cause } of findings) this.#listed.set(cause, (this.#listed.get(cause) ?? 0) + 1);
+    return true;
+  }
+}
+
+function findingLines({ index, findings }: Report): string {
+  const checksums = findings.filter(({ detail }) => detail === undefined);
   let text = '';
-  for (const [position, { layer, cause, found, expected }] of findings.entries()) {
-    let place = lastPositions.get(layer) === position ? '' : 'outer ';
-    if (seen.has(layer)) place = 'inner ';
-    seen.add(layer);
+  for (const finding of findings) {
+    const { layer, cause, found, expected, detail } = finding;
     const { verdict, why } = CAUSES[cause];
-    if (verdict !== 'bad' && verdict !== 'partial' && verdict !== 'truncated') continue;
+    if (!EXAMPLES[verdict]) continue;
     const values =
       found === null || expected === null ? '' : ` (found ${hex(found)}, expected ${hex(expected)})`;
-    text += `packet ${index}: ${place}${layer} checksum is ${verdict}${values}: ${why}\n`;
+    text +=
+      detail === undefined
+        ? `packet ${index}: ${placeOf(finding, checksums)}${layer} checksum is ${verdict}${values}: ${why}\n`
+        : `packet ${index}: ${layer} is ${verdict}: ${detail}\n`;
   }
   return text;
+}
+
+function placeOf(finding: Finding, checksums: readonly Finding[]): string {
+  if (finding.cause === 'quoted-header') return 'quoted ';
+  const alike = checksums.filter(({ layer }) => layer === finding.layer);
+  if (alike.length === 1) return '';
+  return alike[0] === finding ? 'outer ' : 'inner ';
 }
 
 function hex(value: number): string {
   return `0x${value.toString(16).padStart(value > 0xffff ? 8 : 4, '0')}`;
 }
 
-export class CheckSummary {
-  fixed = 0;
-  partialInStreams = 0;
-  hasLateCorruption = false;
-  readonly #packets = { good: 0, bad: 0, partial: 0, truncated: 0 };
-  readonly #holding = { rco: 0, absent: 0, fragment: 0, zeroHeader: 0 };
+export function summaryText(summary: Summary, fixPath: string | undefined): string {
+  const groups = summary.groups().flatMap(groupLines);
+  const last = summary.packets > 0 ? [summary.conclusion()] : [];
+  return `${[summary.totals(), ...groups, ...fixLines(summary, fixPath), ...last].join('\n')}\n`;
+}
 
-  add(verdict: PacketVerdict, findings: readonly Finding[]): void {
-    this.#packets[verdict]++;
-    if (findings.some(({ cause }) => cause === 'remote')) this.#holding.rco++;
-    if (findings.some(({ cause }) => cause === 'zero')) this.#holding.absent++;
-    if (findings.some(({ cause }) => cause === 'fragment')) this.#holding.fragment++;
-    if (findings.some(({ cause }) => cause === 'zero-header')) this.#holding.zeroHeader++;
-  }
+function groupLines({ verdict, packets, meaning, remedy, certainty, rows, hasMoreRows }: Group): string[] {
+  const shown = rows.slice(0, verdict === 'unchecked' ? MAX_KINDS : MAX_FLOWS);
+  const details = shown.map(({ name, packets: count, first }) =>
+    count === 1
+      ? `${name}: packet ${first}`
+      : `${name}: ${counted(count, 'packet')}, the first being ${first}`,
+  );
+  const hidden = rows.length - shown.length;
+  if (hidden > 0) details.push(`and ${hasMoreRows ? 'over ' : ''}${grouped(hidden)} more`);
+  if (certainty) details.push(`This is ${certainty.level}: ${certainty.because}.`);
+  if (remedy) details.push(`Next: ${remedy}`);
+  const label = verdict in EXAMPLES || verdict === 'unchecked' ? `, ${verdict}` : '';
+  return [`  ${counted(packets, 'packet')}${label}: ${meaning}`, ...details.map((line) => `      ${line}`)];
+}
 
-  /** Whether the packet just added gets lines of its own. */
-  isListed(verdict: PacketVerdict): boolean {
-    return verdict === 'bad' || this.#packets[verdict] <= MAX_LISTED;
-  }
-
-  toText(fixPath: string | undefined): string {
-    const { good, bad, partial, truncated } = this.#packets;
-    const total = good + bad + partial + truncated;
-    const parts = Object.entries(this.#packets).flatMap(([name, count]) =>
-      count ? `${grouped(count)} ${name}` : [],
-    );
-    const lines = [
-      total === 0 ? 'The capture holds no packets.' : `${counted(total, 'packet')}: ${parts.join(', ')}.`,
-      ...this.#explanations(),
-      ...this.#fixLines(fixPath),
-    ];
-    return `${total > good ? '\n' : ''}${lines.join('\n')}\n`;
-  }
-
-  #explanations(): string[] {
-    const { bad, partial, truncated } = this.#packets;
-    const { rco, absent, fragment, zeroHeader } = this.#holding;
-    const sentences: [number, string][] = [
-      [bad - zeroHeader, 'really corrupt, or summed wrongly by the sender. A receiver would drop these.'],
-      [
-        zeroHeader,
-        'the IPv4 header checksum is zero. If they were captured on their sender, its NIC may have filled it in later.',
-      ],
-      [
-        partial,
-        'captured before offload finished the checksum. tcpdump calls these bad, but this is normal on the sending host, on loopback and on virtual links.',
-      ],
-      [
-        rco,
-        'an inner checksum is left to the receiver by Remote Checksum Offload. tcpdump calls it bad, but it is right once derived.',
-      ],
-      [
-        truncated,
-        'cut short, so not every checksum could be judged. Capture with a larger snap length (tcpdump -s 0).',
-      ],
-      [fragment, 'fragments, whose transport checksum cannot be judged.'],
-      [absent, 'sent with no UDP checksum, which is allowed.'],
-    ];
-    const lines = sentences.flatMap(([count, text]) =>
-      count > 0 ? `  ${counted(count, 'packet')}: ${text}` : [],
-    );
-    if (bad === 0 && !this.hasLateCorruption) lines.push('No sign of corruption.');
-    if (Math.max(partial, truncated) > MAX_LISTED) {
-      lines.push(`Only the first ${MAX_LISTED} partial or truncated packets are listed; --json lists all.`);
-    }
-    return lines;
-  }
-
-  #fixLines(path: string | undefined): string[] {
-    if (path === undefined)
-      return this.#packets.partial > 0
-        ? ['--fix OUT writes a copy with the partial checksums completed.']
-        : [];
-    const lines = [
-      `Completed the checksums of ${counted(this.fixed, 'packet')} in ${path === '-' ? 'the output' : path}.`,
-    ];
-    if (this.partialInStreams > 0) {
-      lines.push(
-        `Left ${counted(this.partialInStreams, 'GTE message')} partial; decap the streams first to fix them.`,
-      );
-    }
-    return lines;
-  }
+function fixLines({ verdicts, fixed, unfixable }: Summary, path: string | undefined): string[] {
+  if (path === undefined)
+    return verdicts.partial > 0 ? ['--fix OUT writes a copy with the partial checksums completed.'] : [];
+  const lines = [
+    `Completed the checksums of ${counted(fixed, 'packet')} in ${path === '-' ? 'the output' : path}.`,
+  ];
+  if (unfixable > 0)
+    lines.push(`Left ${counted(unfixable, 'fragmented datagram')} partial: each lies in several records.`);
+  return lines;
 }

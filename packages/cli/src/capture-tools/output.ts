@@ -1,15 +1,11 @@
-import {
-  CaptureReader,
-  type CaptureRecord,
-  CaptureWriter,
-  LinkType,
-  type Timestamp,
-} from '@underpass/capture';
+import { CaptureReader, type CaptureRecord, CaptureWriter, LinkType } from '@underpass/capture';
 import { exitWithError, reportFinding, warn } from '../exit.ts';
 import type { CaptureInput } from './input.ts';
 import { commonLinkType, relinked } from './relink.ts';
 import { openSink, type Sink } from './sink.ts';
 import { counted } from './wording.ts';
+
+export { recordAt } from '@underpass/analysis';
 
 /** How long a pipe's reader is kept waiting in case a later packet needs another link type. */
 const HOLD_BYTES = 16 << 20;
@@ -25,15 +21,6 @@ export interface LinkChoice {
 interface Link {
   readonly linkType: number;
   readonly fcsLength: number;
-}
-
-export function recordAt(
-  { seconds, nanoseconds }: Timestamp,
-  linkType: number,
-  bytes: Uint8Array,
-  originalLength = bytes.length,
-): CaptureRecord {
-  return { seconds, nanoseconds, linkType, bytes, originalLength, fcsLength: 0 };
 }
 
 /**

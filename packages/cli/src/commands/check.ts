@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { INPUT_HELP, planeOption } from '../capture-tools/options.ts';
+import { INPUT_HELP, planeOption, portOption } from '../capture-tools/options.ts';
 
 export function register(program: Command): void {
   program
@@ -9,6 +9,7 @@ export function register(program: Command): void {
     .option('--json', 'print a line of JSON for each packet')
     .option('--fix <out>', 'write a copy with partial checksums completed; bad ones are left alone')
     .addOption(planeOption('read every UDP packet (TCP for gte) as this plane, whatever its port'))
+    .addOption(portOption())
     .action(async (input, options) => {
       const { check } = await import('../capture-tools/check.ts');
       await check(input, options);

@@ -1,6 +1,6 @@
 import { compact } from '@underpass/codecs/wire';
 import { type Command, Option } from 'commander';
-import { INPUT_HELP, linkOption, OUTPUT_HELP, planeOption } from '../capture-tools/options.ts';
+import { INPUT_HELP, linkOption, OUTPUT_HELP, planeOption, portOption } from '../capture-tools/options.ts';
 
 export function register(program: Command): void {
   const prefixLength = new Option(
@@ -9,10 +9,12 @@ export function register(program: Command): void {
   );
   program
     .command('decap')
-    .description('strip one tunnel layer from a capture, and restore offloaded checksums')
+    .description('strip a tunnel from a capture, and restore offloaded checksums')
     .argument('<in>', INPUT_HELP)
     .argument('<out>', OUTPUT_HELP)
+    .option('--all', 'strip every tunnel and wrapper, not only the outermost')
     .addOption(planeOption('take packets to be of this plane, whatever their port'))
+    .addOption(portOption())
     .addOption(prefixLength.choices(compact.FORM_1_PREFIX_LENGTHS.map(String)))
     .addOption(linkOption('the link type to write (default: that of the packets)'))
     .action(async (input, output, options) => {

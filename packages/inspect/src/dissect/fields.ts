@@ -1,4 +1,5 @@
 import { formatAddress } from '@underpass/codecs';
+import type { Space } from '../walk/space.ts';
 import type { Field } from './layer.ts';
 
 /** A longer run of bytes is shown by its start. */
@@ -28,6 +29,12 @@ export function flagsIn(masks: Names): Meaning {
       .join(', ') || 'none';
 }
 
+export const wordsAsBytes: Meaning = (words) => `${words * 4} bytes`;
+export const eightsAsBytes: Meaning = (units) => `${units * 8} bytes`;
+
+/** Names a number that announces a layer. */
+export type Namer = (space: Space, number: number) => string | undefined;
+
 export function spaced(name: string): string {
   return name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
 }
@@ -42,12 +49,18 @@ export class Fields {
   readonly view: DataView;
   readonly start: number;
   readonly length: number;
+  readonly #namer: Namer;
 
-  constructor(bytes: Uint8Array, view: DataView, start: number, end: number) {
+  constructor(bytes: Uint8Array, view: DataView, start: number, end: number, namer: Namer) {
+    this.#namer = namer;
     this.bytes = bytes;
     this.view = view;
     this.start = start;
     this.length = end - start;
+  }
+
+  namesOf(space: Space): Meaning {
+    return (number) => this.#namer(space, number);
   }
 
   /** Reads a number without listing it. */

@@ -1,41 +1,22 @@
-import { zeroPass } from '@underpass/codecs/wire';
-import type { Outline } from '../outline/outline.ts';
-import type { Span, SpanKind } from '../outline/span.ts';
-import type { PacketOptions } from '../outline/start.ts';
-import { Walker } from '../outline/walker.ts';
-import { CAUSES, type Finding } from './findings.ts';
-import { gueChecksumRule, gueCrcRule } from './gue-rules.ts';
-import {
-  finding,
-  fragmentRule,
-  greRule,
-  icmpRule,
-  ipv4Rule,
-  pseudoHeaderRule,
-  type Rule,
-  sctpRule,
-} from './rules.ts';
+import { udp } from '@underpass/codecs/wire';
+import type { Rule } from '../walk/entry.ts';
+import type { Outline } from '../walk/outline.ts';
+import type { PacketOptions } from '../walk/packet-options.ts';
+import type { Span } from '../walk/span.ts';
+import { Walker } from '../walk/walker.ts';
+import { CAUSES } from './causes.ts';
+import { Context } from './context.ts';
+import { type Finding, finding, isBad, isPartial, note } from './finding.ts';
+import { trueLinkOf } from './mislabel.ts';
 
-const RULES = new Map<SpanKind, readonly Rule[]>([
-  ['ipv4', [ipv4Rule]],
-  ['tcp', [pseudoHeaderRule]],
-  ['udp', [pseudoHeaderRule]],
-  ['icmpv6', [pseudoHeaderRule]],
-  ['icmp', [icmpRule]],
-  ['sctp', [sctpRule]],
-  ['gre', [greRule]],
-  ['gue', [gueChecksumRule, gueCrcRule]],
-  ['fragment', [fragmentRule]],
-]);
-const NO_RULES: readonly Rule[] = [];
 const CRC_LAYERS = ['sctp', 'gue-crc'];
 
 /** Judges every checksum in every layer of a packet. It works on a copy, and builds no fields. */
 export class ChecksumJudge {
   readonly #walker = new Walker();
+  readonly #context = new Context(this.#walker.outline);
   /** What made each finding, so that it can be made again once the bytes under it have changed. */
   readonly #rules: Rule[] = [];
-  readonly #spanIndexes: number[] = [];
   #length = 0;
   #completedCount = 0;
 
@@ -44,16 +25,25 @@ export class ChecksumJudge {
     return this.#walker.outline;
   }
 
-  /** The findings, outside in. */
+  /** Finds the layers of a packet, and judges nothing. */
+  walk(bytes: Uint8Array, options: PacketOptions): Outline {
+    return this.#walker.walk(bytes, options);
+  }
+
+  /** The findings on its checksums, outside in, and then any notes on its layers. */
   judge(bytes: Uint8Array, options: PacketOptions): Finding[] {
     this.#length = bytes.length;
     this.#completedCount = 0;
     this.#walker.walk(bytes, options);
     const findings = this.#applyRules();
-    if (findings.every(({ cause }) => cause === 'matches')) return this.#noteCut(findings);
-    if (this.#awaitsZeroPass()) return findings.map(excuseForZeroPass);
-    if (findings.some(isPartial)) this.#complete(findings);
-    return this.#noteCut(findings);
+    if (!findings.every(isPlain)) {
+      this.#context.explain(findings, options);
+      if (findings.some(isCompletable)) this.#complete(findings);
+    }
+    const isReadInFull = this.#addNotes(findings);
+    if (isReadInFull || findings.some(({ cause }) => cause === 'matches')) return findings;
+    const truth = trueLinkOf(this.outline.view, bytes.length, options);
+    return truth ? [note(this.outline.at(0), 'mislabelled', truth)] : findings;
   }
 
   /**
@@ -65,36 +55,53 @@ export class ChecksumJudge {
   }
 
   #applyRules(): Finding[] {
-    const { outline } = this;
+    const { outline, memory } = this.#walker;
     const findings: Finding[] = [];
-    for (let index = 0; index < outline.count && isJudged(outline.at(index)); index++) {
-      for (const rule of RULES.get(outline.at(index).kind) ?? NO_RULES) {
-        const found = rule(this.#walker, index);
-        if (!found) continue;
+    for (let depth = 0; depth < outline.count; depth++) {
+      const span = outline.at(depth);
+      if (span.problem === 'unread') break;
+      for (const rule of outline.entryAt(depth).rules) {
+        const found = rule(span, outline, memory);
+        if (!found || (found.cause !== 'matches' && !this.#admit(found, span))) continue;
         this.#rules[findings.length] = rule;
-        this.#spanIndexes[findings.length] = index;
         findings.push(found);
       }
     }
     return findings;
   }
 
+  /**
+   * Bytes that are missing from a whole record are the fault of a length, which gets its own note. Of what an
+   * ICMP error quotes, receivers check only the first header (RFC 5508, section 4.1).
+   */
+  #admit(found: Finding, span: Span): boolean {
+    const isCut = CAUSES[found.cause].verdict === 'truncated';
+    if (span.within !== 'quotation') return !isCut || this.outline.isCut;
+    if (found.cause === 'zero') return true;
+    const isFirst = span.outer?.within !== 'quotation';
+    found.cause = isFirst ? 'quoted-header' : 'quoted';
+    return found.expected !== null;
+  }
+
   /** Works from the inside out, as a NIC would have. That also shows which outer checksums counted on it. */
-  #complete(findings: Finding[]): void {
+  #complete(findings: readonly Finding[]): void {
+    const { outline, memory } = this.#walker;
     for (let position = findings.length - 1; position >= 0; position--) {
       const before = findings[position];
+      if (!before) continue;
       const now =
         this.#completedCount > 0
-          ? this.#rules[position]?.(this.#walker, this.#spanIndexes[position] ?? 0)
+          ? this.#rules[position]?.(outline.at(before.depth), outline, memory)
           : before;
-      if (!before || !now || now.expected === null) continue;
-      if (isPartial(before)) {
-        findings[position] = { ...before, expected: now.expected };
+      if (!now || now.expected === null) continue;
+      if (isCompletable(before)) {
+        before.expected = now.expected;
         this.#write(now, now.expected);
       } else if (before.cause === 'matches' && now.cause !== 'matches') {
         this.#write(now, now.expected);
-      } else if (before.cause === 'mismatch' && now.cause === 'matches') {
-        findings[position] = { ...now, cause: 'local-offload' };
+      } else if (isBad(before) && now.cause === 'matches') {
+        before.cause = 'local-offload';
+        before.expected = now.expected;
       }
     }
   }
@@ -106,34 +113,43 @@ export class ChecksumJudge {
     this.#completedCount++;
   }
 
-  #awaitsZeroPass(): boolean {
+  /** Returns false if a layer was malformed or not read. */
+  #addNotes(findings: Finding[]): boolean {
     const { outline } = this;
-    const span = outline.at(outline.at(0).kind === 'ethernet' && outline.count > 1 ? 1 : 0);
-    return span.kind === 'zero-pass' && !span.problem && !zeroPass.isInserted(outline.view, span.start);
+    let problem: Finding | undefined;
+    let innermost = outline.at(0);
+    for (let depth = 0; depth < outline.count; depth++) {
+      const span = outline.at(depth);
+      if (span.within === 'quotation') break;
+      if (span.basis === 'guessed') findings.push(note(span, 'guessed', guessOf(outline.view, span)));
+      if (span.within !== 'packet') continue;
+      innermost = span;
+      if (span.problem === 'unread') problem ??= note(span, 'unread', span.detail);
+      if (span.problem === 'malformed')
+        problem ??= note(span, outline.isCut ? 'cut-and-impossible' : 'malformed', span.detail);
+    }
+    // A packet that was cut where no checksum notices may have had more of them in the missing part.
+    if (outline.isCut && !innermost.isWhole && verdictsLack(findings, 'truncated'))
+      findings.push(finding(innermost, 'cut', innermost.start, null, null));
+    if (problem) findings.push(problem);
+    return !problem;
   }
-
-  /** A packet that was cut where no checksum notices may have had more of them in the missing part. */
-  #noteCut(findings: Finding[]): Finding[] {
-    const last = this.outline.at(this.outline.count - 1);
-    if (last.isWhole || last.within !== 'packet' || findings.some(({ cause }) => cause === 'cut'))
-      return findings;
-    return [...findings, finding(last.kind, 'cut', last.start, null, null)];
-  }
 }
 
-/**
- * The packet that an ICMP error quotes is a sample, often rewritten on the way. Under the redefined IPv6 header,
- * transport checksums mean nothing, and the header's own depends on a setting that the packet does not show.
- */
-function isJudged({ within, kind }: Span): boolean {
-  return within !== 'quotation' && kind !== 'zero-pass-ipv6';
+/** Nothing else in the packet could change what is said of it. */
+function isPlain({ cause }: Finding): boolean {
+  return cause === 'matches' || cause === 'zero' || cause === 'remote';
 }
 
-function isPartial({ cause }: Finding): boolean {
-  return CAUSES[cause].verdict === 'partial';
+function isCompletable(found: Finding): boolean {
+  return isPartial(found) && found.cause !== 'zero-pass';
 }
 
-function excuseForZeroPass(found: Finding): Finding {
-  const isTransport = found.layer === 'tcp' || found.layer === 'udp';
-  return isTransport && CAUSES[found.cause].verdict === 'bad' ? { ...found, cause: 'zero-pass' } : found;
+function verdictsLack(findings: readonly Finding[], verdict: string): boolean {
+  return findings.every(({ cause }) => CAUSES[cause].verdict !== verdict);
+}
+
+function guessOf(view: DataView, { kind, outer }: Span): string {
+  const port = view.getUint16((outer?.start ?? 0) + udp.Field.destinationPort);
+  return `${kind === 'gue1' ? 'bare IP (gue1)' : kind} on UDP port ${port}`;
 }

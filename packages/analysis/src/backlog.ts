@@ -1,0 +1,49 @@
+import type { Reassembler } from '@underpass/inspect';
+
+const MAX_ITEMS = 65_536;
+const MAX_BYTES = 32 << 20;
+
+export interface Waiter {
+  /** How many datagrams must be completed or given up before it is settled. */
+  waitsFor: number;
+}
+
+/** Keeps results in the order of their records, while the fate of a fragment among them is open. */
+export class Backlog<Item extends Waiter> {
+  readonly #reassembler: Pick<Reassembler<unknown>, 'giveUpOldest'>;
+  readonly #sizeOf: (item: Item) => number;
+  #items: Item[] = [];
+  #bytes = 0;
+
+  constructor(
+    reassembler: Pick<Reassembler<unknown>, 'giveUpOldest'>,
+    sizeOf: (item: Item) => number = () => 0,
+  ) {
+    this.#reassembler = reassembler;
+    this.#sizeOf = sizeOf;
+  }
+
+  get isEmpty(): boolean {
+    return this.#items.length === 0;
+  }
+
+  add(item: Item): void {
+    this.#items.push(item);
+    this.#bytes += this.#sizeOf(item);
+  }
+
+  /** Removes the items before the first that waits. If too much would be left, the oldest datagrams are given up. */
+  take(): Item[] {
+    const items = this.#items;
+    let count = 0;
+    for (const item of items) {
+      const isFull = items.length - count > MAX_ITEMS || this.#bytes > MAX_BYTES;
+      while (isFull && item.waitsFor > 0 && this.#reassembler.giveUpOldest());
+      if (item.waitsFor > 0) return count === 0 ? [] : items.splice(0, count);
+      this.#bytes -= this.#sizeOf(item);
+      count++;
+    }
+    this.#items = [];
+    return items;
+  }
+}

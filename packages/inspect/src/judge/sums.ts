@@ -1,0 +1,132 @@
+// The two kinds of ones' complement checksum, which the protocols' rules are made of.
+
+import {
+  add,
+  atOffset,
+  finish,
+  finishUdp,
+  Meter,
+  plainSum,
+  pseudoHeaderSum,
+  type SumMemory,
+  subtract,
+  VALID,
+} from '@underpass/checksum';
+import { Protocol } from '@underpass/codecs/wire';
+import type { Walk } from '../walk/entry.ts';
+import type { Span } from '../walk/span.ts';
+import type { Cause } from './causes.ts';
+import { type Finding, finding } from './finding.ts';
+
+export const unmetered = new Meter();
+
+/** Where a protocol keeps a checksum that takes in a pseudo-header. */
+export interface PseudoHeaderChecksum {
+  readonly protocol: number;
+  readonly offset: number;
+}
+
+/** The finding for a checksum over `[span.start, end)` that cannot be computed, if that is so. */
+export function unjudged(
+  view: DataView,
+  span: Span,
+  field: number,
+  end: number,
+  size: 2 | 4 = 2,
+): Finding | undefined {
+  if (end <= span.limit && field + size <= end) return undefined;
+  const isReadable = field + size <= span.limit;
+  const found = isReadable ? (size === 2 ? view.getUint16(field) : view.getUint32(field)) : null;
+  return finding(span, span.within === 'fragment' ? 'fragment' : 'cut', field, found, null);
+}
+
+/** A fragment does not say how long its whole packet is. */
+export function endOfWhole(span: Span): number {
+  return span.within === 'fragment' ? Number.POSITIVE_INFINITY : span.end;
+}
+
+/** A checksum over `[span.start, end)` and `extra`, a sum that the packet does not hold. */
+export function judgeSum(memory: SumMemory, span: Span, offset: number, end: number, extra = 0): Finding {
+  const field = span.start + offset;
+  const skipped = unjudged(memory.view, span, field, end);
+  if (skipped) return skipped;
+  const found = memory.view.getUint16(field);
+  const total = add(extra, memory.sum(span.start, end, unmetered));
+  if (total === VALID) return finding(span, 'matches', field, found, found);
+  const expected = finish(subtract(total, found));
+  return finding(span, slipIn(found, expected), field, found, expected);
+}
+
+/** For a protocol whose zero means something else than that the checksum was never written. */
+export function whenZero(judged: Finding, cause: Cause): Finding {
+  if (judged.cause === 'never-written') judged.cause = cause;
+  return judged;
+}
+
+/** A checksum over a whole segment and its pseudo-header, which offload may have left unfinished. */
+export function judgeSegment(span: Span, walk: Walk, memory: SumMemory, kind: PseudoHeaderChecksum): Finding {
+  const { view } = memory;
+  const { protocol } = kind;
+  const field = span.start + kind.offset;
+  const skipped = unjudged(view, span, field, endOfWhole(span));
+  if (skipped) {
+    if (skipped.cause === 'cut' && holdsSeed(span, walk, kind)) skipped.cause = 'cut-seed';
+    return skipped;
+  }
+
+  const found = view.getUint16(field);
+  const seed = pseudoHeaderSum(span.addressSum, protocol, span.end - span.start);
+  const segment = memory.sum(span.start, span.end, unmetered);
+  const total = add(seed, segment);
+  const complete = protocol === Protocol.udp ? finishUdp : finish;
+  const expected = complete(subtract(total, found));
+
+  const remote = walk.remoteChecksums.at(field);
+  if (remote) {
+    const isRight = complete(memory.sum(remote.start, span.end, unmetered)) === expected;
+    const cause = remote.isCovered ? (isRight ? 'remote' : 'wrong-remote') : 'uncovered-remote';
+    return finding(span, cause, field, found, expected);
+  }
+  if (protocol === Protocol.udp && found === 0)
+    return finding(span, 'zero-over-ipv6', field, found, expected);
+  if (total === VALID) return finding(span, 'matches', field, found, found);
+  let cause = seedIn(span, protocol, found) ?? slipIn(found, expected);
+  if (cause === 'mismatch')
+    cause = segment === VALID ? 'no-pseudo-header' : wrongCoverage(span, memory, total);
+  return finding(span, cause, field, found, expected);
+}
+
+export function holdsSeed(span: Span, walk: Walk, { protocol, offset }: PseudoHeaderChecksum): boolean {
+  if (!span.holds(offset + 2)) return false;
+  const field = span.start + offset;
+  return seedIn(span, protocol, walk.view.getUint16(field)) !== undefined && !walk.remoteChecksums.at(field);
+}
+
+function seedIn({ addressSum, start, end }: Span, protocol: number, found: number): Cause | undefined {
+  if (found === pseudoHeaderSum(addressSum, protocol, end - start)) return 'seed';
+  return found === pseudoHeaderSum(addressSum, protocol, 0) ? 'seed-without-length' : undefined;
+}
+
+/** What a wrong value says by itself. */
+function slipIn(found: number, expected: number): Cause {
+  if (found === 0) return 'never-written';
+  if (found === atOffset(expected, 1)) return 'swapped';
+  return found === finish(expected) ? 'uncomplemented' : 'mismatch';
+}
+
+/** Tries the other bytes that the sender may have summed. `total` is the sum of the right ones. */
+function wrongCoverage(span: Span, memory: SumMemory, total: number): Cause {
+  const { ip, start, end } = span;
+  if (ip.version === 0) return 'mismatch';
+  const addressAt = (at: number): number => plainSum(memory.view, at, at + ip.addressLength);
+  if (add(subtract(total, addressAt(ip.finalDestination)), addressAt(ip.destination)) === VALID)
+    return 'next-hop';
+
+  let owner = span;
+  while (owner.ownIp !== ip && owner.outer) owner = owner.outer;
+  const frameEnd = owner.outer?.limit ?? end;
+  const padded = add(total, atOffset(memory.sum(end, frameEnd, unmetered), end - start));
+  // The sender may have counted the padding in the pseudo-header's length as well.
+  const isPadded = frameEnd > end && (padded === VALID || add(padded, (frameEnd - end) & 0xffff) === VALID);
+  return isPadded ? 'padding' : 'mismatch';
+}
