@@ -4,8 +4,7 @@ import { lisp, prefixMatches } from '@underpass/codecs/wire';
 import type { Arena } from './arena.ts';
 import type { DropReason } from './drop-reasons.ts';
 import type { TransportVerdict } from './offload/checksum.ts';
-import { Reassembler } from './planes/gue/reassembler.ts';
-import type { Plane } from './planes/plane.ts';
+import type { Plane } from './plane.ts';
 import type { SiteSettings } from './settings.ts';
 
 export const MAX_REMOTE_CHECKSUMS = 8;
@@ -76,7 +75,6 @@ export class Outer {
 export class Arrival {
   readonly arena: Arena;
   readonly meter: Meter;
-  readonly reassembler: Reassembler = new Reassembler();
   /** An observer reads captures: where an endpoint would drop a packet that can be read, it warns. */
   readonly observing: boolean;
   site: SiteSettings;

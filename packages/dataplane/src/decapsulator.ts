@@ -10,7 +10,8 @@ import { GteReceiver, type MessageHandler } from './gte/receiver.ts';
 import { verifyTransport } from './offload/checksum.ts';
 import { restoreRemote } from './offload/restore.ts';
 import type { Packet } from './packet.ts';
-import type { Plane } from './planes/plane.ts';
+import type { PlaneEntry } from './planes/entry.ts';
+import { Reassembler } from './planes/gue/reassembler.ts';
 import { familyOf, PortTable } from './planes/ports.ts';
 import { capabilitiesOf, PLANES } from './planes/table.ts';
 import { RefusalLog } from './refusal-log.ts';
@@ -32,12 +33,14 @@ export interface DecapsulatorOptions {
   readonly assume?: PlaneName;
   /** Is told, at a bounded rate, of packets that fail the site's protection. */
   readonly onRefusal?: (sentence: string) => void;
+  /** The most that it holds of GUE's fragments. */
+  readonly reassemblyBytes?: number;
 }
 
 /** Packets given up between calls, which no batch's verdicts can name. */
 export type Abandoned = Readonly<Record<'gue-reassembly' | 'gte-stream', number>>;
 
-const NO_PLANES: readonly Plane[] = [];
+const NO_PLANES: readonly PlaneEntry[] = [];
 
 /** One site's receiving end. */
 export class Decapsulator {
@@ -47,25 +50,27 @@ export class Decapsulator {
   /** Delivers IP packets whatever their destination, for traffic that was sent to the site by name. */
   anyEid = false;
   readonly #role: NonNullable<DecapsulatorOptions['role']>;
-  readonly #assumed: readonly Plane[] | undefined;
+  readonly #assumed: readonly PlaneEntry[] | undefined;
   readonly #follower: GteFollower;
+  readonly #reassembler: Reassembler;
   readonly #ip = new IpLayout();
   readonly #outer = new Outer();
   readonly #refusals: RefusalLog | undefined;
   #accepted = 0;
   #ports: PortTable;
   /** The planes on the outer protocol and port of the packet in hand. */
-  #candidates: readonly Plane[] = NO_PLANES;
+  #candidates: readonly PlaneEntry[] = NO_PLANES;
 
   constructor(
     arena: Arena,
     site: SiteSettings,
-    { role = 'host', assume, onRefusal }: DecapsulatorOptions = {},
+    { role = 'host', assume, onRefusal, reassemblyBytes }: DecapsulatorOptions = {},
   ) {
     this.arrival = new Arrival(arena, this.meter, site, role === 'observer');
     this.#role = role;
     this.#assumed = assume && candidatesLike(PLANES[assume]);
     this.#follower = new GteFollower(this.arrival, this.#takeMessage);
+    this.#reassembler = new Reassembler(reassemblyBytes);
     this.#refusals = onRefusal && new RefusalLog(onRefusal);
     this.#ports = new PortTable(site);
     this.configure(site);
@@ -127,7 +132,7 @@ export class Decapsulator {
   advance(now: number): Abandoned {
     this.#refusals?.advance(now);
     return {
-      'gue-reassembly': this.arrival.reassembler.advance(now),
+      'gue-reassembly': this.#reassembler.advance(now),
       'gte-stream': this.#follower.takeCutOff(),
     };
   }
@@ -144,7 +149,7 @@ export class Decapsulator {
     this.arrival.warning = undefined;
   }
 
-  #findCandidates(): readonly Plane[] {
+  #findCandidates(): readonly PlaneEntry[] {
     const { protocol, port, sourcePort } = this.arrival.outer;
     if (this.#assumed) return this.#assumed[0]?.protocol === protocol ? this.#assumed : NO_PLANES;
     // A capture also shows what the listening end sends back.
@@ -166,7 +171,7 @@ export class Decapsulator {
   }
 
   /** Why the site does not take the plane, if it does not. */
-  #checkPlane(plane: Plane | undefined): DropReason | undefined {
+  #checkPlane(plane: PlaneEntry | undefined): DropReason | undefined {
     const { site, observing } = this.arrival;
     this.arrival.plane = plane;
     if (!plane || observing) return undefined;
@@ -188,7 +193,7 @@ export class Decapsulator {
     this.#refusals?.note(reason, this.arrival);
   }
 
-  #recognise(packet: Packet): Plane | undefined {
+  #recognise(packet: Packet): PlaneEntry | undefined {
     const candidates = this.#candidates;
     if (candidates.length === 1) return candidates[0];
     for (const plane of candidates) if (plane.recognises(packet, this.arrival)) return plane;
@@ -201,10 +206,12 @@ export class Decapsulator {
     this.#unwrap(message, PLANES.gte, out);
   };
 
-  #unwrap(packet: Packet, plane: Plane, out: Batch): void {
+  #unwrap(packet: Packet, plane: PlaneEntry, out: Batch): void {
     this.arrival.clear();
     const result =
-      plane.decapsulate(packet, this.arrival) ?? this.#admit(packet) ?? this.#deliver(packet, plane);
+      plane.decapsulate(packet, this.arrival, this.#reassembler) ??
+      this.#admit(packet) ??
+      this.#deliver(packet, plane);
     if (!result) out.add(packet);
     else if (result !== 'held') this.#drop(packet, result, out);
   }
@@ -217,7 +224,7 @@ export class Decapsulator {
     return this.arrival.observing ? undefined : admit(packet, this.arrival, this.anyEid);
   }
 
-  #deliver(packet: Packet, plane: Plane): DropReason | undefined {
+  #deliver(packet: Packet, plane: PlaneEntry): DropReason | undefined {
     const { arrival } = this;
     const refusal =
       arrival.remoteCount > 0 ? restoreRemote(packet, arrival, this.#role === 'router') : undefined;
@@ -245,6 +252,6 @@ export class Decapsulator {
 }
 
 /** Naming a plane names its port's family, within which packets tell themselves apart. Compact ones cannot. */
-function candidatesLike(plane: Plane): readonly Plane[] {
+function candidatesLike(plane: PlaneEntry): readonly PlaneEntry[] {
   return plane.omitsInnerChecksum ? [plane] : familyOf(plane);
 }

@@ -21,7 +21,7 @@ export {
   type Packet,
   type PayloadKind,
 } from './packet.ts';
-export { Capability, type Plane } from './planes/plane.ts';
+export { Capability, type Plane } from './plane.ts';
 export { familyOf, portOf } from './planes/ports.ts';
 export { capabilitiesOf, PLANES, planesIn, planesOn } from './planes/table.ts';
 export { tooBigReply, unreachableReply } from './rules/icmp-errors.ts';

@@ -5,8 +5,9 @@ import { finalMix } from './classify.ts';
 import type { DropReason } from './drop-reasons.ts';
 import { type GteOptions, GteSender } from './gte/sender.ts';
 import type { Packet, PayloadKind } from './packet.ts';
+import type { Plane } from './plane.ts';
+import type { PlaneEntry, TunnelView } from './planes/entry.ts';
 import { gueHeaderLength } from './planes/gue/send.ts';
-import type { Plane } from './planes/plane.ts';
 import { portOf } from './planes/ports.ts';
 import { PLANES } from './planes/table.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
@@ -39,12 +40,11 @@ const DYNAMIC_PORTS = { first: 0xc000, mask: 0x3fff } as const;
 const MIN_INNER_MTU = 68;
 
 /** One way to one peer on one plane: all that is settled before the first packet. */
-export class Tunnel {
+export class Tunnel implements TunnelView {
   readonly site: SiteSettings;
-  readonly plane: Plane;
+  readonly plane: PlaneEntry;
   readonly instance: number;
   readonly version: number;
-  /** The outer source address, and straight after it the destination. Compact planes rewrite them. */
   readonly addresses: DataView;
   readonly addressSum: number;
   readonly outerChecksum: boolean;

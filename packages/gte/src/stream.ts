@@ -103,9 +103,8 @@ export class Stream {
     const outer = new Outer();
     outer.setAddresses(remote, local);
     outer.ttl = ip.DEFAULT_TTL;
-    const decapsulator = new Decapsulator(engine().arena, site);
+    const decapsulator = new Decapsulator(engine().arena, site, { reassemblyBytes: REASSEMBLY_BYTES });
     decapsulator.anyEid = true;
-    decapsulator.arrival.reassembler.maxBytes = REASSEMBLY_BYTES;
     this.#decapsulator = decapsulator;
     this.#receiver = decapsulator.receiveStream(outer, maxMessageLength);
   }

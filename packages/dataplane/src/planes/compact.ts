@@ -19,10 +19,11 @@ import type { Departure } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import { isPartialTransport } from '../offload/checksum.ts';
 import type { Packet } from '../packet.ts';
+import { Capability } from '../plane.ts';
 import type { SiteSettings } from '../settings.ts';
-import type { Tunnel } from '../tunnel.ts';
+import type { TunnelView } from './entry.ts';
+import { definePlane, type PlaneEntry } from './entry.ts';
 import { hasFlag, instanceFlag } from './lisp.ts';
-import { Capability, definePlane, type Plane } from './plane.ts';
 
 /** The IPv4 header, and the 8 bytes of TCP or UDP that are not sent. */
 const REMOVED = ipv4.HEADER_LENGTH + 8;
@@ -31,10 +32,10 @@ const REMOVED = ipv4.HEADER_LENGTH + 8;
 const flow = new compact.Flow();
 const rebuilt: ipHeader.Header = { version: 4, trafficClass: 0, ttl: 0, protocol: 0 };
 
-export const compactPlane: Plane = defineForm(1);
-export const compact2Plane: Plane = defineForm(2);
+export const compactPlane: PlaneEntry = defineForm(1);
+export const compact2Plane: PlaneEntry = defineForm(2);
 
-function defineForm(form: compact.Form): Plane {
+function defineForm(form: compact.Form): PlaneEntry {
   return definePlane({
     name: form === 1 ? 'lisp-compact' : 'lisp-compact2',
     title: `Compact LISP, form ${form}`,
@@ -62,7 +63,7 @@ function form1PrefixLength(site: SiteSettings): number {
   return site.compactPrefix?.length ?? 64;
 }
 
-function refusal(packet: Packet, tunnel: Tunnel): DropReason | undefined {
+function refusal(packet: Packet, tunnel: TunnelView): DropReason | undefined {
   const { ip, view } = packet;
   if (ip.fragment !== 'whole') return 'compact-fragment';
   if (ip.transport - ip.start > ipv4.HEADER_LENGTH) return 'compact-ip-options';
@@ -77,7 +78,7 @@ function refusal(packet: Packet, tunnel: Tunnel): DropReason | undefined {
   return needsFragments && ipv4.mayFragment(view, ip.start) ? 'compact-fragment' : undefined;
 }
 
-function encapsulate(form: compact.Form, packet: Packet, tunnel: Tunnel, departure: Departure): void {
+function encapsulate(form: compact.Form, packet: Packet, tunnel: TunnelView, departure: Departure): void {
   const { ip, view } = packet;
   const flags = lisp.Flag.compact | instanceFlag(tunnel);
   flow.source = view.getInt32(ip.source);

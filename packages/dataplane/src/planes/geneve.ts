@@ -3,13 +3,14 @@ import { type Arrival, MAX_REMOTE_CHECKSUMS } from '../arrival.ts';
 import { REMOTE_PAIR_LENGTH, writeRemotePairs } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
+import { Capability } from '../plane.ts';
 import { MAX_GENEVE_OPTIONS_LENGTH, type SiteSettings } from '../settings.ts';
-import { Capability, definePlane, type Plane } from './plane.ts';
+import { definePlane, type PlaneEntry } from './entry.ts';
 
 const { Field, Flag, HEADER_LENGTH, OPTION_HEADER_LENGTH, OptionField, REMOTE_CHECKSUM_OPTION } = geneve;
 
 /** Geneve can announce any EtherType, but Linux expects Ethernet by default, so only that is sent. */
-export const genevePlane: Plane = definePlane({
+export const genevePlane: PlaneEntry = definePlane({
   name: 'geneve',
   title: 'Geneve (RFC 8926)',
   capability: Capability.geneve,

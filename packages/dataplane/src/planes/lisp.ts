@@ -2,11 +2,12 @@ import { lisp, Port } from '@underpass/codecs/wire';
 import { type Arrival, MAX_REMOTE_CHECKSUMS } from '../arrival.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import { PAYLOAD_KINDS, type Packet } from '../packet.ts';
-import type { Tunnel } from '../tunnel.ts';
-import { Capability, definePlane, type Plane, takeIpPayload } from './plane.ts';
+import { Capability } from '../plane.ts';
+import type { TunnelView } from './entry.ts';
+import { definePlane, type PlaneEntry, takeIpPayload } from './entry.ts';
 import { pullShims, pushShims, shimsLength } from './shims.ts';
 
-export const lispPlane: Plane = definePlane({
+export const lispPlane: PlaneEntry = definePlane({
   name: 'lisp',
   title: 'LISP (RFC 9300)',
   capability: Capability.lisp,
@@ -21,7 +22,7 @@ export const lispPlane: Plane = definePlane({
   },
 });
 
-export const lispL2Plane: Plane = definePlane({
+export const lispL2Plane: PlaneEntry = definePlane({
   name: 'lisp-l2',
   title: 'Layer 2 LISP',
   capability: Capability.lispL2,
@@ -38,7 +39,7 @@ export const lispL2Plane: Plane = definePlane({
   },
 });
 
-export const lispGpePlane: Plane = definePlane({
+export const lispGpePlane: PlaneEntry = definePlane({
   name: 'lisp-gpe',
   title: 'LISP Generic Protocol Extension',
   capability: Capability.lispGpe,
@@ -61,7 +62,7 @@ export const lispGpePlane: Plane = definePlane({
   },
 });
 
-export function instanceFlag(tunnel: Tunnel): number {
+export function instanceFlag(tunnel: TunnelView): number {
   return tunnel.instance === 0 ? 0 : lisp.Flag.instance;
 }
 
@@ -69,7 +70,7 @@ export function hasFlag(packet: Packet, flag: number): boolean {
   return packet.length > 0 && (packet.view.getUint8(packet.start) & flag) !== 0;
 }
 
-function pushHeader(packet: Packet, { signals, instance }: Tunnel, flags: number, width: number): void {
+function pushHeader(packet: Packet, { signals, instance }: TunnelView, flags: number, width: number): void {
   const at = packet.push(lisp.HEADER_LENGTH);
   packet.view.setInt32(at, lisp.firstWord(signals, flags, width));
   packet.view.setInt32(at + lisp.Field.secondWord, lisp.secondWord(signals, flags, instance));

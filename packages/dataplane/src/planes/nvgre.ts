@@ -1,12 +1,13 @@
 import { EtherType, ethernet, gre, Protocol } from '@underpass/codecs/wire';
 import type { Packet } from '../packet.ts';
-import type { Tunnel } from '../tunnel.ts';
+import { Capability } from '../plane.ts';
+import type { TunnelView } from './entry.ts';
+import { definePlane, type PlaneEntry } from './entry.ts';
 import { kindOf } from './geneve.ts';
-import { Capability, definePlane, type Plane } from './plane.ts';
 
 const { Field, Flag } = gre;
 
-export const nvgrePlane: Plane = definePlane({
+export const nvgrePlane: PlaneEntry = definePlane({
   name: 'nvgre',
   title: 'NVGRE (RFC 7637)',
   capability: Capability.nvgre,
@@ -59,6 +60,6 @@ function tagsLength({ kind, view, start, end }: Packet): number {
   return Math.max(0, header - ethernet.HEADER_LENGTH);
 }
 
-function flagsFor(tunnel: Tunnel): number {
+function flagsFor(tunnel: TunnelView): number {
   return Flag.key | (tunnel.outerChecksum ? Flag.checksum : 0);
 }

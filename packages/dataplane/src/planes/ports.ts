@@ -1,5 +1,6 @@
+import type { Plane } from '../plane.ts';
 import type { PlaneName, Ports, SiteSettings } from '../settings.ts';
-import type { Plane } from './plane.ts';
+import type { PlaneEntry } from './entry.ts';
 import { PLANES, planesOn } from './table.ts';
 
 /** One bit announces both of GUE's variants, so a sender must find them on one port. */
@@ -11,17 +12,17 @@ export function portOf({ ports }: { readonly ports: Ports }, plane: PlaneName): 
 }
 
 /** The planes that tell each other's packets apart, and so can share a port. */
-export function familyOf({ protocol, port }: Plane): Plane[] {
+export function familyOf({ protocol, port }: Plane): PlaneEntry[] {
   return planesOn(protocol, port);
 }
 
 /** Which planes a site may find on each outer protocol and port. */
 export class PortTable {
-  readonly #families = new Map<number, readonly Plane[]>();
+  readonly #families = new Map<number, readonly PlaneEntry[]>();
 
   /** A usual port that the site does not use keeps its planes, so that a drop there can name the plane. */
   constructor({ planes, ports, formerPorts = [] }: SiteSettings) {
-    const claim = (plane: Plane, port: number): void => {
+    const claim = (plane: PlaneEntry, port: number): void => {
       const key = keyOf(plane.protocol, port);
       if (!this.#families.has(key)) this.#families.set(key, familyOf(plane));
     };
@@ -31,7 +32,7 @@ export class PortTable {
     for (const plane of Object.values(PLANES)) claim(plane, portOf({ ports }, plane.name));
   }
 
-  planesOn(protocol: number, port: number): readonly Plane[] | undefined {
+  planesOn(protocol: number, port: number): readonly PlaneEntry[] | undefined {
     return this.#families.get(keyOf(protocol, port));
   }
 }

@@ -1,14 +1,15 @@
+import { Capability } from '../plane.ts';
 import { PLANE_NAMES, type PlaneName } from '../settings.ts';
 import { compact2Plane, compactPlane } from './compact.ts';
+import type { PlaneEntry } from './entry.ts';
 import { genevePlane } from './geneve.ts';
 import { gtePlane, gue1Plane, guePlane } from './gue/planes.ts';
 import { lispGpePlane, lispL2Plane, lispPlane } from './lisp.ts';
 import { nvgrePlane } from './nvgre.ts';
-import { Capability, type Plane } from './plane.ts';
 import { vxlanGpePlane, vxlanPlane } from './vxlan.ts';
 
 /** Of the planes on one port, a packet belongs to the first that recognises it. */
-export const PLANES: Readonly<Record<PlaneName, Plane>> = {
+export const PLANES: Readonly<Record<PlaneName, PlaneEntry>> = {
   'lisp-compact': compactPlane,
   'lisp-compact2': compact2Plane,
   'lisp-gpe': lispGpePlane,
@@ -36,6 +37,6 @@ export function planesIn(bitmap: number): PlaneName[] {
 }
 
 /** The planes that share an outer protocol and port, in the order in which to try them. */
-export function planesOn(protocol: number, port: number): Plane[] {
+export function planesOn(protocol: number, port: number): PlaneEntry[] {
   return ALL.filter((plane) => plane.protocol === protocol && plane.port === port);
 }

@@ -1,11 +1,12 @@
 import { Port, shim, vxlan } from '@underpass/codecs/wire';
 import { PAYLOAD_KINDS } from '../packet.ts';
-import { Capability, definePlane, type Plane } from './plane.ts';
+import { Capability } from '../plane.ts';
+import { definePlane, type PlaneEntry } from './entry.ts';
 import { pullShims, pushShims, shimsLength } from './shims.ts';
 
 const { Field, Flag, GpeFlag, HEADER_LENGTH } = vxlan;
 
-export const vxlanPlane: Plane = definePlane({
+export const vxlanPlane: PlaneEntry = definePlane({
   name: 'vxlan',
   title: 'VXLAN (RFC 7348)',
   capability: Capability.vxlan,
@@ -38,7 +39,7 @@ export const vxlanPlane: Plane = definePlane({
   },
 });
 
-export const vxlanGpePlane: Plane = definePlane({
+export const vxlanGpePlane: PlaneEntry = definePlane({
   name: 'vxlan-gpe',
   title: 'VXLAN Generic Protocol Extension',
   capability: Capability.vxlanGpe,

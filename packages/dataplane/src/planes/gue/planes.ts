@@ -1,17 +1,18 @@
 import { gue, Port, Protocol } from '@underpass/codecs/wire';
 import type { DropReason } from '../../drop-reasons.ts';
 import type { Packet } from '../../packet.ts';
+import { Capability } from '../../plane.ts';
 import type { SiteSettings } from '../../settings.ts';
-import type { Tunnel } from '../../tunnel.ts';
-import { Capability, definePlane, type Plane } from '../plane.ts';
+import type { TunnelView } from '../entry.ts';
+import { definePlane, type PlaneEntry } from '../entry.ts';
 import { pullGue } from './receive.ts';
 import { isProtected } from './security.ts';
 import { cutIntoFragments, gueOverhead, omitsIpHeader, pushGue } from './send.ts';
 
 /** RCO leaves the bytes as they are sent, so only encryption rules it out. */
-const carriesRemote = (tunnel: Tunnel): boolean => tunnel.site.gue.transformKey === undefined;
+const carriesRemote = (tunnel: TunnelView): boolean => tunnel.site.gue.transformKey === undefined;
 
-export const guePlane: Plane = definePlane({
+export const guePlane: PlaneEntry = definePlane({
   name: 'gue',
   title: 'Generic UDP Encapsulation',
   capability: Capability.gue,
@@ -29,7 +30,7 @@ export const guePlane: Plane = definePlane({
   decapsulate: pullGue,
 });
 
-export const gue1Plane: Plane = definePlane({
+export const gue1Plane: PlaneEntry = definePlane({
   name: 'gue1',
   title: 'GUE variant 1: bare IP in UDP',
   capability: Capability.gue,
@@ -42,7 +43,7 @@ export const gue1Plane: Plane = definePlane({
   decapsulate: pullGue,
 });
 
-export const gtePlane: Plane = definePlane({
+export const gtePlane: PlaneEntry = definePlane({
   name: 'gte',
   title: 'Generic TCP Encapsulation',
   capability: Capability.gte,
@@ -69,11 +70,11 @@ function fitsReassembly({ length, kind }: Packet): boolean {
   return length + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0) <= gue.MAX_REASSEMBLED_LENGTH;
 }
 
-function isVariant1(tunnel: Tunnel): boolean {
+function isVariant1(tunnel: TunnelView): boolean {
   return tunnel.stream?.options.flavour === 'variant1';
 }
 
-function variant1Refusal(tunnel: Tunnel): DropReason | undefined {
+function variant1Refusal(tunnel: TunnelView): DropReason | undefined {
   if (tunnel.instance !== 0) return 'instance-not-carried';
   return isProtected(tunnel.site.gue) ? 'extension-not-carried' : undefined;
 }

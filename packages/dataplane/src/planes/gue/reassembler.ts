@@ -2,6 +2,7 @@ import { gue, ip } from '@underpass/codecs/wire';
 import type { Arrival } from '../../arrival.ts';
 import { MAX_PIECES } from '../../offload/segment.ts';
 import type { Packet } from '../../packet.ts';
+import type { Pieces } from '../entry.ts';
 
 const REASSEMBLY_LIMITS = { packets: 1024, bytes: 16 * 1024 * 1024, waitMs: 2000 } as const;
 
@@ -20,13 +21,17 @@ interface Unfinished {
 }
 
 /** Joins GUE fragments. At a limit, the packet that has waited longest gives way. */
-export class Reassembler {
-  maxBytes: number = REASSEMBLY_LIMITS.bytes;
+export class Reassembler implements Pieces {
+  readonly #maxBytes: number;
   /** In order of arrival, and so of deadline. */
   readonly #unfinished = new Map<string, Unfinished>();
   #cost = 0;
   #now = 0;
   #abandoned = 0;
+
+  constructor(maxBytes: number = REASSEMBLY_LIMITS.bytes) {
+    this.#maxBytes = maxBytes;
+  }
 
   /** Sets the clock, and returns how many packets were given up since the last call. */
   advance(now: number): number {
@@ -40,7 +45,6 @@ export class Reassembler {
     return abandoned;
   }
 
-  /** `packet` is a fragment's payload. If it was the last one missing, it becomes the whole. */
   take(packet: Packet, field: number, arrival: Arrival): 'whole' | 'held' | 'gue-reassembly' {
     const word = packet.view.getUint16(field + gue.FragmentField.offset);
     const key = keyOf(packet, field, arrival);
@@ -108,7 +112,7 @@ export class Reassembler {
 
   #makeRoom(): void {
     for (const key of this.#unfinished.keys()) {
-      if (this.#unfinished.size <= REASSEMBLY_LIMITS.packets && this.#cost <= this.maxBytes) return;
+      if (this.#unfinished.size <= REASSEMBLY_LIMITS.packets && this.#cost <= this.#maxBytes) return;
       this.#abandon(key);
     }
   }

@@ -3,7 +3,7 @@ import { gue, ip as ipHeader, Protocol, transport, udp } from '@underpass/codecs
 import type { Arrival } from '../../arrival.ts';
 import type { DropReason } from '../../drop-reasons.ts';
 import type { Packet } from '../../packet.ts';
-import { takeIpPayload } from '../plane.ts';
+import { type Pieces, takeIpPayload } from '../entry.ts';
 import { authenticate, checksumOf, crcOf, isProtected, type Message, sumOfAddresses } from './security.ts';
 import { transformOfType } from './transform.ts';
 
@@ -14,7 +14,7 @@ const PROTECTIONS = Flag.security | Flag.transform | Flag.checksum | Flag.crc;
 const layout = new gue.Layout();
 
 /** Reads either variant, in either dialect. */
-export function pullGue(packet: Packet, arrival: Arrival): DropReason | 'held' | undefined {
+export function pullGue(packet: Packet, arrival: Arrival, pieces: Pieces): DropReason | 'held' | undefined {
   const { view, start: at } = packet;
   const requiresProtection = isProtected(arrival.site.gue);
   const variant = packet.length > 0 ? gue.variant(view, at) : 0;
@@ -36,7 +36,7 @@ export function pullGue(packet: Packet, arrival: Arrival): DropReason | 'held' |
   );
   if (layout.fragment) {
     if (!isSoundFragment(view, at + layout.fragment, protocol)) return 'malformed-tunnel';
-    const result = arrival.reassembler.take(packet, at + layout.fragment, arrival);
+    const result = pieces.take(packet, at + layout.fragment, arrival);
     if (result !== 'whole') return result;
     protocol = view.getUint8(at + layout.fragment + gue.FragmentField.protocol);
   }

@@ -2,7 +2,7 @@ import { gue, ip as ipHeader, Protocol } from '@underpass/codecs/wire';
 import { type Departure, type Piece, writeRemotePairs } from '../../departure.ts';
 import { hasRoomForPieces } from '../../offload/segment.ts';
 import type { Packet, PayloadKind } from '../../packet.ts';
-import type { Tunnel } from '../../tunnel.ts';
+import type { TunnelView } from '../entry.ts';
 import { checksumOf, crcOf, type Message, securityFlags, sign, writeSecurity } from './security.ts';
 import { AES_GCM } from './transform.ts';
 
@@ -17,20 +17,20 @@ const NOT_TRANSPORTS: readonly number[] = [Protocol.ipv4, Protocol.ipv6, Protoco
 const layout = new gue.Layout();
 
 /** Of the longest header that the tunnel sends on a packet that is not cut. */
-export function gueHeaderLength(tunnel: Tunnel, remote: boolean): number {
+export function gueHeaderLength(tunnel: TunnelView, remote: boolean): number {
   layout.arrange(
     flagsFor(tunnel, remote, tunnel.stream?.options.flavour === 'transport' ? Flag.natChecksum : 0),
   );
   return layout.length;
 }
 
-export function gueOverhead(tunnel: Tunnel, kind: PayloadKind, remote: boolean): number {
+export function gueOverhead(tunnel: TunnelView, kind: PayloadKind, remote: boolean): number {
   const header = gueHeaderLength(tunnel, remote);
   const transform = layout.transform ? AES_GCM.prefix + AES_GCM.suffix : 0;
   return header + transform + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0);
 }
 
-export function pushGue(packet: Packet, tunnel: Tunnel, departure: Departure): void {
+export function pushGue(packet: Packet, tunnel: TunnelView, departure: Departure): void {
   const { view } = packet;
   const { piece } = departure;
   let protocol: number;
@@ -69,7 +69,10 @@ export function pushGue(packet: Packet, tunnel: Tunnel, departure: Departure): v
  * GTE's transport flavour. The receiver makes a plain IP header from the connection (section 3.3.2), so any
  * packet that would lose an address or an option by that is sent whole.
  */
-export function omitsIpHeader({ ip, kind, view }: Packet, { stream, addresses, version }: Tunnel): boolean {
+export function omitsIpHeader(
+  { ip, kind, view }: Packet,
+  { stream, addresses, version }: TunnelView,
+): boolean {
   if (stream?.options.flavour !== 'transport' || kind === 'ethernet' || ip.version !== version) return false;
   const isPlain = ip.fragment === 'whole' && ip.transport - ip.start === ipHeader.headerLength(version);
   if (!isPlain || NOT_TRANSPORTS.includes(ip.protocol)) return false;
@@ -80,7 +83,11 @@ export function omitsIpHeader({ ip, kind, view }: Packet, { stream, addresses, v
 }
 
 /** Yields nothing if there would be too many fragments. */
-export function* cutIntoFragments(packet: Packet, tunnel: Tunnel, departure: Departure): Generator<Packet> {
+export function* cutIntoFragments(
+  packet: Packet,
+  tunnel: TunnelView,
+  departure: Departure,
+): Generator<Packet> {
   const { arena } = departure;
   const protocol = preparePayload(packet);
   layout.arrange(flagsFor(tunnel, false, Flag.fragment));
@@ -102,7 +109,7 @@ export function* cutIntoFragments(packet: Packet, tunnel: Tunnel, departure: Dep
 
 /** `needed` are those that the payload itself calls for. */
 function flagsFor(
-  { site, instance, stream, version, outerChecksum }: Tunnel,
+  { site, instance, stream, version, outerChecksum }: TunnelView,
   remote: boolean,
   needed: number,
 ): number {
@@ -135,7 +142,7 @@ function writeFragmentField(view: DataView, at: number, piece: Piece): void {
   view.setUint32(at + gue.FragmentField.identification + 1, piece.identification);
 }
 
-function protect(message: Message, tunnel: Tunnel, departure: Departure): void {
+function protect(message: Message, tunnel: TunnelView, departure: Departure): void {
   const { packet, at } = message;
   const { bytes, view } = packet.memory;
   const { hmac, transformKey } = tunnel.site.gue;

@@ -1,68 +1,64 @@
-import { Protocol } from '@underpass/codecs/wire';
+import { type lisp, Protocol } from '@underpass/codecs/wire';
 import type { Arrival } from '../arrival.ts';
 import type { Departure } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
+import type { GteSender } from '../gte/sender.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
-import type { PlaneName, SiteSettings } from '../settings.ts';
-import type { Tunnel } from '../tunnel.ts';
+import type { Plane } from '../plane.ts';
+import type { SiteSettings } from '../settings.ts';
 
-/** Bits of the Multiple Data-Planes bitmap. Those above 0xff are Underpass's own. */
-export const Capability = {
-  lisp: 0x01,
-  lispL2: 0x02,
-  vxlan: 0x04,
-  vxlanGpe: 0x08,
-  nvgre: 0x10,
-  geneve: 0x20,
-  gue: 0x40,
-  lispGpe: 0x80,
-  compact: 0x100,
-  compact2: 0x200,
-  gte: 0x400,
-  rco: 0x800,
-} as const;
+/** What a plane may know of the tunnel in which it sends. */
+export interface TunnelView {
+  readonly site: SiteSettings;
+  readonly instance: number;
+  readonly version: number;
+  readonly port: number;
+  /** The outer source address, and straight after it the destination. Compact planes rewrite them. */
+  readonly addresses: DataView;
+  readonly addressSum: number;
+  readonly outerChecksum: boolean;
+  readonly signals: lisp.Signals;
+  readonly stream: GteSender | undefined;
+  nextFragmentId: number;
+  innerMtu(kind: PayloadKind, remote: boolean): number;
+  sourcePort(flowHash: number): number;
+}
+
+/** Where a receiver keeps the pieces that a plane's `fragment` made. */
+export interface Pieces {
+  /** `field` says which piece `packet` is. If it was the last one missing, it becomes the whole. */
+  take(packet: Packet, field: number, arrival: Arrival): DropReason | 'whole' | 'held';
+}
 
 /** One encapsulation. It knows its own header alone; the rules that all tunnels share are elsewhere. */
-export interface Plane {
-  readonly name: PlaneName;
-  readonly title: string;
-  readonly capability: number;
-  /** The outer IP protocol. */
-  readonly protocol: number;
-  /** The usual outer destination port, or 0 for GRE. */
-  readonly port: number;
-  /** What the header can announce. If that is only Ethernet, IP packets are framed for the trip. */
-  readonly payloads: readonly PayloadKind[];
-  /** The inner checksum is not sent, so the outer one is mandatory. */
-  readonly omitsInnerChecksum: boolean;
-
+export interface PlaneEntry extends Plane {
   /** Why this packet, though of a kind in `payloads`, cannot be carried. */
-  refusal(packet: Packet, tunnel: Tunnel): DropReason | undefined;
+  refusal(packet: Packet, tunnel: TunnelView): DropReason | undefined;
   /** The bytes that `encapsulate` adds. */
-  overhead(tunnel: Tunnel, kind: PayloadKind, remote: boolean): number;
+  overhead(tunnel: TunnelView, kind: PayloadKind, remote: boolean): number;
   /** Whether the header can announce by RCO a checksum that starts so far into the payload. */
-  carriesRemote(tunnel: Tunnel, start: number): boolean;
+  carriesRemote(tunnel: TunnelView, start: number): boolean;
   /** How many checksums the header can announce at once, if it can announce one. */
   remotePairs(site: SiteSettings): number;
   /** The bytes of this classified packet that `encapsulate` leaves out. */
-  saves(packet: Packet, tunnel: Tunnel): number;
+  saves(packet: Packet, tunnel: TunnelView): number;
   sealsPayload(site: SiteSettings): boolean;
   /** Pushes the tunnel header. */
-  encapsulate(packet: Packet, tunnel: Tunnel, departure: Departure): void;
+  encapsulate(packet: Packet, tunnel: TunnelView, departure: Departure): void;
   /** Cuts a final packet that is too big into pieces for `encapsulate`, if the plane can. */
-  fragment(packet: Packet, tunnel: Tunnel, departure: Departure): Iterable<Packet> | undefined;
+  fragment(packet: Packet, tunnel: TunnelView, departure: Departure): Iterable<Packet> | undefined;
 
   /** Among planes that share a port, whether the packet, from its tunnel header on, is of this one. */
   recognises(packet: Packet, arrival: Arrival): boolean;
   /** Pulls the tunnel header, sets the packet's kind, and tells `arrival` the rest. `held` awaits more pieces. */
-  decapsulate(packet: Packet, arrival: Arrival): DropReason | 'held' | undefined;
+  decapsulate(packet: Packet, arrival: Arrival, pieces: Pieces): DropReason | 'held' | undefined;
 }
 
 type Essential =
   'name' | 'title' | 'capability' | 'port' | 'payloads' | 'overhead' | 'encapsulate' | 'decapsulate';
 
 /** Fills in what most planes have in common, and gives them all one shape for the engine's call sites. */
-export function definePlane(entry: Pick<Plane, Essential> & Partial<Plane>): Plane {
+export function definePlane(entry: Pick<PlaneEntry, Essential> & Partial<PlaneEntry>): PlaneEntry {
   return {
     name: entry.name,
     title: entry.title,
