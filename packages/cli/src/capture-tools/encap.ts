@@ -1,3 +1,5 @@
+import { recordAt } from '@underpass/analysis';
+import { counted, explained, grouped, Tally } from '@underpass/analysis/wording';
 import { type CaptureRecord, ethernetFrameOf, LinkType, packetOf } from '@underpass/capture';
 import { EtherType, ethernet } from '@underpass/codecs/wire';
 import {
@@ -17,8 +19,8 @@ import { reportFinding, warn } from '../exit.ts';
 import { type TunnelChoice, tunnelChooser, tunnelFor } from './encap-tunnel.ts';
 import { CaptureInput } from './input.ts';
 import type { OutputLink } from './options.ts';
-import { CaptureOutput, recordAt } from './output.ts';
-import { counted, explained, grouped, Tally, warnOfEach } from './wording.ts';
+import { CaptureOutput } from './output.ts';
+import { warnOfEach } from './wording.ts';
 
 export interface EncapOptions extends TunnelChoice {
   readonly payload?: 'ethernet' | 'ip';
