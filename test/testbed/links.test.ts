@@ -100,6 +100,27 @@ describe('faults', () => {
   });
 });
 
+test('a rate makes a packet take its time, and what overflows the queue is a named drop', async () => {
+  await setLink({ rate: '100 kbit/s', queueMs: 20 });
+  expect((await send()).latencyMs).toBeGreaterThanOrEqual(100);
+  const { delivered, drops } = await flow({ packets: 100 });
+  expect([delivered, drops]).toEqual([2, { 'link-queue-full': 98 }]);
+});
+
+test('a site carries traffic once it has been added, and is gone once it has been removed', async () => {
+  expect((await testbed.request('PUT', '/v1/sites/new%20site', site(9))).status).toBe(201);
+  const packet = (await send({ to: 'new site' })).sent;
+  const routed = () => testbed.send({ from: 'west', hex: packet });
+  expect([(await routed()).outcome, (await send({ from: 'new site' })).outcome]).toEqual([
+    'delivered',
+    'delivered',
+  ]);
+  expect(String(await testbed.get('/v1/topology.yaml'))).toContain('new site:');
+  expect((await testbed.request('DELETE', '/v1/sites/new%20site')).status).toBe(204);
+  expect((await routed()).reason).toBe('no-mapping');
+  expect((await testbed.request('DELETE', '/v1/sites/new%20site')).status).toBe(404);
+});
+
 describe('boxes', () => {
   test.each(['gue', 'lisp-compact', 'gte'])('%s crosses a NAT', async (plane) => {
     const direct = await send({ plane });

@@ -19,7 +19,9 @@ export const DROP_REASONS = {
 
   'no-route': 'No site has the outer destination address.',
   'link-mtu': 'The frame is longer than the MTU of the link.',
+  'link-queue-full': 'The link has a rate, and its queue had no room for the frame.',
   'link-loss': 'The link lost the frame.',
+  'locator-failed': 'The frame is to or from a locator that has failed on the link.',
   'bad-frame-check': 'The frame was damaged on the wire, and its CRC-32 showed it.',
   'udp-blocked': 'A box on the link blocks UDP.',
   'ttl-expired': 'A router on the link lowered the outer TTL to zero.',

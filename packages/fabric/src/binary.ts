@@ -24,6 +24,10 @@ export class Writer {
     this.at = this.bytes.writeUInt8(value, this.at);
   }
 
+  u16(value: number): void {
+    this.at = this.bytes.writeUInt16BE(value, this.at);
+  }
+
   u32(value: number): void {
     this.at = this.bytes.writeUInt32BE(value, this.at);
   }
@@ -59,6 +63,10 @@ export class Reader {
 
   u8(): number {
     return this.#buffer.readUInt8(this.#take(1));
+  }
+
+  u16(): number {
+    return this.#buffer.readUInt16BE(this.#take(2));
   }
 
   u32(): number {

@@ -1,10 +1,14 @@
 import { randomInt } from 'node:crypto';
 import type { Address } from '@underpass/codecs';
-import { Port } from '@underpass/codecs/wire';
-import { type ControlDatagram, listenControl, sendControl } from './control.ts';
+import { Port, sameAddress } from '@underpass/codecs/wire';
+import { type ControlDatagram, listenControl, MAP_SERVER_ENDPOINT, sendControl } from './control.ts';
+import { sendControlFrame } from './control-frames.ts';
 import type { Fabric, Listener } from './fabric.ts';
 
 export interface ControlPortsOptions {
+  /** Whose links it sends on, and through which partition's NIC. */
+  readonly site: string;
+  readonly partition: number;
   /** Where this process alone hears the answers to its own messages. */
   readonly ownPort: number;
   /** Of the processes that name one queue, only one hears each datagram to port 4342. */
@@ -33,8 +37,15 @@ export class ControlPorts {
     return randomInt(2 ** 32);
   }
 
+  /** The map-server stands beside the links. Every other address is across one. */
   send(datagram: ControlDatagram): void {
-    sendControl(this.#fabric, datagram);
+    const { site, partition } = this.#options;
+    if (sameAddress(datagram.to.address, MAP_SERVER_ENDPOINT.address)) sendControl(this.#fabric, datagram);
+    else sendControlFrame(this.#fabric, site, partition, datagram);
+  }
+
+  stop(): void {
+    this.bind([]);
   }
 
   /** Listens on these addresses and no others. */

@@ -1,4 +1,5 @@
 import type { DropReason, PlaneName } from '@underpass/dataplane';
+import type { ControlEndpoint } from './control.ts';
 import type { Trace } from './trace.ts';
 
 /** The end of an input packet that will not arrive under its own id. */
@@ -23,7 +24,7 @@ export interface PlaneUse {
 export interface Envelope {
   /** With `replyTo`, names the sender's record of these packets. Packet ids are unique within it. */
   readonly job: number;
-  /** The inbox that hears the outcome. */
+  /** The inbox that hears the outcome. Empty if nobody does. */
   readonly replyTo: string;
   readonly partition: number;
   readonly from: string;
@@ -34,8 +35,10 @@ export interface Envelope {
   readonly forcedPlane?: PlaneName | undefined;
   /** The sender wants the frames that cross the link, in `wire`. */
   readonly recordWire: boolean;
-  /** An encapsulator is testing the path: this is nobody's traffic. */
+  /** A probe of the path, or a control message: this is nobody's traffic. */
   readonly probe: boolean;
+  /** Set if the packet is a control message, which the NIC hands to its listener. */
+  readonly controlSource?: ControlEndpoint | undefined;
   /** The plane of every packet that `otherPlanes` does not name. `notePlane` keeps the two. */
   plane?: PlaneName | undefined;
   otherPlanes: PlaneUse[];
@@ -65,6 +68,7 @@ export function newEnvelope(fields: EnvelopeFields): Envelope {
     forcedPlane: fields.forcedPlane,
     recordWire: fields.recordWire ?? false,
     probe: fields.probe ?? false,
+    controlSource: fields.controlSource,
     plane: fields.plane,
     otherPlanes: fields.otherPlanes ?? [],
     verdicts: fields.verdicts ?? [],

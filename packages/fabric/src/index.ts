@@ -1,3 +1,4 @@
+export { announceBreak, listenForBreaks } from './breaks.ts';
 export { BrokerError, type BrokerSettings, describeBrokers } from './broker-settings.ts';
 export {
   type ControlDatagram,
@@ -8,6 +9,7 @@ export {
   sendControl,
   watchControl,
 } from './control.ts';
+export { readControlFrame } from './control-frames.ts';
 export { ControlPorts } from './control-ports.ts';
 export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';
 export { type Envelope, type Frame, type Message, newEnvelope, notePlane, type Verdict } from './envelope.ts';
@@ -20,7 +22,7 @@ export type { ProbeOutcome, ProbePath } from './prober.ts';
 export { type Inbox, openInbox, type StageRole, sendMessage } from './routing.ts';
 export { Stage, type StageHandler } from './stage.ts';
 export { subjectOf, subjectToken } from './subjects.ts';
-export { WireTap, watchLink } from './tap.ts';
+export { TAP_LAYERS, type TapLayer, WireTap, watchLink } from './tap.ts';
 export {
   type BytesSummed,
   type Hop,

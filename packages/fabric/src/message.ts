@@ -16,10 +16,11 @@ import { PARTITION_COUNT } from './partitions.ts';
 import { parseTrace } from './trace.ts';
 
 const VERSION = 1;
-const Flag = { directed: 0x01, recordWire: 0x02, probe: 0x04 } as const;
+const Flag = { directed: 0x01, recordWire: 0x02, probe: 0x04, control: 0x08 } as const;
 /** Version, flags, partition, the two planes, job, and the counts of the four lists. */
 const FIXED_SIZE = 5 + 4 + 4 * 4;
 const ID_SIZE = 4;
+const PORT_SIZE = 2;
 const NO_BYTES = new Uint8Array(0);
 
 /** 0 stands for no plane. */
@@ -69,13 +70,18 @@ export function readFrame(reader: Reader): Frame {
   return { id: reader.u32(), bytes: reader.block() };
 }
 
-function flagsOf({ directed, recordWire, probe }: Envelope): number {
-  return (directed ? Flag.directed : 0) | (recordWire ? Flag.recordWire : 0) | (probe ? Flag.probe : 0);
+function flagsOf({ directed, recordWire, probe, controlSource }: Envelope): number {
+  return (
+    (directed ? Flag.directed : 0) |
+    (recordWire ? Flag.recordWire : 0) |
+    (probe ? Flag.probe : 0) |
+    (controlSource ? Flag.control : 0)
+  );
 }
 
 /** A new buffer, which shares nothing with the arguments. */
 export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
-  const { otherPlanes, verdicts, replies, wire } = envelope;
+  const { otherPlanes, verdicts, replies, wire, controlSource } = envelope;
   const texts = [envelope.replyTo, envelope.from, envelope.to];
   const trace = envelope.trace ? Buffer.from(JSON.stringify(envelope.trace)) : NO_BYTES;
   const writer = new Writer(
@@ -86,6 +92,7 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
       framesSize(replies) +
       framesSize(wire) +
       blockSize(trace.length) +
+      (controlSource ? blockSize(controlSource.address.length) + PORT_SIZE : 0) +
       packedSize(batch),
   );
   writer.u8(VERSION);
@@ -108,6 +115,10 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
   writeFrames(writer, replies);
   writeFrames(writer, wire);
   writer.block(trace);
+  if (controlSource) {
+    writer.block(controlSource.address);
+    writer.u16(controlSource.port);
+  }
   writePackets(batch, writer.bytes.subarray(writer.at));
   return writer.bytes;
 }
@@ -148,6 +159,7 @@ export function decodeMessage(bytes: Uint8Array): Message {
     replies: reader.list(readFrame),
     wire: reader.list(readFrame),
     trace: parseTrace(reader.block()),
+    controlSource: flags & Flag.control ? { address: reader.block(), port: reader.u16() } : undefined,
   });
   const packets = bytes.subarray(bytes.length - reader.remaining);
   checkPackets(packets);

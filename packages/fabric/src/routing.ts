@@ -11,10 +11,10 @@ export type StageRole = 'encapsulator' | 'nic' | 'decapsulator';
 /** `console` stands for whoever sent the packets: their outcome goes to its inbox. */
 export type Destination = StageRole | 'console';
 
-function subjectFor(destination: Destination, envelope: Envelope): string {
+function subjectFor(destination: Destination, envelope: Envelope, partition: number): string {
   if (destination === 'console') return subjectOf('inbox', envelope.replyTo);
   const site = destination === 'decapsulator' ? envelope.to : envelope.from;
-  return subjectOf('data', destination, site, envelope.partition);
+  return subjectOf('data', destination, site, partition);
 }
 
 /** The subjects of one replica of a stage, for one site or for all. */
@@ -24,9 +24,16 @@ export function stageSubjects(role: StageRole, site: string | undefined, share: 
   return partitions.map((partition) => `${subjectOf('data', role)}.${sites}.${partition}`);
 }
 
-/** Copies the batch out of its arena and sends it. False if the broker is away. */
-export function sendMessage(fabric: Fabric, to: Destination, envelope: Envelope, batch: Batch): boolean {
-  return publishLarge(fabric, subjectFor(to, envelope), encodeMessage(envelope, batch));
+/** Copies the batch out of its arena and sends it to the reader of `partition`. False if the broker is away. */
+export function sendMessage(
+  fabric: Fabric,
+  to: Destination,
+  envelope: Envelope,
+  batch: Batch,
+  partition = envelope.partition,
+): boolean {
+  if (to === 'console' && envelope.replyTo === '') return true;
+  return publishLarge(fabric, subjectFor(to, envelope, partition), encodeMessage(envelope, batch));
 }
 
 export function listenForMessages(

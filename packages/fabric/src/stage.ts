@@ -1,4 +1,5 @@
 import { type Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
+import { LOST_AFTER_MS } from './credits.ts';
 import type { Envelope, Message } from './envelope.ts';
 import type { Fabric, Listener } from './fabric.ts';
 import { forEachNewDrop } from './new-drops.ts';
@@ -21,6 +22,12 @@ export type StageHandler = (envelope: Envelope, batch: Batch) => void;
 /** Told of each packet that the stage drops before or instead of a handler. */
 export type DropListener = (envelope: Envelope, reason: DropReason) => void;
 
+interface Inlet {
+  handler: StageHandler;
+  closing?: NodeJS.Timeout;
+  readonly listener: Listener;
+}
+
 /** A service's place on the data path: it loads each message into the arena, and sends on what is left. */
 export class Stage {
   readonly #fabric: Fabric;
@@ -28,7 +35,9 @@ export class Stage {
   readonly #share: Share;
   readonly #onDrop: DropListener;
   readonly #batch = new Batch();
-  readonly #listeners: Listener[];
+  readonly #announcements: readonly Listener[];
+  /** By subject. */
+  readonly #inlets = new Map<string, Inlet>();
   /** The first is being handled. A handler that resumes a parcel adds to the end. */
   readonly #work: [Message, StageHandler][] = [];
   #prober: Prober | undefined;
@@ -38,27 +47,35 @@ export class Stage {
     this.#fabric = fabric;
     this.#arena = arena;
     this.#share = share;
-    this.#listeners = share.count > 1 ? announceShare(fabric, share) : [];
+    this.#announcements = share.count > 1 ? announceShare(fabric, share) : [];
   }
 
-  /** Takes this replica's share of a site's messages, or of every site's if `site` is undefined. */
+  /**
+   * Takes this replica's share of a site's messages, or of every site's if `site` is undefined. Once that is
+   * stopped, packets that were still on their way are dropped as `no-route`, so that none is `lost`.
+   */
   listen(role: StageRole, site: string | undefined, handler: StageHandler): Listener {
-    const listeners = stageSubjects(role, site, this.#share).map((subject) =>
-      listenForMessages(this.#fabric, subject, (message) => this.resume(message, handler)),
-    );
-    this.#listeners.push(...listeners);
-    return { stop: () => stopAll(listeners) };
+    const subjects = stageSubjects(role, site, this.#share);
+    for (const subject of subjects) this.#open(subject, handler);
+    return {
+      stop: () => {
+        for (const subject of subjects) {
+          const inlet = this.#open(subject, this.#turnAway);
+          inlet.closing = setTimeout(() => this.#close(subject), LOST_AFTER_MS).unref();
+        }
+      },
+    };
   }
 
   /**
    * Sends the batch and its verdicts on, or to the console if no packet is left. It empties the lists of
    * `envelope` and the verdicts of `batch`, so one envelope can go out again with other packets.
    */
-  forward(envelope: Envelope, batch: Batch, next: Destination): void {
+  forward(envelope: Envelope, batch: Batch, next: Destination, partition = envelope.partition): void {
     takeVerdicts(envelope, batch);
     const { verdicts, replies, wire } = envelope;
     if (batch.count + verdicts.length + replies.length + wire.length === 0) return;
-    sendMessage(this.#fabric, batch.count > 0 ? next : 'console', envelope, batch);
+    sendMessage(this.#fabric, batch.count > 0 ? next : 'console', envelope, batch, partition);
     envelope.otherPlanes = [];
     envelope.verdicts = [];
     envelope.replies = [];
@@ -92,9 +109,33 @@ export class Stage {
   }
 
   stop(): void {
-    stopAll(this.#listeners);
+    for (const listener of this.#announcements) listener.stop();
+    for (const subject of this.#inlets.keys()) this.#close(subject);
     this.#prober?.stop();
   }
+
+  #open(subject: string, handler: StageHandler): Inlet {
+    const inlet: Inlet = this.#inlets.get(subject) ?? {
+      handler,
+      listener: listenForMessages(this.#fabric, subject, (message) => this.resume(message, inlet.handler)),
+    };
+    clearTimeout(inlet.closing);
+    inlet.handler = handler;
+    this.#inlets.set(subject, inlet);
+    return inlet;
+  }
+
+  #close(subject: string): void {
+    this.#inlets.get(subject)?.listener.stop();
+    this.#inlets.delete(subject);
+  }
+
+  readonly #turnAway: StageHandler = (envelope, batch) => {
+    for (const { id } of batch.packets()) batch.judge(id, 'no-route');
+    batch.count = 0;
+    this.#takeDrops(envelope, batch);
+    this.forward(envelope, batch, 'console');
+  };
 
   #takeDrops(envelope: Envelope, batch: Batch): void {
     if (!envelope.probe) forEachNewDrop(envelope, batch, (reason) => this.#onDrop(envelope, reason));
@@ -111,8 +152,4 @@ export class Stage {
     });
     if (!handled) this.#fabric.guard(() => this.abandon(message, 'malformed-message'));
   }
-}
-
-function stopAll(listeners: readonly Listener[]): void {
-  for (const listener of listeners) listener.stop();
 }

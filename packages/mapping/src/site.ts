@@ -96,10 +96,14 @@ export function recordsOf(site: RouterSite, ttlMinutes = DEFAULT_TTL_MINUTES): M
   }));
 }
 
-/** The site's best locator in the family of `destination`. */
-export function sourceFor({ rlocs }: RouterSite, destination: Address): Address | undefined {
+/** The site's locators in the family of `destination`, best first. */
+export function sourcesFor({ rlocs }: RouterSite, destination: Address): Address[] {
   const usable = rlocs.filter(({ address, down }) => address.length === destination.length && !down);
-  return usable.toSorted((a, b) => a.priority - b.priority)[0]?.address;
+  return usable.toSorted((a, b) => a.priority - b.priority).map(({ address }) => address);
+}
+
+export function sourceFor(site: RouterSite, destination: Address): Address | undefined {
+  return sourcesFor(site, destination)[0];
 }
 
 /** Where a control message comes from. The fabric joins any two families, so any locator is better than none. */

@@ -144,6 +144,69 @@ describe('probing the data path', () => {
   });
 });
 
+describe('failover on a link that loses frames', () => {
+  const standby = (address) => ({ address, priority: 2 });
+
+  /** As the testbed has it: a path probe is tried eight times in 800 ms, and an RLOC-probe once, each way. */
+  function twoByTwo(loss) {
+    const link = { failed: [] };
+    const east = site(1, { rlocs: TWO_LOCATORS });
+    const passes = (...ends) =>
+      !ends.some((end) => link.failed.includes(formatAddress(end))) && draw() >= loss;
+    let state = 1;
+    const draw = () => {
+      state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+      return state / 2 ** 32;
+    };
+    const probes = [];
+    const probePath = (tunnel, done) => probes.push({ tunnel, done, triesLeft: 8 });
+    const { world, itr } = staticItr(site(0, { rlocs: ['192.0.2.1', standby('192.0.2.11')] }), east, {
+      probePath,
+    });
+    const etr = world.add(new Etr({ site: east, environment: world }));
+    const endsOf = ({ addresses }) => [0, 4].map((at) => new Uint8Array(addresses.buffer, at, 4));
+    const crosses = ({ from, to }) => passes(from.address, to.address);
+
+    /** The pairs of locators that traffic uses in that time, in turn. */
+    return (ms, failed = []) => {
+      const used = [];
+      link.failed = failed;
+      world.pass(ms, () => {
+        const tunnel = itr.route(packetTo(), { urgent: true });
+        const pair = endsOf(tunnel).map(formatAddress).join(' ');
+        if (used.at(-1) !== pair) used.push(pair);
+        for (const probe of world.take(isProbe).filter(crosses)) etr.receive(probe);
+        for (const answer of world.take(({ type }) => type === 'map-reply').filter(crosses))
+          itr.receive(answer);
+        for (const probe of probes.splice(0)) {
+          if (probe.triesLeft-- === 0) probe.done('silent');
+          else if (passes(...endsOf(probe.tunnel))) probe.done('answered');
+          else probes.push(probe);
+        }
+      });
+      return used;
+    };
+  }
+
+  test.each([
+    [['192.0.2.2'], '192.0.2.1 192.0.2.3'],
+    [['192.0.2.1'], '192.0.2.11 192.0.2.2'],
+    [['192.0.2.1', '192.0.2.2'], '192.0.2.11 192.0.2.3'],
+  ])('with %j failed, traffic is on %s within 3.5 s, whenever they fail, and comes back', (failed, pair) => {
+    for (let phaseMs = 0; phaseMs < 1000; phaseMs += 200) {
+      const run = twoByTwo(0.1);
+      run(2000 + phaseMs);
+      expect(run(3500, failed).at(-1)).toBe(pair);
+      expect(run(5000, failed)).toEqual([pair]);
+      expect(run(2500).at(-1)).toBe('192.0.2.1 192.0.2.2');
+    }
+  });
+
+  test('a loss of 30% each way moves nothing in ten minutes', () => {
+    expect(twoByTwo(0.3)(600_000)).toEqual(['192.0.2.1 192.0.2.2']);
+  });
+});
+
 describe.each(['lisp', 'lisp-gpe'])('signals in the %s header', (plane) => {
   /** A site's ETR and ITR, joined as two processes would be. */
   function router(world, own, options) {

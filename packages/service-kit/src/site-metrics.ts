@@ -8,9 +8,9 @@ type MetricType = 'counter' | 'gauge';
 /** Metrics that are read from each of a process's sites, and have a `site` label. */
 export class SiteMetrics<Site extends { readonly name: string }> {
   readonly #metrics: Metrics;
-  readonly #sites: readonly Site[];
+  readonly #sites: Iterable<Site>;
 
-  constructor(metrics: Metrics, sites: readonly Site[]) {
+  constructor(metrics: Metrics, sites: Iterable<Site>) {
     this.#metrics = metrics;
     this.#sites = sites;
   }
@@ -33,13 +33,13 @@ export class SiteMetrics<Site extends { readonly name: string }> {
 
   #add(type: MetricType, name: string, help: string, read: (site: Site) => number): void {
     this.#metrics[type]({ name, help, labels: ['site'] }, () =>
-      this.#sites.map((site) => [{ site: site.name }, read(site)]),
+      Array.from(this.#sites, (site) => [{ site: site.name }, read(site)]),
     );
   }
 
   #addBy(type: MetricType, label: string, name: string, help: string, read: (site: Site) => Samples): void {
     const samplesOf = (site: Site): [Labels, number][] =>
       Array.from(read(site), ([text, value]) => [{ site: site.name, [label]: text }, value]);
-    this.#metrics[type]({ name, help, labels: ['site', label] }, () => this.#sites.flatMap(samplesOf));
+    this.#metrics[type]({ name, help, labels: ['site', label] }, () => [...this.#sites].flatMap(samplesOf));
   }
 }

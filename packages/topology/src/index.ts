@@ -8,7 +8,7 @@ export {
   splitHostAndPort,
   type UdpEndpoint,
 } from './map-server.ts';
-export { patchLink, patchSite } from './patch.ts';
+export { patchLink, patchSite, putSite, removeSite } from './patch.ts';
 export { protectedPlanes } from './protection.ts';
 export { changedSites, routerSite } from './router-site.ts';
 export { schemaAt } from './schema-walk.ts';

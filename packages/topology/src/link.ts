@@ -1,12 +1,16 @@
 import { BOX_KINDS, CLEAN_LINK, DAMAGE_PLACES, IPV6_HEADERS, ZERO_PASS_REFUSALS } from '@underpass/underlay';
 import { z } from 'zod';
-import { oneOf, siteReference, unsignedField } from './fields.ts';
+import { ipAddressField, oneOf, siteReference, unsignedField } from './fields.ts';
 
 /** What every IPv4 link must carry (RFC 791). */
 const SMALLEST_MTU = 68;
 const LARGEST_MTU = 65_535;
 const LONGEST_DELAY_MS = 10_000;
 const MOST_BOXES = 16;
+const SLOWEST_RATE = 1000;
+const FASTEST_RATE = 1e12;
+/** All the locators of two sites. */
+const MOST_FAILED_LOCATORS = 64;
 
 const share = z.number().min(0).max(1).default(0).meta({ unit: 'share' });
 const boxKind = oneOf('box', BOX_KINDS);
@@ -43,6 +47,21 @@ export const linkSchema = z.strictObject({
     .max(LONGEST_DELAY_MS)
     .default(0)
     .meta({ unit: 'milliseconds', description: 'One-way delay' }),
+  rate: z
+    .number()
+    .min(SLOWEST_RATE)
+    .max(FASTEST_RATE)
+    .meta({ unit: 'bitRate', description: 'Bits a second, each way; unlimited without it' })
+    .optional(),
+  queueMs: z.number().min(0).max(LONGEST_DELAY_MS).default(CLEAN_LINK.queueMs).meta({
+    unit: 'milliseconds',
+    description: 'With a rate, the longest that a frame may wait for its turn',
+  }),
+  failedLocators: z
+    .array(ipAddressField)
+    .max(MOST_FAILED_LOCATORS)
+    .default([])
+    .describe('Frames to or from these locators vanish on this link'),
   seed: unsignedField(32).default(CLEAN_LINK.seed).describe('Makes the faults repeatable'),
   via: z.array(boxSchema).max(MOST_BOXES).default([]).describe('The boxes on the link, in order'),
   frameCheck: z.boolean().default(CLEAN_LINK.frameCheck).describe('Frames carry a CRC-32'),

@@ -2,11 +2,15 @@
 
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
+import { Document, isScalar, visit } from 'yaml';
 import { TopologyError } from './error.ts';
 import { isJsonObject } from './json.ts';
+import { withoutKeys } from './portable.ts';
 import { decodeText } from './text.ts';
 import { Topology } from './topology.ts';
 import { YamlFile } from './yaml.ts';
+
+export { makeUpKeys } from './portable.ts';
 
 const LARGEST_FILE = 1024 * 1024;
 
@@ -47,6 +51,26 @@ export function parseTopology(source: string | Uint8Array, file?: string): Topol
   } catch (error) {
     throw error instanceof TopologyError ? new TopologyError(error.problems, file) : error;
   }
+}
+
+const MERGE_KEY = '<<';
+const STAND_IN_NOTE =
+  ' The keys are left out. Set the variables that stand for them, or `underpass up` makes up its own.';
+
+/** A file that loads as this topology, with the name of an environment variable in place of each key. */
+export function formatTopology(topology: Topology): string {
+  const { document, hasStandIns } = withoutKeys(topology);
+  const file = new Document({ version: 1, ...document });
+  if (hasStandIns) file.commentBefore = STAND_IN_NOTE;
+  visit(file, {
+    Scalar(_, scalar) {
+      if (scalar.value === MERGE_KEY) scalar.type = 'QUOTE_DOUBLE';
+    },
+    Seq(_, list) {
+      list.flow = list.items.every(isScalar);
+    },
+  });
+  return file.toString({ flowCollectionPadding: false, lineWidth: 0 });
 }
 
 /** `-` is standard input. */

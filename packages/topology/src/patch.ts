@@ -1,6 +1,7 @@
 import { linkKey } from './checks.ts';
 import { type FieldPath, NotInTopologyError, TopologyError } from './error.ts';
 import { isDeeperThan, isJsonObject, type JsonObject, mergePatch } from './json.ts';
+import { secretsIn } from './secret.ts';
 import { Topology } from './topology.ts';
 
 const DEEPEST_PATCH = 16;
@@ -38,7 +39,41 @@ export function patchSite(topology: Topology, name: string, patch: unknown): Top
   return new Topology({ ...document, sites });
 }
 
-/** The same for the link between two sites, which the file may have left implied. */
+/** A new topology with the site added, or put in the place of the one that has its name. */
+export function putSite(topology: Topology, name: string, settings: unknown): Topology {
+  const path = ['sites', name];
+  const site = checkedPatch(settings, path);
+  refuseEnvironmentKeys(site, path);
+  const document = topology.revealDocument();
+  const former = topology.sites.get(name);
+  const key = former && document.sites[name]?.key;
+  const next = new Topology({
+    ...document,
+    sites: { ...document.sites, [name]: { ...(key && { key }), ...site } },
+  });
+  if (!former) return next;
+
+  if ('key' in site && site.key !== key) refuse([...path, 'key'], 'cannot change; remove the site first');
+  if (next.site(name).external !== former.external)
+    refuse([...path, 'external'], 'cannot change; remove the site first');
+  // What GET shows has no secrets, and sending that back must not turn their protection off.
+  if (secretsIn(next.site(name)).length < secretsIn(former).length)
+    refuse(path, 'has secrets that this leaves out; give them again, or remove them with a patch first');
+  return next;
+}
+
+/** A new topology without the site, its links and its settings at the map-server. */
+export function removeSite(topology: Topology, name: string): Topology {
+  topology.site(name);
+  if (topology.sites.size === 1) refuse(['sites', name], 'is the last site, and a topology needs one');
+  const document = topology.revealDocument();
+  delete document.sites[name];
+  delete document.mapServer?.sites?.[name];
+  document.links &&= document.links.filter((_, index) => !topology.links[index]?.between.includes(name));
+  return new Topology(document);
+}
+
+/** The same as `patchSite` for the link between two sites, which the file may have left implied. */
 export function patchLink(topology: Topology, a: string, b: string, patch: unknown): Topology {
   const key = linkKey(topology.site(a).name, topology.site(b).name);
   if (a === b) throw new NotInTopologyError('a link needs two different sites');

@@ -8,9 +8,9 @@ export function routerSite(site: Site): { settings: SiteSettings; rlocs: Site['r
   return { settings: engineSettings(site), rlocs: site.rlocs };
 }
 
-/** The names of the sites that are written differently in the two. */
+/** The names of the sites that only one of the two has, or that are written differently in them. */
 export function changedSites(previous: Topology, next: Topology): Set<string> {
   const [before, after] = [previous.revealDocument().sites, next.revealDocument().sites];
   const differs = (name: string): boolean => JSON.stringify(before[name]) !== JSON.stringify(after[name]);
-  return new Set([...next.sites.keys()].filter(differs));
+  return new Set([...previous.sites.keys(), ...next.sites.keys()].filter(differs));
 }

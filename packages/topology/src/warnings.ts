@@ -1,5 +1,6 @@
 // What a valid topology's author should know: each setting either takes effect, or is named here.
 
+import { formatAddress } from '@underpass/codecs';
 import { geneve, Protocol } from '@underpass/codecs/wire';
 import { PLANE_NAMES, PLANES, type PlaneName } from '@underpass/dataplane';
 import { zeroPassSides } from '@underpass/underlay';
@@ -216,6 +217,10 @@ function* linkRemarks(link: Link, ends: readonly Site[]): Generator<Remark> {
     'seed',
     link.loss + link.corrupt + link.reorder === 0 && 'has no effect while loss, corrupt and reorder are 0',
   ];
+  yield ['queueMs', link.rate === undefined && 'has no effect without a rate'];
+  const locators = ends.flatMap(({ rlocs }) => rlocs.map(({ address }) => formatAddress(address)));
+  const stranger = link.failedLocators.map(formatAddress).find((address) => !locators.includes(address));
+  yield ['failedLocators', stranger !== undefined && `${stranger} is a locator of neither site`];
   yield ['zeroPassRefusal', !hasZeroPass && idle('nothing on the link has zero-pass')];
   yield ['ipv6Header', !ends.every(hasIpv6) && idle('the two sites do not both have IPv6 locators')];
   yield [

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { NotInTopologyError, patchLink, patchSite, Topology } from '../src/index.ts';
+import { NotInTopologyError, patchLink, patchSite, putSite, removeSite, Topology } from '../src/index.ts';
 import { mergePatch } from '../src/json.ts';
 
 const topology = new Topology({
@@ -57,4 +57,39 @@ test('a patch cannot invent a site or move a link', () => {
   expect(() => patchLink(topology, 'west', 'south', {})).toThrow(NotInTopologyError);
   expect(() => patchLink(topology, 'west', 'west', {})).toThrow(NotInTopologyError);
   expect(() => patchLink(topology, 'west', 'east', { between: ['west', 'north'] })).toThrow('cannot change');
+});
+
+const SOUTH = { eids: ['10.4.0.0/16'], rlocs: ['192.0.2.4'] };
+
+test('a site that is put in the place of another starts from the defaults, and keeps its key and links', () => {
+  const next = putSite(topology, 'west', SOUTH);
+  expect(next.site('west')).toMatchObject({ rco: false, nic: { tx: 'generic' } });
+  expect([next.site('west').key.bytes(), next.link('west', 'east').mtu]).toEqual([Uint8Array.of(0x6b), 1500]);
+});
+
+test.each([
+  ['south', { ...SOUTH, rlocs: ['192.0.2.2'] }, 'already belongs'],
+  ['south', { ...SOUTH, key: { env: 'HOME' } }, 'only the topology file'],
+  ['south', { eids: SOUTH.eids }, 'sites.south.rlocs'],
+  ['__proto__', SOUTH, 'reserved'],
+  ['west', { ...SOUTH, key: 'other' }, 'sites.west.key: cannot change'],
+  ['west', { ...SOUTH, external: true }, 'sites.west.external: cannot change'],
+])('putting %s as %j is refused', (name, site, message) => {
+  expect(() => putSite(topology, name, site)).toThrow(message);
+});
+
+test("putting back a site's view, which has no secrets, does not turn its protection off", () => {
+  const keyed = putSite(topology, 'south', { ...SOUTH, gue: { transformKey: '00'.repeat(16) } });
+  expect(() => putSite(keyed, 'south', keyed.toJSON().sites.south)).toThrow(
+    'has secrets that this leaves out',
+  );
+});
+
+test('a site is removed with its links, unless it is the last', () => {
+  const rest = removeSite(patchLink(topology, 'north', 'east', { loss: 1 }), 'west');
+  expect([[...rest.sites.keys()], rest.links.map(({ between }) => between)]).toEqual([
+    ['east', 'north'],
+    [['north', 'east']],
+  ]);
+  expect(() => removeSite(removeSite(rest, 'east'), 'north')).toThrow('is the last site');
 });

@@ -79,6 +79,8 @@ describe('a setting that cannot take effect is named', () => {
 
   test.each([
     ['links[0].corruptAt', { link: { corruptAt: 'sender' } }],
+    ['links[0].queueMs', { link: { queueMs: 5 } }],
+    ['links[0].failedLocators', { link: { failedLocators: ['192.0.2.2', '192.0.2.9'] } }],
     ['links[0].seed', { link: { seed: 7 } }],
     ['links[0].zeroPassRefusal', { link: { zeroPassRefusal: 'silence' } }],
     ['links[0].via', { link: { via: ['nat'] }, east: { gue: { hmac }, planes: ['gue'] } }],

@@ -8,20 +8,58 @@ export interface Observer {
   step(side: 'sender' | 'receiver', name: string, batch: Batch): void;
 }
 
+/** An Ethernet frame that leaves or reaches a site's interface. */
+export interface TappedFrame {
+  readonly site: string;
+  /** A copy, without the frame check sequence. */
+  readonly bytes: Uint8Array;
+  /** Counted from the start of the crossing. */
+  readonly afterMs: number;
+  readonly isControl: boolean;
+}
+
+export interface CrossingOptions {
+  /** A probe or a control message. It draws on faults of its own, and leaves the link as it found it. */
+  readonly isProbe?: boolean;
+  /** A link has no clock of its own. Only one with a `rate` needs this. */
+  readonly nowMs?: number;
+  readonly observer?: Observer | undefined;
+  readonly tap?: ((frame: TappedFrame) => void) | undefined;
+}
+
 /** One batch's way along a link: what the caller asks for, and what it must do afterwards. */
 export class Crossing {
-  /** A probe meets the MTU and the boxes but no faults, and leaves the link as it found it. */
   readonly isProbe: boolean;
+  readonly nowMs: number;
   readonly observer: Observer | undefined;
-  /** How long to hold the batch before it arrives. A link has no clock of its own. */
+  readonly tap: CrossingOptions['tap'];
+  /** How long to hold the batch before it arrives, besides each packet's time in `sentAfterMs`. */
   delayMs = 0;
+  /** On a link with a `rate`: when the last piece of each packet has left, by its id. */
+  sentAfterMs: Map<number, number> | undefined;
   /** A reordered packet with nothing behind it in its batch. The next batch is to overtake it. */
   stragglerId: number | undefined;
+  /** A TCP segment was dropped for good, so the stream that it belongs to has a gap. */
+  breaksConnection = false;
   /** An ICMP error from a router, as it reached the sender. There is one a batch at most. */
   reply: Packet | undefined;
+  #retransmissionMs = 0;
 
-  constructor({ isProbe = false, observer }: { isProbe?: boolean; observer?: Observer | undefined } = {}) {
+  constructor({ isProbe = false, nowMs = 0, observer, tap }: CrossingOptions = {}) {
     this.isProbe = isProbe;
+    this.nowMs = nowMs;
     this.observer = observer;
+    this.tap = tap;
+  }
+
+  /** Segments are sent again side by side, so the batch waits only for the slowest. */
+  retransmit(lateMs: number): void {
+    this.delayMs += Math.max(0, lateMs - this.#retransmissionMs);
+    this.#retransmissionMs = Math.max(lateMs, this.#retransmissionMs);
+  }
+
+  /** How long the packet has taken so far. */
+  elapsedMs(id: number): number {
+    return this.delayMs + (this.sentAfterMs?.get(id) ?? 0);
   }
 }

@@ -1,6 +1,6 @@
 export { lowerTtl } from './boxes/router.ts';
 export { checkLink } from './check.ts';
-export { Crossing, type Observer } from './crossing.ts';
+export { Crossing, type Observer, type TappedFrame } from './crossing.ts';
 export { type Damage, flipBit } from './faults.ts';
 export { createLink } from './link.ts';
 export type { Path, PathMeters } from './path.ts';
@@ -11,9 +11,11 @@ export {
   DAMAGE_PLACES,
   IPV6_HEADERS,
   type LinkSettings,
+  longestDelayMs,
   ZERO_PASS_REFUSALS,
   zeroPassSides,
 } from './settings.ts';
 export { sift } from './sift.ts';
+export { TransmitQueue } from './transmit-queue.ts';
 export { adjustedSum, deferredOffset, insertChecksum, sumOnInput } from './zero-pass/insertion.ts';
 export { insertNetworkChecksum, redefine, sumAsSent } from './zero-pass/redefined-ipv6.ts';

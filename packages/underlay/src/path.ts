@@ -3,9 +3,10 @@ import { type Arena, Batch, type Packet } from '@underpass/dataplane';
 import { Adapter } from './adapter.ts';
 import { timeExceeded } from './boxes/router.ts';
 import { BOXES } from './boxes/table.ts';
-import { Crossing, type Observer } from './crossing.ts';
-import { describeLink } from './describe.ts';
-import { type Damage, Faults } from './faults.ts';
+import { Crossing, type CrossingOptions } from './crossing.ts';
+import { describeLink, describeQueue } from './describe.ts';
+import { type Damage, dropForGood, Faults, isReliable } from './faults.ts';
+import { type Direction, opposite } from './frame.ts';
 import {
   boxName,
   kindOf,
@@ -16,6 +17,7 @@ import {
 } from './settings.ts';
 import { forEach, sift } from './sift.ts';
 import type { Station } from './station.ts';
+import { TransmitQueue } from './transmit-queue.ts';
 import { Wire } from './wire.ts';
 import { sumOnInput } from './zero-pass/insertion.ts';
 import { restoreStandardPacket } from './zero-pass/network.ts';
@@ -26,7 +28,7 @@ export interface PathOptions {
   readonly link: LinkSettings;
   readonly ends: LinkEnds;
   /** The end that sends. */
-  readonly direction: 0 | 1;
+  readonly direction: Direction;
   readonly damage: Damage;
   /** The other direction, which takes a router's errors back. */
   reverse(): Path;
@@ -34,22 +36,28 @@ export interface PathOptions {
 
 export type PathMeters = Readonly<Record<'senderHost' | 'senderNic' | 'boxes' | 'receiverNic', Meter>>;
 
+/** A stream's sender holds back what the queue has no room for. One that is this far over has not, and breaks. */
+const STREAM_OVERRUN_MS = 2000;
+
 /** One direction of a link, from the sender's NIC to the receiver's. */
 export class Path {
   readonly meters: PathMeters;
+  readonly link: LinkSettings;
   readonly #options: PathOptions;
   readonly #destination: LinkEnd;
   readonly #sender: Adapter;
   readonly #receiver: Adapter;
   readonly #wires: readonly [Wire, ...Wire[]];
-  readonly #faults: Faults;
+  readonly #faults: Readonly<Record<'data' | 'probes', Faults>>;
+  readonly #queue: TransmitQueue | undefined;
   /** Whether anything on the way reads or harms a frame. */
   readonly #isEventful: boolean;
 
   constructor(options: PathOptions) {
-    const { arena, link, ends, direction } = options;
+    const { arena, link, ends, direction, damage } = options;
     this.#options = options;
-    this.#destination = ends[direction === 0 ? 1 : 0];
+    this.link = link;
+    this.#destination = ends[opposite(direction)];
     this.#sender = new Adapter(arena, ends[direction]);
     this.#receiver = new Adapter(arena, this.#destination);
     this.meters = {
@@ -59,11 +67,26 @@ export class Path {
       receiverNic: this.#receiver.meter,
     };
     const boxes = boxStations(link, direction, this.meters.boxes);
+    const discovery = new Faults(link, direction, damage, 'discovery');
+    // The sender's own wire has the link's faults and delay.
     const wireFrom = (from: Station, next: number): Wire =>
-      new Wire(from, boxes[next] ?? this.#receiver, link);
+      new Wire({
+        arena,
+        link,
+        direction,
+        from,
+        to: boxes[next] ?? this.#receiver,
+        delayMs: next === 0 ? link.delayMs : 0,
+        loses: (packet) => next === 0 && discovery.loses(packet),
+      });
     this.#wires = [wireFrom(this.#sender, 0), ...boxes.map((box, index) => wireFrom(box, index + 1))];
-    this.#faults = new Faults(link, direction, options.damage);
-    this.#isEventful = boxes.length + link.loss + link.corrupt + link.reorder > 0;
+    this.#faults = {
+      data: new Faults(link, direction, damage, 'data'),
+      probes: new Faults(link, direction, damage, 'probes'),
+    };
+    const { loss, corrupt, reorder, failedLocators, rate } = link;
+    this.#queue = rate === undefined ? undefined : new TransmitQueue(rate);
+    this.#isEventful = boxes.length + loss + corrupt + reorder + failedLocators.length + (rate ?? 0) > 0;
   }
 
   /**
@@ -80,13 +103,11 @@ export class Path {
 
     const [first] = this.#wires;
     observer?.note(describeLink(link));
-    if (!isProbe) {
-      this.#faults.strikeOnWire(frames, crossing, first.isZeroPass);
-      if (link.reorder > 0) this.#faults.reorder(frames, crossing);
-    }
+    this.#faultsOf(crossing).strikeOnWire(frames, crossing, first.isZeroPass);
+    if (link.reorder > 0 && !isProbe) this.#faults.data.reorder(frames, crossing);
+    crossing.delayMs += link.delayMs;
     first.show('link', frames, crossing);
     this.#forward(frames, crossing, 0);
-    if (!isProbe) crossing.delayMs += link.delayMs;
     return crossing;
   }
 
@@ -94,12 +115,12 @@ export class Path {
    * As `carry`, for packets that the box at `index` of `via` sources itself. They may be `deferred`, and
    * meet no faults.
    */
-  originate(index: number, frames: Batch, observer?: Observer): void {
+  originate(index: number, frames: Batch, options: CrossingOptions = {}): void {
     const position = this.#wires.findIndex(({ from }) => from.index === index);
     const wire = this.#wires[position];
     if (!wire || index < 0) throw new RangeError(`the link has no box ${index + 1}`);
     // As with a probe, this is nobody's traffic.
-    const crossing = new Crossing({ isProbe: true, observer });
+    const crossing = new Crossing({ ...options, isProbe: true });
     wire.send(frames, crossing, false);
     wire.show(wire.from.kind, frames, crossing);
     this.#forward(frames, crossing, position);
@@ -108,15 +129,37 @@ export class Path {
   #transmit(packets: Batch, frames: Batch, crossing: Crossing): void {
     const { mtu } = this.#options.link;
     const [first] = this.#wires;
-    if (!crossing.isProbe && this.#faults.strikesAt('sender')) {
+    const faults = this.#faultsOf(crossing);
+    if (faults.strikesAt('sender')) {
       forEach(packets, locate);
-      this.#faults.strikeInMemory(packets, crossing, this.#sender.name);
+      faults.strikeInMemory(packets, crossing, this.#sender.name);
     }
     this.#sender.transmit(packets, frames, crossing.observer);
     sift(frames, (frame) => (frame.length > mtu ? 'link-mtu' : undefined));
     if (this.#isEventful) forEach(frames, locate);
+    if (this.#queue && !crossing.isProbe) this.#enqueue(this.#queue, frames, crossing);
     if (frames.count > 0) first.send(frames, crossing, false);
+    first.tap(this.#sender, frames, crossing);
     first.show('transmit', frames, crossing);
+  }
+
+  #enqueue(queue: TransmitQueue, frames: Batch, crossing: Crossing): void {
+    const { queueMs } = this.#options.link;
+    const { nowMs, observer } = crossing;
+    const waitMs = queue.waitMs(nowMs);
+    const sentAfterMs = new Map<number, number>();
+    sift(frames, (frame) => {
+      const mostMs = queueMs + (isReliable(frame, crossing) ? STREAM_OVERRUN_MS : 0);
+      if (queue.waitMs(nowMs) > mostMs) return dropForGood(frame, crossing, 'link-queue-full');
+      sentAfterMs.set(frame.id, queue.add(frame.length, nowMs));
+      return undefined;
+    });
+    crossing.sentAfterMs = sentAfterMs;
+    observer?.note(describeQueue(waitMs, queue.waitMs(nowMs) - waitMs));
+  }
+
+  #faultsOf({ isProbe }: Crossing): Faults {
+    return isProbe ? this.#faults.probes : this.#faults.data;
   }
 
   /** Takes frames that are on the wire at `position` the rest of the way. */
@@ -124,6 +167,7 @@ export class Path {
     const wire = this.#wires[position];
     const next = this.#wires[position + 1];
     if (!wire || frames.count === 0) return;
+    if (!next) wire.tap(wire.to, frames, crossing);
     wire.receive(frames, crossing);
     if (!next) {
       this.#receiver.receive(frames, wire.isZeroPass, crossing.observer);
@@ -131,9 +175,8 @@ export class Path {
       return;
     }
     if (frames.count > 0) this.#passBox(frames, crossing, wire.to);
-    if (position === 0 && !crossing.isProbe && this.#faults.strikesAt('box')) {
-      this.#faults.strikeInMemory(frames, crossing, wire.to.name);
-    }
+    const faults = this.#faultsOf(crossing);
+    if (position === 0 && faults.strikesAt('box')) faults.strikeInMemory(frames, crossing, wire.to.name);
     if (frames.count > 0) next.send(frames, crossing, wire.isZeroPass);
     next.show(wire.to.kind, frames, crossing);
     this.#forward(frames, crossing, position + 1);
@@ -168,7 +211,7 @@ export class Path {
       note: (text: string) => observer.note(`On its way back: ${text}`),
       step() {},
     };
-    reverse().originate(router.index, errors, notes);
+    reverse().originate(router.index, errors, { observer: notes, tap: crossing.tap });
     if (errors.count > 0) crossing.reply = error;
   }
 }
@@ -177,7 +220,7 @@ function locate({ ip, view, start, end }: Packet): void {
   ip.parse(view, start, end);
 }
 
-function boxStations({ via }: LinkSettings, direction: 0 | 1, meter: Meter): Station[] {
+function boxStations({ via }: LinkSettings, direction: Direction, meter: Meter): Station[] {
   const stations = via.map((box, index): Station => {
     const sides = zeroPassSides(box);
     return {
@@ -185,7 +228,7 @@ function boxStations({ via }: LinkSettings, direction: 0 | 1, meter: Meter): Sta
       kind: kindOf(box),
       index,
       zeroPassIn: sides[direction],
-      zeroPassOut: sides[direction === 0 ? 1 : 0],
+      zeroPassOut: sides[opposite(direction)],
       meter,
       fallbackMeter: () => meter,
     };

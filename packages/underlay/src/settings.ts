@@ -1,5 +1,6 @@
-import type { Prefix } from '@underpass/codecs';
+import type { Address, Prefix } from '@underpass/codecs';
 import type { NicSettings } from '@underpass/dataplane';
+import { sendingMs } from './transmit-queue.ts';
 
 export const BOX_KINDS = ['router', 'bridge', 'nat', 'block-udp'] as const;
 export type BoxKind = (typeof BOX_KINDS)[number];
@@ -26,6 +27,12 @@ export interface LinkSettings {
   readonly reorder: number;
   readonly corruptAt: DamagePlace;
   readonly delayMs: number;
+  /** In bits a second of outer IP packets, each way. There is no limit without it. */
+  readonly rate?: number | undefined;
+  /** With a rate, a frame that would wait longer than this for its turn is dropped. */
+  readonly queueMs: number;
+  /** Frames to or from these vanish. */
+  readonly failedLocators: readonly Address[];
   readonly seed: number;
   readonly frameCheck: boolean;
   /** How an interface without zero-pass answers a zero-pass frame. */
@@ -42,6 +49,8 @@ export const CLEAN_LINK: LinkSettings = {
   reorder: 0,
   corruptAt: 'wire',
   delayMs: 0,
+  queueMs: 200,
+  failedLocators: [],
   seed: 1,
   frameCheck: true,
   zeroPassRefusal: 'complaint',
@@ -58,6 +67,11 @@ export interface LinkEnd {
 }
 
 export type LinkEnds = readonly [LinkEnd, LinkEnd];
+
+/** The longest that the link holds a frame which meets no fault. */
+export function longestDelayMs({ delayMs, rate, queueMs, mtu }: LinkSettings): number {
+  return delayMs + (rate === undefined ? 0 : queueMs + sendingMs(mtu, rate));
+}
 
 export function kindOf(box: BoxSettings): BoxKind {
   return typeof box === 'string' ? box : box.box;

@@ -1,14 +1,12 @@
-import { zeroPass } from '@underpass/codecs/wire';
-import { Batch } from '@underpass/dataplane';
-import { Crossing } from './crossing.ts';
-import { showZeroPassFrame } from './frame.ts';
+import { EtherType, zeroPass } from '@underpass/codecs/wire';
+import type { Batch } from '@underpass/dataplane';
+import type { Crossing } from './crossing.ts';
+import { copyFrame, etherTypeOf, showZeroPassFrame } from './frame.ts';
 import type { LinkSettings } from './settings.ts';
 import { forEach } from './sift.ts';
 import type { Station } from './station.ts';
+import { discover, type Neighbours } from './zero-pass/discovery.ts';
 import { enterNetwork, receiveFrames, sumAtSource } from './zero-pass/network.ts';
-
-/** How long a sender waits for a neighbour to acknowledge its first zero-pass frame. */
-const SILENCE_MS = 100;
 
 /** The stretch of a link between two neighbours. It is a zero-pass network if both of them have it. */
 export class Wire {
@@ -16,13 +14,15 @@ export class Wire {
   readonly to: Station;
   readonly isZeroPass: boolean;
   readonly #link: LinkSettings;
-  #isRefused = false;
+  readonly #neighbours: Neighbours;
+  #refusedBy: LinkSettings['zeroPassRefusal'] | undefined;
 
-  constructor(from: Station, to: Station, link: LinkSettings) {
-    this.from = from;
-    this.to = to;
-    this.isZeroPass = from.zeroPassOut && to.zeroPassIn;
-    this.#link = link;
+  constructor(neighbours: Neighbours) {
+    this.from = neighbours.from;
+    this.to = neighbours.to;
+    this.isZeroPass = this.from.zeroPassOut && this.to.zeroPassIn;
+    this.#link = neighbours.link;
+    this.#neighbours = neighbours;
   }
 
   /**
@@ -33,7 +33,7 @@ export class Wire {
     const { from } = this;
     const { observer } = crossing;
     if (!this.isZeroPass) {
-      if (from.zeroPassOut && !crossing.isProbe) this.#discover(batch, crossing);
+      if (from.zeroPassOut && !crossing.isProbe) this.#fallBack(batch, crossing);
       if (hasHeader)
         observer?.note(`The packet leaves the zero-pass network, so ${from.name} strips the header.`);
       sumAtSource(batch, from);
@@ -51,42 +51,26 @@ export class Wire {
 
   /** Ends a step whose packets are on this wire. */
   show(name: string, batch: Batch, { observer }: Crossing): void {
-    if (observer && this.isZeroPass) showZeroPassFrame(observer, name, batch);
+    if (observer && this.isZeroPass) showZeroPassFrame(observer, name, batch, this.#neighbours.direction);
     else observer?.step('sender', name, batch);
   }
 
-  /**
-   * A sender keeps its packets until the neighbour has acknowledged a zero-pass frame, so one that the
-   * neighbour discards costs time and nothing else (section 3.4.1).
-   */
-  #discover(batch: Batch, crossing: Crossing): void {
-    const { from, to } = this;
-    const { observer } = crossing;
-    const refusal = this.#link.zeroPassRefusal;
-    if (!this.#isRefused) {
-      this.#isRefused = true;
-      if (refusal === 'silence') crossing.delayMs = Math.max(crossing.delayMs, SILENCE_MS);
-      if (observer) this.#showDiscarded(batch, crossing);
-    }
-    observer?.note(
-      `By ${refusal}, ${from.name} has learnt that ${to.name} lacks zero-pass. It falls back to plain frames, and sums at the source any checksum that is left.`,
-    );
+  /** Copies out packets on this wire, as they pass the interface of the site at one of its ends. */
+  tap({ name }: Station, batch: Batch, crossing: Crossing): void {
+    const { tap, isProbe } = crossing;
+    if (!tap) return;
+    forEach(batch, (packet) => {
+      const etherType = this.isZeroPass ? EtherType.zeroPass : etherTypeOf(packet);
+      const bytes = copyFrame(packet, etherType, this.#neighbours.direction);
+      tap({ site: name, bytes, afterMs: crossing.elapsedMs(packet.id), isControl: isProbe });
+    });
   }
 
-  #showDiscarded(batch: Batch, { observer }: Crossing): void {
-    if (!observer) return;
-    const packet = batch.at(0);
-    const { start } = packet;
-    const first = new Batch();
-    first.add(packet);
-    enterNetwork(first, this.from, 'standard', new Crossing({ observer }));
-    const answer =
-      this.#link.zeroPassRefusal === 'silence'
-        ? `says nothing for ${SILENCE_MS} ms`
-        : 'complains to the sender';
-    observer.note(`Not knowing the EtherType, ${this.to.name} discards the frame and ${answer}.`);
-    observer.note('The sender has kept the packet, and sends it again.');
-    showZeroPassFrame(observer, 'zero-pass discovery', first);
-    packet.start = start;
+  #fallBack(batch: Batch, crossing: Crossing): void {
+    const { from, to } = this;
+    this.#refusedBy ??= discover(this.#neighbours, batch.at(0), crossing);
+    crossing.observer?.note(
+      `By ${this.#refusedBy}, ${from.name} has learnt that ${to.name} lacks zero-pass. It falls back to plain frames, and sums at the source any checksum that is left.`,
+    );
   }
 }

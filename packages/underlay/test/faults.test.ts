@@ -1,5 +1,6 @@
 import { pattern } from '@support/bytes.ts';
 import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
+import { parseAddress } from '@underpass/codecs';
 import { PLANE_NAMES } from '@underpass/dataplane';
 import { describe, expect, test } from 'vitest';
 import { rig } from './rig.ts';
@@ -27,7 +28,7 @@ describe('loss', () => {
     const together = rig('gue', faults).cross(many(200)).ids;
     const link = rig('gue', faults);
     const singly = many(200).flatMap((one, index) => {
-      expect(link.cross([one], { isProbe: true }).delivered).toHaveLength(1);
+      link.cross([one], { isProbe: true });
       return link.cross([one]).ids.map(() => index);
     });
     expect(singly).toEqual(together);
@@ -108,7 +109,7 @@ describe('corruption', () => {
 });
 
 test.each([
-  { loss: 1 },
+  { loss: 0.999 },
   { corrupt: 1 },
   { corrupt: 1, corruptAt: 'sender' },
   { corrupt: 1, corruptAt: 'box' },
@@ -120,8 +121,58 @@ test.each([
   expect(crossing).toMatchObject({ delayMs: 605, stragglerId: undefined });
 });
 
-test('a probe is not delayed', () => {
-  const link = rig('gue', { delayMs: 30 });
-  expect(link.cross([packet()]).crossing.delayMs).toBe(30);
-  expect(link.cross([packet()], { isProbe: true }).crossing.delayMs).toBe(0);
+test.each([
+  [{ loss: 1 }, 'link-loss'],
+  [{ failedLocators: [parseAddress('192.0.2.2')] }, 'locator-failed'],
+])('%j is beyond retransmission, and breaks a GTE connection', (faults, reason) => {
+  const { delivered, verdicts, crossing } = rig('gte', faults).cross([packet()]);
+  expect([delivered, new Set(verdicts), crossing.breaksConnection]).toEqual([[], new Set([reason]), true]);
+  expect(rig('gue', faults).cross([packet()]).crossing.breaksConnection).toBe(false);
+});
+
+test.each([
+  ['192.0.2.1', 4, ['locator-failed']],
+  ['192.0.2.2', 4, ['locator-failed']],
+  ['192.0.2.3', 4, []],
+  ['2001:db8:ffff::2', 6, ['locator-failed']],
+  ['2001:db8:ffff::2', 4, []],
+])('with %s failed, a frame in IPv%i gets the verdicts %j', (address, family, verdicts) => {
+  const link = rig('gue', { failedLocators: [parseAddress(address)] }, { family });
+  expect(link.cross([packet()]).verdicts).toEqual(verdicts);
+});
+
+test.each(['gue', 'gte'])('a probe on %s meets loss and delay', (plane) => {
+  const link = rig(plane, { loss: 0.25, delayMs: 30 });
+  const probes = many(400).map((one) => link.cross([one], { isProbe: true }));
+  expect(probes.filter(({ verdicts }) => verdicts.length > 0).length / 400).toBeCloseTo(0.25, 1);
+  expect(new Set(probes.map(({ crossing }) => crossing.delayMs))).toEqual(new Set([30]));
+});
+
+describe('a rate', () => {
+  // With GUE, these are 1000 bytes from the outer IP header on, and so take a millisecond each.
+  const frames = (count) => many(count, 1000 - 60);
+  const limited = (rest = {}) => rig('gue', { rate: 8e6, queueMs: 10, ...rest });
+
+  test('spaces the frames, and drops those that would wait longer than the queue allows', () => {
+    const { wire, ids, verdicts, crossing } = limited({ delayMs: 5 }).cross(frames(15));
+    expect(wire[0]).toHaveLength(1000);
+    expect(ids.map((id) => crossing.elapsedMs(id))).toEqual([6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16]);
+    expect(verdicts).toEqual(new Array(4).fill('link-queue-full'));
+  });
+
+  test('carries its rate under a load of three times as much, and saves nothing up while idle', () => {
+    const link = limited();
+    const carriedAt = (nowMs, count) => link.cross(frames(count), { nowMs }).wire.length;
+    const carried = Array.from({ length: 1000 }, (_, nowMs) => carriedAt(nowMs, 3));
+    expect(carried.reduce((sum, count) => sum + count)).toBe(1000 + 10);
+    expect(carriedAt(60_000, 100)).toBe(11);
+  });
+
+  test('has a queue for each direction, which a probe passes', () => {
+    const link = limited();
+    link.cross(frames(20));
+    expect(link.cross(frames(1)).verdicts).toEqual(['link-queue-full']);
+    expect(link.cross(frames(1), { isProbe: true }).verdicts).toEqual([]);
+    expect(link.cross(frames(1), { direction: link.backward }).verdicts).toEqual([]);
+  });
 });

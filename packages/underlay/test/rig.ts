@@ -53,7 +53,7 @@ export function rig(plane, link = {}, options = {}) {
   const [forward, backward] = createLink(arena, { ...CLEAN_LINK, ...link }, ends);
 
   /** Each packet's id is its index. */
-  function cross(packets, { isProbe = false, direction = forward } = {}) {
+  function cross(packets, { direction = forward, ...options } = {}) {
     arena.reset();
     const [wrapped, frames, out] = [new Batch(), new Batch(), new Batch()];
     for (const [id, bytes] of packets.entries()) {
@@ -62,13 +62,15 @@ export function rig(plane, link = {}, options = {}) {
       hosts.encapsulator.encapsulate(packet, hosts.tunnel, wrapped);
     }
     const observer = recorder();
-    const crossing = direction.carry(wrapped, frames, new Crossing({ isProbe, observer }));
+    const tapped = [];
+    const tap = (frame) => tapped.push(frame);
+    const crossing = direction.carry(wrapped, frames, new Crossing({ ...options, observer, tap }));
     const wire = bytesOf(frames);
     const ids = frames.packets().map(({ id }) => id);
     const states = frames.packets().map(({ checksum }) => checksum);
     for (const frame of frames.packets()) hosts.decapsulator.decapsulate(frame, out);
     const verdicts = [wrapped, frames, out].flatMap(verdictsOf);
-    return { wire, ids, states, delivered: bytesOf(out), verdicts, crossing, steps: observer.steps };
+    return { wire, ids, states, delivered: bytesOf(out), verdicts, crossing, tapped, steps: observer.steps };
   }
 
   const summed = () => ({

@@ -1,4 +1,4 @@
-import { fromHex, pattern } from '@support/bytes.ts';
+import { fromHex, pattern, toHex } from '@support/bytes.ts';
 import { arena, bytesOf } from '@support/engine.ts';
 import { ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
 import { PLANE_NAMES, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
@@ -135,7 +135,7 @@ describe.each([
       packet.setPartial(packet.start + 20, 6);
       packet.checksum = 'deferred';
       const [batch, observer] = [batchOf([packet]), recorder()];
-      forward.originate(0, batch, observer);
+      forward.originate(0, batch, { observer });
       expect(bytesOf(batch)).toEqual([ipv4(udp({ payload }))]);
       expect(headerOf(observer.steps[0])).toBe(header);
       expect(forward.meters.boxes.bytes === 0).toBe(zeroPass);
@@ -169,11 +169,32 @@ describe('a sender whose neighbour lacks zero-pass', () => {
     const link = rig('gue', { zeroPassRefusal }, { sender: HAS, receiver: LACKS });
     expect(link.cross([SENT], { isProbe: true }).delivered).toEqual([arriving()]);
     const [first, second] = [link.cross([SENT, SENT]), link.cross([SENT])];
-    expect(first.steps.map(headerOf)).toEqual(['001a0800', 'plain', 'plain', 'plain']);
+    const complaint = zeroPassRefusal === 'complaint' ? ['00000000'] : [];
+    expect(first.steps.map(headerOf)).toEqual(['001a0800', ...complaint, 'plain', 'plain', 'plain']);
     expect(first).toMatchObject({ delivered: [arriving(), arriving()], crossing: { delayMs } });
     expect(second.steps.map(headerOf)).toEqual(['plain', 'plain', 'plain']);
     expect(second).toMatchObject({ delivered: [arriving()], crossing: { delayMs: 0 } });
     expect(second.steps[0].notes).toContain(`By ${zeroPassRefusal}`);
+  });
+
+  test('sees the complaint at its interface after a round trip, and only then sends plain frames', () => {
+    const link = rig('gue', { delayMs: 10 }, { sender: HAS, receiver: LACKS });
+    const seen = link.cross([SENT]).tapped.filter(({ site }) => site === 'west');
+    expect(seen.map(({ afterMs, bytes }) => [afterMs, toHex(bytes.subarray(0, 18))])).toEqual([
+      [0, '02000000000202000000000188b5001a0800'],
+      [20, '02000000000102000000000288b500000000'],
+      [20, expect.stringMatching(/^020000000002020000000001080045/)],
+    ]);
+    expect(seen[1].bytes).toHaveLength(60);
+  });
+
+  test('falls back by silence if the link loses its frame or the complaint', () => {
+    const delays = Array.from({ length: 400 }, (_, seed) => {
+      const link = rig('gue', { loss: 0.5, seed }, { sender: HAS, receiver: LACKS });
+      return link.cross([SENT]).crossing.delayMs;
+    });
+    expect(new Set(delays)).toEqual(new Set([0, 100]));
+    expect(delays.filter((delayMs) => delayMs === 0).length / 400).toBeCloseTo(0.25, 1);
   });
 
   test.each([

@@ -24,6 +24,7 @@ export const start: StartService = async (context) => {
   const traffic = new Traffic(context);
   const flows = new FlowTable(traffic);
   const replays = new ReplayStore(traffic, storageSettings(process.env));
+  context.topology.onChange((next) => flows.follow(next));
   context.onClose(() => {
     for (const flow of flows.list()) void flow.stop();
     replays.close();

@@ -3,6 +3,7 @@ import {
   ControlPorts,
   type Envelope,
   forEachNewDrop,
+  type Listener,
   MAP_SERVER_ENDPOINT,
   type Stage,
   subjectOf,
@@ -17,6 +18,8 @@ export interface Shared {
   readonly context: ServiceContext;
   readonly arena: Arena;
   readonly stage: Stage;
+  /** What the sites that have been removed had summed. */
+  readonly removed: { bytes: number };
   readonly onRegistered: () => void;
 }
 
@@ -32,6 +35,7 @@ export class Egress {
   readonly abandoned = { 'gue-reassembly': 0, 'gte-stream': 0 };
   readonly #shared: Shared;
   readonly #ports: ControlPorts;
+  readonly #inlet: Listener;
 
   constructor(shared: Shared, site: Site) {
     const { context, arena, stage, onRegistered } = shared;
@@ -43,6 +47,8 @@ export class Egress {
     this.#shared = shared;
     this.name = name;
     this.#ports = new ControlPorts(fabric, {
+      site: name,
+      partition: replica.index,
       ownPort: port,
       queue: 'decapsulators',
       receive: (datagram) => this.etr.receive(datagram),
@@ -67,8 +73,15 @@ export class Egress {
     });
     this.receiver = new Receiver(arena, name, own.settings, this.etr);
     this.#ports.bind(own.settings.rlocs);
-    stage.listen('decapsulator', name, (envelope, batch) => this.#take(envelope, batch));
+    this.#inlet = stage.listen('decapsulator', name, (envelope, batch) => this.#take(envelope, batch));
     this.etr.register();
+  }
+
+  /** The map-server has dropped the site's mappings already. */
+  stop(): void {
+    this.#inlet.stop();
+    this.#ports.stop();
+    this.#shared.removed.bytes += this.receiver.engine.meter.bytes;
   }
 
   accept(site: Site): void {

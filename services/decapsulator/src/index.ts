@@ -12,8 +12,8 @@ const REPLICA_SKEW_MS = 250;
 const REGISTER_WITHIN_MS = 5000;
 const MOST_SITES_NAMED = 5;
 
-function whyNotRegistered(egresses: readonly Egress[]): string | undefined {
-  const names = egresses.filter(({ etr }) => !etr.registered).map(({ name }) => `"${name}"`);
+function whyNotRegistered(egresses: Iterable<Egress>): string | undefined {
+  const names = [...egresses].filter(({ etr }) => !etr.registered).map(({ name }) => `"${name}"`);
   if (names.length === 0) return undefined;
   const more = names.length > MOST_SITES_NAMED ? ` and ${names.length - MOST_SITES_NAMED} more` : '';
   return `the map-server has not confirmed the registration of ${names.slice(0, MOST_SITES_NAMED).join(', ')}${more}`;
@@ -32,12 +32,18 @@ export const start: StartService = (context) => {
   const arena = new Arena();
   const stage = context.openStage(arena);
   const events = new EventEmitter();
-  const shared = { context, arena, stage, onRegistered: () => events.emit('registered') };
-  const egresses = context.sites.map((name) => new Egress(shared, topology.current.site(name)));
+  const shared = {
+    context,
+    arena,
+    stage,
+    removed: { bytes: 0 },
+    onRegistered: () => events.emit('registered'),
+  };
+  const egresses = context.serveSites((site) => new Egress(shared, site));
 
   topology.onChange(async (next, previous) => {
     const names = changedSites(previous, next);
-    const changed = egresses.filter(({ name }) => names.has(name));
+    const changed = [...egresses].filter(({ name }) => names.has(name));
     for (const egress of changed) egress.accept(next.site(egress.name));
     if (changed.length > 0 && replica.count > 1) await sleep(REPLICA_SKEW_MS);
     for (const { etr, name } of changed) etr.advertise(routerSite(next.site(name)));
@@ -51,5 +57,5 @@ export const start: StartService = (context) => {
   }, TICK_MS);
   context.onClose(() => clearInterval(timer));
   context.addReadinessCheck(() => whyNotRegistered(egresses));
-  reportMetrics(metrics, egresses);
+  reportMetrics(metrics, egresses, shared.removed);
 };

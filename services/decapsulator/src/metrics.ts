@@ -1,7 +1,7 @@
 import { type Metrics, SiteMetrics } from '@underpass/service-kit';
-import type { Egress } from './egress.ts';
+import type { Egress, Shared } from './egress.ts';
 
-export function reportMetrics(metrics: Metrics, sites: readonly Egress[]): void {
+export function reportMetrics(metrics: Metrics, sites: Iterable<Egress>, removed: Shared['removed']): void {
   const bySite = new SiteMetrics(metrics, sites);
   for (const unit of ['packets', 'bytes'] as const) {
     bySite.counterBy(
@@ -38,6 +38,9 @@ export function reportMetrics(metrics: Metrics, sites: readonly Egress[]): void 
     ],
   );
   metrics.counter({ name: 'underpass_checksum_bytes_total', help: 'Bytes summed', labels: ['party'] }, () =>
-    sites.map(({ receiver }) => [{ party: 'receiver_host' }, receiver.engine.meter.bytes]),
+    [removed, ...Array.from(sites, ({ receiver }) => receiver.engine.meter)].map(({ bytes }) => [
+      { party: 'receiver_host' },
+      bytes,
+    ]),
   );
 }

@@ -29,6 +29,10 @@ export class Directory {
     }
   }
 
+  has(name: string): boolean {
+    return this.#topology.sites.has(name);
+  }
+
   /** The EID to resolve for packets that are sent to a site by name: its first that no other site lies over. */
   eidOf(name: string): Eid | undefined {
     if (!this.#eids.has(name)) {

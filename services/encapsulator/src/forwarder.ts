@@ -11,6 +11,7 @@ import {
 import { type Envelope, forEachNewDrop, notePlane, recordHop, type Stage } from '@underpass/fabric';
 import type { Itr, RouteOptions, RouteTrace } from '@underpass/mapping';
 import type { DropCounter } from '@underpass/service-kit';
+import type { ConnectionTable } from './connections.ts';
 import type { Directory } from './directory.ts';
 import type { HoldQueue } from './hold-queue.ts';
 import { encapsulationNotes, negotiationNotes } from './notes.ts';
@@ -44,6 +45,7 @@ const SENT = '';
 export class Forwarder {
   readonly engine: Encapsulator;
   directory: Directory;
+  readonly #connections: ConnectionTable;
   readonly #stage: Stage;
   readonly #drops: DropCounter;
   /** The packets that have a tunnel, with that tunnel and its site at the same index. */
@@ -52,15 +54,26 @@ export class Forwarder {
   readonly #receivers: string[] = [];
   readonly #out = new Batch();
 
-  constructor(stage: Stage, arena: Arena, directory: Directory, drops: DropCounter) {
+  constructor(
+    stage: Stage,
+    arena: Arena,
+    directory: Directory,
+    connections: ConnectionTable,
+    drops: DropCounter,
+  ) {
     this.engine = new Encapsulator(arena);
     this.directory = directory;
+    this.#connections = connections;
     this.#stage = stage;
     this.#drops = drops;
   }
 
   /** `deadline` is given for packets that have waited already. */
   forward(origin: Origin, envelope: Envelope, batch: Batch, deadline?: number): void {
+    if (envelope.directed && !this.directory.has(envelope.to)) {
+      this.#dropAll(origin, envelope, batch);
+      return;
+    }
     const trace = envelope.trace && { accepted: [], passedOver: [], lastResort: false };
     const isOverdue = origin.queue.hasPassed(deadline);
     const cannotWait = isOverdue ? 'mapping-timeout' : origin.queue.isFull ? 'queue-full' : undefined;
@@ -84,6 +97,14 @@ export class Forwarder {
     const job = { origin, envelope, notes };
     if (this.#routed.count === 0) this.#send(job, 0);
     for (let next = 0; next < this.#routed.count; ) next = this.#sendToSite(job, next);
+  }
+
+  /** For packets that were under way when the site that they are for was removed. */
+  #dropAll(origin: Origin, envelope: Envelope, batch: Batch): void {
+    this.#out.clear();
+    for (const { id } of batch.packets()) this.#out.judge(id, 'no-route');
+    const notes = envelope.trace && ['The site that it was for has been removed.'];
+    this.#send({ origin, envelope, notes }, 0);
   }
 
   /** Sorts the batch into routed packets and verdicts, and returns the ids of any that must wait. */
@@ -125,6 +146,7 @@ export class Forwarder {
     const receiver = receivers[first] ?? SENT;
     const summedBefore = this.engine.meter.bytes;
     let next = this.#routed.count;
+    job.envelope.to = receiver;
     for (let index = first; index < this.#routed.count; index++) {
       const tunnel = this.#tunnels[index];
       if (tunnel && receivers[index] === receiver) {
@@ -134,7 +156,6 @@ export class Forwarder {
         next = Math.min(next, index);
       }
     }
-    job.envelope.to = receiver;
     this.#send(job, this.engine.meter.bytes - summedBefore);
     return next;
   }
@@ -144,7 +165,8 @@ export class Forwarder {
     const { id, length } = packet;
     const { name } = tunnel.plane;
     const before = out.count;
-    this.engine.encapsulate(packet, tunnel, out);
+    if (tunnel.stream) this.#wrapInStream(envelope, packet, tunnel);
+    else this.engine.encapsulate(packet, tunnel, out);
     notePlane(envelope, id, name);
     if (out.count === before) {
       notes?.push(`The tunnel is ${name}, with MTU ${tunnel.mtu}.`);
@@ -156,6 +178,18 @@ export class Forwarder {
     totals.bytes += length;
     totals.overheadBytes -= length;
     for (let index = before; index < out.count; index++) totals.overheadBytes += out.at(index).length;
+  }
+
+  #wrapInStream({ from, to }: Envelope, packet: Packet, tunnel: Tunnel): void {
+    const connections = this.#connections.between(from, to);
+    const first = this.#out.count;
+    if (connections.isFull) {
+      this.#out.judge(packet.id, 'link-queue-full');
+      return;
+    }
+    connections.connect(tunnel);
+    this.engine.encapsulate(packet, tunnel, this.#out);
+    connections.send(this.#out, first);
   }
 
   #send({ origin, envelope, notes }: Job, senderHost: number): void {

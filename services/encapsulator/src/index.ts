@@ -1,7 +1,9 @@
 import { Arena } from '@underpass/dataplane';
+import { listenForBreaks } from '@underpass/fabric';
 import { TICK_MS } from '@underpass/mapping';
 import type { StartService } from '@underpass/service-kit';
 import { changedSites, type Topology } from '@underpass/topology';
+import { ConnectionTable } from './connections.ts';
 import { Directory } from './directory.ts';
 import { Forwarder } from './forwarder.ts';
 import { HoldBudget } from './hold-queue.ts';
@@ -13,10 +15,10 @@ import { PathProbes } from './path-probes.ts';
  * A publication may still be on its way, and a patch must be in force once it is answered. So the changed
  * sites are forgotten, and the next packet to each waits for the map-server.
  */
-function applyChange(ingresses: readonly Ingress[], next: Topology, previous: Topology): void {
+function applyChange(ingresses: Iterable<Ingress>, next: Topology, previous: Topology): void {
   const changed = changedSites(previous, next);
   const prefixes = [...changed]
-    .flatMap((name) => [previous.sites.get(name) ?? [], next.site(name)].flat())
+    .flatMap((name) => [previous, next].flatMap(({ sites }) => sites.get(name) ?? []))
     .flatMap(({ eids, instance }) => eids.map((eid) => ({ ...eid, instance })));
   for (const ingress of ingresses) {
     for (const prefix of prefixes) ingress.itr.forget(prefix);
@@ -29,15 +31,18 @@ export const start: StartService = (context) => {
   const { fabric, topology, metrics, replica } = context;
   const arena = new Arena();
   const stage = context.openStage(arena);
-  const forwarder = new Forwarder(stage, arena, new Directory(topology.current), metrics.drops);
-  const probes = new PathProbes(stage, replica.index);
+  const connections = new ConnectionTable(topology.current);
+  const forwarder = new Forwarder(stage, arena, new Directory(topology.current), connections, metrics.drops);
+  const probes = new PathProbes(stage, replica.index, topology);
   const shared = { context, stage, forwarder, probes, budget: new HoldBudget() };
-  const ingresses = context.sites.map((name) => new Ingress(shared, topology.current.site(name)));
+  const ingresses = context.serveSites((site) => new Ingress(shared, site));
 
   topology.onChange((next, previous) => {
     forwarder.directory = new Directory(next);
+    connections.change(next);
     applyChange(ingresses, next, previous);
   });
+  listenForBreaks(fabric, (from, to) => connections.break(from, to));
   fabric.onConnectionChange((connected) => {
     if (connected) for (const { itr } of ingresses) itr.refreshMappings();
   });

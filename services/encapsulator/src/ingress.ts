@@ -1,6 +1,7 @@
 import type { PlaneName } from '@underpass/dataplane';
 import {
   ControlPorts,
+  type Listener,
   MAP_SERVER_ENDPOINT,
   type Stage,
   type StageHandler,
@@ -34,6 +35,7 @@ export class Ingress implements Origin {
   planes: readonly PlaneName[];
   readonly #shared: Shared;
   readonly #ports: ControlPorts;
+  readonly #listeners: readonly Listener[];
   #hasNews = false;
 
   constructor(shared: Shared, site: Site) {
@@ -46,6 +48,8 @@ export class Ingress implements Origin {
     this.planes = site.planes;
     this.queue = new HoldQueue(shared.budget);
     this.#ports = new ControlPorts(fabric, {
+      site: name,
+      partition: replica.index,
       ownPort: port,
       receive: (datagram) => this.itr.receive(datagram),
     });
@@ -64,16 +68,23 @@ export class Ingress implements Origin {
       subscribeAs: `${name} encapsulator ${replica.index}`,
       underlay: (locator, plane) => forwarder.directory.underlay(name, locator, plane),
       probePath: (tunnel, done) =>
-        void probes.send(tunnel, name, forwarder.directory.receiverOf(tunnel)).then(done),
+        void probes
+          .send(tunnel, name, forwarder.directory.receiverOf(tunnel))
+          .then((result) => fabric.guard(() => done(result))),
       onNews: () => this.#noteNews(),
     });
     this.#ports.bind(site.rlocs.map(({ address }) => address));
-    fabric.subscribe(subjectOf('signals', name), (bytes) => {
+    const signals = fabric.subscribe(subjectOf('signals', name), (bytes) => {
       const report = decodeSignalReport(bytes);
       if (report) this.itr.hear(report);
       else fabric.counters.malformed++;
     });
-    stage.listen('encapsulator', name, this.#take);
+    this.#listeners = [this.#ports, signals, stage.listen('encapsulator', name, this.#take)];
+  }
+
+  stop(): void {
+    for (const listener of this.#listeners) listener.stop();
+    for (const { parcel } of this.queue.takeAll()) this.#shared.stage.abandon(parcel, 'no-route');
   }
 
   configure(site: Site): void {

@@ -28,7 +28,7 @@ function controlEvents({ itr: { counters } }: Ingress): Samples {
   ];
 }
 
-export function reportMetrics(metrics: Metrics, sites: readonly Ingress[], forwarder: Forwarder): void {
+export function reportMetrics(metrics: Metrics, sites: Iterable<Ingress>, forwarder: Forwarder): void {
   const bySite = new SiteMetrics(metrics, sites);
   for (const [field, name, help] of BY_PLANE) {
     bySite.counterBy('plane', name, help, ({ totals }) =>

@@ -1,38 +1,52 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Arena, Batch, Encapsulator, type Tunnel } from '@underpass/dataplane';
 import type { ProbeOutcome, Stage } from '@underpass/fabric';
 import { type ProbeResult, samplePacket } from '@underpass/mapping';
+import type { ServiceContext } from '@underpass/service-kit';
 
 const ARENA_BYTES = 64 * 1024;
-const TIMEOUT_MS = 1000;
+/** Besides the link's delay. */
+const TIMEOUT_MS = 800;
+/** Enough tries in that time that loss alone does not silence a path. */
+const REPEAT_MS = 100;
 
-/** Only a filter or a missing route speaks against the path. Other drops would strike any plane alike. */
-function resultOf(outcome: ProbeOutcome | undefined): ProbeResult {
-  if (!outcome) return 'silent';
-  const isRefused = outcome.envelope.verdicts.some(
-    (verdict) => 'reason' in verdict && (verdict.reason === 'udp-blocked' || verdict.reason === 'no-route'),
-  );
-  return isRefused ? 'refused' : 'answered';
+/** Undefined if the link lost it, which its sender could not know. A filter or a missing route does answer. */
+function resultOf(outcome: ProbeOutcome | undefined): ProbeResult | undefined {
+  if (!outcome || outcome.delivered) return outcome ? 'answered' : 'silent';
+  const reasons = outcome.envelope.verdicts.map(({ reason }) => reason);
+  if (reasons.includes('udp-blocked') || reasons.includes('no-route')) return 'refused';
+  // A link too narrow for the probe would strike any plane alike.
+  return reasons.includes('link-mtu') || reasons.includes('too-big') ? 'answered' : undefined;
 }
 
 /** Sends probes through the NIC. It has an engine of its own, so they touch no batch and no meter. */
 export class PathProbes {
   readonly #stage: Stage;
   readonly #partition: number;
+  readonly #topology: ServiceContext['topology'];
   readonly #arena = new Arena(ARENA_BYTES);
   readonly #engine = new Encapsulator(this.#arena);
   readonly #batch = new Batch();
 
-  constructor(stage: Stage, partition: number) {
+  constructor(stage: Stage, partition: number, topology: ServiceContext['topology']) {
+    this.#topology = topology;
     this.#stage = stage;
     this.#partition = partition;
   }
 
+  /** Repeats the probe until one is answered or refused, or the time is up. */
   async send(tunnel: Tunnel, from: string, to: string | undefined): Promise<ProbeResult> {
     if (to === undefined) return 'refused';
-    this.#arena.reset();
-    this.#batch.clear();
-    this.#engine.encapsulate(samplePacket(this.#arena), tunnel, this.#batch);
+    const { delayMs } = this.#topology.current.link(from, to);
     const path = { from, to, partition: this.#partition, plane: tunnel.plane.name };
-    return resultOf(await this.#stage.probe(path, this.#batch, TIMEOUT_MS));
+    for (let leftMs = TIMEOUT_MS; leftMs > 0; leftMs -= REPEAT_MS) {
+      this.#arena.reset();
+      this.#batch.clear();
+      this.#engine.encapsulate(samplePacket(this.#arena), tunnel, this.#batch);
+      const result = resultOf(await this.#stage.probe(path, this.#batch, leftMs + delayMs));
+      if (result) return result;
+      await sleep(REPEAT_MS, undefined, { ref: false });
+    }
+    return 'silent';
   }
 }

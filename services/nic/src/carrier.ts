@@ -1,33 +1,47 @@
 import { Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
 import {
+  announceBreak,
   type Envelope,
+  type Fabric,
   type Parcel,
+  readControlFrame,
   recordHop,
   type Stage,
   type StageHandler,
+  sendControl,
   WireTap,
 } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/service-kit';
 import { Crossing, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
 import type { DelayLine, DelayLineOwner } from './delay-line.ts';
+import { InterfaceTap } from './interface-tap.ts';
 import { Links } from './links.ts';
 import { destinationSite, haveSameDestination } from './routes.ts';
 import { Tracer } from './tracer.ts';
+
+/** A link with a rate has one queue, so one replica carries all its traffic: the reader of this partition. */
+const QUEUE_PARTITION = 0;
+/** On such a link, frames that arrive within this time of each other are handed on together. */
+const BURST_MS = 2;
 
 /** Takes each message from an encapsulator across its link, to the decapsulator. */
 export class Carrier implements DelayLineOwner {
   readonly stage: Stage;
   readonly links: Links;
   heldBytes = 0;
+  readonly #fabric: Fabric;
+  readonly #keepsQueues: boolean;
   readonly #tap: WireTap;
   readonly #counters: Counters;
   readonly #frames = new Batch();
 
-  constructor({ fabric, topology, metrics, openStage }: ServiceContext) {
+  constructor({ fabric, replica, topology, metrics, openStage }: ServiceContext) {
     const arena = new Arena();
     this.stage = openStage(arena);
     this.links = new Links(arena, topology.current, this);
+    this.#fabric = fabric;
+    this.#keepsQueues = replica.index === QUEUE_PARTITION % replica.count;
     this.#tap = new WireTap(fabric);
     this.#counters = new Counters(metrics, () => this.heldBytes);
   }
@@ -38,16 +52,17 @@ export class Carrier implements DelayLineOwner {
       this.stage.forward(envelope, packets, 'console');
       return;
     }
-    const { path, line } = this.links.direction(envelope.from, envelope.to);
-    const frames = this.#frames;
-    frames.clear();
-    const crossing = this.#cross(envelope, path, packets);
-    if (envelope.probe) this.stage.forward(envelope, frames, 'decapsulator');
-    else this.#dispatch(envelope, crossing, line);
+    const { path, line, controlLine } = this.links.direction(envelope.from, envelope.to);
+    if (path.link.rate !== undefined && !this.#keepsQueues && !envelope.probe) {
+      this.stage.forward(envelope, packets, 'nic', QUEUE_PARTITION);
+      return;
+    }
+    this.#frames.clear();
+    this.#dispatch(envelope, this.#cross(envelope, path, packets), envelope.probe ? controlLine : line);
   };
 
   arrive(parcel: Parcel): void {
-    this.stage.resume(parcel, this.#deliver);
+    this.stage.resume(parcel, this.links.has(parcel.envelope.to) ? this.#deliver : this.#dropUnroutable);
   }
 
   overflow(parcel: Parcel): void {
@@ -76,7 +91,16 @@ export class Carrier implements DelayLineOwner {
 
   #cross(envelope: Envelope, path: Path, packets: Batch): Crossing {
     const observer = envelope.trace && new Tracer(envelope, path.meters, this.#counters);
-    const crossing = path.carry(packets, this.#frames, new Crossing({ isProbe: envelope.probe, observer }));
+    const tap = InterfaceTap.ifWatched(this.#tap, envelope);
+    const crossing = new Crossing({
+      isProbe: envelope.probe,
+      nowMs: performance.now(),
+      observer,
+      tap: tap?.add,
+    });
+    path.carry(packets, this.#frames, crossing);
+    tap?.publish();
+    if (crossing.breaksConnection) announceBreak(this.#fabric, envelope);
     const { reply } = crossing;
     if (reply) envelope.replies.push({ id: reply.id, bytes: reply.bytes().slice() });
     this.#counters.takeDrops(envelope, this.#frames);
@@ -84,27 +108,57 @@ export class Carrier implements DelayLineOwner {
     return crossing;
   }
 
-  #dispatch(envelope: Envelope, { delayMs, stragglerId }: Crossing, line: DelayLine): void {
+  #dispatch(envelope: Envelope, crossing: Crossing, line: DelayLine): void {
+    const { delayMs, sentAfterMs, stragglerId } = crossing;
     const frames = this.#frames;
     const isStraggler = ({ id }: Packet): boolean => id === stragglerId;
     const straggler =
       stragglerId === undefined ? undefined : this.stage.setAside(envelope, frames, isStraggler);
     const overtakes = frames.count > 0;
-    if (overtakes && (delayMs > 0 || !line.isEmpty)) line.add(this.stage.setAside(envelope, frames), delayMs);
+    if (delayMs > 0 || sentAfterMs || !line.isEmpty) {
+      while (frames.count > 0) this.#holdBurst(envelope, crossing, line);
+    }
     // With the frames in the line, this sends only the verdicts on those that are not.
     this.#deliver(envelope, frames);
     if (overtakes) line.releaseStraggler();
-    if (straggler && straggler.count > 0) line.holdStraggler(straggler, delayMs);
+    if (straggler && straggler.count > 0) line.holdStraggler(straggler, crossing.elapsedMs(stragglerId ?? 0));
   }
 
-  /** Captures are taken here, at the far end, where every checksum has been written. */
+  /** Moves the first frames into the line, to arrive when the last of them does. */
+  #holdBurst(envelope: Envelope, crossing: Crossing, line: DelayLine): void {
+    const frames = this.#frames;
+    const endMs = crossing.elapsedMs(frames.at(0).id) + BURST_MS;
+    const ids = new Set<number>();
+    let dueMs = 0;
+    for (let index = 0; index < frames.count; index++) {
+      const { id } = frames.at(index);
+      if (crossing.elapsedMs(id) > endMs) break;
+      ids.add(id);
+      dueMs = Math.max(dueMs, crossing.elapsedMs(id));
+    }
+    line.add(
+      this.stage.setAside(envelope, frames, ({ id }) => ids.has(id)),
+      dueMs,
+    );
+  }
+
+  /** Captures from the IP header on are taken here, at the far end, where every checksum has been written. */
   readonly #deliver: StageHandler = (envelope, frames) => {
-    this.#counters.countFrames(frames);
+    const { controlSource } = envelope;
     if (this.#tap.wants(envelope)) {
       const captured = frames.packets().map((frame) => ({ id: frame.id, bytes: frame.bytes() }));
       this.#tap.record(envelope, captured);
     }
-    this.stage.forward(envelope, frames, 'decapsulator');
+    if (controlSource) {
+      sift(frames, (frame) => {
+        const datagram = readControlFrame(frame, controlSource);
+        if (datagram) sendControl(this.#fabric, datagram);
+        return datagram ? undefined : 'bad-outer-checksum';
+      });
+      this.#counters.takeDrops(envelope, frames);
+    }
+    this.#counters.countFrames(envelope, frames);
+    if (!controlSource) this.stage.forward(envelope, frames, 'decapsulator');
   };
 
   readonly #dropUnroutable: StageHandler = (envelope, packets) => this.#drop(envelope, packets, 'no-route');

@@ -10,10 +10,11 @@ const PARTY_LABELS = [
   ['receiverNic', 'receiver_nic'],
 ] as const;
 
-/** The service's metrics. Probes are in none of them. */
+/** The service's metrics. Probes and control messages are in one of their own, and no other. */
 export class Counters {
   readonly #metrics: Metrics;
   readonly #summed = { senderHost: 0, senderNic: 0, boxes: 0, receiverNic: 0 };
+  readonly #controlFrames = new Map<string, number>([['delivered', 0]]);
   #frames = 0;
   #bytes = 0;
 
@@ -31,6 +32,14 @@ export class Counters {
       { name: 'underpass_wire_bytes_total', help: 'Bytes that crossed a link, from the outer IP header on' },
       () => this.#bytes,
     );
+    metrics.counter(
+      {
+        name: 'underpass_control_frames_total',
+        help: 'Probes and control messages on links, by their drop reason or as delivered',
+        labels: ['outcome'],
+      },
+      () => Array.from(this.#controlFrames, ([outcome, count]) => [{ outcome }, count]),
+    );
     metrics.gauge({ name: 'underpass_link_held_bytes', help: 'Bytes in flight on delayed links' }, heldBytes);
   }
 
@@ -42,15 +51,24 @@ export class Counters {
     }
   }
 
-  countFrames(frames: Batch): void {
+  countFrames({ probe }: Envelope, frames: Batch): void {
+    if (probe) {
+      this.#countControl('delivered', frames.count);
+      return;
+    }
     this.#frames += frames.count;
     for (let index = 0; index < frames.count; index++) this.#bytes += frames.at(index).length;
   }
 
   /** Counts the batch's drops, and moves its verdicts into the envelope. */
   takeDrops(envelope: Envelope, batch: Batch): void {
-    if (!envelope.probe)
-      forEachNewDrop(envelope, batch, (reason) => this.#metrics.drops.add(envelope.from, reason));
+    forEachNewDrop(envelope, batch, (reason) =>
+      envelope.probe ? this.#countControl(reason, 1) : this.#metrics.drops.add(envelope.from, reason),
+    );
     takeVerdicts(envelope, batch);
+  }
+
+  #countControl(outcome: string, frames: number): void {
+    this.#controlFrames.set(outcome, (this.#controlFrames.get(outcome) ?? 0) + frames);
   }
 }

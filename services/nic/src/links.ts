@@ -1,7 +1,7 @@
 import type { Arena } from '@underpass/dataplane';
 import { LocatorOwners } from '@underpass/mapping';
 import type { Topology } from '@underpass/topology';
-import { createLink, type Path } from '@underpass/underlay';
+import { createLink, longestDelayMs, type Path } from '@underpass/underlay';
 import { DelayLine, type DelayLineOwner } from './delay-line.ts';
 
 export interface Direction {
@@ -9,6 +9,8 @@ export interface Direction {
   path: Path;
   /** It outlives changes, with the packets in it. */
   readonly line: DelayLine;
+  /** Probes and control messages do not wait behind traffic. */
+  readonly controlLine: DelayLine;
 }
 
 /** The directions of links that have carried something, kept in step with the topology. */
@@ -18,12 +20,19 @@ export class Links {
   #topology: Topology;
   readonly #arena: Arena;
   readonly #owner: DelayLineOwner;
+  /** Has room of its own, which traffic cannot use up. */
+  readonly #controlOwner: DelayLineOwner;
   readonly #bySender = new Map<string, Map<string, Direction>>();
 
   constructor(arena: Arena, topology: Topology, owner: DelayLineOwner) {
     this.#arena = arena;
     this.#topology = topology;
     this.#owner = owner;
+    this.#controlOwner = {
+      heldBytes: 0,
+      arrive: (parcel) => owner.arrive(parcel),
+      overflow: (parcel) => owner.overflow(parcel),
+    };
     this.owners = new LocatorOwners(topology.localSites());
   }
 
@@ -31,9 +40,17 @@ export class Links {
     const byReceiver = this.#bySender.get(from) ?? new Map<string, Direction>();
     const known = byReceiver.get(to);
     if (known) return known;
-    const direction = { path: this.#createPath(from, to), line: new DelayLine(this.#owner) };
+    const direction = {
+      path: this.#createPath(from, to),
+      line: new DelayLine(this.#owner),
+      controlLine: new DelayLine(this.#controlOwner),
+    };
     this.#bySender.set(from, byReceiver.set(to, direction));
     return direction;
+  }
+
+  has(site: string): boolean {
+    return this.#topology.sites.has(site);
   }
 
   change(topology: Topology): void {
@@ -41,14 +58,21 @@ export class Links {
     this.#topology = topology;
     this.owners = new LocatorOwners(topology.localSites());
     for (const [from, to, direction] of this.#directions()) {
-      direction.path = this.#createPath(from, to);
-      const { delayMs } = topology.link(from, to);
-      if (delayMs < previous.link(from, to).delayMs) direction.line.shortenTo(delayMs);
+      const isGone = !this.has(from) || !this.has(to);
+      const delayMs = isGone ? 0 : longestDelayMs(topology.link(from, to));
+      if (isGone) this.#bySender.get(from)?.delete(to);
+      else direction.path = this.#createPath(from, to);
+      if (delayMs >= longestDelayMs(previous.link(from, to))) continue;
+      for (const line of [direction.line, direction.controlLine]) line.shortenTo(delayMs);
     }
+    for (const name of this.#bySender.keys()) if (!this.has(name)) this.#bySender.delete(name);
   }
 
   stop(): void {
-    for (const [, , { line }] of this.#directions()) line.stop();
+    for (const [, , { line, controlLine }] of this.#directions()) {
+      line.stop();
+      controlLine.stop();
+    }
   }
 
   *#directions(): Generator<[from: string, to: string, Direction]> {

@@ -73,17 +73,21 @@ test('a message that the service cannot handle is a counted drop', async () => {
   );
 });
 
-test('a probe is in no capture and no metric', async () => {
+test('a probe is captured as control, and is in no metric of traffic', async () => {
   const nic = await startNic();
   const captured = [];
-  const watcher = watchLink(nic.fabric, ['east', 'west'], (frames) =>
-    captured.push(...frames.map(({ id }) => id)),
+  const watcher = watchLink(nic.fabric, ['east', 'west'], (frames, isControl) =>
+    captured.push(...frames.map(({ id }) => [id, isControl])),
   );
   onTestFinished(() => watcher.stop());
   await nic.send({ 1: 2, 2: 9 }, { probe: true });
   await nic.send({ 3: 2 });
-  await until(() => captured.length > 0, 'a captured frame');
-  expect(captured).toEqual([3]);
+  await until(() => captured.length > 1, 'two captured frames');
+  expect(captured).toEqual([
+    [1, true],
+    [3, false],
+  ]);
   expect(await nic.metrics()).toMatch(/^underpass_wire_frames_total\{.*\} 1$/m);
-  expect(await nic.metrics()).not.toContain('no-route');
+  expect(await nic.metrics()).not.toContain('reason="no-route"');
+  expect(await nic.metrics()).toMatch(/^underpass_control_frames_total\{outcome="no-route".*\} 1$/m);
 });

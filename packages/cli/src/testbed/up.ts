@@ -4,7 +4,7 @@ import { checkListenAddress } from '@underpass/service-kit/listen-address';
 import { printable } from '@underpass/service-kit/printable';
 import { stopSignal, untilAborted } from '@underpass/service-kit/shutdown';
 import type { Topology } from '@underpass/topology';
-import { loadTopology } from '@underpass/topology/load';
+import { loadTopology, makeUpKeys } from '@underpass/topology/load';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { describeError, warn } from '../exit.ts';
 import { greeting } from './greeting.ts';
@@ -103,6 +103,9 @@ async function superviseServices(
 
 export async function up(file: string | undefined, options: UpOptions): Promise<void> {
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
+  const madeUp = makeUpKeys(topology, process.env);
+  if (madeUp.length > 0)
+    warn(`using random keys for ${madeUp.join(', ')}, which the environment does not set`);
   topology.requireKeys();
   topology.requireTestbed();
   for (const line of topology.warnings('testbed')) warn(`warning: ${line}`);

@@ -1,3 +1,4 @@
+import type { Address } from '@underpass/codecs';
 import { PLANES, type PlaneName, type Tunnel } from '@underpass/dataplane';
 import { acceptsRco, type LocatorPair } from '../negotiation.ts';
 import type { Path } from './path.ts';
@@ -42,12 +43,13 @@ export class Lane {
     return this.#tunnels[index];
   }
 
-  open(connection: number): Tunnel {
+  open(connection: number, source?: Address): Tunnel {
     return this.path.tunnel({
       plane: this.plane,
       instance: this.#instance,
       peerRco: this.#peerRco,
       connection,
+      source,
     });
   }
 

@@ -1,9 +1,10 @@
 import type { Address } from '@underpass/codecs';
-import { lisp } from '@underpass/codecs/wire';
+import { lisp, sameAddress } from '@underpass/codecs/wire';
 import { type PlaneName, Tunnel } from '@underpass/dataplane';
 import { LONG_AGO } from '../environment.ts';
 import type { LocatorPair } from '../negotiation.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
+import { sourcesFor } from '../site.ts';
 import type { ItrContext } from './context.ts';
 import type { Peer } from './peer.ts';
 
@@ -17,6 +18,8 @@ export interface TunnelWish {
   readonly instance: number;
   readonly peerRco: boolean;
   readonly connection: number;
+  /** The path's own, if not given. */
+  readonly source?: Address | undefined;
 }
 
 /** The connection of the tunnels that carry probes, so that no stream of traffic has gaps. */
@@ -29,7 +32,7 @@ export function pathKey({ destination, locator }: LocatorPair): InstancePrefix {
 /** From one of the site's locators to one of a peer's. It outlives mappings, and so do its tunnels. */
 export class Path {
   readonly key: InstancePrefix;
-  readonly source: Address;
+  readonly bestSource: Address;
   readonly destination: Address;
   readonly isPrefix: boolean;
   /** The mapping of the latest packet on the path. */
@@ -45,6 +48,8 @@ export class Path {
   /** Outer protocols that do not get through, and those that have missed probes. */
   readonly blocked = new Set<number>();
   readonly missedPathProbes = new Map<number, number>();
+  /** Rounds of data-path probes in a row in which none got through from `source`. */
+  silentRounds = 0;
 
   /** The nonce that the peer is asked to echo. */
   nonce: number;
@@ -53,16 +58,32 @@ export class Path {
   readonly signals = new lisp.Signals();
   readonly #context: ItrContext;
   readonly #tunnels = new Map<string, KeptTunnel>();
+  #chosenSource: Address;
 
   constructor(context: ItrContext, peer: Peer, pair: LocatorPair) {
     const { source, destination, locator } = pair;
     this.key = pathKey(pair);
     this.#context = context;
     this.peer = peer;
-    this.source = source;
+    this.bestSource = source;
+    this.#chosenSource = source;
     this.destination = destination;
     this.isPrefix = locator.prefixLength !== undefined;
     this.nonce = context.environment.random();
+  }
+
+  /** The locators that it could leave from, best first. */
+  get sources(): Address[] {
+    return this.isPrefix ? [this.bestSource] : sourcesFor(this.#context.site, this.destination);
+  }
+
+  get source(): Address {
+    return this.sources.find((source) => sameAddress(source, this.#chosenSource)) ?? this.bestSource;
+  }
+
+  set source(source: Address) {
+    if (!sameAddress(source, this.source)) this.#context.generation++;
+    this.#chosenSource = source;
   }
 
   get reachable(): boolean {
@@ -70,13 +91,13 @@ export class Path {
   }
 
   /** The same tunnel as before unless something that it depends on has changed: a GTE stream has state. */
-  tunnel({ plane, instance, peerRco, connection }: TunnelWish): Tunnel {
+  tunnel({ plane, instance, peerRco, connection, source = this.source }: TunnelWish): Tunnel {
     const { site, environment, options } = this.#context;
-    const key = `${plane} ${instance} ${connection}`;
+    const key = `${plane} ${instance} ${connection} ${source}`;
     const kept = this.#tunnels.get(key);
     if (kept?.tunnel.site === site.settings && kept.peerRco === peerRco) return kept.tunnel;
 
-    const { source, destination } = this;
+    const { destination } = this;
     const ends = { site: site.settings, source, destination, seed: environment.random() };
     const tunnel = new Tunnel({
       ...options.underlay?.(destination, plane),
@@ -102,7 +123,7 @@ export class Path {
     }
   }
 
-  /** A probe reply or an echoed nonce has shown that packets reach the locator. */
+  /** A probe of either kind, or an echoed nonce, has shown that packets reach the locator. */
   confirm(): void {
     this.unansweredProbes = 0;
     this.setSilent(false);

@@ -24,8 +24,11 @@ export class Peer {
   doubtedAt = LONG_AGO;
   /** When its data paths were last judged. */
   checkedAt = LONG_AGO;
+  /** When the probes for that judgement went out. */
+  probedAt = LONG_AGO;
   /** Packets wait for that judgement. */
   waiting = false;
+  waitedFrom = LONG_AGO;
   readonly #context: ItrContext;
   readonly #table: PeerTable;
   #selectors: Selector[] = [];
@@ -97,7 +100,7 @@ export class PeerTable {
     const key = pathKey(pair);
     const known = this.#paths.get(key);
     const path =
-      known && sameAddress(known.source, pair.source) ? known : new Path(this.#context, peer, pair);
+      known && sameAddress(known.bestSource, pair.source) ? known : new Path(this.#context, peer, pair);
     this.#paths.set(key, path);
     return path;
   }

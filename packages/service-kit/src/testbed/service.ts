@@ -11,6 +11,7 @@ import { type LiveTopology, originOf } from './live-topology.ts';
 import { joinFleet } from './member.ts';
 import { type Member, replicaLabel } from './messages.ts';
 import { PACKET_ROLES, type Replica, type Role } from './roles.ts';
+import { ServedSites } from './served-sites.ts';
 import { SettingsStore } from './store.ts';
 
 /** All that a service gets from its process. */
@@ -22,8 +23,6 @@ export interface ServiceContext {
   /** Connected, and closed by the kit after the service's own clean-ups. */
   readonly fabric: Fabric;
   readonly topology: Pick<LiveTopology, 'current' | 'onChange'>;
-  /** The names of the sites to serve. They never change, and none is external. */
-  readonly sites: readonly string[];
   readonly replica: Replica;
   /** How many copies of a KV bucket the broker should keep. */
   readonly storeReplicas: number;
@@ -35,6 +34,11 @@ export interface ServiceContext {
   siteKey(site: Site): Uint8Array;
   /** The service's place on the data path, for its replica's share. The kit closes it. */
   openStage(arena: Arena): Stage;
+  /**
+   * Opens something for each site that this process serves, and stops it if the site is removed. That is done
+   * before any change hook that is added later runs.
+   */
+  serveSites<Served extends { stop(): void }>(open: (site: Site) => Served): Iterable<Served>;
   addReadinessCheck(check: ReadinessCheck): void;
   onClose(cleanUp: () => unknown): void;
 }
@@ -75,9 +79,6 @@ function describeMember({
 }: ServiceOptions): Member {
   if (sites && !PACKET_ROLES.includes(role))
     throw new Error(`the ${role} serves every site, so it takes no --site`);
-  for (const name of sites ?? []) {
-    if (topology.site(name).external) throw new Error(`site "${name}" is external, so it has no services`);
-  }
   const share = replica.count > 1 ? ` ${replica.index + 1}/${replica.count}` : '';
   const name = `${role}${sites ? `[${sites.join(',')}]` : ''}${share}`;
   const origin = originOf(topology, run);
@@ -121,6 +122,11 @@ async function assemble(
   });
   await store.load(signal);
   const { topology } = store;
+  // A site may have been added while the testbed ran, or removed.
+  for (const name of member.sites ?? []) {
+    const { external } = options.topology.sites.get(name) ?? topology.current.site(name);
+    if (external) throw new Error(`site "${name}" is external, so it has no services`);
+  }
 
   const fleet = new Fleet(member, shell, fabric, topology);
   const subject = member.role === 'console' ? fleet : shell;
@@ -142,7 +148,12 @@ async function assemble(
       shell.onClose(() => stage.stop());
       return stage;
     },
-    sites: member.sites ?? topology.current.localSites().map(({ name }) => name),
+    serveSites(open) {
+      const served = new ServedSites(member.sites, open);
+      served.follow(topology.current);
+      topology.onChange((next) => served.follow(next));
+      return served;
+    },
     replica: member.replica,
     addReadinessCheck: (check) => shell.addReadinessCheck(check),
     onClose: (cleanUp) => shell.onClose(cleanUp),

@@ -1,4 +1,5 @@
 import { PAYLOAD_KINDS } from '@underpass/dataplane';
+import { TAP_LAYERS } from '@underpass/fabric';
 import { z } from 'zod';
 import { dropReason, planeName, requestOf, siteName } from './fields.ts';
 
@@ -28,6 +29,11 @@ export const sitePatchSchema = mergePatch.meta({
   examples: [{ planes: ['geneve', 'lisp'], nic: { tx: 'none' } }],
 });
 
+export const newSiteSchema = mergePatch.meta({
+  description: 'The site, as in the topology file',
+  examples: [{ eids: ['10.9.0.0/16'], rlocs: ['192.0.2.9'] }],
+});
+
 export const linkPatchSchema = mergePatch.meta({
   description: 'A JSON Merge Patch (RFC 7396) of the link; null restores a default',
   examples: [{ loss: 0.01, via: ['nat'] }],
@@ -36,6 +42,16 @@ export const linkPatchSchema = mergePatch.meta({
 export const captureQuerySchema = requestOf({
   count: z.coerce.number().int().min(1).optional().describe('Ends the stream after this many frames'),
   seconds: z.coerce.number().positive().max(86_400).optional().describe('Ends the stream after this long'),
+  layer: z
+    .enum(TAP_LAYERS)
+    .default('ip')
+    .describe(
+      "`ip` shows packets as they reach either end; `ethernet`, the frames at the first site's interface",
+    ),
+  control: z
+    .stringbool()
+    .optional()
+    .describe('Whether to show probes and control messages. They are shown unless `count` is given'),
 });
 
 export const planeListSchema = z.object({

@@ -1,4 +1,5 @@
 import { Problem } from '@underpass/service-kit';
+import type { Topology } from '@underpass/topology';
 import type { FlowRequest } from '../api/flows.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import { Flow } from './flow.ts';
@@ -39,6 +40,11 @@ export class FlowTable {
   /** Newest first. */
   list(): Flow[] {
     return [...this.#flows.values()].map(({ flow }) => flow).reverse();
+  }
+
+  /** Stops the flows that have lost one of their sites. */
+  follow({ sites }: Topology): void {
+    for (const flow of this.list()) if (!flow.sites.every((name) => sites.has(name))) void flow.stop();
   }
 
   /** Forgets ended flows, oldest first, until one with so many streams fits. */

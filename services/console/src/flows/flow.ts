@@ -70,6 +70,10 @@ export class Flow {
     return this.#state === 'running';
   }
 
+  get sites(): string[] {
+    return [this.#request.from, this.#request.to];
+  }
+
   stop(): Promise<void> {
     this.#stopping = true;
     return this.done;

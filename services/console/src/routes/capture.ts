@@ -19,10 +19,13 @@ function now(): Timestamp {
 /** A pcap file that is written as the frames arrive. */
 class LiveCapture {
   readonly stream = new PassThrough();
-  readonly #writer = new CaptureWriter({ linkType: LinkType.raw });
+  readonly #linkType: number;
+  readonly #writer: CaptureWriter;
   #wanted: number;
 
-  constructor(count = Number.POSITIVE_INFINITY) {
+  constructor(linkType: number, count = Number.POSITIVE_INFINITY) {
+    this.#linkType = linkType;
+    this.#writer = new CaptureWriter({ linkType });
     this.#wanted = count;
     this.stream.write(this.#writer.take());
   }
@@ -33,7 +36,7 @@ class LiveCapture {
     if (this.stream.writableLength > MOST_UNREAD_BYTES) return false;
     const timestamp = now();
     for (const { bytes } of frames.slice(0, this.#wanted)) {
-      this.#writer.add({ ...timestamp, linkType: LinkType.raw, bytes });
+      this.#writer.add({ ...timestamp, linkType: this.#linkType, bytes });
     }
     this.stream.write(this.#writer.take());
     this.#wanted -= frames.length;
@@ -59,7 +62,7 @@ export function addCaptureRoute(api: Api, { fabric, topology, metrics }: Service
       exposeHeadRoute: false,
       schema: {
         summary: 'Stream the frames that cross a link, in both directions',
-        description: 'For `curl -N URL | wireshark -k -i -`. Frames start at the outer IP header.',
+        description: 'For `curl -N URL | wireshark -k -i -`.',
         tags: ['topology'],
         params: linkParameters,
         querystring: captureQuerySchema,
@@ -70,10 +73,12 @@ export function addCaptureRoute(api: Api, { fabric, topology, metrics }: Service
       requireSites(topology.current, params);
       if (running >= MOST_CAPTURES)
         throw new Problem(429, `${MOST_CAPTURES} captures are open, which is the limit`);
-      const capture = new LiveCapture(query.count);
-      const watch = watchLink(fabric, [params.a, params.b], (frames) => {
-        if (!capture.add(frames)) missedFrames += frames.length;
-      });
+      const { count, layer, control = count === undefined } = query;
+      const capture = new LiveCapture(layer === 'ip' ? LinkType.raw : LinkType.ethernet, count);
+      const take = (frames: Frame[], isControl: boolean): void => {
+        if ((control || !isControl) && !capture.add(frames)) missedFrames += frames.length;
+      };
+      const watch = watchLink(fabric, [params.a, params.b], take, layer);
       const timer = query.seconds && setTimeout(() => capture.stream.end(), query.seconds * 1000).unref();
       running++;
       reply.raw.once('close', () => {

@@ -2,6 +2,7 @@ import { Arena } from '@underpass/dataplane';
 import { PartitionsInUse } from '@underpass/fabric';
 import { Problem, type ServiceContext } from '@underpass/service-kit';
 import type { Topology } from '@underpass/topology';
+import { longestDelayMs } from '@underpass/underlay';
 import { HostTable } from '../hosts/host-table.ts';
 import { RecentJourneys } from '../packets/recent.ts';
 import { TrafficCounters } from './counters.ts';
@@ -42,13 +43,16 @@ export class Traffic {
     return route;
   }
 
-  /** The delay of the route's link or, if its addresses will decide which that is, of the slowest. */
+  /** The delay of the route's link, with its queue, or, if its addresses will decide which that is, of the slowest. */
   delayOn({ from, to }: RouteRequest): number {
     if (to === undefined || this.#longestDelayMs === 0) return this.#longestDelayMs;
-    return this.topology.link(from, to).delayMs;
+    return longestDelayMs(this.topology.link(from, to));
   }
 
   #noteDelays(topology: Topology): void {
-    this.#longestDelayMs = topology.links.reduce((longest, link) => Math.max(longest, link.delayMs), 0);
+    this.#longestDelayMs = topology.links.reduce(
+      (longest, link) => Math.max(longest, longestDelayMs(link)),
+      0,
+    );
   }
 }
