@@ -1,7 +1,9 @@
 // Classic BPF programs for sockets (socket(7), and the kernel's networking/filter.rst).
 
-import { ipv6, Protocol, udp } from '@underpass/codecs/wire';
+import type { Address } from '@underpass/codecs';
+import { ip, ipv6, Protocol, udp } from '@underpass/codecs/wire';
 import { NativeMemory } from './native-memory.ts';
+import { addressLength } from './socket-address.ts';
 
 /** struct sock_fprog, and straight after it the instructions to which it points. */
 export type Program = NativeMemory;
@@ -13,6 +15,7 @@ type Instruction = readonly [code: number, operand: number, ifTrue?: number, ifF
 const Field = { code: 0, ifTrue: 2, ifFalse: 3, operand: 4, size: 8 } as const;
 
 const Code = {
+  loadWord: 0x20,
   loadByte: 0x30,
   loadHalf: 0x28,
   loadHalfAtX: 0x48,
@@ -57,4 +60,17 @@ export function byUdpChecksum(version: number): Program {
           [Code.loadHalf, NETWORK + ipv6.HEADER_LENGTH + udp.Field.checksum],
         ];
   return assemble([...loadChecksum, [Code.jumpIfEqual, 0, 1, 0], [Code.return, 0], [Code.return, 1]]);
+}
+
+/** For a packet socket: keeps what comes from or goes to an address that has the first 32 bits of one of these. */
+export function byAddress(version: number, addresses: readonly Address[]): Program {
+  const source = ip.addressesField(version);
+  const tests = [source, source + addressLength(version)].flatMap((field) =>
+    addresses.flatMap((address): Instruction[] => [
+      [Code.loadWord, field],
+      [Code.jumpIfEqual, Buffer.from(address).readInt32BE(), 0, 1],
+      [Code.return, -1],
+    ]),
+  );
+  return assemble([...tests, [Code.return, 0]]);
 }

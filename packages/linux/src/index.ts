@@ -27,3 +27,4 @@ export { receiveDescriptors, replaceProcess, sendDescriptors, socketPair } from 
 export { Socket } from './socket.ts';
 export { addressLength, anyAddress, versionOf } from './socket-address.ts';
 export { ALWAYS_DISCOVER, Generic, Ipv6, ipOptions, NEVER_DISCOVER, Udp } from './socket-options.ts';
+export { PacketSender, PacketTap, type Tapped } from './whole-packets.ts';

@@ -39,6 +39,11 @@ export class Socket {
     return new Socket(familyOf(version), Type.raw, protocol);
   }
 
+  /** It hears nothing until it is bound to a device, and then each packet from its network header on. */
+  static packet(): Socket {
+    return new Socket(Family.packet, Type.datagram, 0);
+  }
+
   /** It hears the kernel's news of the RTMGRP `groups`. */
   static routing(groups = 0): Socket {
     const socket = new Socket(Family.netlink, Type.raw, NETLINK_ROUTE);
