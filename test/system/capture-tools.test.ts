@@ -1,6 +1,6 @@
 // The capture tools against tshark, Scapy, mergecap and tcpdump's own test captures.
 import { execFile } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { concat, pattern, toHex } from '@support/bytes.ts';
@@ -9,12 +9,16 @@ import { filter, jsonLines, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
 import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { capturePath, publicCapturePath } from '@support/paths.ts';
+import { WRAPPERS } from '@support/wrapper-samples.ts';
 import { PLANE_NAMES } from '@underpass/dataplane';
 import { beforeAll, describe, expect, test } from 'vitest';
 
 const tool = async (command, ...args) =>
   (await promisify(execFile)(command, args, { maxBuffer: 1 << 26 })).stdout;
-const VALIDATE = ['ip', 'tcp', 'udp'].flatMap((layer) => ['-o', `${layer}.check_checksum:TRUE`]);
+const VALIDATE = [
+  ...['ip', 'tcp', 'udp'].map((layer) => `${layer}.check_checksum:TRUE`),
+  'sctp.checksum:CRC-32C',
+].flatMap((option) => ['-o', option]);
 const CHECKSUM_LAYERS = ['ip', 'gre', 'udp', 'tcp', 'icmp', 'icmpv6'];
 const STATUS_FIELDS = CHECKSUM_LAYERS.map((layer) => `${layer}.checksum.status`);
 
@@ -32,6 +36,7 @@ async function tshark(path, fields) {
     '-r',
     path,
     ...VALIDATE,
+    ...['-d', 'mpls.label==300,pwethcw'],
     '-T',
     'json',
     ...fields.flatMap((field) => ['-e', field]),
@@ -146,6 +151,61 @@ test('check agrees with tshark on every checksum, in sound packets and in damage
   expect(new Set(ours.flat(2))).toEqual(new Set(['good', 'bad', 'absent']));
 });
 
+/** For each packet and layer, whether each checksum that was judged matches its bytes. */
+async function matchesIn(path) {
+  const layers = [...CHECKSUM_LAYERS, 'sctp'];
+  const fields = layers.map((layer) => `${layer}.checksum.status`);
+  const theirs = (await tshark(path, fields)).map((packet) =>
+    fields.map((name) => (packet[name] ?? []).flatMap((status) => ({ 0: false, 1: true })[status] ?? [])),
+  );
+  const ours = (await judged(path)).map(({ checksums }) =>
+    layers.map((name) =>
+      checksums
+        .filter(({ layer, expected }) => layer.replace('ipv4', 'ip') === name && expected !== null)
+        .map(({ verdict }) => verdict === 'good'),
+    ),
+  );
+  return { theirs, ours };
+}
+
+describe("tcpdump's captures", () => {
+  const names = readdirSync(publicCapturePath(''), { recursive: true }).filter((name) =>
+    name.endsWith('.pcap'),
+  );
+
+  test('every checksum that tshark judges is judged, and agrees', async () => {
+    const { theirs, ours } = await matchesIn(await merged(names.map(publicCapturePath)));
+    // Where tshark does not open a tunnel, it has the outer checksums alone.
+    const asFarAsTheirs = ours.map((packet, index) =>
+      packet.map((each, layer) => each.slice(0, theirs[index][layer].length)),
+    );
+    expect(asFarAsTheirs).toEqual(theirs);
+    expect(theirs.flat(2).length).toBeGreaterThan(400);
+  });
+
+  test('only those with wrong checksums get status 1, and each is told its cause', async () => {
+    const causes = {};
+    for (const name of names) {
+      const { status, stdout } = await runCli(['check', publicCapturePath(name), '--json']);
+      const bad = jsonLines(stdout).flatMap(({ checksums }) =>
+        checksums.filter(({ verdict }) => verdict === 'bad'),
+      );
+      if (status !== 0) causes[name] = [...new Set(bad.map(({ cause }) => cause))];
+      expect((await filter('decap', readFileSync(publicCapturePath(name)), '--all')).status, name).toBe(0);
+    }
+    expect(causes).toEqual({ 'wrappers/ikev2four.pcap': ['foreign-seed'], 'wrappers/isup.pcap': ['adler'] });
+  });
+});
+
+test('tshark finds the same checksums in each wrapper', async () => {
+  const names = Object.keys(WRAPPERS);
+  const inner = (ip) => ip(tcp({ payload: pattern(9), checksum: 0x1234 }));
+  const path = saved(pcapFile(Object.values(WRAPPERS).map(({ ip, wrap }) => wrap(inner(ip)))));
+  const { theirs, ours } = await matchesIn(path);
+  const byName = (results) => Object.fromEntries(results.map((result, index) => [names[index], result]));
+  expect(byName(ours)).toEqual(byName(theirs));
+});
+
 describe('captures taken before offload', () => {
   const NAMES = ['mptcp-v1', 'quic_handshake', 'gso-ipv6', 'gso-ipv4-vxlan-ipv4', 'bigtcp-ipv4'];
   const isAllGood = (packets) =>
@@ -195,7 +255,10 @@ test.each([
     const inner = frame.subarray(50 + (name === 'geneve' ? (frame[42] & 0x3f) * 4 : 0));
     return kind === 'nsh' ? concat(new Uint8Array(12), Uint8Array.of(0x89, 0x4f), inner) : inner;
   });
-  expect(packets.map(toHex)).toEqual(expected.map(toHex));
+  const { packets: finished } = readPcap(
+    (await runCli(['check', '-', '--fix', '-'], { input: pcapFile(expected) })).bytes,
+  );
+  expect(packets.map(toHex)).toEqual(finished.map(toHex));
 });
 
 test("decode shows tshark's values and times, in a pcapng file of mixed links and precisions", async () => {

@@ -5,7 +5,7 @@ import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { integers, pcapFile } from '@support/capture-files.ts';
 import { jsonLines, newFolder, RAW } from '@support/capture-tools.ts';
 import { runCli } from '@support/cli.ts';
-import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
+import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
 import { capturePath, ROOT } from '@support/paths.ts';
 import { describe, expect, test } from 'vitest';
 
@@ -59,6 +59,45 @@ describe('check', () => {
     const { status, stdout } = await runCli(['check', capturePath('linux/gue-remcsum.outer.pcap')]);
     expect(stdout).toMatch(/^20 packets: 20 good\.\n {2}18 packets: .* Remote Checksum Offload/);
     expect(status).toBe(0);
+  });
+
+  test.each([
+    ['pppoe.pcap', 1, 'Found faults in 1 packet.'],
+    ['outer-length-too-long.pcap', 1, 'Found faults in 1 packet.'],
+    ['mixed-unknown-link.pcapng', 0, 'No fault in what was read, but 1 packet could not be checked in full.'],
+    ['seed-on-arrival.pcap', 0, 'No checksum is wrong, but 1 packet arrived unfinished: see the warning.'],
+  ])('%s has status %i, and a last line that claims no more than was seen', async (name, status, last) => {
+    const result = await runCli(['check', capturePath(`cases/${name}`)]);
+    expect([result.status, result.stdout.trimEnd().split('\n').at(-1)]).toEqual([status, last]);
+  });
+
+  test('thousands of packets of many flows give one screen', async () => {
+    const packets = Array.from({ length: 3000 }, (_, index) =>
+      ipv4(tcp({ sourcePort: 1 + (index >> 1), checksum: index % 2 ? 'seed' : 0 })),
+    );
+    const { stdout } = await run(['check', '-'], packets);
+    expect(stdout.split('\n').length).toBeLessThan(30);
+    expect(stdout).toMatch(/1,500 packets, partial: .*\n +tcp 10.1.0.1:1 > 10.2.0.1:2000: packet 2\n/);
+    expect(stdout).toContain('and over 1,021 more');
+    expect(stdout).toContain('ethtool -K DEV tx off');
+  });
+
+  test('--json puts what is not a checksum in notes', async () => {
+    const { stdout } = await run(['check', '-', '--json'], [ipv4(raw(50, pattern(24)))]);
+    expect(JSON.parse(stdout)).toMatchObject({
+      verdict: 'unchecked',
+      checksums: [{ layer: 'ipv4', verdict: 'good' }],
+      notes: [{ verdict: 'unchecked', cause: 'unread', reason: 'IP protocol 50 (ESP, encrypted)' }],
+    });
+  });
+
+  test.each([
+    ['8473', 'as in 8473=vxlan'],
+    ['70000=vxlan', 'from 1 to 65535'],
+    ['8473=vxlann', '"vxlann" is not a tunnel; the tunnels are '],
+  ])('--port %s is refused', async (value, message) => {
+    const { status, stderr } = await run(['check', '-', '--port', value], holding(0x7016));
+    expect([status, stderr]).toEqual([2, expect.stringContaining(message)]);
   });
 
   test('--fix completes partial checksums and changes nothing else', async () => {

@@ -3,6 +3,7 @@ import { readPcap } from '@support/capture-files.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import { capturePath } from '@support/paths.ts';
 import { linkOf, SAMPLES } from '@support/tunnel-samples.ts';
+import { WRAPPED_SAMPLES } from '@support/wrapper-samples.ts';
 import { PLANE_NAMES } from '@underpass/dataplane';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -12,7 +13,11 @@ const fromCaptures = readdirSync(capturePath(''), { recursive: true })
   .filter((name) => /(outer|control)\.pcap$/.test(name))
   .sort()
   .flatMap((name) => readPcap(capturePath(name)).packets.filter((_, index) => index % 7 === 0));
-const packets = fc.oneof(mutationsOf(Object.values(SAMPLES), 130), mutationsOf(fromCaptures, 130));
+const packets = fc.oneof(
+  mutationsOf(Object.values(SAMPLES), 130),
+  mutationsOf(WRAPPED_SAMPLES, 130),
+  mutationsOf(fromCaptures, 130),
+);
 const settings = fc.record({
   plane: fc.oneof(
     { weight: 4, arbitrary: fc.constant(undefined) },

@@ -5,8 +5,8 @@ import { hashAddresses, portsOf } from './flow-names.ts';
 
 /** Flows and pairs of hosts that have had a wrong checksum. A full table is emptied, and evidence starts over. */
 const MAX_TRAILS = 16_384;
-/** How many of a flow's earlier findings a later one can still explain. */
-const MAX_UNEXPLAINED = 4;
+/** How many of a flow's wrong checksums the next one is held against. */
+const MAX_SIGHTINGS = 4;
 /** In ones' complement, sums are equal modulo this. */
 const MODULUS = 0xffff;
 const WITH_PSEUDO_HEADER = new Set(['tcp', 'udp', 'icmpv6', 'dccp']);
@@ -43,7 +43,7 @@ export class FlowEvidence<Owner> {
     if (trail) trail.hasGoodPackets = true;
   }
 
-  /** Holds a checksum that nothing explains against the last one of its flow, and of its two hosts. */
+  /** Holds a checksum that nothing explains against the last few of its flow, and of its two hosts. */
   takeWrong(view: DataView, span: Span, finding: Finding, owner: Owner): void {
     const { found, expected, layer } = finding;
     if (found === null || expected === null || layer !== span.kind || layer === 'sctp') return;
@@ -62,16 +62,17 @@ export class FlowEvidence<Owner> {
   }
 
   #follow({ sightings }: Trail<Owner>, now: Sighting<Owner>, hasGoodPackets: boolean): void {
-    const last = sightings.at(-1);
-    const cause = last && isOpen(now.finding) ? causeBetween(last, now, hasGoodPackets) : undefined;
-    sightings.push(now);
-    if (sightings.length > MAX_UNEXPLAINED) sightings.shift();
-    if (!last || !cause) return;
-    for (const each of sightings) {
-      const isAlike = each === now || each === last || each.found === last.found;
-      if (isAlike && isOpen(each.finding) && each.finding.cause !== cause)
-        this.#revise(each.owner, each.finding, cause);
+    for (const earlier of sightings) {
+      const cause = causeBetween(earlier, now, hasGoodPackets);
+      if (!cause) continue;
+      for (const { owner, finding, found } of [...sightings, now]) {
+        const isAlike = found === earlier.found || found === now.found;
+        if (isAlike && isOpen(finding) && finding.cause !== cause) this.#revise(owner, finding, cause);
+      }
+      if (!isOpen(now.finding)) break;
     }
+    sightings.push(now);
+    if (sightings.length > MAX_SIGHTINGS) sightings.shift();
   }
 }
 

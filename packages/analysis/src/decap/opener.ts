@@ -45,8 +45,8 @@ export class Opener {
     const refusal =
       found !== 'truncated' && found.count === 0 && found.verdictCount > 0 ? found.verdictAt(0) : undefined;
     if (found === 'truncated') return this.#keep(CUT, false);
-    if (isCuttable && refusal && BEYOND_THE_ENGINE.includes(refusal))
-      return this.#cut(finished, options, layer);
+    const isRead = isCuttable || (refusal === 'unknown-payload' && !outline.last.problem);
+    if (isRead && refusal && BEYOND_THE_ENGINE.includes(refusal)) return this.#cut(finished, options, layer);
     // The one drop that RFC 6040 requires. Anything else that cannot be opened is kept.
     if (refusal && refusal !== 'ecn-not-capable') return this.#refuse(refusal);
     this.#giveAll(found);

@@ -5,8 +5,6 @@ import { commonLinkType, relinked } from './relink.ts';
 import { openSink, type Sink } from './sink.ts';
 import { counted } from './wording.ts';
 
-export { recordAt } from '@underpass/analysis';
-
 /** How long a pipe's reader is kept waiting in case a later packet needs another link type. */
 const HOLD_BYTES = 16 << 20;
 const HOLD_MS = 1000;

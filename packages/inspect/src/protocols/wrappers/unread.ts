@@ -1,11 +1,13 @@
 // Tunnels over UDP that are known by their ports and first bytes, and cannot be read. Without these entries they
 // would pass for an application's payload, which hides no checksum.
 
+import { Protocol } from '@underpass/codecs/wire';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { describeBytes } from '../data.ts';
 
 const WORD = 4;
 const DTLS_DATA = 0x17fe;
+const GTP_0_DATA = 0x1eff;
 
 /** `isData` tells a data packet from a handshake, by its first word and its length. */
 function unreadTunnel(
@@ -33,5 +35,9 @@ export const UNREAD_TUNNELS: readonly Entry[] = [
   unreadTunnel('WireGuard, encrypted', [51820, 51821, 51871], (word) => word === 0x04000000),
   unreadTunnel('OpenVPN, encrypted', [1194], (word) => word >>> 27 === 6 || word >>> 27 === 9),
   unreadTunnel('GRE or MPLS in DTLS, encrypted', [4755, 6636], (word) => word >>> 16 === DTLS_DATA),
+  unreadTunnel('GTP version 0', [3386], (word) => word >>> 16 === GTP_0_DATA),
+  unreadTunnel('AYIYA', [5072], (word) =>
+    [Protocol.ipv4, Protocol.ipv6].some((next) => next === (word & 0xff)),
+  ),
   unreadTunnel('CAPWAP data', [5247], (word) => word >>> 24 <= 1),
 ];
