@@ -38,6 +38,18 @@ export function twoHosts(link = {}) {
   return { west, east };
 }
 
+/** A host at 192.0.2.n for each n, all on one switch. */
+export function hostsOnSwitch(...numbers: number[]): Host[] {
+  const wire = new Host('wire');
+  wire.sh('ip link add bridge0 up type bridge');
+  return numbers.map((n) => {
+    const host = new Host(`site${n}`);
+    connect({ host, addresses: [`192.0.2.${n}/24`] }, { host: wire, device: `port${n}`, addresses: [] });
+    wire.sh(`ip link set port${n} master bridge0`);
+    return host;
+  });
+}
+
 /** Gives a device site n's first address of each family. */
 export const addressesFor = (n: number, device = 'underpass0') =>
   `ip address add 10.${n}.0.1/16 dev ${device}; ip address add 2001:db8:${n}::1/48 dev ${device}`;
@@ -48,7 +60,18 @@ export async function startRouter(host: Host, topology: object, site: string, ar
   const run = host.spawnCli(['router', file, '--site', site, ...args], options);
   await until(() => run.stdout().includes(' is up ') || run.child.exitCode !== null, `the router of ${site}`);
   if (run.child.exitCode !== null) throw new Error(`the router of ${site} ended: ${run.stderr()}`);
-  return { ...run, ...metricsOf(host, /http:\/\/[^/]+/.exec(run.stdout())[0]) };
+  const reloads = () => run.stderr().match(/reloaded the topology|refused the new topology/g)?.length ?? 0;
+  return {
+    ...run,
+    ...metricsOf(host, /http:\/\/[^/]+/.exec(run.stdout())[0]),
+    /** Rewrites the file, and waits until the router has taken or refused it. */
+    async reload(next: object | string) {
+      const before = reloads();
+      writeFileSync(file, typeof next === 'string' ? next : JSON.stringify(next));
+      run.child.kill('SIGHUP');
+      await until(() => reloads() > before, `the reload of ${site}`);
+    },
+  };
 }
 
 export function metricsOf(host: Host, url = 'http://127.0.0.1:8080') {
@@ -62,8 +85,11 @@ export function metricsOf(host: Host, url = 'http://127.0.0.1:8080') {
       ),
     );
   const drops = () => metricBy('dropped_packets_total', 'reason');
+  const status = (query = '') => JSON.parse(get(`/v1/status${query}`));
   return {
     get,
+    status,
+    peer: (name: string) => status().peers.find(({ site }) => site === name),
     metricBy,
     metric: (name: string) => metricBy(name, 'service').router,
     drops,
@@ -132,4 +158,21 @@ export async function echoDatagram(host: Host, address: string, length = 333): P
 export function checksumErrors(host: Host): number {
   const { kernel } = JSON.parse(host.sh("nstat -aszj '*CsumErrors'"));
   return Object.values(kernel).reduce((sum, count) => sum + count);
+}
+
+/** Sends datagrams given in hex. `options` are setsockopt's arguments. */
+export function sendUdp(host: Host, address: string, port: number, datagrams: string[], options = []) {
+  host.sh(`/usr/bin/python3 - <<'END'
+import socket
+sender = socket.socket(socket.${address.includes(':') ? 'AF_INET6' : 'AF_INET'}, socket.SOCK_DGRAM)
+for option in ${JSON.stringify(options)}: sender.setsockopt(*option)
+for datagram in ${JSON.stringify(datagrams)}: sender.sendto(bytes.fromhex(datagram), ('${address}', ${port}))
+END`);
+}
+
+/** Gives a function that returns all that has come to the UDP port, as text. */
+export async function listenOnUdp(host: Host, port: number) {
+  const listener = host.spawn(['socat', '-u', `UDP-RECV:${port}`, '-']);
+  await until(() => host.listens(port), 'socat');
+  return listener.stdout;
 }

@@ -8,9 +8,11 @@ import {
   addressesFor,
   checksumErrors,
   echoBulk,
+  listenOnUdp,
   ping,
   removeScratch,
   scratchFile,
+  sendUdp,
   serveEcho,
   startRouter,
   startRouters,
@@ -24,23 +26,6 @@ const PATIENT = { timeout: 30_000 };
 
 afterEach(removeHosts);
 afterAll(removeScratch);
-
-/** Sends datagrams given in hex. `options` are setsockopt's arguments. */
-function sendUdp(host: Host, address: string, port: number, datagrams: string[], options = []) {
-  host.sh(`/usr/bin/python3 - <<'END'
-import socket
-sender = socket.socket(socket.${address.includes(':') ? 'AF_INET6' : 'AF_INET'}, socket.SOCK_DGRAM)
-for option in ${JSON.stringify(options)}: sender.setsockopt(*option)
-for datagram in ${JSON.stringify(datagrams)}: sender.sendto(bytes.fromhex(datagram), ('${address}', ${port}))
-END`);
-}
-
-/** Gives a function that returns all that has come to the UDP port, as text. */
-async function listenOnUdp(host: Host, port: number) {
-  const listener = host.spawn(['socat', '-u', `UDP-RECV:${port}`, '-']);
-  await until(() => host.listens(port), 'socat');
-  return listener.stdout;
-}
 
 test.each([
   [true, 0, 0.15],
@@ -211,8 +196,12 @@ raw = socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_UDP)
 raw.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_CHECKSUM, 6)
 raw.sendto(struct.pack('!4H', 4789, 4789, 8, 0), ('2001:db8:ffff::3', 0))"`);
   // Flows to the dead peer earn errors on every sending socket.
+  west.sh('ip link set underpass0 txqueuelen 10000');
+  const replies = () => JSON.parse(west.sh('nstat -aszj IcmpInEchoReps')).kernel.IcmpInEchoReps;
+  const before = replies();
   west.spawn(['bash', '-c', 'for n in {1..3000}; do echo > /dev/udp/10.3.0.1/9; done']);
-  expect((await west.run('ping -c 100 -i 0.005 -W 20 -q 10.2.0.1')).stdout).toContain(' 0% packet loss');
+  await west.run('ping -c 100 -i 0.005 -q 10.2.0.1');
+  await expect.poll(replies, PATIENT).toBeGreaterThanOrEqual(before + 100);
   expect(routers.west.faults()).toEqual({});
 });
 
@@ -226,7 +215,7 @@ test('what a queue on the host drops is counted', async () => {
   hosts.west.sh('tc qdisc add dev eth0 root tbf rate 1mbit burst 10k limit 20k');
   sendUdp(hosts.west, '10.2.0.1', 2000, Array(50).fill('61'.repeat(1000)));
   await expect.poll(() => west.drops()['queue-full'] + delivered() - before, PATIENT).toBe(50);
-  expect(received()).not.toBe('');
+  await expect.poll(received, PATIENT).not.toBe('');
 });
 
 /** West and east on either side of a third host, whose link to east is the narrower. */

@@ -22,7 +22,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   decode: ['decode trace.pcap', 'decode trace.pcap --as vxlan --json'],
   check: ['check trace.pcap', 'check trace.pcap --fix fixed.pcap'],
   lig: ['lig 10.2.0.1 --map-server 127.0.0.1:4342'],
-  router: ['router net.yaml --site west'],
+  router: ['router net.yaml --site west', 'router net.yaml --site red --tap red0 --site blue --tun blue0'],
   experiment: ['experiment overhead', 'experiment offload --csv --table transmit'],
   gte: ['gte listen 6080 --to 127.0.0.1:53', 'gte connect 127.0.0.1:6080 --from 5353'],
   'gte listen': ['gte listen 6080 --to 127.0.0.1:53'],

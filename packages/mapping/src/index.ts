@@ -13,12 +13,14 @@ export {
   type Datagram,
   type Endpoint,
   type Environment,
+  readControl,
   TICK_MS,
 } from './environment.ts';
 export { Etr, type EtrOptions } from './etr/etr.ts';
 export type { ItrOptions, ProbeResult } from './itr/context.ts';
 export { Itr, type PathState, type RouteOptions } from './itr/itr.ts';
 export type { FallThrough, RouteTrace } from './itr/selector.ts';
+export type { Way } from './itr/way.ts';
 export { declaredPlanes, type KnownSite, knownSite } from './known-sites.ts';
 export { isForThisLink } from './link-scope.ts';
 export { LocatorOwners } from './locator-owners.ts';

@@ -1,96 +1,98 @@
 import { randomInt } from 'node:crypto';
-import type { Address } from '@underpass/codecs';
-import { Protocol } from '@underpass/codecs/wire';
-import { PLANES, type PlaneName, type SiteSettings, type TunnelOptions } from '@underpass/dataplane';
-import { versionOf } from '@underpass/linux';
-import { type Environment, Etr, Itr, knownSite, type MapServerAccess, recordsOf } from '@underpass/mapping';
+import { isDeepStrictEqual } from 'node:util';
+import type { MappingRecord } from '@underpass/codecs/lisp-control';
+import { sameAddress } from '@underpass/codecs/wire';
+import type { SiteSettings } from '@underpass/dataplane';
+import {
+  type Datagram,
+  type Environment,
+  Etr,
+  Itr,
+  type ItrOptions,
+  knownSite,
+  type MapServerAccess,
+  type RouterSite,
+  readControl,
+  recordsOf,
+} from '@underpass/mapping';
 import type { Log } from '@underpass/service-kit';
-import { formatUdpEndpoint, parseUdpEndpoint, type Site, type Topology } from '@underpass/topology';
+import { formatUdpEndpoint } from '@underpass/topology';
+import { type SitePlan, sendsInto } from './plan.ts';
 import { mappingSite } from './site.ts';
 import type { ControlSockets } from './underlay/control-sockets.ts';
 import { LocatorWatch } from './underlay/locator-watch.ts';
-import { ASSUMED_MTU, pathMtu } from './underlay/path-mtu.ts';
-import type { SendingSockets } from './underlay/sending-sockets.ts';
 
 /** The kernel forgets a lowered path MTU after a while, and routes change. */
 const MTU_RECHECK_MS = 30_000;
 /** Time for a few Map-Registers. */
 const CONFIRMATION_PATIENCE_MS = 5000;
-/** NVGRE takes its FlowID from the source port, and Linux accepts only one key. */
-const FIXED_FLOW_ID = [0];
-
-export interface MapServer extends MapServerAccess {
-  readonly timeoutMs: number;
-}
-
-export function mapServerOf({ mapServer }: Topology, site: Site): MapServer | undefined {
-  if (mapServer.listen === undefined) return undefined;
-  if (!site.key)
-    throw new Error(`site ${site.name} needs a key in the topology, to register with the map-server`);
-  const endpoint = parseUdpEndpoint(mapServer.listen);
-  if (!site.rlocs.some(({ address }) => address.length === endpoint.address.length)) {
-    const family = `IPv${versionOf(endpoint.address)}`;
-    throw new Error(
-      `site ${site.name} needs an ${family} RLOC, to reach the map-server at ${mapServer.listen}`,
-    );
-  }
-  const { algorithm, multipleDataPlanes, registrationTimeout, ttlMinutes } = mapServer;
-  return {
-    endpoint,
-    key: site.key.bytes(),
-    algorithm,
-    multipleDataPlanes,
-    timeoutMs: registrationTimeout * 1000,
-    ttlMinutes,
-    wallClock: Date.now,
-  };
-}
 
 export interface ControlPlaneParts {
-  readonly site: Site;
-  readonly settings: SiteSettings;
-  readonly peers: readonly Site[];
-  readonly mapServer: MapServer | undefined;
+  readonly plan: SitePlan;
   readonly sockets: ControlSockets;
-  /** By IP version. */
-  readonly sendingSockets: ReadonlyMap<number, SendingSockets>;
+  readonly underlay: NonNullable<ItrOptions['underlay']>;
+  /** Packets that wait may now have a tunnel. */
+  readonly onNews: () => void;
+  readonly onAccepted: (settings: SiteSettings) => void;
   readonly log: Log;
 }
 
-/** The site's ITR and ETR on real sockets. Without a map-server, the mappings come from the topology. */
+const staticMappings = ({ peers, mapServer }: SitePlan): MappingRecord[] =>
+  mapServer ? [] : peers.flatMap((peer) => recordsOf(mappingSite(peer)));
+
+/** Of sites that share a locator, the one whose instance the message names. */
+export function addresseeOf(datagram: Datagram, controls: readonly ControlPlane[]): ControlPlane | undefined {
+  const there = controls.filter(({ plan }) =>
+    plan.settings.rlocs.some((rloc) => sameAddress(rloc, datagram.to.address)),
+  );
+  if (there.length <= 1) return there[0];
+  const outer = readControl(datagram.bytes);
+  const message = outer?.type === 'ecm' ? readControl(outer.payload) : outer;
+  const instance = message?.type === 'ecm' ? undefined : message?.records[0]?.eid.instance;
+  return there.find(({ plan }) => sendsInto(plan.site).includes(instance ?? -1)) ?? there[0];
+}
+
+/** One site's ITR and ETR on real sockets. Without a map-server, the mappings come from the topology. */
 export class ControlPlane {
   readonly itr: Itr;
   readonly etr: Etr;
+  plan: SitePlan;
   malformedMessages = 0;
-  /** Packets that wait may now have a tunnel. */
-  onNews: () => void = () => {};
   readonly #parts: ControlPlaneParts;
-  readonly #locators: LocatorWatch;
+  /** The ITR and ETR read it at each use, so a new key is written into it. */
+  readonly #mapServer: MapServerAccess | undefined;
+  /** As the ITR has them. Equal new ones would only cost it its tunnels. */
+  #settings: SiteSettings;
+  #locators: LocatorWatch;
   #hasNews = false;
   #mtuCheckedAt = performance.now();
   #complainAt = performance.now() + CONFIRMATION_PATIENCE_MS;
 
   constructor(parts: ControlPlaneParts) {
-    const { site, settings, peers, mapServer, sockets } = parts;
+    const { plan, sockets } = parts;
+    const { site, settings, peers } = plan;
     const environment: Environment = {
       now: () => performance.now(),
       random: () => randomInt(2 ** 32),
       send: sockets.send,
     };
+    this.plan = plan;
+    this.#parts = parts;
+    this.#mapServer = plan.mapServer && { ...plan.mapServer };
+    this.#settings = settings;
+    this.#locators = new LocatorWatch(site.rlocs, parts.log);
     const common = {
       site: { settings, rlocs: site.rlocs },
       environment,
-      mapServer,
+      mapServer: this.#mapServer,
       knownSites: peers.map(knownSite),
       port: sockets.port,
     };
-    this.#parts = parts;
-    this.#locators = new LocatorWatch(site.rlocs, parts.log);
     this.itr = new Itr({
       ...common,
-      mappings: mapServer ? [] : peers.flatMap((peer) => recordsOf(mappingSite(peer))),
+      mappings: staticMappings(plan),
       subscribeAs: `router ${site.name}`,
-      underlay: (destination, plane) => this.#underlay(destination, plane),
+      underlay: parts.underlay,
       onNews: () => {
         this.#hasNews = true;
       },
@@ -98,17 +100,39 @@ export class ControlPlane {
     this.etr = new Etr({
       ...common,
       onSignals: (report) => this.itr.hear(report),
+      onAccepted: parts.onAccepted,
       onServerBack: () => this.itr.refreshMappings(),
       eidAt: (rloc) => this.itr.eidAt(rloc),
     });
-    sockets.onDatagram = (datagram) => {
-      if (!this.itr.receive(datagram) || !this.etr.receive(datagram)) this.malformedMessages++;
-      this.#passOnNews();
-    };
+  }
+
+  /** What the plan leaves as it was keeps its tunnels. */
+  configure(plan: SitePlan): void {
+    const { site, settings, mapServer, peers } = plan;
+    const former = this.plan;
+    this.plan = plan;
+    if (this.#mapServer) Object.assign(this.#mapServer, mapServer);
+    else this.itr.replaceMappings(staticMappings(plan));
+    this.itr.replaceKnownSites(peers.map(knownSite));
+    if (!isDeepStrictEqual([settings, site.rlocs], [former.settings, former.site.rlocs])) {
+      this.#settings = settings;
+      this.#locators = new LocatorWatch(site.rlocs, this.#parts.log);
+      this.etr.accept(settings);
+      this.#announce(site.rlocs);
+    } else if (!isDeepStrictEqual(mapServer, former.mapServer)) {
+      this.etr.advertise({ settings: this.#settings, rlocs: this.#locators.rlocs });
+    }
+    this.itr.recheckPaths();
+  }
+
+  receive(datagram: Datagram): void {
+    if (!this.itr.receive(datagram) || !this.etr.receive(datagram)) this.malformedMessages++;
+    this.#passOnNews();
   }
 
   tick(now: number): void {
-    this.#followLocators(now);
+    // An RLOC that is down is neither sent from nor offered to peers.
+    if (this.#locators.check(now)) this.#announce(this.#locators.rlocs);
     this.itr.tick();
     this.etr.tick();
     if (now - this.#mtuCheckedAt >= MTU_RECHECK_MS) {
@@ -120,17 +144,14 @@ export class ControlPlane {
   }
 
   whyNotReady(): string | undefined {
-    const { site, mapServer } = this.#parts;
+    const { site, mapServer } = this.plan;
     if (!mapServer || this.etr.registered) return undefined;
     const server = formatUdpEndpoint(mapServer.endpoint);
     return `the map-server at ${server} has not confirmed the registration of site ${site.name}`;
   }
 
-  /** An RLOC that is down is neither sent from nor offered to peers. */
-  #followLocators(now: number): void {
-    const rlocs = this.#locators.check(now);
-    if (!rlocs) return;
-    const site = { settings: this.#parts.settings, rlocs };
+  #announce(rlocs: RouterSite['rlocs']): void {
+    const site = { settings: this.#settings, rlocs };
     this.itr.configure(site);
     this.etr.advertise(site);
   }
@@ -149,15 +170,6 @@ export class ControlPlane {
   #passOnNews(): void {
     if (!this.#hasNews) return;
     this.#hasNews = false;
-    this.onNews();
-  }
-
-  #underlay(destination: Address, plane: PlaneName): Pick<TunnelOptions, 'mtu' | 'sourcePorts' | 'gte'> {
-    const ports = this.#parts.sendingSockets.get(versionOf(destination))?.udp.keys() ?? [];
-    return {
-      mtu: pathMtu(destination) ?? ASSUMED_MTU,
-      sourcePorts: PLANES[plane].protocol === Protocol.gre ? FIXED_FLOW_ID : [...ports],
-      gte: { socket: true },
-    };
+    this.#parts.onNews();
   }
 }

@@ -1,1 +1,2 @@
 export { type RouterOptions, type RunningRouter, startRouter } from './router.ts';
+export type { RouterStatus } from './status.ts';

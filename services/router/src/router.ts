@@ -1,39 +1,32 @@
-import { Arena, PLANES, type SiteSettings } from '@underpass/dataplane';
-import { Device, type DeviceKind, versionOf } from '@underpass/linux';
+import { isDeepStrictEqual } from 'node:util';
+import { Arena } from '@underpass/dataplane';
+import { Device } from '@underpass/linux';
 import { TICK_MS } from '@underpass/mapping';
-import { Shell } from '@underpass/service-kit';
-import type { Site, Topology } from '@underpass/topology';
-import { ControlPlane, mapServerOf } from './control-plane.ts';
-import { Counters } from './counters.ts';
-import { DataPlane } from './data-plane.ts';
+import { messageOf, Reloader, Shell } from '@underpass/service-kit';
+import type { Topology } from '@underpass/topology';
+import { addresseeOf } from './control-plane.ts';
 import { reportMetrics } from './metrics.ts';
-import {
-  activate,
-  claimCompactPrefixes,
-  deviceMtu,
-  routePeers,
-  underlayMtu,
-} from './overlay/device-setup.ts';
-import { compactPrefixes, needsRawSocket, peersOf, routerSettings } from './site.ts';
+import { planSite, type ServedSite, type SitePlan } from './plan.ts';
+import { SiteRouter } from './site-router.ts';
+import { serveStatus } from './status.ts';
 import { ControlSockets } from './underlay/control-sockets.ts';
+import { Entrances } from './underlay/entrances.ts';
 import { ensureLoopback, untilBindable } from './underlay/host-addresses.ts';
-import { SendingSockets } from './underlay/sending-sockets.ts';
-import { readTlsCredentials } from './underlay/tls.ts';
 
 /** Room for a full `recvmmsg`, its copies and its merged packets. Pages that are never reached cost nothing. */
 const ARENA_BYTES = 16 * 1024 * 1024;
 
 export interface RouterOptions {
-  readonly topology: Topology;
+  /** Reads the file: at the start, and at each SIGHUP. */
+  readonly load: () => Promise<Topology>;
   /** Where the files that the topology names are. */
   readonly folder: string;
-  readonly site: string;
-  readonly device: { readonly name: string; readonly kind: DeviceKind };
-  /** Of the device. Unless given, it follows from the underlay's. */
+  readonly sites: readonly ServedSite[];
+  /** Of the devices. Unless given, it follows from the underlay's. */
   readonly mtu?: number | undefined;
   /** Whether to use the kernel's offloads, where it has them. */
   readonly offload: boolean;
-  /** For health and metrics. */
+  /** For status, health and metrics. */
   readonly host: string;
   readonly port: number;
   /** Called if the router cannot go on. It must still be closed. */
@@ -42,101 +35,154 @@ export interface RouterOptions {
 
 export interface RunningRouter {
   readonly url: string;
-  readonly mtu: number;
+  readonly sites: readonly { readonly name: string; readonly device: string; readonly mtu: number }[];
   close(): Promise<void>;
 }
 
 export async function startRouter(options: RouterOptions): Promise<RunningRouter> {
-  const site = options.topology.site(options.site);
-  checkSite(site, options.device.kind);
   const shell = new Shell({ service: 'router', host: options.host, port: options.port });
+  const router = new Router(shell, options);
   try {
-    const mtu = await assemble(shell, site, options);
-    return { url: await shell.listen(), mtu, close: () => shell.close() };
+    await router.start();
+    const sites = router.sites.map(({ name, state: { device } }) => ({
+      name,
+      device: device.name,
+      mtu: device.mtu,
+    }));
+    return { url: await shell.listen(), sites, close: () => shell.close() };
   } catch (error) {
     await shell.close();
     throw error;
   }
 }
 
-function checkSite({ name, rlocs, planes }: Site, kind: DeviceKind): void {
-  if (rlocs.length === 0) throw new Error(`site ${name} needs rlocs for its router to bind`);
-  if (kind === 'tap' && !planes.some((plane) => PLANES[plane].payloads.includes('ethernet'))) {
-    throw new Error(
-      `--tap needs a plane that carries Ethernet, and site ${name} has only ${planes.join(', ')}`,
+/** The served sites, and the sockets that they share. Each part is closed with the shell. */
+class Router {
+  readonly sites: SiteRouter[] = [];
+  readonly #shell: Shell;
+  readonly #options: RouterOptions;
+  readonly #reloader: Reloader;
+  #entrances: Entrances | undefined;
+  #topology: Topology | undefined;
+  /** Sockets are opened and closed by one task at a time. */
+  #turn: Promise<unknown> = Promise.resolve();
+
+  constructor(shell: Shell, options: RouterOptions) {
+    this.#shell = shell;
+    this.#options = options;
+    this.#reloader = new Reloader(shell.log, () => this.#inTurn(() => this.#reload()));
+  }
+
+  start(): Promise<void> {
+    return this.#inTurn(() => this.#assemble());
+  }
+
+  #inTurn(task: () => Promise<void>): Promise<void> {
+    const done = this.#turn.then(task);
+    this.#turn = done.catch(() => {});
+    return done;
+  }
+
+  async #assemble(): Promise<void> {
+    const { sites } = this;
+    const shell = this.#shell;
+    const { log, metrics } = shell;
+    const { offload, mtu, onFailure } = this.#options;
+    const topology = await this.#options.load();
+    const arena = new Arena(ARENA_BYTES);
+    const planned = this.#options.sites.map((served) => {
+      const plan = planSite(topology, this.#options.folder, served);
+      const device = new Device(served.device.name, served.device.kind, arena);
+      shell.onClose(() => device.close());
+      return { plan, device };
+    });
+    const plans = planned.map(({ plan }) => plan);
+    const rlocs = plans.flatMap(({ settings }) => settings.rlocs);
+    ensureLoopback(log);
+    await shell.bind();
+    await untilBindable(rlocs, log);
+
+    const sockets = new ControlSockets(rlocs, plans[0]?.mapServer?.endpoint);
+    shell.onClose(() => this.#entrances?.keepOnly([]) ?? sockets.keepOnly([]));
+    await sockets.open(rlocs);
+    const onAccepted = (): void =>
+      void this.#inTurn(() => this.#closeUnused()).catch((error) => log.warn(messageOf(error)));
+    for (const { plan, device } of planned) {
+      const siteLog = planned.length > 1 ? log.child({ site: plan.site.name }) : log;
+      const site = new SiteRouter({
+        arena,
+        device,
+        plan,
+        sockets,
+        mtu,
+        offload,
+        drops: metrics.drops,
+        log: siteLog,
+        onAccepted,
+      });
+      sites.push(site);
+      shell.onClose(() => site.close());
+      shell.addReadinessCheck(() => site.whyNotReady());
+    }
+    const inbounds = sites.map(({ inbound }) => inbound);
+    const entrances = new Entrances({
+      arena,
+      sites: inbounds,
+      control: sockets,
+      gro: offload,
+      log,
+      onFailure,
+    });
+    this.#entrances = entrances;
+    await this.#putInForce(topology, plans);
+
+    const controls = sites.map(({ control }) => control);
+    sockets.onDatagram = (datagram) => addresseeOf(datagram, controls)?.receive(datagram);
+    for (const site of sites) site.start(onFailure);
+    reportMetrics(metrics, sites, entrances.sockets);
+    serveStatus(shell, { sites, sockets: entrances.sockets, reloader: this.#reloader });
+    const timer = setInterval(() => {
+      const now = performance.now();
+      for (const site of sites) site.tick(now);
+    }, TICK_MS);
+    shell.onClose(async () => {
+      clearInterval(timer);
+      await this.#reloader.close();
+      await this.#turn;
+    });
+  }
+
+  async #reload(): Promise<void> {
+    const topology = await this.#options.load();
+    const plans = this.#options.sites.map((served) => planSite(topology, this.#options.folder, served));
+    if (!isDeepStrictEqual(plans[0]?.mapServer?.endpoint, this.sites[0]?.state.plan.mapServer?.endpoint))
+      throw new Error('mapServer.listen has changed, which takes a restart');
+    await this.#putInForce(topology, plans);
+  }
+
+  /** All that can fail comes first, and only adds. So a failure is undone by dropping what the old plans do not want. */
+  async #putInForce(topology: Topology, plans: readonly SitePlan[]): Promise<void> {
+    const changes = this.sites.map((site, index) => ({ site, plan: plans[index] ?? site.state.plan }));
+    try {
+      await this.#entrances?.open(plans);
+      for (const { site, plan } of changes) site.prepare(plan);
+    } catch (error) {
+      for (const site of this.#topology ? this.sites : []) site.commit(site.state.plan);
+      await this.#closeUnused();
+      throw error;
+    }
+    for (const { site, plan } of changes) {
+      site.commit(plan);
+      const runner = { router: site.name, tap: site.state.device.kind === 'tap' };
+      for (const line of topology.warnings(runner, this.#topology)) this.#shell.log.warn(line);
+    }
+    this.#topology = topology;
+    await this.#closeUnused();
+  }
+
+  async #closeUnused(): Promise<void> {
+    await this.#entrances?.keepOnly(
+      this.sites.map(({ inbound, state }) => ({ settings: inbound.accepted, tls: state.plan.tls })),
     );
   }
-}
-
-/** Each part is closed with the shell. Returns the device's MTU. */
-async function assemble(shell: Shell, site: Site, options: RouterOptions): Promise<number> {
-  const { topology, offload } = options;
-  const { log, metrics } = shell;
-  const settings = routerSettings(site);
-  const peers = peersOf(topology, site);
-  const mapServer = mapServerOf(topology, site);
-  const tls = readTlsCredentials(site, options.folder);
-
-  const arena = new Arena(ARENA_BYTES);
-  const device = new Device(options.device.name, options.device.kind, arena);
-  shell.onClose(() => device.close());
-  ensureLoopback(log);
-  await shell.bind();
-  await untilBindable(settings.rlocs, log);
-  const sendingSockets = openSendingSockets(shell, settings);
-  const sockets = await ControlSockets.open(settings.rlocs, mapServer?.endpoint);
-  shell.onClose(() => sockets.close());
-
-  const counters = new Counters((reason, packets) => metrics.drops.add(site.name, reason, packets));
-  const control = new ControlPlane({ site, settings, peers, mapServer, sockets, sendingSockets, log });
-  const parts = {
-    arena,
-    device,
-    peers,
-    control,
-    sendingSockets,
-    tls,
-    offload,
-    counters,
-    log,
-  };
-  const data = new DataPlane({ ...parts, site: settings });
-  shell.onClose(() => data.stop());
-  reportMetrics(metrics, { site: site.name, counters, control, data });
-  await data.start(options.onFailure);
-
-  const underlay = underlayMtu(peers);
-  const mtu = options.mtu ?? deviceMtu(settings, device.kind, underlay);
-  activate(device, mtu, underlay);
-  claimCompactPrefixes(device, settings);
-  routePeers(device, peers, log);
-
-  runClock(shell, control, data);
-  shell.addReadinessCheck(() => control.whyNotReady());
-  return mtu;
-}
-
-function openSendingSockets(shell: Shell, site: SiteSettings): Map<number, SendingSockets> {
-  const sources = [...site.rlocs, ...compactPrefixes(site).map(({ address }) => address)];
-  const byVersion = new Map<number, SendingSockets>();
-  for (const version of new Set(sources.map(versionOf))) {
-    const sockets = new SendingSockets(version);
-    shell.onClose(() => sockets.close());
-    if (needsRawSocket(site)) sockets.openRaw();
-    byVersion.set(version, sockets);
-  }
-  return byVersion;
-}
-
-function runClock(shell: Shell, control: ControlPlane, data: DataPlane): void {
-  control.etr.register();
-  const timer = setInterval(() => {
-    const now = performance.now();
-    control.tick(now);
-    data.tick(now);
-  }, TICK_MS);
-  shell.onClose(() => {
-    clearInterval(timer);
-    control.etr.withdraw();
-  });
 }

@@ -4,7 +4,7 @@ import type { Address, Prefix } from '@underpass/codecs';
 import { Protocol } from '@underpass/codecs/wire';
 import { DEFAULT_SETTINGS, PLANES, type SiteSettings, type Tunnel } from '@underpass/dataplane';
 import type { RouterSite } from '@underpass/mapping';
-import { engineSettings, type Site, type Topology } from '@underpass/topology';
+import { engineSettings, type Site } from '@underpass/topology';
 
 /** Behind a UDP socket, the kernel writes the outer checksum and knows nothing of tunnels. */
 const KERNEL_AS_NIC = { tx: 'specific', rx: 'none', tso: false, gro: false, zeroPass: false } as const;
@@ -12,12 +12,6 @@ const KERNEL_AS_NIC = { tx: 'specific', rx: 'none', tso: false, gro: false, zero
 /** A site's `nic` describes the testbed's emulation, and has no say here. */
 export function routerSettings(site: Site): SiteSettings {
   return { ...engineSettings(site), nic: KERNEL_AS_NIC };
-}
-
-/** The other sites that it can send to. */
-export function peersOf(topology: Topology, site: Site): Site[] {
-  const instances = [site.instance, ...Object.values(site.vlanInstances)];
-  return [...topology.sites.values()].filter((other) => other !== site && instances.includes(other.instance));
 }
 
 /** The locator prefixes of the compact planes that it accepts. */
@@ -43,11 +37,20 @@ export function needsRawSocket({ planes, udpChecksum, zeroChecksumPeers }: SiteS
 
 /** Enough of a peer to make its mapping. Its GUE keys are left out, as this host need not have them. */
 export function mappingSite(site: Site): RouterSite {
-  const { eids, rlocs, instance, rco, compactPrefix, compact2Prefix, external, lisp } = site;
+  const { eids, rlocs, instance, rco, compactPrefix, compact2Prefix, trunkInstances, external, lisp } = site;
   // Nothing has shown that another make of router accepts more than plain LISP (LISP-GPE, section 5).
   const planes = external && !site.declaresPlanes ? (['lisp'] as const) : site.planes;
   return {
-    settings: { ...DEFAULT_SETTINGS, eids, planes, instance, rco, compactPrefix, compact2Prefix },
+    settings: {
+      ...DEFAULT_SETTINGS,
+      eids,
+      planes,
+      instance,
+      rco,
+      compactPrefix,
+      compact2Prefix,
+      trunkInstances,
+    },
     rlocs,
     isForeign: external && !lisp.echoNonce && !lisp.mapVersions,
   };

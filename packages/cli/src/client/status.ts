@@ -1,9 +1,11 @@
 import type { HostList, MappingList, StatusReport } from '@underpass/console';
+import type { RouterStatus } from '@underpass/router';
 import { grouped } from '../capture-tools/wording.ts';
 import { reportFinding } from '../exit.ts';
 import { ConsoleClient } from './connection.ts';
 import type { ConsoleOptions } from './options.ts';
 import { aligned, breakdown, printAnswer } from './printing.ts';
+import { describeRouter } from './router-status.ts';
 
 const MAPPINGS_SHOWN = 100;
 
@@ -52,13 +54,18 @@ function describeStatus({ ready, reasons, services, traffic, registrations, host
   ];
 }
 
-export async function status(options: ConsoleOptions): Promise<void> {
-  const client = new ConsoleClient(options.url);
-  const [report, registrations, attached] = await Promise.all([
-    client.json<StatusReport>('GET', '/v1/status'),
+async function withDetails(client: ConsoleClient, report: StatusReport): Promise<Status> {
+  const [registrations, attached] = await Promise.all([
     client.json<MappingList>('GET', `/v1/mappings?limit=${MAPPINGS_SHOWN}`).catch(() => undefined),
     client.json<HostList>('GET', '/v1/hosts').catch(() => undefined),
   ]);
-  printAnswer(options, { ...report, ...attached, registrations }, describeStatus);
+  return { ...report, ...attached, registrations };
+}
+
+export async function status(options: ConsoleOptions): Promise<void> {
+  const client = new ConsoleClient(options.url);
+  const report = await client.json<StatusReport | RouterStatus>('GET', '/v1/status');
+  if ('service' in report) printAnswer(options, report, describeRouter);
+  else printAnswer(options, await withDetails(client, report), describeStatus);
   if (!report.ready) reportFinding();
 }

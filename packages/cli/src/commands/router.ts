@@ -1,16 +1,18 @@
 import { dirname } from 'node:path';
-import { type Command, Option } from 'commander';
+import type { RouterOptions } from '@underpass/router';
+import type { Command } from 'commander';
 import { portNumber, wholeNumber } from '../options.ts';
 import { hostOption } from '../testbed/settings.ts';
 
-const DEFAULT_DEVICE = 'underpass0';
 const DEFAULT_PORT = 8080;
 const MTU = { least: 68, most: 65_521 } as const;
+const MOST_SITES = 64;
+
+type Sites = RouterOptions['sites'];
+type Device = Sites[number]['device'];
 
 interface RouterFlags {
-  readonly site: string;
-  readonly tun: string;
-  readonly tap?: string;
+  readonly site: readonly string[];
   readonly mtu?: number;
   readonly offload: boolean;
   readonly host: string;
@@ -18,45 +20,66 @@ interface RouterFlags {
 }
 
 export function register(program: Command): void {
+  // The two kinds share one order, which commander's own values would lose.
+  const devices: Device[] = [];
+  const addDevice = (kind: Device['kind']) => (name: string) => devices.push({ name, kind });
   program
     .command('router')
     .description('carry real traffic between a TUN or TAP device and tunnels (Linux, as root)')
-    .argument('<topology>', 'a topology file')
-    .requiredOption('--site <name>', 'the site that this host is the router of')
-    .option('--tun <name>', 'create this TUN device, for IP packets', DEFAULT_DEVICE)
-    .addOption(new Option('--tap <name>', 'create this TAP device, for Ethernet frames').conflicts('tun'))
+    .argument('<topology>', 'a topology file, which SIGHUP reloads')
+    .requiredOption(
+      '--site <name>',
+      'the site that this host is the router of; repeat it for several, each with a device',
+      (name, earlier: string[] = []) => [...earlier, name],
+    )
+    .option('--tun <name>', 'create this TUN device, for IP packets (default: underpass0)', addDevice('tun'))
+    .option('--tap <name>', 'create this TAP device, for Ethernet frames', addDevice('tap'))
     .option(
       '--mtu <bytes>',
       "the device's MTU (default: what fits the underlay)",
       wholeNumber(MTU.least, MTU.most, 'bytes'),
     )
     .option('--no-offload', "use none of the kernel's checksum and segmentation offloads")
-    .option('--port <number>', 'HTTP port for health and metrics', portNumber, DEFAULT_PORT)
+    .option('--port <number>', 'HTTP port for status, health and metrics', portNumber, DEFAULT_PORT)
     .addOption(hostOption())
     .action(async (file: string, flags: RouterFlags) => {
-      await route(file, flags);
+      await route(file, pair(flags.site, devices), flags);
       process.exit();
     });
 }
 
-async function route(file: string, { tun, tap, ...flags }: RouterFlags): Promise<void> {
+/** The nth device is the nth site's. */
+function pair(names: readonly string[], devices: readonly Device[]): Sites {
+  const repeated = names.find((name, index) => names.indexOf(name) !== index);
+  if (repeated !== undefined) throw new Error(`--site ${repeated} is given twice`);
+  if (names.length > MOST_SITES) throw new Error(`one router serves ${MOST_SITES} sites at most`);
+  if (devices.length > 0 && devices.length !== names.length)
+    throw new Error('give each --site one --tun or --tap, in the same order, or give none any');
+  return names.map((name, index) => ({
+    name,
+    device: devices[index] ?? { name: `underpass${index}`, kind: 'tun' },
+  }));
+}
+
+async function route(file: string, sites: Sites, { mtu, offload, host, port }: RouterFlags): Promise<void> {
   const { stopSignal, untilAborted } = await import('@underpass/service-kit');
+  const { printable } = await import('@underpass/service-kit/printable');
   const { loadTopology } = await import('@underpass/topology/load');
   const { startRouter } = await import('@underpass/router');
-  const stop = stopSignal();
+  const stop = stopSignal({ hangUp: false });
   const failure = new AbortController();
-  const device =
-    tap === undefined ? ({ name: tun, kind: 'tun' } as const) : ({ name: tap, kind: 'tap' } as const);
   const router = await startRouter({
-    ...flags,
-    topology: await loadTopology(file),
+    load: () => loadTopology(file),
     folder: dirname(file),
-    device,
+    sites,
+    mtu,
+    offload,
+    host,
+    port,
     onFailure: (error) => failure.abort(error),
   });
-  console.log(
-    `Site ${flags.site} is up on ${device.name}, MTU ${router.mtu}. Metrics: ${router.url}/metrics`,
-  );
+  for (const { name, device, mtu } of router.sites)
+    console.log(printable(`Site ${name} is up on ${device}, MTU ${mtu}. Metrics: ${router.url}/metrics`));
   await Promise.race([untilAborted(stop), untilAborted(failure.signal)]);
   await router.close();
   failure.signal.throwIfAborted();

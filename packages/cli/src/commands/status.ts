@@ -4,7 +4,7 @@ import { type ConsoleOptions, consoleUrlOption } from '../client/options.ts';
 export function register(program: Command): void {
   program
     .command('status')
-    .description("show a running testbed's services, registrations and traffic")
+    .description('show the state of a running testbed, router or map-server')
     .option('--json', 'print the answer as JSON')
     .addOption(consoleUrlOption())
     .action(async (options: ConsoleOptions) => (await import('../client/status.ts')).status(options));

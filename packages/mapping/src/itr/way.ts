@@ -1,5 +1,6 @@
+import type { Address } from '@underpass/codecs';
 import type { Eid } from '@underpass/codecs/lisp-control';
-import type { DropReason, Tunnel } from '@underpass/dataplane';
+import { type DropReason, PLANES, type Plane, type Tunnel } from '@underpass/dataplane';
 import { acceptedPlanes } from '../negotiation.ts';
 import type { ItrContext } from './context.ts';
 import { PROBE_CONNECTION } from './path.ts';
@@ -8,6 +9,8 @@ import type { RlocProber } from './rloc-prober.ts';
 
 /** One plane to one of a peer's locators, for whoever watches the peer. */
 export interface Way {
+  readonly plane: Plane;
+  readonly locator: Address;
   /** It carries no traffic. */
   readonly tunnel: Tunnel;
   /** Sends an RLOC-probe, and returns whether the one before it was answered. */
@@ -23,6 +26,8 @@ export function waysOf(peer: Peer, eid: Eid, context: ItrContext, prober: RlocPr
   return lanes
     .toSorted((a, b) => planes.indexOf(a.plane) - planes.indexOf(b.plane) || a.priority - b.priority)
     .map((lane) => ({
+      plane: PLANES[lane.plane],
+      locator: lane.path.destination,
       get tunnel() {
         return lane.open(PROBE_CONNECTION);
       },

@@ -1,5 +1,5 @@
 import type { FormatError } from '@underpass/codecs';
-import { gue, Port, Protocol, transport } from '@underpass/codecs/wire';
+import { ethernet, gue, Protocol, transport } from '@underpass/codecs/wire';
 import {
   type Arena,
   adoptPacket,
@@ -10,33 +10,39 @@ import {
   Merger,
   type Outer,
   type Packet,
+  PLANES,
   type SiteSettings,
   verifyTransport,
 } from '@underpass/dataplane';
-import type { Device } from '@underpass/linux';
 import type { Etr } from '@underpass/mapping';
-import type { Log } from '@underpass/service-kit';
-import type { Counters } from '../counters.ts';
-import { isForSite } from './bridging.ts';
+import type { Peer } from '../peers/peer.ts';
+import { isForProber, PROBE_DESTINATION } from '../peers/probe-packet.ts';
+import type { Prober } from '../peers/prober.ts';
+import type { SiteState } from '../site-state.ts';
+import type { GteConnection } from '../underlay/gte-server.ts';
+import { isForSite, vlanOf } from './bridging.ts';
+import type { SourceCheck } from './source-check.ts';
 
 /** Delivering this many at once keeps them in the cache from their decapsulation to their write. */
 const PACKETS_A_DELIVERY = 128;
 
 export interface InboundParts {
   readonly arena: Arena;
-  readonly device: Device;
-  readonly site: SiteSettings;
+  readonly state: SiteState;
   readonly etr: Etr;
-  readonly counters: Counters;
-  readonly log: Log;
+  readonly prober: Prober;
+  readonly sourceCheck: SourceCheck;
   /** Whether to merge TCP segments. */
   readonly merge: boolean;
 }
 
-/** From the tunnels into the device. */
+/** From the tunnels into one site's device. */
 export class Inbound {
   readonly decapsulator: Decapsulator;
+  /** The site's settings, and for a while after a change also the planes and locators that it had. */
+  accepted: SiteSettings;
   readonly #parts: InboundParts;
+  readonly #state: SiteState;
   readonly #merger: Merger;
   readonly #opened = new Batch();
   readonly #admitted = new Batch();
@@ -44,39 +50,66 @@ export class Inbound {
   #hasWarnedOfKind = false;
 
   constructor(parts: InboundParts) {
+    const { arena, state } = parts;
     this.#parts = parts;
-    this.decapsulator = new Decapsulator(parts.arena, parts.site, { role: 'router' });
-    this.#merger = new Merger(parts.arena, this.decapsulator.meter, 'partial');
+    this.#state = state;
+    this.accepted = state.plan.settings;
+    const onRefusal = (sentence: string): void => state.log.warn(sentence);
+    this.decapsulator = new Decapsulator(arena, this.accepted, { role: 'router', onRefusal });
+    this.#merger = new Merger(arena, this.decapsulator.meter, 'partial');
+    this.accept(this.accepted);
   }
 
-  /** Takes what a UDP socket gave: datagrams of `size` bytes, end to end, of which the last may be shorter. */
-  takeDatagrams({ start, end }: Packet, size: number, outer: Outer, hasChecksum: boolean): void {
-    const { arena, site, counters } = this.#parts;
+  accept(settings: SiteSettings): void {
+    this.accepted = settings;
+    this.decapsulator.configure({ ...settings, eids: [...settings.eids, PROBE_DESTINATION] });
+  }
+
+  /**
+   * Takes `[start, end)` of a message from a UDP socket: datagrams of `size` bytes, end to end, of which the last
+   * may be shorter.
+   */
+  takeDatagrams(
+    message: Packet,
+    start: number,
+    end: number,
+    size: number,
+    outer: Outer,
+    hasChecksum: boolean,
+  ): void {
+    const { arena } = this.#parts;
+    const { counters } = this.#state;
+    const site = this.accepted;
     const isToPrefix = outer.isToPrefix(site.compactPrefix) || outer.isToPrefix(site.compact2Prefix);
+    counters.transfers.socketReceive++;
     if (!isToPrefix && !outer.isTo(site.rlocs)) {
       counters.drop('wrong-locator', Math.ceil((end - start) / size) || 1);
       return;
     }
+    // The first names the plane for the rest.
+    let isGue = true;
     let at = start;
     do {
       const datagram = arena.describe(at, Math.min(size, end - at), 'ipv4', this.#nextId());
       // A header that is rebuilt in front of a datagram would overwrite the one before.
-      if (at === start || !(isToPrefix || mayLackIpHeader(datagram, outer)))
+      if (at === message.start || !(isToPrefix || (isGue && mayLackIpHeader(datagram))))
         this.#open(datagram, outer, hasChecksum);
       else if (arena.fits(1, size))
         this.#open(arena.load(datagram.bytes(), 'ipv4', datagram.id), outer, hasChecksum);
       else counters.drop('queue-full');
+      isGue = this.decapsulator.arrival.plane?.port === PLANES.gue.port;
       at += size;
     } while (at < end);
-    this.#admit();
+    if (this.#admitted.count >= PACKETS_A_DELIVERY) this.deliver();
   }
 
   /** Takes what a raw socket gave, from its IP header on. */
-  takePacket(packet: Packet): void {
+  takePacket(packet: Packet, outer: Outer): void {
     packet.id = this.#nextId();
     packet.checksum = 'none';
+    this.#state.counters.transfers.socketReceive++;
     this.decapsulator.decapsulate(packet, this.#opened);
-    this.#admit();
+    this.#admit(outer);
   }
 
   openStream(outer: Outer): GteReceiver {
@@ -84,19 +117,32 @@ export class Inbound {
   }
 
   /** Delivers the messages that the bytes complete. Returns why the connection must close, if it must. */
-  takeStreamBytes(stream: GteReceiver, bytes: Uint8Array): FormatError | undefined {
+  takeStreamBytes(
+    stream: GteReceiver,
+    bytes: Uint8Array,
+    connection: GteConnection,
+  ): FormatError | undefined {
     const { arena } = this.#parts;
     arena.reset();
+    this.#state.counters.transfers.socketReceive++;
     const error = stream.read(arena.load(bytes, 'ipv4', 0), this.#opened);
     for (let index = 0; index < this.#opened.count; index++) this.#opened.at(index).id = index;
-    this.#admit();
+    this.#admit(connection.outer, connection);
     this.deliver();
     return error;
   }
 
+  /** The stream has ended inside a message. */
+  loseMessage({ outer }: GteConnection): void {
+    const { counters, peers } = this.#state;
+    counters.drop('gte-stream', 1, peers.senderOf(outer, this.accepted.instance));
+  }
+
   /** Writes what has been taken to the device. */
   deliver(): void {
-    const { device, counters, merge } = this.#parts;
+    if (this.#admitted.count === 0) return;
+    const { device, counters } = this.#state;
+    const { merge } = this.#parts;
     const ready = merge ? this.#merged : this.#admitted;
     if (merge) this.#merger.merge(this.#admitted, ready);
     for (let index = 0; index < ready.count; index++) {
@@ -110,45 +156,58 @@ export class Inbound {
 
   tick(now: number): void {
     const abandoned = this.decapsulator.advance(now)['gue-reassembly'];
-    if (abandoned > 0) this.#parts.counters.drop('gue-reassembly', abandoned);
+    if (abandoned > 0) this.#state.counters.drop('gue-reassembly', abandoned);
   }
 
   /** The merger tells packets apart by id. */
   #nextId(): number {
-    return this.#admitted.count + this.#opened.count;
+    return this.#admitted.count;
   }
 
   #open(datagram: Packet, outer: Outer, hasChecksum: boolean): void {
     this.decapsulator.decapsulateDatagram(datagram, outer, this.#opened, hasChecksum);
+    this.#admit(outer);
   }
 
-  #admit(): void {
-    const { etr, counters } = this.#parts;
+  /** Deals with what the decapsulator has just put out. */
+  #admit(outer: Outer, connection?: GteConnection): void {
+    const { counters, peers } = this.#state;
     const { arrival } = this.decapsulator;
     const opened = this.#opened;
-    let bytes = 0;
+    const from = peers.senderOf(outer, arrival.instance);
     for (let index = 0; index < opened.count; index++) {
       const packet = opened.at(index);
-      const refusal = this.#refusal(packet);
-      bytes += packet.length;
-      if (refusal) counters.drop(refusal);
-      else this.#admitted.add(this.#settleChecksum(packet));
+      if (isForProber(packet)) {
+        this.#parts.prober.take(packet, arrival, from, connection);
+        continue;
+      }
+      if (arrival.plane) counters.decapsulated.of(arrival.plane).add(1, packet.length);
+      const refusal = this.#refusal(packet, from);
+      if (refusal) counters.drop(refusal, 1, from);
+      else this.#accept(packet, from);
     }
-    if (opened.count > 0 && arrival.plane) {
-      counters.decapsulated.add(arrival.plane, opened.count, bytes);
-      etr.observe(arrival);
-    }
-    counters.countVerdicts(opened);
+    counters.countVerdicts(opened, from);
     opened.clear();
-    if (this.#admitted.count >= PACKETS_A_DELIVERY) this.deliver();
   }
 
-  #refusal(packet: Packet): DropReason | undefined {
-    const { device, site, log } = this.#parts;
-    if (packet.kind === 'nsh') return 'unknown-payload';
+  #accept(packet: Packet, from: Peer | undefined): void {
+    const { macs, plan } = this.#state;
+    from?.received.add(1, packet.length);
+    this.#parts.etr.observe(this.decapsulator.arrival);
+    this.#admitted.add(this.#settleChecksum(packet));
+    if (packet.kind !== 'ethernet' || !from || !(plan.site.isBridge || from.site.isBridge)) return;
+    const source = packet.start + ethernet.Field.source;
+    if (!ethernet.isForGroup(packet.view, source)) macs.learn(vlanOf(packet), packet.view, source, from);
+  }
+
+  #refusal(packet: Packet, from: Peer | undefined): DropReason | undefined {
+    const { device, plan, log } = this.#state;
     const isFrame = packet.kind === 'ethernet';
+    if (packet.kind === 'nsh') return 'unknown-payload';
+    if (plan.site.checkSource && !this.#parts.sourceCheck.passes(packet, this.decapsulator.arrival, from))
+      return 'wrong-source';
     if (isFrame === (device.kind === 'tap'))
-      return !isFrame || isForSite(packet, site.eids) ? undefined : 'wrong-eid';
+      return !isFrame || isForSite(packet, plan.site) ? undefined : 'wrong-eid';
     if (!this.#hasWarnedOfKind) {
       log.warn(
         `a peer sends ${isFrame ? 'Ethernet frames, which need --tap' : 'IP packets, which need --tun'}`,
@@ -186,8 +245,8 @@ function withSegmentSize(packet: Packet, mtu: number): Packet {
 }
 
 /** GUE may carry a bare transport segment, or hide what it carries. */
-function mayLackIpHeader({ view, start, length }: Packet, { port }: Outer): boolean {
-  if (port !== Port.gue || length < gue.HEADER_LENGTH || gue.variant(view, start) !== 0) return false;
+function mayLackIpHeader({ view, start, length }: Packet): boolean {
+  if (length < gue.HEADER_LENGTH || gue.variant(view, start) !== 0) return false;
   const protocol = view.getUint8(start + gue.Field.protocol);
   return protocol !== Protocol.ipv4 && protocol !== Protocol.ipv6 && protocol !== Protocol.etherIp;
 }

@@ -1,5 +1,4 @@
 import { formatAddress } from '@underpass/codecs';
-import type { Eid } from '@underpass/codecs/lisp-control';
 import { ethernet } from '@underpass/codecs/wire';
 import {
   type Arena,
@@ -8,17 +7,14 @@ import {
   Encapsulator,
   instanceOf,
   type Packet,
-  type SiteSettings,
   type Tunnel,
 } from '@underpass/dataplane';
-import type { Device } from '@underpass/linux';
-import type { Itr } from '@underpass/mapping';
-import type { Log } from '@underpass/service-kit';
-import type { Counters } from '../counters.ts';
+import { type Itr, isForThisLink } from '@underpass/mapping';
+import type { Peer } from '../peers/peer.ts';
 import { locatorOf } from '../site.ts';
-import type { GteClients } from '../underlay/gte-client.ts';
-import type { Sender } from '../underlay/sender.ts';
-import { hasIpEid } from './bridging.ts';
+import type { SiteState } from '../site-state.ts';
+import type { Exits } from '../underlay/exits.ts';
+import { hasIpEid, vlanOf } from './bridging.ts';
 import { SavedPacket } from './saved-packet.ts';
 import { canFragmentOuter, LEAST_IPV6_MTU, leastOuterMtu, type RecentPackets } from './too-big.ts';
 import { LONGEST_WAIT_MS, type Waiting, WaitingRoom } from './waiting-room.ts';
@@ -30,33 +26,30 @@ const BYTES_A_SEND = 32 * 1024;
 
 export interface OutboundParts {
   readonly arena: Arena;
-  readonly device: Device;
-  readonly site: SiteSettings;
+  readonly state: SiteState;
   readonly itr: Itr;
-  readonly sender: Sender;
-  readonly streams: GteClients;
+  readonly exits: Exits;
   readonly recent: RecentPackets;
-  readonly counters: Counters;
-  readonly log: Log;
-  /** An EID of each site to which frames are flooded. */
-  readonly floodList: readonly Eid[];
 }
 
-/** From the device into the tunnels. */
+/** From one site's device into the tunnels. */
 export class Outbound {
   readonly encapsulator: Encapsulator;
   readonly waitingRoom = new WaitingRoom();
   readonly #parts: OutboundParts;
+  readonly #state: SiteState;
   readonly #wrapped = new Batch();
   readonly #tooNarrow = new WeakSet<Tunnel>();
 
   constructor(parts: OutboundParts) {
     this.#parts = parts;
+    this.#state = parts.state;
     this.encapsulator = new Encapsulator(parts.arena);
   }
 
   readDevice(): void {
-    const { arena, device, counters } = this.#parts;
+    const { arena } = this.#parts;
+    const { device, counters } = this.#state;
     let bytes = 0;
     arena.reset();
     for (let reads = 0; reads < READS_A_TURN; reads++) {
@@ -76,59 +69,90 @@ export class Outbound {
   retryWaiting(): void {
     this.#flush();
     for (const waiting of this.waitingRoom.takeAll()) {
-      this.#route(waiting.packet.restore(this.#parts.arena), waiting.toward, waiting);
+      this.#route(waiting.packet.restore(this.#parts.arena), waiting.peer, waiting);
       this.#flush();
     }
   }
 
   tick(now: number): void {
     const expired = this.waitingRoom.expire(now);
-    if (expired > 0) this.#parts.counters.drop('mapping-timeout', expired);
+    if (expired > 0) this.#state.counters.drop('mapping-timeout', expired);
   }
 
   #take(packet: Packet): void {
-    if (!classify(packet)) this.#parts.counters.drop('malformed-packet');
-    else if (packet.kind === 'ethernet' && ethernet.isForGroup(packet.view, packet.start))
-      this.#flood(packet);
+    const { counters } = this.#state;
+    if (!classify(packet)) counters.drop('malformed-packet');
+    else if (packet.kind === 'ethernet') this.#switch(packet);
+    else if (isForThisLink(packet)) counters.linkLocalPackets++;
     else this.#route(packet);
   }
 
-  #route(packet: Packet, toward?: Eid, waited?: Waiting): void {
-    const { itr, counters } = this.#parts;
-    const way =
-      toward || waited ? itr.route(packet, { toward, again: waited !== undefined }) : itr.route(packet);
-    if (typeof way !== 'string') this.#wrap(packet, way);
-    else if (way === 'wait') this.#hold(packet, toward, waited);
-    else if (way === 'no-mapping' && !toward && packet.kind === 'ethernet' && !hasIpEid(packet))
-      this.#flood(packet);
-    else counters.drop(way);
+  #switch(frame: Packet): void {
+    const { macs, plan } = this.#state;
+    const { view, start } = frame;
+    const vlan = vlanOf(frame);
+    // Its sender is on this side now.
+    if (macs.size > 0) macs.remove(vlan, view, start + ethernet.Field.source);
+    const learnt = macs.size > 0 ? macs.lookup(vlan, view, start + ethernet.Field.destination) : undefined;
+    if (learnt) this.#route(frame, learnt);
+    else if (plan.site.isBridge || ethernet.isForGroup(view, start)) this.#flood(frame, false);
+    else this.#route(frame);
   }
 
-  /** Head-end replication. */
-  #flood(frame: Packet): void {
-    const { arena, site, floodList, counters } = this.#parts;
-    const instance = instanceOf(frame, site);
-    const targets = floodList.filter((eid) => eid.instance === instance);
-    if (targets.length === 0) counters.drop('no-mapping');
-    const saved = new SavedPacket(frame);
-    for (const target of targets) {
-      this.#route(saved.restore(arena), target);
+  /** With `peer`, the packet goes there whatever its destination. */
+  #route(packet: Packet, peer?: Peer, waited?: Waiting): void {
+    const { itr } = this.#parts;
+    const options = peer?.routes.get(instanceOf(packet, this.#state.plan.settings));
+    const way =
+      peer && !options ? 'no-mapping' : itr.route(packet, waited ? { ...options, again: true } : options);
+    if (typeof way !== 'string') this.#wrap(packet, way);
+    else if (way === 'wait') this.#hold(packet, peer, waited);
+    else if (way === 'no-mapping' && !peer && packet.kind === 'ethernet')
+      this.#flood(packet, hasIpEid(packet, packet.ip.destination));
+    else this.#state.counters.drop(way, 1, peer ?? this.#addressee(packet));
+  }
+
+  #addressee(packet: Packet): Peer | undefined {
+    const { peers, plan } = this.#state;
+    const { ip, memory } = packet;
+    if (ip.version === 0) return undefined;
+    const owner = peers.ownerOf(
+      instanceOf(packet, plan.settings),
+      memory.bytes,
+      ip.destination,
+      ip.addressLength,
+    );
+    return owner === 'self' ? undefined : owner;
+  }
+
+  /** Head-end replication. What comes out of a tunnel never goes into another, so there are no loops. */
+  #flood(frame: Packet, onlyBridges: boolean): void {
+    const { peers, plan, counters } = this.#state;
+    const instance = instanceOf(frame, plan.settings);
+    let saved: SavedPacket | undefined;
+    for (const peer of peers.all) {
+      if (!peer.routes.has(instance) || (onlyBridges && !peer.site.isBridge)) continue;
+      saved ??= new SavedPacket(frame);
+      this.#route(saved.restore(this.#parts.arena), peer);
       this.#flush();
     }
+    if (!saved) counters.drop('no-mapping');
   }
 
-  #hold(packet: Packet, toward: Eid | undefined, waited: Waiting | undefined): void {
+  #hold(packet: Packet, peer: Peer | undefined, waited: Waiting | undefined): void {
     if (this.waitingRoom.isFull) {
-      this.#parts.counters.drop('queue-full');
+      this.#state.counters.drop('queue-full', 1, peer ?? this.#addressee(packet));
       return;
     }
     const deadline = performance.now() + LONGEST_WAIT_MS;
-    this.waitingRoom.add(waited ?? { packet: new SavedPacket(packet), toward, deadline });
+    this.waitingRoom.add(waited ?? { packet: new SavedPacket(packet), peer, deadline });
   }
 
   #wrap(packet: Packet, tunnel: Tunnel): void {
-    const { sender, streams, counters, recent, device } = this.#parts;
+    const { exits, recent } = this.#parts;
+    const { counters, device, peers } = this.#state;
     const wrapped = this.#wrapped;
+    const peer = peers.reachedBy(tunnel);
     const { length } = packet;
     const { mtu } = tunnel;
     const least = packet.ip.version === 6 && !tunnel.stream ? this.#leastMtu(packet, tunnel) : 0;
@@ -137,12 +161,13 @@ export class Outbound {
     tunnel.mtu = Math.max(mtu, least);
     this.encapsulator.encapsulate(packet, tunnel, wrapped);
     tunnel.mtu = mtu;
-    for (let index = 0; index < wrapped.count; index++) {
-      if (tunnel.stream) streams.add(wrapped.at(index), tunnel);
-      else sender.add(wrapped.at(index), tunnel, wrapped.at(index).length <= least);
-    }
-    if (wrapped.count > 0) counters.encapsulated.add(tunnel.plane, wrapped.count, length);
-    counters.countVerdicts(wrapped);
+    for (let index = 0; index < wrapped.count; index++)
+      exits.add(wrapped.at(index), tunnel, wrapped.at(index).length <= least);
+    counters.countVerdicts(wrapped, peer);
+    if (wrapped.count === 0) return;
+    counters.encapsulated.of(tunnel.plane).add(wrapped.count, length);
+    peer?.sent.add(wrapped.count, length);
+    if (peer) peer.tunnel = tunnel;
   }
 
   /** IPv6 needs 1,280 bytes of any link, so outer packets up to the length returned may be fragmented. */
@@ -155,7 +180,7 @@ export class Outbound {
       const outcome = canFragment
         ? 'outer packets will be fragmented, which is slow'
         : 'a raw socket cannot fragment, so longer IPv6 packets are dropped: use a UDP plane with checksums, or gte';
-      this.#parts.log.warn(
+      this.#state.log.warn(
         `the path MTU to ${formatAddress(locatorOf(tunnel))} is ${tunnel.mtu}, and ${tunnel.plane.name} needs ` +
           `${least} to carry IPv6's ${LEAST_IPV6_MTU} bytes; ${outcome}`,
       );
@@ -165,9 +190,10 @@ export class Outbound {
 
   /** Voids every packet in the arena. */
   #flush(): void {
-    const { arena, device, sender, counters } = this.#parts;
+    const { arena, exits } = this.#parts;
+    const { device, counters } = this.#state;
     const { replies } = this.encapsulator;
-    sender.flush();
+    exits.sender.flush();
     for (let index = 0; index < replies.count; index++) {
       if (!device.write(replies.at(index))) counters.drop('io-error');
     }

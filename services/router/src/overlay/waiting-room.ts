@@ -1,4 +1,4 @@
-import type { Eid } from '@underpass/codecs/lisp-control';
+import type { Peer } from '../peers/peer.ts';
 import type { SavedPacket } from './saved-packet.ts';
 
 /** Time for three Map-Requests. */
@@ -8,8 +8,8 @@ const MOST_BYTES = 4 * 1024 * 1024;
 
 export interface Waiting {
   readonly packet: SavedPacket;
-  /** The site that this copy of a flooded frame is for. */
-  readonly toward: Eid | undefined;
+  /** The site that a flooded or bridged frame is for. */
+  readonly peer: Peer | undefined;
   readonly deadline: number;
 }
 

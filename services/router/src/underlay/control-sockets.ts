@@ -5,20 +5,22 @@ import { Port, sameAddress } from '@underpass/codecs/wire';
 import { anyAddress, versionOf } from '@underpass/linux';
 import type { Datagram, Endpoint } from '@underpass/mapping';
 
-/** A UDP socket for LISP control messages on each of the site's locators, all with the same port. */
+/** A UDP socket for LISP control messages on each of the served sites' locators, all with the same port. */
 export class ControlSockets {
-  port = 0;
+  port: number;
   onDatagram: (datagram: Datagram) => void = () => {};
   readonly #sockets = new Map<string, Socket>();
   readonly #sending = new Set<Promise<unknown>>();
 
   /** Takes port 4342, unless a map-server on this host wants it. */
-  static async open(locators: readonly Address[], mapServer: Endpoint | undefined): Promise<ControlSockets> {
-    const sockets = new ControlSockets();
+  constructor(locators: readonly Address[], mapServer: Endpoint | undefined) {
     const isShared = mapServer?.port === Port.lispControl && sharesHost(mapServer.address, locators);
-    sockets.port = isShared ? 0 : Port.lispControl;
-    for (const address of locators) await sockets.#bind(address);
-    return sockets;
+    this.port = isShared ? 0 : Port.lispControl;
+  }
+
+  /** Leaves those alone that are open. */
+  async open(locators: readonly Address[]): Promise<void> {
+    for (const address of locators) if (!this.#sockets.has(formatAddress(address))) await this.#bind(address);
   }
 
   /** Control messages are repeated until they are answered, so a failure needs no handling. */
@@ -33,21 +35,29 @@ export class ControlSockets {
   };
 
   /** What has been sent leaves first. */
-  async close(): Promise<void> {
-    const sockets = [...this.#sockets.values()];
-    this.#sockets.clear();
+  async keepOnly(locators: readonly Address[]): Promise<void> {
+    const wanted = new Set(locators.map(formatAddress));
+    const unwanted = [...this.#sockets].filter(([host]) => !wanted.has(host));
+    for (const [host] of unwanted) this.#sockets.delete(host);
     await Promise.all(this.#sending);
-    for (const socket of sockets) socket.close();
+    for (const [, socket] of unwanted) socket.close();
   }
 
   async #bind(address: Address): Promise<void> {
     const host = formatAddress(address);
     const socket = createSocket(versionOf(address) === 4 ? 'udp4' : 'udp6');
-    await once(socket.bind(this.port, host), 'listening').catch((cause: Error) => {
+    await once(socket.bind(this.port, host), 'listening').catch((cause: NodeJS.ErrnoException) => {
+      socket.close();
+      if (cause.code === 'EADDRNOTAVAIL')
+        throw new Error(
+          `cannot bind ${host}: this host has no such address, and a site's RLOCs must be its router's own`,
+        );
       throw new Error(`cannot bind UDP port ${this.port} of ${host}, for LISP control: ${cause.message}`, {
         cause,
       });
     });
+    // A failed read loses one message, which will be repeated.
+    socket.on('error', () => {});
     this.port = socket.address().port;
     const to = { address, port: this.port };
     socket.on('message', (bytes, sender) => {

@@ -1,8 +1,8 @@
 // The sockets on which UDP and GRE planes arrive.
 
 import { type Address, formatAddress } from '@underpass/codecs';
-import { Port, Protocol } from '@underpass/codecs/wire';
-import { PLANES, type SiteSettings } from '@underpass/dataplane';
+import { Protocol } from '@underpass/codecs/wire';
+import { PLANES, portOf, type SiteSettings } from '@underpass/dataplane';
 import {
   anyAddress,
   byUdpChecksum,
@@ -15,7 +15,6 @@ import {
   type Watch,
   watch,
 } from '@underpass/linux';
-import { compactPrefixes } from '../site.ts';
 
 const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
 
@@ -38,16 +37,26 @@ interface Listening {
   readonly watches: readonly Watch[];
 }
 
-const keyOf = ({ address, port }: Binding): string => `${formatAddress(address)} ${port}`;
+export const keyOf = ({ address, port }: Binding): string => `${formatAddress(address)} ${port}`;
 
-export function bindingsOf(site: SiteSettings): Binding[] {
-  const planes = site.planes.map((name) => PLANES[name]).filter(({ protocol }) => protocol !== Protocol.tcp);
-  return planes.flatMap(({ port }) => addressesFor(site, port).map((address) => ({ address, port })));
+/** Where the site takes its planes of these outer protocols, also on ports that it has just left. */
+export function bindingsOf(site: SiteSettings, protocols: readonly number[]): Binding[] {
+  const planes = site.planes.filter((name) => protocols.includes(PLANES[name].protocol));
+  return [site.ports, ...(site.formerPorts ?? [])].flatMap((ports) => {
+    const compactPorts = planes
+      .filter((name) => PLANES[name].omitsInnerChecksum)
+      .map((name) => portOf({ ports }, name));
+    return planes
+      .map((name) => portOf({ ports }, name))
+      .flatMap((port) =>
+        addressesFor(site, compactPorts.includes(port)).map((address) => ({ address, port })),
+      );
+  });
 }
 
 /** No socket can bind a prefix, so compact LISP takes its port on every IPv6 address. */
-function addressesFor(site: SiteSettings, port: number): readonly Address[] {
-  if (port !== Port.lisp || compactPrefixes(site).length === 0) return site.rlocs;
+function addressesFor(site: SiteSettings, isCompact: boolean): readonly Address[] {
+  if (!isCompact) return site.rlocs;
   return [...site.rlocs.filter((address) => versionOf(address) === 4), anyAddress(6)];
 }
 
@@ -70,6 +79,7 @@ export class ListeningSockets {
     return this.#sockets().some(({ gro }) => gro);
   }
 
+  /** What the kernel has discarded at them. */
   get drops(): number {
     return this.#sockets().reduce((sum, { socket }) => sum + socket.drops, this.#dropsOfClosed);
   }

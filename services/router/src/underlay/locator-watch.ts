@@ -8,29 +8,29 @@ const CHECK_EVERY_MS = 1000;
 
 /** Notices when one of the site's own RLOCs leaves the host or loses its link, and when it is back. */
 export class LocatorWatch {
-  #rlocs: RouterSite['rlocs'];
+  rlocs: RouterSite['rlocs'];
   readonly #log: Log;
   /** By index. An RLOC that no device has ever had is local by a route, and is taken to be up. */
   readonly #seen = new Set<number>();
   #checkedAt = performance.now();
 
   constructor(rlocs: RouterSite['rlocs'], log: Log) {
-    this.#rlocs = rlocs;
+    this.rlocs = rlocs;
     this.#log = log;
     this.#read();
   }
 
-  /** The RLOCs with their new states, if any has changed. */
-  check(now: number): RouterSite['rlocs'] | undefined {
+  /** Returns whether the state of any RLOC has changed. */
+  check(now: number): boolean {
     // With one RLOC there is none to move to.
-    if (this.#rlocs.length < 2 || now - this.#checkedAt < CHECK_EVERY_MS) return undefined;
+    if (this.rlocs.length < 2 || now - this.#checkedAt < CHECK_EVERY_MS) return false;
     this.#checkedAt = now;
     const rlocs = this.#read();
-    const changed = rlocs.filter(({ down }, index) => down !== Boolean(this.#rlocs[index]?.down));
+    const changed = rlocs.filter(({ down }, index) => down !== Boolean(this.rlocs[index]?.down));
     for (const { address, down } of changed)
       this.#log.warn(`the RLOC ${formatAddress(address)} is ${down ? 'down' : 'up again'}`);
-    this.#rlocs = rlocs;
-    return changed.length > 0 ? rlocs : undefined;
+    this.rlocs = rlocs;
+    return changed.length > 0;
   }
 
   #read(): RouterSite['rlocs'] {
@@ -38,7 +38,7 @@ export class LocatorWatch {
     const working = Object.values(networkInterfaces()).flatMap((addresses = []) =>
       addresses.map(({ address }) => parseAddress(address)),
     );
-    return this.#rlocs.map((rloc, index) => {
+    return this.rlocs.map((rloc, index) => {
       const works = working.some((address) => sameAddress(address, rloc.address));
       if (works) this.#seen.add(index);
       return { ...rloc, down: !works && this.#seen.has(index) };

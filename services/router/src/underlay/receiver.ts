@@ -1,25 +1,23 @@
-import { ip, ipv6, Protocol } from '@underpass/codecs/wire';
+import { ip, ipv4, ipv6, Protocol } from '@underpass/codecs/wire';
 import { type Arena, HEADROOM, Outer, type Packet } from '@underpass/dataplane';
 import { addressOf, Inbox, versionOf } from '@underpass/linux';
-import type { Counters } from '../counters.ts';
 import type { Inbound } from '../overlay/inbound.ts';
+import { chooseSite } from './instances.ts';
 import type { ListeningSocket } from './listening-sockets.ts';
 
 const MESSAGES_A_CALL = 32;
 const STRIDE = ip.MAX_LENGTH + 1 + HEADROOM;
 
-/** Reads the UDP and GRE sockets, and hands what they hold to `Inbound`. */
+/** Reads the UDP and GRE sockets, and hands what they hold to the site that it is for. */
 export class Receiver {
   readonly #arena: Arena;
-  readonly #inbound: Inbound;
-  readonly #counters: Counters;
+  readonly #sites: readonly Inbound[];
   readonly #inbox: Inbox;
   readonly #outer = new Outer();
 
-  constructor(arena: Arena, inbound: Inbound, counters: Counters) {
+  constructor(arena: Arena, sites: readonly Inbound[]) {
     this.#arena = arena;
-    this.#inbound = inbound;
-    this.#counters = counters;
+    this.#sites = sites;
     const first = addressOf(arena.bytes) + this.#reserveBuffers();
     const buffers = Array.from({ length: MESSAGES_A_CALL }, (_, index) => first + index * STRIDE);
     this.#inbox = new Inbox(buffers, ip.MAX_LENGTH);
@@ -31,15 +29,43 @@ export class Receiver {
     const count = this.#inbox.receive(socket.fd);
     outer.version = versionOf(address);
     outer.addresses.set(address, address.length);
+    outer.protocol = port === 0 ? Protocol.gre : Protocol.udp;
     outer.port = port;
     for (let index = 0; index < count; index++) {
       const segmentSize = this.#inbox.describe(index, outer);
       const message = this.#arena.describe(buffers + index * STRIDE, this.#inbox.lengthAt(index), 'ipv4', 0);
-      if (port === 0) this.#inbound.takePacket(withIpHeader(message, outer));
-      else this.#inbound.takeDatagrams(message, segmentSize || message.length, outer, hasChecksum);
+      if (port === 0) this.#takePacket(withIpHeader(message, outer));
+      else this.#takeDatagrams(message, segmentSize || message.length, hasChecksum);
     }
-    this.#counters.transfers.socketReceive += count;
-    this.#inbound.deliver();
+    for (const site of this.#sites) site.deliver();
+  }
+
+  #takePacket(packet: Packet): void {
+    const { view, start, end } = packet;
+    const header = start + (this.#outer.version === 4 ? ipv4.headerLength(view, start) : ipv6.HEADER_LENGTH);
+    this.#siteFor(header, end)?.takePacket(packet, this.#outer);
+  }
+
+  /** The kernel joins datagrams by their ports alone, so one message can hold those of several sites. */
+  #takeDatagrams(message: Packet, size: number, hasChecksum: boolean): void {
+    const { start, end } = message;
+    let runStart = start;
+    let site = this.#siteFor(start, Math.min(start + size, end));
+    for (let at = start + size; this.#sites.length > 1 && at < end; at += size) {
+      const next = this.#siteFor(at, Math.min(at + size, end));
+      if (next === site) continue;
+      site?.takeDatagrams(message, runStart, at, size, this.#outer, hasChecksum);
+      runStart = at;
+      site = next;
+    }
+    site?.takeDatagrams(message, runStart, end, size, this.#outer, hasChecksum);
+  }
+
+  /** For the tunnel header in `[at, end)`. */
+  #siteFor(at: number, end: number): Inbound | undefined {
+    return this.#sites.length === 1
+      ? this.#sites[0]
+      : chooseSite(this.#sites, this.#outer, this.#arena.view, at, end);
   }
 
   /** The first allocation after a reset always lands in the same place. */

@@ -78,7 +78,7 @@ export class Sender {
   constructor(options: SenderOptions) {
     this.#options = options;
     this.#arenaAddress = addressOf(options.arena.bytes);
-    this.gso = options.gso && [...options.sockets.values()].every(({ supportsGso }) => supportsGso);
+    this.gso = options.gso;
   }
 
   /** The packet must stay in the arena until `flush`. */

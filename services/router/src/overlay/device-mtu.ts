@@ -1,0 +1,30 @@
+import type { Address } from '@underpass/codecs';
+import { ethernet, ip } from '@underpass/codecs/wire';
+import { PLANES, type SiteSettings, Tunnel } from '@underpass/dataplane';
+import { anyAddress, type DeviceKind, versionOf } from '@underpass/linux';
+import type { Site } from '@underpass/topology';
+import { ASSUMED_MTU, pathMtu } from '../underlay/path-mtu.ts';
+import { LEAST_IPV6_MTU } from './too-big.ts';
+
+export const locatorsOf = (sites: readonly Site[]): Address[] =>
+  sites.flatMap(({ rlocs }) => rlocs.map(({ address }) => address));
+
+/** The least that this host knows of any path to the peers. */
+export function underlayMtu(peers: readonly Site[]): number {
+  const known = locatorsOf(peers).flatMap((address) => pathMtu(address) ?? []);
+  return known.length > 0 ? known.reduce((a, b) => Math.min(a, b), ip.MAX_LENGTH) : ASSUMED_MTU;
+}
+
+/** The longest IP packet that fits whichever of the site's planes and locators it takes. */
+export function deviceMtu(site: SiteSettings, kind: DeviceKind, underlay: number): number {
+  const limits = site.planes.flatMap((plane) =>
+    (PLANES[plane].omitsInnerChecksum ? [anyAddress(6)] : site.rlocs).map((source) => {
+      const destination = anyAddress(versionOf(source));
+      const tunnel = new Tunnel({ site, plane, source, destination, seed: 0, mtu: underlay, peerRco: true });
+      return kind === 'tap' ? tunnel.innerMtu('ethernet') - ethernet.HEADER_LENGTH : tunnel.innerMtu('ipv4');
+    }),
+  );
+  // Below this, the kernel turns IPv6 off on the device. Packets that do not fit still get an ICMP error.
+  const least = site.eids.some(({ address }) => address.length === 16) ? LEAST_IPV6_MTU : 0;
+  return Math.max(least, Math.min(underlay, ...limits));
+}

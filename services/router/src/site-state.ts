@@ -1,0 +1,19 @@
+import type { Device } from '@underpass/linux';
+import type { Log } from '@underpass/service-kit';
+import type { Counters } from './counters.ts';
+import type { DeviceKeeper } from './overlay/device-keeper.ts';
+import type { MacTable } from './overlay/mac-table.ts';
+import type { Peer, PeerTable } from './peers/peer.ts';
+import type { SitePlan } from './plan.ts';
+
+/** What the parts of one served site share. */
+export interface SiteState {
+  /** A reload replaces it, so no part may keep it. */
+  plan: SitePlan;
+  readonly device: Device;
+  readonly keeper: DeviceKeeper;
+  readonly peers: PeerTable;
+  readonly macs: MacTable<Peer>;
+  readonly counters: Counters;
+  readonly log: Log;
+}

@@ -1,0 +1,59 @@
+import { Protocol } from '@underpass/codecs/wire';
+import type { Arena, SiteSettings } from '@underpass/dataplane';
+import type { Log } from '@underpass/service-kit';
+import type { Inbound } from '../overlay/inbound.ts';
+import type { ControlSockets } from './control-sockets.ts';
+import { type GteBinding, GteServer } from './gte-server.ts';
+import { type Binding, bindingsOf, ListeningSockets } from './listening-sockets.ts';
+import { Receiver } from './receiver.ts';
+import type { TlsCredentials } from './tls.ts';
+
+/** What one site takes from the underlay. */
+export interface Intake {
+  readonly settings: SiteSettings;
+  readonly tls: TlsCredentials | undefined;
+}
+
+export interface EntranceParts {
+  readonly arena: Arena;
+  readonly sites: readonly Inbound[];
+  readonly control: ControlSockets;
+  readonly gro: boolean;
+  readonly log: Log;
+  readonly onFailure: (error: Error) => void;
+}
+
+const datagramBindings = (intakes: readonly Intake[]): Binding[] =>
+  intakes.flatMap(({ settings }) => bindingsOf(settings, [Protocol.udp, Protocol.gre]));
+
+const streamBindings = (intakes: readonly Intake[]): GteBinding[] =>
+  intakes.flatMap(({ settings, tls }) =>
+    bindingsOf(settings, [Protocol.tcp]).map((binding) => ({ ...binding, tls })),
+  );
+
+/** The sockets that all the served sites receive on. */
+export class Entrances {
+  readonly sockets: ListeningSockets;
+  readonly #control: ControlSockets;
+  readonly #gte: GteServer;
+
+  constructor({ arena, sites, control, gro, log, onFailure }: EntranceParts) {
+    const receiver = new Receiver(arena, sites);
+    this.sockets = new ListeningSockets({ gro, onReadable: (socket) => receiver.receive(socket), onFailure });
+    this.#control = control;
+    this.#gte = new GteServer(sites, log);
+  }
+
+  /** Opens what is not yet open, and closes nothing. */
+  async open(intakes: readonly Intake[]): Promise<void> {
+    await this.#control.open(intakes.flatMap(({ settings }) => settings.rlocs));
+    await this.#gte.open(streamBindings(intakes));
+    this.sockets.open(datagramBindings(intakes));
+  }
+
+  async keepOnly(intakes: readonly Intake[]): Promise<void> {
+    this.sockets.keepOnly(datagramBindings(intakes));
+    await this.#gte.keepOnly(streamBindings(intakes));
+    await this.#control.keepOnly(intakes.flatMap(({ settings }) => settings.rlocs));
+  }
+}
