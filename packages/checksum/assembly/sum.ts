@@ -80,3 +80,7 @@ export function sum(start: usize, end: usize): u32 {
   if (rest & 1) total += load<u8>(end - 1);
   return bswap<u16>(fold(total));
 }
+
+export function copy(to: usize, start: usize, end: usize): void {
+  memory.copy(to, start, end - start);
+}

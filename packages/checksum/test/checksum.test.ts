@@ -126,3 +126,14 @@ describe('deduction', () => {
     );
   });
 });
+
+test.each([
+  [0, 2, 7],
+  [3, 1, 8],
+  [4, 5, 5],
+])('a copy to %i of the bytes from %i to %i is what copyWithin makes', (to, start, end) => {
+  const [memory, bytes] = [new SumMemory(16), Uint8Array.from({ length: 16 }, (_, index) => index + 1)];
+  memory.bytes.set(bytes);
+  memory.copy(to, start, end);
+  expect(memory.bytes.subarray(0, 16)).toEqual(bytes.copyWithin(to, start, end));
+});

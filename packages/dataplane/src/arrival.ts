@@ -1,6 +1,7 @@
 import type { Meter } from '@underpass/checksum';
 import type { Address, Prefix } from '@underpass/codecs';
 import { lisp, prefixMatches } from '@underpass/codecs/wire';
+import type { AddressSet } from './address-set.ts';
 import type { Arena } from './arena.ts';
 import type { DropReason } from './drop-reasons.ts';
 import type { TransportVerdict } from './offload/checksum.ts';
@@ -52,6 +53,10 @@ export class Outer {
     return this.#isAmong(candidates, this.addressLength);
   }
 
+  isToOneOf(addresses: AddressSet): boolean {
+    return addresses.has(this.addressView, this.addressLength, this.version);
+  }
+
   isToPrefix(prefix: Prefix | undefined): boolean {
     return (
       prefix?.address.length === this.addressLength &&
@@ -73,11 +78,11 @@ export class Outer {
 
 /** What a decapsulator has learned about the packet in hand. It is overwritten by the next. */
 export class Arrival {
-  readonly arena: Arena;
-  readonly meter: Meter;
+  declare readonly arena: Arena;
+  declare readonly meter: Meter;
   /** An observer reads captures: where an endpoint would drop a packet that can be read, it warns. */
-  readonly observing: boolean;
-  site: SiteSettings;
+  declare readonly observing: boolean;
+  declare site: SiteSettings;
 
   outer: Outer = new Outer();
   /** Whether an outer checksum covered the payload. */

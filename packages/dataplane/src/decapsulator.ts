@@ -1,5 +1,6 @@
 import { Meter } from '@underpass/checksum';
 import { IpLayout, Protocol, udp } from '@underpass/codecs/wire';
+import { AddressSet } from './address-set.ts';
 import type { Arena } from './arena.ts';
 import { Arrival, Outer } from './arrival.ts';
 import type { Batch } from './batch.ts';
@@ -21,6 +22,8 @@ import { applyEcn, applyTtl } from './rules/markings.ts';
 import { lacksChecksum, readOuter, verifyOuter } from './rules/outer-receive.ts';
 import { retag } from './rules/trunk.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
+import { readPlainOuter, verifyPlainOuter } from './templates/plain-outer.ts';
+import { type ReceiveTemplate, ReceiveTemplates } from './templates/receiving.ts';
 
 export interface DecapsulatorOptions {
   /**
@@ -35,12 +38,15 @@ export interface DecapsulatorOptions {
   readonly onRefusal?: (sentence: string) => void;
   /** The most that it holds of GUE's fragments. */
   readonly reassemblyBytes?: number;
+  /** False sends every packet through the general code, to which tests and benchmarks hold the templates. */
+  readonly templates?: boolean;
 }
 
 /** Packets given up between calls, which no batch's verdicts can name. */
 export type Abandoned = Readonly<Record<'gue-reassembly' | 'gte-stream', number>>;
 
 const NO_PLANES: readonly PlaneEntry[] = [];
+const NO_ADDRESSES = new AddressSet([]);
 
 /** One site's receiving end. */
 export class Decapsulator {
@@ -56,18 +62,23 @@ export class Decapsulator {
   readonly #ip = new IpLayout();
   readonly #outer = new Outer();
   readonly #refusals: RefusalLog | undefined;
+  readonly #usesTemplates: boolean;
+  #templates = new ReceiveTemplates();
   #accepted = 0;
+  /** Unset for an observer, which takes any. */
+  #locators: AddressSet | undefined;
+  #compactPrefixes = NO_ADDRESSES;
+  #eids = NO_ADDRESSES;
   #ports: PortTable;
-  /** The planes on the outer protocol and port of the packet in hand. */
-  #candidates: readonly PlaneEntry[] = NO_PLANES;
 
   constructor(
     arena: Arena,
     site: SiteSettings,
-    { role = 'host', assume, onRefusal, reassemblyBytes }: DecapsulatorOptions = {},
+    { role = 'host', assume, onRefusal, reassemblyBytes, templates = true }: DecapsulatorOptions = {},
   ) {
     this.arrival = new Arrival(arena, this.meter, site, role === 'observer');
     this.#role = role;
+    this.#usesTemplates = templates;
     this.#assumed = assume && candidatesLike(PLANES[assume]);
     this.#follower = new GteFollower(this.arrival, this.#takeMessage);
     this.#reassembler = new Reassembler(reassemblyBytes);
@@ -78,8 +89,14 @@ export class Decapsulator {
 
   /** Changes the settings. Reassembly and GTE connections carry on. */
   configure(site: SiteSettings): void {
+    const compact = [site.compactPrefix, site.compact2Prefix].filter((prefix) => prefix !== undefined);
+    const rlocs = site.rlocs.map((address) => ({ address, length: address.length * 8 }));
     this.arrival.site = site;
+    this.#locators = this.arrival.observing ? undefined : new AddressSet([...rlocs, ...compact]);
+    this.#compactPrefixes = new AddressSet(compact);
+    this.#eids = new AddressSet(site.eids);
     this.#accepted = capabilitiesOf(site.planes, false);
+    this.#templates = new ReceiveTemplates();
     this.#ports = new PortTable(site);
   }
 
@@ -90,8 +107,20 @@ export class Decapsulator {
    */
   decapsulate(packet: Packet, out: Batch): void {
     const { arrival } = this;
-    const ip = this.#ip;
     this.#begin(this.#outer);
+    const header = this.#usesTemplates ? readPlainOuter(packet, arrival, this.#locators) : 0;
+    if (header === 0 || this.#findCandidates().length === 0) {
+      this.#decapsulateAny(packet, out);
+      return;
+    }
+    const refusal = verifyPlainOuter(packet, header, arrival);
+    if (refusal) out.judge(packet.id, refusal);
+    else this.#openDatagram(packet, header + udp.HEADER_LENGTH, out);
+  }
+
+  #decapsulateAny(packet: Packet, out: Batch): void {
+    const { arrival } = this;
+    const ip = this.#ip;
     const refusal =
       readOuter(packet, ip, arrival) ?? this.#checkDestination() ?? verifyOuter(packet, ip, arrival);
     if (refusal) {
@@ -100,8 +129,9 @@ export class Decapsulator {
       const unwanted = this.#checkPlane(PLANES.gte);
       if (unwanted) out.judge(packet.id, unwanted);
       else this.#follower.take(packet, out);
+    } else if (ip.protocol === Protocol.udp) {
+      this.#openDatagram(packet, packet.start + udp.HEADER_LENGTH, out);
     } else {
-      if (ip.protocol === Protocol.udp) packet.pull(udp.HEADER_LENGTH, this.meter);
       this.#open(packet, out);
     }
   }
@@ -110,10 +140,9 @@ export class Decapsulator {
   decapsulateDatagram(packet: Packet, outer: Outer, out: Batch, hasChecksum = true): void {
     outer.protocol = Protocol.udp;
     this.#begin(outer);
-    this.#candidates = this.#findCandidates();
     this.arrival.hasChecksum = hasChecksum;
     packet.checksum = 'none';
-    this.#open(packet, out);
+    this.#openDatagram(packet, packet.start, out);
   }
 
   /** For the bytes of a real GTE connection, which `outer` describes for as long as it lasts. */
@@ -149,6 +178,7 @@ export class Decapsulator {
     this.arrival.warning = undefined;
   }
 
+  /** The planes on the outer protocol and port of the packet in hand. */
   #findCandidates(): readonly PlaneEntry[] {
     const { protocol, port, sourcePort } = this.arrival.outer;
     if (this.#assumed) return this.#assumed[0]?.protocol === protocol ? this.#assumed : NO_PLANES;
@@ -159,15 +189,8 @@ export class Decapsulator {
   }
 
   #checkDestination(): DropReason | undefined {
-    this.#candidates = this.#findCandidates();
-    if (this.#candidates.length === 0) return 'not-a-tunnel';
-    const { outer, site, observing } = this.arrival;
-    const isOurs =
-      observing ||
-      outer.isTo(site.rlocs) ||
-      outer.isToPrefix(site.compactPrefix) ||
-      outer.isToPrefix(site.compact2Prefix);
-    return isOurs ? undefined : 'wrong-locator';
+    if (this.#findCandidates().length === 0) return 'not-a-tunnel';
+    return !this.#locators || this.arrival.outer.isToOneOf(this.#locators) ? undefined : 'wrong-locator';
   }
 
   /** Why the site does not take the plane, if it does not. */
@@ -179,13 +202,40 @@ export class Decapsulator {
     return this.#accepted & plane.capability ? undefined : 'plane-not-offered';
   }
 
-  #open(packet: Packet, out: Batch): void {
+  /** `at` is the tunnel header. */
+  #openDatagram(packet: Packet, at: number, out: Batch): void {
+    const { arrival } = this;
+    const { outer } = arrival;
+    // Over IPv6, the source may decide whether a packet needs a checksum, and the destination its plane.
+    const isUsual = outer.version === 4 || (arrival.hasChecksum && !outer.isToOneOf(this.#compactPrefixes));
+    const template = isUsual ? this.#templates.find(packet, at, outer.port) : undefined;
+    if (template) {
+      this.#apply(template, packet, at, out);
+    } else {
+      packet.pull(at - packet.start, this.meter);
+      this.#open(packet, out, isUsual && this.#usesTemplates);
+    }
+  }
+
+  #apply(template: ReceiveTemplate, packet: Packet, at: number, out: Batch): void {
+    const { arrival } = this;
+    arrival.clear();
+    template.recall(at, arrival);
+    // Only a host, or RCO, has a use for the packet's sum.
+    if (this.#role !== 'host' && arrival.remoteCount === 0) packet.checksum = 'none';
+    packet.pull(at + template.length - packet.start, this.meter);
+    packet.kind = template.kind;
+    this.#receive(packet, out);
+  }
+
+  /** The general code. With `keep`, it leaves a template if the plane's header allows one. */
+  #open(packet: Packet, out: Batch, keep = false): void {
     const plane = this.#recognise(packet);
     const refusal = this.#checkPlane(plane);
     if (!plane || refusal) this.#drop(packet, refusal ?? 'not-a-tunnel', out);
     else if (lacksChecksum(this.arrival) && this.arrival.refuses('zero-checksum'))
       out.judge(packet.id, 'zero-checksum');
-    else this.#unwrap(packet, plane, out);
+    else this.#unwrap(packet, plane, out, keep);
   }
 
   #drop({ id }: Packet, reason: DropReason, out: Batch): void {
@@ -194,7 +244,7 @@ export class Decapsulator {
   }
 
   #recognise(packet: Packet): PlaneEntry | undefined {
-    const candidates = this.#candidates;
+    const candidates = this.#findCandidates();
     if (candidates.length === 1) return candidates[0];
     for (const plane of candidates) if (plane.recognises(packet, this.arrival)) return plane;
     return undefined;
@@ -206,14 +256,24 @@ export class Decapsulator {
     this.#unwrap(message, PLANES.gte, out);
   };
 
-  #unwrap(packet: Packet, plane: PlaneEntry, out: Batch): void {
-    this.arrival.clear();
-    const result =
-      plane.decapsulate(packet, this.arrival, this.#reassembler) ??
-      this.#admit(packet) ??
-      this.#deliver(packet, plane);
-    if (!result) out.add(packet);
-    else if (result !== 'held') this.#drop(packet, result, out);
+  #unwrap(packet: Packet, plane: PlaneEntry, out: Batch, keep = false): void {
+    const { arrival } = this;
+    const at = packet.start;
+    arrival.clear();
+    const result = plane.decapsulate(packet, arrival, this.#reassembler);
+    if (result) {
+      if (result !== 'held') this.#drop(packet, result, out);
+      return;
+    }
+    if (keep && plane.readsAlike(packet.view, at, arrival)) this.#templates.add(packet, at, arrival);
+    this.#receive(packet, out);
+  }
+
+  /** For a packet that is out of its tunnel. */
+  #receive(packet: Packet, out: Batch): void {
+    const refusal = this.#admit(packet) ?? this.#deliver(packet);
+    if (refusal) this.#drop(packet, refusal, out);
+    else out.add(packet);
   }
 
   #admit(packet: Packet): DropReason | undefined {
@@ -221,10 +281,12 @@ export class Decapsulator {
     if (!classify(packet)) return 'malformed-inner';
     // What follows an IP packet is a surplus area (GTE, section 3.8). A frame keeps its padding.
     if (packet.kind === 'ipv4' || packet.kind === 'ipv6') packet.trim(packet.ip.end, this.meter);
-    return this.arrival.observing ? undefined : admit(packet, this.arrival, this.anyEid);
+    return this.arrival.observing
+      ? undefined
+      : admit(packet, this.arrival, this.anyEid ? undefined : this.#eids);
   }
 
-  #deliver(packet: Packet, plane: PlaneEntry): DropReason | undefined {
+  #deliver(packet: Packet): DropReason | undefined {
     const { arrival } = this;
     const refusal =
       arrival.remoteCount > 0 ? restoreRemote(packet, arrival, this.#role === 'router') : undefined;
@@ -234,11 +296,11 @@ export class Decapsulator {
     const { outer } = arrival;
     if (!applyEcn(packet, outer)) return 'ecn-not-capable';
     // A stream's own TTL says nothing about any one packet in it.
-    if (!arrival.observing && plane.protocol !== Protocol.tcp) applyTtl(packet, outer);
+    if (!arrival.observing && outer.protocol !== Protocol.tcp) applyTtl(packet, outer);
     if (!arrival.observing && arrival.instance !== arrival.site.instance)
       retag(packet, arrival.instance, arrival.site);
     const sourceEnd = outer.addressView.getInt32(outer.addressLength - 4);
-    packet.flowHash = finalMix(mix(packet.flowHash, sourceEnd) ^ plane.capability);
+    packet.flowHash = finalMix(mix(packet.flowHash, sourceEnd) ^ (arrival.plane?.capability ?? 0));
     return undefined;
   }
 

@@ -5,8 +5,8 @@ import type { Packet } from './packet.ts';
 
 /** What an encapsulator has decided about the packet in hand. It is overwritten by the next. */
 export class Departure {
-  readonly arena: Arena;
-  readonly meter: Meter;
+  declare readonly arena: Arena;
+  declare readonly meter: Meter;
   /** Whether the tunnel header is to announce the packet's partial checksum by RCO. */
   remote = false;
   /** The UDP headers of a nested tunnel whose checksums it is to announce too, outermost first. */

@@ -7,14 +7,16 @@ import { hasRoomForSegments, sendAsSegments } from './gte/segments.ts';
 import type { GteSender } from './gte/sender.ts';
 import { completeInSoftware } from './offload/checksum.ts';
 import { Nest, seedOf } from './offload/nest.ts';
-import { NOTHING_TO_DO, type Plan, planChecksums } from './offload/plan.ts';
+import { planChecksums, shapeOf } from './offload/plan.ts';
 import { fitTunnel, segment } from './offload/segment.ts';
+import { NOTHING_TO_DO, type Plan } from './offload/techniques.ts';
 import type { Packet } from './packet.ts';
 import { fragmentIpv4, mayFragment } from './rules/fragment.ts';
 import { frame } from './rules/framing.ts';
 import { tooBigReply } from './rules/icmp-errors.ts';
 import { markOuter } from './rules/markings.ts';
-import { pushOuter } from './rules/outer.ts';
+import { outerSteps, pushOuter } from './rules/outer.ts';
+import type { SendTemplate } from './templates/sending.ts';
 import type { Tunnel } from './tunnel.ts';
 
 /** How a packet was cut to fit. */
@@ -22,7 +24,12 @@ export type Cut = 'none' | 'nic-segments' | 'host-segments' | 'ip-fragments' | '
 
 const NONE: readonly number[] = [];
 
-/** The sending host. It keeps no state between packets, so one serves any number of sites. */
+export interface EncapsulatorOptions {
+  /** False sends every packet through the general code, to which tests and benchmarks hold the templates. */
+  readonly templates?: boolean;
+}
+
+/** The sending host. What it keeps between packets lies in their tunnels, so one serves any number of sites. */
 export class Encapsulator {
   readonly meter: Meter = new Meter();
   /** ICMP errors for the senders of packets that were too big, under those packets' ids. The caller clears it. */
@@ -35,13 +42,15 @@ export class Encapsulator {
   /** How many of its bytes the plane does not send. */
   saved = 0;
   readonly #arena: Arena;
+  readonly #usesTemplates: boolean;
   readonly #departure: Departure;
   readonly #segments = new Batch();
   readonly #nest = new Nest();
   /** Whether the packet in hand is a tunnel packet with an unfinished checksum inside, which `#nest` then describes. */
   #isNested = false;
 
-  constructor(arena: Arena) {
+  constructor(arena: Arena, { templates = true }: EncapsulatorOptions = {}) {
+    this.#usesTemplates = templates;
     this.#arena = arena;
     this.#departure = new Departure(arena, this.meter);
   }
@@ -51,14 +60,48 @@ export class Encapsulator {
    * from the outer IP header on, or a verdict.
    */
   encapsulate(packet: Packet, tunnel: Tunnel, out: Batch): void {
+    const { templates } = tunnel;
+    const shape = templates && this.#usesTemplates ? shapeOf(packet, tunnel) : 0;
+    const template = shape === 0 ? undefined : templates?.find(shape, tunnel.mtu, tunnel.signals);
     this.cut = 'none';
+    markOuter(packet, tunnel.site, this.#departure);
+    if (template && packet.length <= template.limit) this.#apply(template, packet, tunnel, out);
+    else this.#decide(packet, tunnel, out, template ? 0 : shape);
+  }
+
+  #apply(template: SendTemplate, packet: Packet, tunnel: Tunnel, out: Batch): void {
+    const { plan } = template;
+    this.plan = plan;
+    this.remotePairs = plan.inner === 'remote' ? 1 : 0;
+    this.saved = 0;
+    if (!template.hasHeader) {
+      this.#wrap(packet, tunnel, out);
+      return;
+    }
+    const departure = this.#departure;
+    departure.sourcePort = tunnel.sourcePort(packet.flowHash);
+    departure.knownStart = 0;
+    if (plan.inner === 'host') completeInSoftware(packet, this.meter);
+    if (plan.inner !== 'last') packet.checksum = 'final';
+    template.pushHeader(packet);
+    pushOuter(packet, tunnel, departure, template.outerSteps);
+    out.add(packet);
+  }
+
+  /** The general code. If the packet goes whole, it leaves a template for any `shape` but 0. */
+  #decide(packet: Packet, tunnel: Tunnel, out: Batch, shape: number): void {
     this.#plan(packet, tunnel);
     this.saved = tunnel.plane.saves(packet, tunnel);
-    markOuter(packet, tunnel.site, this.#departure);
     const ip = this.#isNested ? this.#nest.inner : packet.ip;
     const further = Math.max(0, this.remotePairs - 1) * REMOTE_PAIR_LENGTH;
     const limit = tunnel.innerMtu(packet.kind, this.plan.inner === 'remote', this.saved - further);
-    if (packet.length <= limit && packet.segmentSize === 0) this.#wrap(packet, tunnel, out);
+    if (packet.length <= limit && packet.segmentSize === 0)
+      this.#wrap(
+        packet,
+        tunnel,
+        out,
+        shape === 0 ? undefined : tunnel.templates?.add(shape, this.plan, limit),
+      );
     else if (isSegmentable(packet, ip)) this.#segment(packet, ip, tunnel, limit, out);
     else this.#sendWhole(packet, tunnel, limit, out);
   }
@@ -158,9 +201,11 @@ export class Encapsulator {
     if (out.count + out.verdictCount === before) out.judge(whole.id, 'too-many-segments');
   }
 
-  #wrap(packet: Packet, tunnel: Tunnel, out: Batch): void {
+  /** Leaves what it did in any `template`. */
+  #wrap(packet: Packet, tunnel: Tunnel, out: Batch, template?: SendTemplate): void {
     const departure = this.#departure;
     const { inner } = this.plan;
+    const { start } = packet;
     departure.remote = inner === 'remote';
     departure.enclosing = this.remotePairs > 1 ? this.#reopenTunnels(packet) : NONE;
     departure.sourcePort = tunnel.sourcePort(packet.flowHash);
@@ -172,10 +217,12 @@ export class Encapsulator {
 
     if (tunnel.stream) {
       this.#sendInStream(packet, tunnel, tunnel.stream, out);
-    } else {
-      pushOuter(packet, tunnel, departure);
-      out.add(packet);
+      return;
     }
+    const steps = outerSteps(packet, tunnel, departure);
+    if (template && tunnel.plane.sendsAlike(tunnel)) template.keepHeader(packet, start - packet.start, steps);
+    pushOuter(packet, tunnel, departure, steps);
+    out.add(packet);
   }
 
   /** Takes the checksums around a nested one back to their seeds, and returns their UDP headers. */

@@ -13,7 +13,7 @@ export type { GteChannel, GteOptions } from './gte/sender.ts';
 export { addressSum, completeChecksum, completeInSoftware, verifyTransport } from './offload/checksum.ts';
 export { Merger } from './offload/merge.ts';
 export { Nic } from './offload/nic.ts';
-export type { Plan, Technique } from './offload/plan.ts';
+export type { Plan, Technique } from './offload/techniques.ts';
 export {
   CHECKSUM_STATES,
   type ChecksumState,

@@ -24,8 +24,8 @@ export type ChecksumState = (typeof CHECKSUM_STATES)[number];
 
 /** Describes bytes in an arena, as an sk_buff does. Offsets count from the arena's start. */
 export class Packet {
-  readonly memory: SumMemory;
-  readonly view: DataView;
+  declare readonly memory: SumMemory;
+  declare readonly view: DataView;
   start = 0;
   end = 0;
   /** Names the input that this packet is, or was cut from. */

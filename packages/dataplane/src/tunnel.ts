@@ -11,6 +11,7 @@ import { gueHeaderLength } from './planes/gue/send.ts';
 import { portOf } from './planes/ports.ts';
 import { PLANES } from './planes/table.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
+import { SendTemplates } from './templates/sending.ts';
 
 export interface TunnelOptions {
   /** The sender's. */
@@ -41,21 +42,23 @@ const MIN_INNER_MTU = 68;
 
 /** One way to one peer on one plane: all that is settled before the first packet. */
 export class Tunnel implements TunnelView {
-  readonly site: SiteSettings;
-  readonly plane: PlaneEntry;
-  readonly instance: number;
-  readonly version: number;
-  readonly addresses: DataView;
-  readonly addressSum: number;
-  readonly outerChecksum: boolean;
-  readonly rco: boolean;
+  declare readonly site: SiteSettings;
+  declare readonly plane: PlaneEntry;
+  declare readonly instance: number;
+  declare readonly version: number;
+  declare readonly addresses: DataView;
+  declare readonly addressSum: number;
+  declare readonly outerChecksum: boolean;
+  declare readonly rco: boolean;
   /** Whether the tunnel header depends on the payload, which must then not change after it is written. */
-  readonly sealsPayload: boolean;
+  declare readonly sealsPayload: boolean;
   /** What the next LISP headers tell the peer. The control plane sets it. */
   readonly signals: lisp.Signals = new lisp.Signals();
-  readonly stream: GteSender | undefined;
+  declare readonly stream: GteSender | undefined;
+  /** What its packets have had in common. Only the planes over UDP keep them. */
+  declare readonly templates: SendTemplates | undefined;
   /** Path MTU discovery may lower it. */
-  mtu: number;
+  declare mtu: number;
   nextFragmentId: number;
   #port: number;
   readonly #seed: number;
@@ -87,6 +90,7 @@ export class Tunnel implements TunnelView {
       this.plane.protocol === Protocol.tcp
         ? new GteSender(options.seed, { ...site.gte, ...options.gte })
         : undefined;
+    this.templates = this.plane.protocol === Protocol.udp ? new SendTemplates() : undefined;
     this.outerChecksum = hasOuterChecksum(this.plane, site, destination);
     this.rco = this.outerChecksum && site.rco && options.peerRco === true;
     this.sealsPayload = this.plane.sealsPayload(site);

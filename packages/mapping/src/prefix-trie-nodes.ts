@@ -111,6 +111,30 @@ export class TrieNodes<Value> {
     return bit < this.bits ? ((this.#key[bit >> 5] ?? 0) >>> (31 - (bit & 31))) & 1 : 0;
   }
 
+  /** The last node from `root` down whose prefix holds a value and contains the first `length` bits of the key. */
+  longestMatch(root: number, length: number): number {
+    const cells = this.#cells;
+    const stride = this.#stride;
+    const firstWord = this.#key[0] ?? 0;
+    let best = NO_NODE;
+    // Branches are followed unchecked: after a wrong turn, the next node with a value fails to match.
+    for (let node = root; node !== NO_NODE; ) {
+      const base = Math.imul(node, stride);
+      const cell = cells[base + LENGTH] ?? 0;
+      // Most nodes hold no value, and branch within the first word.
+      if (cell < 32) {
+        node = cells[base + ((firstWord << cell) >>> 31)] ?? NO_NODE;
+        continue;
+      }
+      if (cell & HOLDS_VALUE) {
+        if (!this.contains(node, length)) break;
+        best = node;
+      }
+      node = cells[base + this.side(node)] ?? NO_NODE;
+    }
+    return best;
+  }
+
   /** How many leading bits of the node's prefix the key shares. */
   sharedLength(node: number): number {
     const length = this.length(node);

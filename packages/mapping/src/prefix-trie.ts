@@ -3,6 +3,7 @@
 
 import type { Address, Prefix } from '@underpass/codecs';
 import { NO_NODE, TrieNodes } from './prefix-trie-nodes.ts';
+import { RecentMatches, UNKNOWN } from './recent-matches.ts';
 
 /** Bits of the address past `length` are ignored. */
 export interface InstancePrefix extends Prefix {
@@ -16,6 +17,10 @@ class Family<Value> extends TrieNodes<Value> {
     return this.roots.get(instance) ?? NO_NODE;
   }
 
+  match(instance: number, bytes: Uint8Array, at: number): number {
+    return this.longestMatch(this.enter(instance, bytes, at), this.bits);
+  }
+
   next(node: number): number {
     return this.child(node, this.side(node));
   }
@@ -26,6 +31,7 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
   readonly #ipv4 = new Family<Value>(4);
   readonly #mac = new Family<Value>(6);
   readonly #ipv6 = new Family<Value>(16);
+  readonly #recent = new RecentMatches();
   #size = 0;
 
   get size(): number {
@@ -34,20 +40,33 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
 
   /** The longest match for the address of 4, 6 or 16 bytes at `bytes[at]`. It allocates nothing. */
   lookup(instance: number, bytes: Uint8Array, at: number, addressLength: number): Value | undefined {
-    const family = this.#family(addressLength);
-    return family.value(longestMatch(family, family.enter(instance, bytes, at), family.bits));
+    if (addressLength !== 4) {
+      const family = this.#family(addressLength);
+      return family.value(family.match(instance, bytes, at));
+    }
+    const address =
+      ((bytes[at] ?? 0) << 24) |
+      ((bytes[at + 1] ?? 0) << 16) |
+      ((bytes[at + 2] ?? 0) << 8) |
+      (bytes[at + 3] ?? 0);
+    let node = this.#recent.get(instance, address);
+    if (node === UNKNOWN) {
+      node = this.#ipv4.match(instance, bytes, at);
+      this.#recent.set(instance, address, node);
+    }
+    return this.#ipv4.value(node);
   }
 
   /** The value of the longest prefix that is `prefix` or contains it. */
   covering({ instance, address, length }: InstancePrefix): Value | undefined {
     const family = this.#family(address.length);
-    return family.value(longestMatch(family, family.enter(instance, address, 0), length));
+    return family.value(family.longestMatch(family.enter(instance, address, 0), length));
   }
 
   /** The value of exactly this prefix. */
   get({ instance, address, length }: InstancePrefix): Value | undefined {
     const family = this.#family(address.length);
-    const node = longestMatch(family, family.enter(instance, address, 0), length);
+    const node = family.longestMatch(family.enter(instance, address, 0), length);
     return family.length(node) === length ? family.value(node) : undefined;
   }
 
@@ -56,6 +75,7 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
     if (!(length >= 0 && length <= family.bits)) {
       throw new RangeError(`a prefix of this family has 0 to ${family.bits} bits, not ${length}`);
     }
+    this.#recent.forget();
     family.makeRoom();
     let node = family.enter(instance, address, 0);
     if (node === NO_NODE) {
@@ -77,6 +97,7 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
     }
     if (!family.holdsValue(node) || !family.contains(node, length)) return false;
 
+    this.#recent.forget();
     family.setValue(node, undefined);
     this.#size--;
     bypassIfIdle(family, parent, node);
@@ -122,17 +143,6 @@ export class PrefixTrie<Value extends NonNullable<unknown>> {
     if (addressLength === 6) return this.#mac;
     throw new RangeError(`an address has 4, 6 or 16 bytes, not ${addressLength}`);
   }
-}
-
-function longestMatch<Value>(family: Family<Value>, root: number, length: number): number {
-  let best = NO_NODE;
-  // Branches are followed unchecked: after a wrong turn, the next node with a value fails to match.
-  for (let node = root; node !== NO_NODE; node = family.next(node)) {
-    if (!family.holdsValue(node)) continue;
-    if (!family.contains(node, length)) break;
-    best = node;
-  }
-  return best;
 }
 
 /** The next node on the way from `parent` to the first `length` bits of the key, made if it is missing. */

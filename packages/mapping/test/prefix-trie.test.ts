@@ -92,3 +92,18 @@ test.each([4, 6, 16])('with %i-byte addresses, any history agrees with a plain l
     }),
   );
 });
+
+test('an address that is asked for again and again follows each change', () => {
+  const trie = new PrefixTrie();
+  const [wide, narrow] = ['10.0.0.0/8', '10.1.0.0/16'].map((text) => ({ instance: 1, ...parsePrefix(text) }));
+  const answers = (instance = 1) => [
+    ...new Set(Array.from({ length: 2000 }, () => trie.lookup(instance, Uint8Array.of(10, 1, 2, 3), 0, 4))),
+  ];
+  expect(answers()).toEqual([undefined]);
+  trie.set(wide, 'wide');
+  expect([answers(), answers(2)]).toEqual([['wide'], [undefined]]);
+  trie.set(narrow, 'narrow');
+  expect(answers()).toEqual(['narrow']);
+  trie.delete(narrow);
+  expect(answers()).toEqual(['wide']);
+});

@@ -6,7 +6,7 @@ import type { Batch } from '../batch.ts';
 import type { Departure } from '../departure.ts';
 import { hasRoomForPieces } from '../offload/segment.ts';
 import type { Packet } from '../packet.ts';
-import { pushOuter } from '../rules/outer.ts';
+import { outerSteps, pushOuter } from '../rules/outer.ts';
 import type { Tunnel } from '../tunnel.ts';
 import type { GteSender } from './sender.ts';
 
@@ -42,7 +42,7 @@ export function sendAsSegments(
       window: WINDOW,
     });
     connection.sequence = (connection.sequence + bytes.length + (flags & tcp.Flag.syn ? 1 : 0)) >>> 0;
-    pushOuter(segment, tunnel, departure);
+    pushOuter(segment, tunnel, departure, outerSteps(segment, tunnel, departure));
     out.add(segment);
   };
 

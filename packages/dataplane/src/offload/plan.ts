@@ -1,85 +1,25 @@
-// How a sending host gets two checksums written with a NIC that writes at most one.
+// Which technique a sending host takes for a packet.
 
 import { Protocol, transport } from '@underpass/codecs/wire';
 import type { Packet } from '../packet.ts';
 import type { NicSettings } from '../settings.ts';
 import type { Tunnel } from '../tunnel.ts';
 import { isPartialTransport } from './checksum.ts';
-
-export type Technique = 'none' | 'outer-offload' | 'derived' | 'rco' | 'lco' | 'inner-offload' | 'software';
-
-export interface Plan {
-  readonly technique: Technique;
-  /**
-   * What becomes of the inner checksum.
-   * - `kept`: it needs nothing, or is not sent.
-   * - `host`: the host writes it before adding the tunnel header.
-   * - `remote`: the decapsulator writes it.
-   * - `last`: it is the packet's one offloaded checksum, written after the outer one.
-   */
-  readonly inner: 'kept' | 'host' | 'remote' | 'last';
-  /** For the trace. */
-  readonly why: string;
-}
-
-const plan = (technique: Technique, inner: Plan['inner'], why: string): Plan => ({ technique, inner, why });
-
-export const NOTHING_TO_DO = plan(
-  'none',
-  'kept',
-  'The packet is final and the tunnel has no outer checksum.',
-);
-const OUTER_OFFLOAD = plan('outer-offload', 'kept', 'Only the outer checksum is left, and it is offloaded.');
-const OUTER_IN_SOFTWARE = plan(
-  'software',
-  'kept',
-  'Only the outer checksum is left, and the NIC cannot write it.',
-);
-const DERIVED = plan(
-  'derived',
-  'kept',
-  'Compact LISP derives the outer checksum from the inner one that it omits.',
-);
-const REMOTE = plan(
-  'rco',
-  'remote',
-  'Both ends accept RCO: the outer checksum is offloaded, and the receiver derives the inner one from it.',
-);
-const REMOTE_WITHOUT_OFFLOAD = plan(
-  'rco',
-  'remote',
-  'Both ends accept RCO, but the NIC cannot write the outer checksum, so the host sums the packet once.',
-);
-const LOCAL = plan(
-  'lco',
-  'last',
-  'RCO is not available, so the inner checksum is offloaded and the host derives the outer one from the headers.',
-);
-const INNER_OFFLOAD = plan(
-  'inner-offload',
-  'last',
-  'The tunnel has no outer checksum, so the one offload goes to the inner checksum.',
-);
-const NO_OFFLOAD = plan(
-  'software',
-  'last',
-  'The NIC has no transmit offload, so the host sums the payload once and derives any outer checksum.',
-);
-const BLIND_NIC = plan(
-  'software',
-  'host',
-  'The NIC parses only plain TCP and UDP and cannot see into the tunnel, and RCO is not available.',
-);
-const SEALED = plan(
-  'software',
-  'host',
-  'The plane covers, encrypts or streams its payload, so the inner checksum must be final first.',
-);
-const NOT_OFFLOADABLE = plan(
-  'software',
-  'host',
-  'An offload would get this checksum wrong: it is a CRC, lies inside a payload that is no known tunnel, or has bytes after what it covers.',
-);
+import {
+  BLIND_NIC,
+  DERIVED,
+  INNER_OFFLOAD,
+  LOCAL,
+  NO_OFFLOAD,
+  NOT_OFFLOADABLE,
+  NOTHING_TO_DO,
+  OUTER_IN_SOFTWARE,
+  OUTER_OFFLOAD,
+  type Plan,
+  REMOTE,
+  REMOTE_WITHOUT_OFFLOAD,
+  SEALED,
+} from './techniques.ts';
 
 /** `isNested` says that the unfinished checksum is the innermost of a `Nest`. */
 export function planChecksums(packet: Packet, tunnel: Tunnel, isNested = false): Plan {
@@ -104,6 +44,24 @@ export function planChecksums(packet: Packet, tunnel: Tunnel, isNested = false):
     return tunnel.outerChecksum ? LOCAL : INNER_OFFLOAD;
   }
   return site.nic.tx === 'specific' ? BLIND_NIC : NO_OFFLOAD;
+}
+
+/**
+ * All that a plan and a tunnel header take from a classified packet, as one number. It is 0 for an unusual
+ * packet, which shares its decisions with no other.
+ */
+export function shapeOf(packet: Packet, { plane }: Tunnel): number {
+  if (packet.segmentSize > 0) return 0;
+  const { kind } = packet;
+  const base = kind === 'ipv4' ? 1 : kind === 'ipv6' ? 2 : kind === 'ethernet' ? 3 : 4;
+  if (packet.checksum === 'partial') return partialShape(packet, base);
+  return plane.omitsInnerChecksum && !hasChecksum(packet) ? 0 : base;
+}
+
+function partialShape(packet: Packet, base: number): number {
+  const start = packet.checksumStart - packet.start;
+  const isUsual = (start | packet.checksumOffset) <= 0xff && isOffloadable(packet);
+  return isUsual ? (start << 16) | (packet.checksumOffset << 8) | base : 0;
 }
 
 /** Whether the host can leave the checksum of a plain packet of this protocol to something else. */

@@ -45,6 +45,8 @@ export interface PlaneEntry extends Plane {
   sealsPayload(site: SiteSettings): boolean;
   /** Pushes the tunnel header. */
   encapsulate(packet: Packet, tunnel: TunnelView, departure: Departure): void;
+  /** Whether `encapsulate` pushes the same bytes for all packets of one shape, and does nothing else. */
+  sendsAlike(tunnel: TunnelView): boolean;
   /** Cuts a final packet that is too big into pieces for `encapsulate`, if the plane can. */
   fragment(packet: Packet, tunnel: TunnelView, departure: Departure): Iterable<Packet> | undefined;
 
@@ -52,6 +54,8 @@ export interface PlaneEntry extends Plane {
   recognises(packet: Packet, arrival: Arrival): boolean;
   /** Pulls the tunnel header, sets the packet's kind, and tells `arrival` the rest. `held` awaits more pieces. */
   decapsulate(packet: Packet, arrival: Arrival, pieces: Pieces): DropReason | 'held' | undefined;
+  /** Whether `decapsulate`, which has just taken the header at `at`, went by its bytes alone, and only pulled it. */
+  readsAlike(view: DataView, at: number, arrival: Arrival): boolean;
 }
 
 type Essential =
@@ -74,11 +78,16 @@ export function definePlane(entry: Pick<PlaneEntry, Essential> & Partial<PlaneEn
     saves: entry.saves ?? (() => 0),
     sealsPayload: entry.sealsPayload ?? (() => false),
     encapsulate: entry.encapsulate,
+    sendsAlike: entry.sendsAlike ?? (() => false),
     fragment: entry.fragment ?? (() => undefined),
     recognises: entry.recognises ?? (() => true),
     decapsulate: entry.decapsulate,
+    readsAlike: entry.readsAlike ?? (() => false),
   };
 }
+
+/** For an entry whose header is always fit for a template. */
+export const ALWAYS_ALIKE = { sendsAlike: (): boolean => true, readsAlike: (): boolean => true } as const;
 
 /** For planes whose payload announces itself by its IP version. */
 export function takeIpPayload(packet: Packet): DropReason | undefined {

@@ -5,12 +5,13 @@ import type { DropReason } from '../drop-reasons.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
 import { Capability } from '../plane.ts';
 import { MAX_GENEVE_OPTIONS_LENGTH, type SiteSettings } from '../settings.ts';
-import { definePlane, type PlaneEntry } from './entry.ts';
+import { ALWAYS_ALIKE, definePlane, type PlaneEntry } from './entry.ts';
 
 const { Field, Flag, HEADER_LENGTH, OPTION_HEADER_LENGTH, OptionField, REMOTE_CHECKSUM_OPTION } = geneve;
 
 /** Geneve can announce any EtherType, but Linux expects Ethernet by default, so only that is sent. */
 export const genevePlane: PlaneEntry = definePlane({
+  ...ALWAYS_ALIKE,
   name: 'geneve',
   title: 'Geneve (RFC 8926)',
   capability: Capability.geneve,

@@ -4,10 +4,11 @@ import type { DropReason } from '../drop-reasons.ts';
 import { PAYLOAD_KINDS, type Packet } from '../packet.ts';
 import { Capability } from '../plane.ts';
 import type { TunnelView } from './entry.ts';
-import { definePlane, type PlaneEntry, takeIpPayload } from './entry.ts';
-import { pullShims, pushShims, shimsLength } from './shims.ts';
+import { ALWAYS_ALIKE, definePlane, type PlaneEntry, takeIpPayload } from './entry.ts';
+import { ALIKE_WITHOUT_IOAM, pullShims, pushShims, shimsLength } from './shims.ts';
 
 export const lispPlane: PlaneEntry = definePlane({
+  ...ALWAYS_ALIKE,
   name: 'lisp',
   title: 'LISP (RFC 9300)',
   capability: Capability.lisp,
@@ -23,6 +24,7 @@ export const lispPlane: PlaneEntry = definePlane({
 });
 
 export const lispL2Plane: PlaneEntry = definePlane({
+  ...ALWAYS_ALIKE,
   name: 'lisp-l2',
   title: 'Layer 2 LISP',
   capability: Capability.lispL2,
@@ -40,6 +42,7 @@ export const lispL2Plane: PlaneEntry = definePlane({
 });
 
 export const lispGpePlane: PlaneEntry = definePlane({
+  ...ALIKE_WITHOUT_IOAM,
   name: 'lisp-gpe',
   title: 'LISP Generic Protocol Extension',
   capability: Capability.lispGpe,

@@ -19,6 +19,9 @@ export function familyOf({ protocol, port }: Plane): PlaneEntry[] {
 /** Which planes a site may find on each outer protocol and port. */
 export class PortTable {
   readonly #families = new Map<number, readonly PlaneEntry[]>();
+  /** Packets come in runs to one port. */
+  #lastKey = -1;
+  #lastFamily: readonly PlaneEntry[] | undefined;
 
   /** A usual port that the site does not use keeps its planes, so that a drop there can name the plane. */
   constructor({ planes, ports, formerPorts = [] }: SiteSettings) {
@@ -33,7 +36,10 @@ export class PortTable {
   }
 
   planesOn(protocol: number, port: number): readonly PlaneEntry[] | undefined {
-    return this.#families.get(keyOf(protocol, port));
+    const key = keyOf(protocol, port);
+    if (key !== this.#lastKey) this.#lastFamily = this.#families.get(key);
+    this.#lastKey = key;
+    return this.#lastFamily;
   }
 }
 

@@ -6,6 +6,7 @@ import { type Departure, REMOTE_PAIR_LENGTH, writeRemotePairs } from '../departu
 import type { DropReason } from '../drop-reasons.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
 import type { SiteSettings } from '../settings.ts';
+import type { PlaneEntry } from './entry.ts';
 
 const { NextProtocol } = shim;
 const REMOTE_SHIM_LENGTH = shim.HEADER_LENGTH + REMOTE_PAIR_LENGTH;
@@ -13,6 +14,12 @@ const REMOTE_SHIM_LENGTH = shim.HEADER_LENGTH + REMOTE_PAIR_LENGTH;
 const BASE_LENGTH = 8;
 
 const KINDS: readonly (PayloadKind | undefined)[] = [undefined, 'ipv4', 'ipv6', 'ethernet', 'nsh'];
+
+/** An iOAM trace holds each packet's hop limit. */
+export const ALIKE_WITHOUT_IOAM: Pick<PlaneEntry, 'sendsAlike' | 'readsAlike'> = {
+  sendsAlike: ({ site }) => !site.ioam,
+  readsAlike: (_view, _at, arrival) => arrival.ioam === 0,
+};
 
 export function shimsLength(site: SiteSettings, remote: boolean): number {
   const groupPolicy = site.groupPolicy === undefined ? 0 : shim.GROUP_POLICY_LENGTH;

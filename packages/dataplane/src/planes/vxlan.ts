@@ -1,12 +1,13 @@
 import { Port, shim, vxlan } from '@underpass/codecs/wire';
 import { PAYLOAD_KINDS } from '../packet.ts';
 import { Capability } from '../plane.ts';
-import { definePlane, type PlaneEntry } from './entry.ts';
-import { pullShims, pushShims, shimsLength } from './shims.ts';
+import { ALWAYS_ALIKE, definePlane, type PlaneEntry } from './entry.ts';
+import { ALIKE_WITHOUT_IOAM, pullShims, pushShims, shimsLength } from './shims.ts';
 
 const { Field, Flag, GpeFlag, HEADER_LENGTH } = vxlan;
 
 export const vxlanPlane: PlaneEntry = definePlane({
+  ...ALWAYS_ALIKE,
   name: 'vxlan',
   title: 'VXLAN (RFC 7348)',
   capability: Capability.vxlan,
@@ -40,6 +41,7 @@ export const vxlanPlane: PlaneEntry = definePlane({
 });
 
 export const vxlanGpePlane: PlaneEntry = definePlane({
+  ...ALIKE_WITHOUT_IOAM,
   name: 'vxlan-gpe',
   title: 'VXLAN Generic Protocol Extension',
   capability: Capability.vxlanGpe,

@@ -55,9 +55,18 @@ export function verifyOuter(packet: Packet, ip: IpLayout, arrival: Arrival): Dro
   if (!arrival.hasChecksum) return undefined;
 
   const pseudoHeader = pseudoHeaderSum(addressSum(packet, ip, meter), ip.protocol, packet.length);
+  return verifySegment(packet, found, pseudoHeader, arrival);
+}
+
+/** For a packet at its TCP or UDP header, whose checksum field holds `found`. */
+export function verifySegment(
+  packet: Packet,
+  found: number,
+  pseudoHeader: number,
+  arrival: Arrival,
+): DropReason | undefined {
   // A capture taken before offload holds the seed, and says nothing against the bytes.
-  if (arrival.observing && found === pseudoHeader) return undefined;
-  return verifySum(packet, pseudoHeader, arrival);
+  return arrival.observing && found === pseudoHeader ? undefined : verifySum(packet, pseudoHeader, arrival);
 }
 
 /** Whatever the NIC reported, the packet leaves here `complete`: a right checksum gives away the sum. */

@@ -1,6 +1,6 @@
 // The outer IP and transport headers of a tunnel packet, on the way out.
 
-import { finish, fold, join, pseudoHeaderSum } from '@underpass/checksum';
+import { finish, finishUdp, fold, join, pseudoHeaderSum } from '@underpass/checksum';
 import { gre, ip, ipv4, ipv6, Protocol, tcp, udp } from '@underpass/codecs/wire';
 import type { Departure } from '../departure.ts';
 import { completeChecksum, finishAt, localSum } from '../offload/checksum.ts';
@@ -8,36 +8,70 @@ import { canOffload } from '../offload/plan.ts';
 import type { Packet } from '../packet.ts';
 import type { Tunnel } from '../tunnel.ts';
 
+/** What is to be done about the outer checksum, in this order. */
+const Step = { seed: 1, derive: 2, leave: 4, defer: 8, complete: 16 } as const;
+const IN_SOFTWARE = Step.seed | Step.leave | Step.complete;
+
 /**
- * Pushes UDP if the plane has it, then IP, and sees to the outer checksum. If the packet is `partial`,
- * its inner checksum is the one to offload. Whatever the NIC cannot do is done here.
+ * The steps for a packet behind its tunnel header. If it is `partial`, its inner checksum is the one to offload.
+ * Whatever the NIC cannot do is the host's.
  */
-export function pushOuter(packet: Packet, tunnel: Tunnel, departure: Departure): void {
+export function outerSteps(
+  packet: Packet,
+  { plane, site, outerChecksum }: Tunnel,
+  departure: Departure,
+): number {
+  const { nic } = site;
+  const offloadsInner = packet.checksum === 'partial';
+  if (!outerChecksum) return offloadsInner && nic.tx !== 'generic' ? Step.complete : 0;
+  const isDeferred = nic.zeroPass && plane.protocol !== Protocol.gre;
+  if (offloadsInner) {
+    const last = nic.tx === 'generic' ? 0 : Step.complete;
+    return Step.seed | Step.derive | (isDeferred ? Step.defer : last);
+  }
+  if (departure.knownStart > 0) return Step.seed | Step.derive;
+  if (isDeferred) return Step.leave | Step.defer;
+  return canOffload(nic, plane.protocol) ? Step.seed | Step.leave : IN_SOFTWARE;
+}
+
+/** Pushes UDP if the plane has it, then IP, and takes the steps for the outer checksum. */
+export function pushOuter(packet: Packet, tunnel: Tunnel, departure: Departure, steps: number): void {
   const { protocol } = tunnel.plane;
-  const { nic } = tunnel.site;
   if (protocol === Protocol.udp) {
     udp.write(packet.view, packet.push(udp.HEADER_LENGTH), departure.sourcePort, tunnel.port, packet.length);
   }
   const header = packet.start;
   if (tunnel.version === 4) pushIpv4(packet, tunnel, departure);
   else pushIpv6(packet, tunnel, departure);
+  if (steps === IN_SOFTWARE && protocol === Protocol.udp) sumDatagram(packet, header, tunnel, departure);
+  else if (steps !== 0) takeSteps(packet, header, tunnel, departure, steps);
+}
 
-  const offloadsInner = packet.checksum === 'partial';
-  const isDeferred = nic.zeroPass && tunnel.outerChecksum && protocol !== Protocol.gre;
-  if (tunnel.outerChecksum) {
-    const offset = checksumOffset(protocol);
-    const isDerived = offloadsInner || departure.knownStart > 0;
-    if (isDerived || !isDeferred)
-      packet.view.setUint16(header + offset, seed(packet, header, tunnel, departure));
-    if (isDerived)
-      packet.view.setUint16(header + offset, finishAt(derivedSum(packet, header, departure), offset));
-    else packet.setPartial(header, offset);
-  }
-  if (packet.checksum !== 'partial') return;
+function takeSteps(
+  packet: Packet,
+  header: number,
+  tunnel: Tunnel,
+  departure: Departure,
+  steps: number,
+): void {
+  const { view } = packet;
+  const offset = checksumOffset(tunnel.plane.protocol);
+  if (steps & Step.seed) view.setUint16(header + offset, seed(packet, header, tunnel, departure));
+  if (steps & Step.derive)
+    view.setUint16(header + offset, finishAt(derivedSum(packet, header, departure), offset));
+  if (steps & Step.leave) packet.setPartial(header, offset);
+  if (steps & Step.defer) defer(packet);
+  if (steps & Step.complete) completeChecksum(packet, departure.meter);
+}
 
-  if (isDeferred) defer(packet);
-  else if (offloadsInner ? nic.tx !== 'generic' : !canOffload(nic, protocol))
-    completeChecksum(packet, departure.meter);
+/** The addresses lie straight before the datagram, so one pass takes in both. */
+function sumDatagram(packet: Packet, header: number, { version }: Tunnel, { meter }: Departure): void {
+  const { end } = packet;
+  const sum = packet.memory.sum(packet.start + ip.addressesField(version), end, meter);
+  packet.view.setUint16(
+    header + udp.Field.checksum,
+    finishUdp(pseudoHeaderSum(sum, Protocol.udp, end - header)),
+  );
 }
 
 function checksumOffset(protocol: number): number {

@@ -4,10 +4,17 @@ import type { Packet } from '../../packet.ts';
 import { Capability } from '../../plane.ts';
 import type { SiteSettings } from '../../settings.ts';
 import type { TunnelView } from '../entry.ts';
-import { definePlane, type PlaneEntry } from '../entry.ts';
+import { ALWAYS_ALIKE, definePlane, type PlaneEntry } from '../entry.ts';
 import { pullGue } from './receive.ts';
 import { isProtected } from './security.ts';
-import { cutIntoFragments, gueOverhead, omitsIpHeader, pushGue } from './send.ts';
+import {
+  cutIntoFragments,
+  ELABORATE,
+  gueOverhead,
+  omitsIpHeader,
+  pushGue,
+  sendsPlainHeader,
+} from './send.ts';
 
 /** RCO leaves the bytes as they are sent, so only encryption rules it out. */
 const carriesRemote = (tunnel: TunnelView): boolean => tunnel.site.gue.transformKey === undefined;
@@ -23,14 +30,18 @@ export const guePlane: PlaneEntry = definePlane({
   sealsPayload: ({ gue: options }: SiteSettings) =>
     options.checksum || options.crc || options.hmac !== undefined || options.transformKey !== undefined,
   encapsulate: pushGue,
+  sendsAlike: sendsPlainHeader,
   fragment: (packet, tunnel, departure) =>
     tunnel.site.gue.fragment && fitsReassembly(packet)
       ? cutIntoFragments(packet, tunnel, departure)
       : undefined,
   decapsulate: pullGue,
+  readsAlike: (view, at, { madeIpHeader }) =>
+    !madeIpHeader && !(view.getUint16(at + gue.Field.flags) & ELABORATE),
 });
 
 export const gue1Plane: PlaneEntry = definePlane({
+  ...ALWAYS_ALIKE,
   name: 'gue1',
   title: 'GUE variant 1: bare IP in UDP',
   capability: Capability.gue,

@@ -8,7 +8,7 @@ import { AES_GCM } from './transform.ts';
 
 const { Flag } = gue;
 /** The extensions that take more than a store to write. */
-const ELABORATE = Flag.security | Flag.fragment | Flag.transform | Flag.checksum | Flag.crc;
+export const ELABORATE = Flag.security | Flag.fragment | Flag.transform | Flag.checksum | Flag.crc;
 const MAX_COVERAGE = 0xffff;
 /** In a GUE header these announce a whole packet, or none. */
 const NOT_TRANSPORTS: readonly number[] = [Protocol.ipv4, Protocol.ipv6, Protocol.etherIp, Protocol.none];
@@ -28,6 +28,10 @@ export function gueOverhead(tunnel: TunnelView, kind: PayloadKind, remote: boole
   const header = gueHeaderLength(tunnel, remote);
   const transform = layout.transform ? AES_GCM.prefix + AES_GCM.suffix : 0;
   return header + transform + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0);
+}
+
+export function sendsPlainHeader(tunnel: TunnelView): boolean {
+  return !(flagsFor(tunnel, false, 0) & ELABORATE);
 }
 
 export function pushGue(packet: Packet, tunnel: TunnelView, departure: Departure): void {
