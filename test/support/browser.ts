@@ -60,6 +60,21 @@ export async function openConsole(browser, url: string, options = {}) {
       ]);
       return readFileSync(await file.path());
     },
+    /** Narrows the window to a phone's. Gives the text of whatever `content` is then cut off, and the page's excess. */
+    async cutOffWhenNarrow(content: string) {
+      await page.setViewportSize({ width: 380, height: 800 });
+      await page.locator(content).first().waitFor();
+      const cutOff = await page.locator(content).evaluateAll((elements) =>
+        elements
+          .filter((element) => {
+            const { left, right } = element.getBoundingClientRect();
+            return left < 0 || right > innerWidth || element.scrollWidth > element.clientWidth + 1;
+          })
+          .map(({ textContent }) => textContent),
+      );
+      const excess = await page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
+      return excess > 0 ? [...cutOff, `${excess} pixels of the page`] : cutOff;
+    },
     /** Waits until the element's text matches, and returns the match. */
     async shows(locator, pattern: RegExp) {
       let text = '';

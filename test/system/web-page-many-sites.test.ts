@@ -48,7 +48,7 @@ test('the map shows every site, and any can be found', async () => {
   await visit('topology');
   await page.locator('.map-site').nth(99).waitFor();
   await page.getByLabel('Find sites').fill('site 97');
-  await shows(page.locator('.map-site'), /100% site 97$/);
+  await shows(page.locator('.map-site'), /100% \S+ site 97 \S+$/);
   await page.locator('.map-site', { hasText: 'site 97' }).click();
   await shows(region('Site site 97'), /10\.97\.0\.0\/16/);
 });

@@ -1,7 +1,6 @@
 // The console's page in Chromium, against the demo topology.
 
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { launchBrowser, openConsole } from '@support/browser.ts';
 import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { ethernet, ipv4, tcp } from '@support/packets.ts';
@@ -11,7 +10,10 @@ import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vit
 
 const browser = await launchBrowser();
 const testbed = await startTestbed();
-const { page, faults, visit, region, click, shows, download } = await openConsole(browser, testbed.url);
+const { page, faults, visit, region, click, shows, download, cutOffWhenNarrow } = await openConsole(
+  browser,
+  testbed.url,
+);
 
 afterEach(() => expect(faults).toEqual([]));
 afterAll(async () => {
@@ -25,7 +27,7 @@ test('before any traffic, the views say that they are empty', async () => {
   for (const [view, words] of [
     ['journey', /No packet yet/],
     ['metrics', /No traffic in this time range/],
-    ['captures', /No replays yet/],
+    ['captures', /Drop a capture here/],
   ]) {
     await visit(view);
     await shows(at('main'), words);
@@ -176,7 +178,7 @@ test('traffic renegotiates when a site is edited, and shows a fault that is set 
   }
   await page.getByLabel('Loss, %').fill('7');
   await page.keyboard.press('Enter');
-  await shows(path, /7% loss/);
+  await shows(at('.map-link'), /7% loss/);
   expect(await testbed.get('/v1/links/west/east')).toMatchObject({ loss: 0.07 });
   await shows(region('Traffic'), /\d link-loss/);
   await shows(path, /✕/);
@@ -253,30 +255,6 @@ test('the metrics keep their history and their time range over a reload', async 
   await click('Resume');
 });
 
-test('a dropped capture is replayed, and its results download', async () => {
-  await visit('captures');
-  await page.getByLabel('Capture file').setInputFiles({
-    name: 'notes.txt',
-    mimeType: 'text/plain',
-    buffer: Buffer.from('These are not packets, but words.'),
-  });
-  await click('Replay');
-  await shows(page.getByRole('alert'), /pcap/);
-
-  const bytes = [...readFileSync(new URL('../captures/linux/gue.inner.pcap', import.meta.url))];
-  const dataTransfer = await page.evaluateHandle((content) => {
-    const transfer = new DataTransfer();
-    transfer.items.add(new File([new Uint8Array(content)], 'mine.pcap'));
-    return transfer;
-  }, bytes);
-  await at('.drop-zone').dispatchEvent('drop', { dataTransfer });
-  await click('Replay');
-  await shows(region('Results'), /mine\.pcap west → east \w+ ([1-9]\d*) \1 none none/);
-
-  const { replays } = await testbed.get('/v1/replays');
-  expect(await download('wire.pcap')).toEqual(await testbed.get(replays[0].results.wire.url));
-});
-
 test('an experiment is drawn, with its figures', async () => {
   await visit('experiments?name=overhead');
   await shows(at('.bars'), /lisp-compact2/);
@@ -314,23 +292,11 @@ test.each([
   ['journey', '[aria-label=Packet]'],
   ['negotiation?from=campus&to=bare', '.arrow strong, .mappings td'],
   ['metrics', 'canvas'],
-  ['captures', '.table td, [download]'],
   ['experiments?name=overhead', '.bars'],
   ['experiments?name=offload', '.result .panel h2'],
 ])('%s fits a narrow window', async (view, content) => {
-  await page.setViewportSize({ width: 380, height: 800 });
   await visit(view);
-  await at(content).first().waitFor();
-  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(380);
-  const cutOff = await at(content).evaluateAll((elements) =>
-    elements
-      .filter((element) => {
-        const { left, right } = element.getBoundingClientRect();
-        return left < 0 || right > innerWidth || element.scrollWidth > element.clientWidth + 1;
-      })
-      .map(({ textContent }) => textContent),
-  );
-  expect(cutOff).toEqual([]);
+  expect(await cutOffWhenNarrow(content)).toEqual([]);
 });
 
 test('on a phone, a step of a scenario brings its journey on screen', async () => {
@@ -344,7 +310,7 @@ test('with only external sites, each view that sends packets says that it cannot
   const other = await startTestbed({ topology: { sites } });
   onTestFinished(() => other.stop());
   const tab = await openConsole(browser, other.url);
-  for (const view of ['topology', 'journey', 'metrics', 'captures']) {
+  for (const view of ['topology', 'journey', 'metrics']) {
     await tab.visit(view);
     await shows(tab.page.getByRole('main', { name: view }), /^Every site is external/);
   }

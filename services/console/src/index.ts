@@ -1,12 +1,13 @@
 import type { StartService } from '@underpass/service-kit';
 import { FlowTable } from './flows/flow-table.ts';
-import { ReplayStore, storageSettings } from './replays/replay-store.ts';
 import { setUpApi } from './routes/api.ts';
-import { addCaptureRoute } from './routes/capture.ts';
+import { addCaptureRoutes } from './routes/captures.ts';
 import { addControlRoutes, logControlMessages } from './routes/control.ts';
 import { addExperimentRoutes } from './routes/experiments.ts';
+import { Downloads } from './routes/files.ts';
 import { addFlowRoutes } from './routes/flows.ts';
 import { addHostRoutes } from './routes/hosts.ts';
+import { addLiveCaptureRoute } from './routes/live-capture.ts';
 import { addMappingRoutes } from './routes/mappings.ts';
 import { addPacketRoutes } from './routes/packets.ts';
 import { addPathRoutes } from './routes/paths.ts';
@@ -14,6 +15,8 @@ import { addReferenceRoutes } from './routes/reference.ts';
 import { addReplayRoutes } from './routes/replays.ts';
 import { addStatusRoutes } from './routes/status.ts';
 import { addTopologyRoutes } from './routes/topology.ts';
+import { storageSettings } from './storage/shelf.ts';
+import { Stores } from './storage/stores.ts';
 import { Traffic } from './traffic/traffic.ts';
 import { addWebPage } from './web.ts';
 
@@ -23,20 +26,22 @@ export const start: StartService = async (context) => {
   const controlLog = logControlMessages(context);
   const traffic = new Traffic(context);
   const flows = new FlowTable(traffic);
-  const replays = new ReplayStore(traffic, storageSettings(process.env));
+  const stores = new Stores(storageSettings(process.env));
+  const downloads = new Downloads();
   context.topology.onChange((next) => flows.follow(next));
   context.onClose(() => {
     for (const flow of flows.list()) void flow.stop();
-    replays.close();
+    stores.shelf.close();
   });
 
   const api = await setUpApi(context.app);
   addPacketRoutes(api, traffic);
-  await addReplayRoutes(api, traffic, replays);
+  await addCaptureRoutes(api, stores, downloads);
+  await addReplayRoutes(api, traffic, stores, downloads);
   addFlowRoutes(api, flows);
   addHostRoutes(api, traffic, context.log);
   addTopologyRoutes(api, context);
-  addCaptureRoute(api, context);
+  addLiveCaptureRoute(api, context);
   addPathRoutes(api, traffic);
   addMappingRoutes(api, context);
   addControlRoutes(api, context, controlLog);

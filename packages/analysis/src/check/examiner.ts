@@ -31,6 +31,8 @@ export interface ExaminerOptions extends TunnelNames {
   readonly labels?: boolean | undefined;
   /** Is given each record with its partial checksums complete. Its bytes are lent for the call. */
   readonly onFixed?: ((record: CaptureRecord) => void) | undefined;
+  /** Is given a report again, if a later packet of its flow shows a better cause. Its verdict stays. */
+  readonly onRevised?: ((report: Report) => void) | undefined;
 }
 
 /** A fragment whose datagram is not yet whole. */
@@ -215,7 +217,9 @@ export class Examiner {
   #revise(draft: Draft, finding: Finding, cause: Cause): void {
     if (draft.isCounted) this.summary.remove(draft);
     finding.cause = cause;
-    if (draft.isCounted) this.summary.add(draft);
+    if (!draft.isCounted) return;
+    this.summary.add(draft);
+    this.#options.onRevised?.(draft);
   }
 }
 

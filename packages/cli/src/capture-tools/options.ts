@@ -1,3 +1,4 @@
+import { withPort } from '@underpass/analysis/ports';
 import { PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
 import { InvalidArgumentError, Option } from 'commander';
 
@@ -21,14 +22,12 @@ export function linkOption(description: string): Option {
   return new Option('--link <type>', description).choices(['ethernet', 'raw']);
 }
 
-function addPort(text: string, ports: ReadonlyMap<number, string> = new Map()): Map<number, string> {
-  const [, digits, name = ''] = /^\s*(\d+)\s*[=:]\s*(\S+)\s*$/.exec(text.toLowerCase()) ?? [];
-  const port = Number(digits);
-  if (!(port >= 1 && port <= 0xffff))
-    throw new InvalidArgumentError('Give a port from 1 to 65535 and its plane, as in 8473=vxlan.');
-  if ((ports.get(port) ?? name) !== name)
-    throw new InvalidArgumentError(`Port ${port} is already named as ${ports.get(port)}.`);
-  return new Map(ports).set(port, name);
+function addPort(text: string, ports?: ReadonlyMap<number, string>): Map<number, string> {
+  try {
+    return withPort(text, ports);
+  } catch (error) {
+    throw error instanceof RangeError ? new InvalidArgumentError(error.message) : error;
+  }
 }
 
 function planeName(text: string): PlaneName {

@@ -15,6 +15,7 @@ const resultSchema = z.object({
 
 export const replaySchema = z.object({
   id: z.string(),
+  name: z.string().optional().describe('Of the stored capture that it sent'),
   state: z.enum(['running', 'finished']),
   from: z.string(),
   to: z.string().optional(),
@@ -24,6 +25,9 @@ export const replaySchema = z.object({
   dropped: countsByName.describe('By reason'),
   skipped: countsByName.describe('Records that were never sent, by reason'),
   planes: countsByName.describe('Delivered records, by plane'),
+  verdicts: countsByName
+    .optional()
+    .describe('Records, as `underpass check` judges them. Absent if they are not listed'),
   warnings: z.array(z.string()),
   startedAt: z.iso.datetime(),
   seconds: z.number(),

@@ -6,6 +6,7 @@ import { ipv4, Port, Protocol, udp } from '@underpass/codecs/wire';
 import { Capability, PLANE_NAMES, PLANES } from '@underpass/dataplane';
 import { dissect } from '@underpass/inspect';
 import type { ControlMessageDetail, ControlMessageReport } from '../api/control.ts';
+import { movedLayers } from '../packets/moved.ts';
 
 type Message = Exclude<ControlMessage, { type: 'ecm' }>;
 type Gist = Pick<ControlMessageReport, 'type' | 'purpose' | 'nonce' | 'prefixes'>;
@@ -68,13 +69,8 @@ function layersOf(message: Uint8Array): Contents['layers'] {
   packet.writeUInt16BE(packet.length, ipv4.Field.totalLength);
   packet.writeUInt16BE(Port.lispControl, ipv4.HEADER_LENGTH + udp.Field.destinationPort);
   packet.writeUInt16BE(packet.length - ipv4.HEADER_LENGTH, ipv4.HEADER_LENGTH + udp.Field.length);
-  const moved = <Part extends { offset: number }>(part: Part): Part => ({
-    ...part,
-    offset: part.offset - HEADERS_LENGTH,
-  });
-  return dissect(packet, { link: 'ip' })
-    .filter(({ offset }) => offset >= HEADERS_LENGTH)
-    .map((layer) => moved({ ...layer, fields: layer.fields.map(moved) }));
+  const layers = dissect(packet, { link: 'ip' }).filter(({ offset }) => offset >= HEADERS_LENGTH);
+  return movedLayers(layers, -HEADERS_LENGTH);
 }
 
 /** A site's prefixes mostly share their locators, so each is given once. */

@@ -1,10 +1,26 @@
 import { CAUSES, ChecksumJudge, type Finding, type PacketOptions, verdictOf } from '@underpass/inspect';
 import type { ChecksumFinding } from '../api/packets.ts';
 
+export type KeptFinding = Pick<Finding, 'layer' | 'cause' | 'offset' | 'found' | 'expected' | 'detail'>;
+
 let judge: ChecksumJudge | undefined;
 
-export function describeFinding({ layer, cause, offset, found, expected }: Finding): ChecksumFinding {
-  return { layer, verdict: CAUSES[cause].verdict, offset, found, expected, reason: CAUSES[cause].why };
+export function describeFinding({
+  layer,
+  cause,
+  offset,
+  found,
+  expected,
+  detail,
+}: KeptFinding): ChecksumFinding {
+  return {
+    layer,
+    verdict: CAUSES[cause].verdict,
+    offset,
+    found,
+    expected,
+    reason: detail ?? CAUSES[cause].why,
+  };
 }
 
 export function judgeBytes(

@@ -1,43 +1,45 @@
 import { randomUUID } from 'node:crypto';
-import {
-  type CaptureReader,
-  type CaptureRecord,
-  LinkType,
-  type Precision,
-  packetOf,
-} from '@underpass/capture';
+import { type CaptureRecord, LinkType, type Precision, packetOf } from '@underpass/capture';
 import { Batch, MAX_PACKET_LENGTH } from '@underpass/dataplane';
 import { forEachPacket, PACKET_HEADER_SIZE } from '@underpass/fabric';
 import { Adopter } from '@underpass/inspect';
 import type { ReplayReport } from '../api/replays.ts';
+import { Capture, type CaptureLabel, type RecordSource } from '../captures/capture.ts';
+import type { Listing } from '../captures/packets.ts';
+import type { ScratchFile } from '../storage/scratch-file.ts';
+import type { Stored } from '../storage/shelf.ts';
 import type { Route } from '../traffic/route.ts';
 import { BATCH_BYTES, Sender } from '../traffic/sender.ts';
 import { Counts } from '../traffic/tally.ts';
 import type { Outcome } from '../traffic/ticket.ts';
 import type { Traffic } from '../traffic/traffic.ts';
-import type { StoredCapture } from './stored-capture.ts';
+import { Outcomes } from './outcomes.ts';
+import { StoredCapture } from './stored-capture.ts';
 
 export const RESULT_NAMES = ['wire', 'delivered'] as const;
 export type ResultName = (typeof RESULT_NAMES)[number];
-
-/** The upload pauses while a result has this much waiting for the disk. */
-const MOST_UNWRITTEN_BYTES = 2 * 1024 * 1024;
 
 const adopter = new Adopter();
 
 /** What the results need to know about an input record. */
 interface Origin {
+  /** From 0. */
+  readonly number: number;
   readonly seconds: number;
   readonly nanoseconds: number;
   readonly linkType: number;
 }
 
 /** One capture's way through the testbed. */
-export class Replay {
+export class Replay implements Stored {
   readonly id = randomUUID();
   readonly results: Readonly<Record<ResultName, StoredCapture>>;
   precision: Precision = 'microseconds';
   finishedAt: Date | undefined;
+  /** Its records, judged and kept, with what became of each. The results come first, so this may be given up. */
+  listing: Listing | undefined;
+  #whyUnlisted = 'too many replays were running';
+  readonly #name: string | undefined;
   readonly #traffic: Traffic;
   readonly #route: Route;
   readonly #sender: Sender;
@@ -46,19 +48,41 @@ export class Replay {
   #read = 0;
   #warnings: readonly string[] = [];
 
-  constructor(traffic: Traffic, route: Route, newResult: () => StoredCapture) {
+  constructor(
+    traffic: Traffic,
+    route: Route,
+    newFile: () => ScratchFile,
+    label: CaptureLabel,
+    isListed: boolean,
+  ) {
     this.#traffic = traffic;
     this.#route = route;
     this.#sender = new Sender(traffic, route);
-    this.results = { wire: newResult(), delivered: newResult() };
+    this.results = { wire: new StoredCapture(newFile()), delivered: new StoredCapture(newFile()) };
+    this.#name = label.name;
+    if (isListed) this.listing = { capture: new Capture(newFile, label, this.id), outcomes: new Outcomes() };
+  }
+
+  get files(): ScratchFile[] {
+    return [...RESULT_NAMES.map((name) => this.results[name].file), ...(this.listing?.capture.files ?? [])];
+  }
+
+  shrink(why = 'the limit on stored results was reached'): boolean {
+    const files = this.listing?.capture.files;
+    if (files === undefined) return false;
+    this.listing = undefined;
+    this.#whyUnlisted = why;
+    for (const file of files) void file.close();
+    return true;
   }
 
   /** Reads no faster than the testbed and the disk take the packets. Even if reading fails, all is settled. */
-  async run(reader: CaptureReader): Promise<void> {
+  async run(reader: RecordSource): Promise<void> {
     try {
       for await (const records of reader) {
+        await this.listing?.capture.add(records);
         for (let next = 0; next < records.length; ) {
-          await this.#diskCatchesUp();
+          for (const name of RESULT_NAMES) await this.results[name].file.catchUp();
           while (!this.#sender.hasRoom()) await this.#sender.news();
           next = this.#sendFrom(records, next);
         }
@@ -67,6 +91,9 @@ export class Replay {
       await this.#sender.drained();
       await Promise.all(RESULT_NAMES.map((name) => this.results[name].finish()));
     }
+    await this.listing?.capture.finish(reader);
+    const shortfall = this.listing?.capture.shortfall;
+    if (shortfall) this.shrink(shortfall);
     this.precision = reader.precision;
     this.#warnings = reader.warnings;
     this.finishedAt = new Date();
@@ -76,11 +103,12 @@ export class Replay {
     const { tally } = this.#sender;
     const { from, to, plane } = this.#route;
     const shortfalls = RESULT_NAMES.flatMap((name) => {
-      const { shortfall } = this.results[name];
+      const { shortfall } = this.results[name].file;
       return shortfall === undefined ? [] : [`${name}.pcap is cut short: ${shortfall}`];
     });
     return {
       id: this.id,
+      name: this.#name,
       state: this.finishedAt ? 'finished' : 'running',
       from,
       to,
@@ -90,23 +118,29 @@ export class Replay {
       dropped: tally.drops.toObject(),
       skipped: this.#skipped.toObject(),
       planes: tally.packetsByPlane.toObject(),
-      warnings: [...this.#warnings, ...shortfalls],
+      verdicts: this.listing?.capture.brief().verdicts,
+      warnings: [
+        ...this.#warnings,
+        ...shortfalls,
+        ...(this.listing ? [] : [`its packets are not listed: ${this.#whyUnlisted}`]),
+      ],
       startedAt: this.#startedAt.toISOString(),
       seconds: (Number(this.finishedAt ?? Date.now()) - Number(this.#startedAt)) / 1000,
       results: { wire: this.#describe('wire'), delivered: this.#describe('delivered') },
     };
   }
 
-  #describe(name: ResultName): ReplayReport['results'][ResultName] {
-    const { packets, shortfall } = this.results[name];
-    return { url: `/v1/replays/${this.id}/${name}.pcap`, packets, complete: shortfall === undefined };
+  outcomeCounts(): Record<string, number> {
+    const { delivered, dropped, skipped } = this.report();
+    const counts = new Counts();
+    for (const [name, count] of [{ delivered }, dropped, skipped].flatMap(Object.entries))
+      if (count > 0) counts.add(name, count);
+    return counts.toObject();
   }
 
-  async #diskCatchesUp(): Promise<void> {
-    for (const name of RESULT_NAMES) {
-      const { file } = this.results[name];
-      if (file.pendingBytes > MOST_UNWRITTEN_BYTES) await file.written();
-    }
+  #describe(name: ResultName): ReplayReport['results'][ResultName] {
+    const { packets, file } = this.results[name];
+    return { url: `/v1/replays/${this.id}/${name}.pcap`, packets, complete: file.shortfall === undefined };
   }
 
   /** Sends a batch's worth of records, and gives the index of the first that is left. */
@@ -116,9 +150,12 @@ export class Replay {
     arena.reset();
     let next = first;
     for (let bytes = 0, record = records[next]; record && bytes < 2 * BATCH_BYTES; record = records[++next]) {
+      const number = this.#read + next - first;
       const carried = packetOf(record);
       if (carried.kind === 'skipped' || carried.bytes.length > MAX_PACKET_LENGTH) {
-        this.#skipped.add(carried.kind === 'skipped' ? carried.reason : 'too-large');
+        const reason = carried.kind === 'skipped' ? carried.reason : 'too-large';
+        this.#skipped.add(reason);
+        this.listing?.outcomes?.fail(number, reason);
         continue;
       }
       const packet = arena.load(carried.bytes, carried.kind, 0);
@@ -130,7 +167,7 @@ export class Replay {
       lanes.set(partition, lane);
       lane.batch.add(packet);
       const linkType = carried.kind === 'ethernet' ? LinkType.ethernet : LinkType.raw;
-      lane.origins.push({ seconds: record.seconds, nanoseconds: record.nanoseconds, linkType });
+      lane.origins.push({ number, seconds: record.seconds, nanoseconds: record.nanoseconds, linkType });
     }
     this.#read += next - first;
     for (const [partition, { batch, origins }] of lanes) {
@@ -139,7 +176,11 @@ export class Replay {
     return next;
   }
 
-  #store({ message, settles }: Outcome, origins: readonly Origin[]): void {
+  #store({ message, settles, drops, droppedIds }: Outcome, origins: readonly Origin[]): void {
+    for (const [at, reason] of drops.entries()) {
+      const origin = origins[droppedIds[at] ?? -1];
+      if (origin) this.listing?.outcomes?.fail(origin.number, reason);
+    }
     if (message === undefined) return;
     const add = (name: ResultName, id: number, bytes: Uint8Array): void => {
       const origin = origins[id];

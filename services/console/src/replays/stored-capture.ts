@@ -6,10 +6,7 @@ import {
   type NewRecord,
   type Precision,
 } from '@underpass/capture';
-import { ScratchFile } from './scratch-file.ts';
-
-/** Decides whether a capture may grow by so many bytes. */
-export type SpaceCheck = (bytes: number) => boolean;
+import type { ScratchFile } from '../storage/scratch-file.ts';
 
 const WRITE_SIZE = 512 * 1024;
 
@@ -21,23 +18,12 @@ export class StoredCapture {
   /** How many are on the disk. */
   packets = 0;
   readonly file: ScratchFile;
-  readonly #mayGrow: SpaceCheck;
   #writer: CaptureWriter | undefined = new CaptureWriter({ linkType: LinkType.raw, format: 'pcapng' });
   #unwritten = 0;
   #hasEthernet = false;
-  #outOfSpace = false;
 
-  constructor(folder: string, mayGrow: SpaceCheck) {
-    this.file = new ScratchFile(folder);
-    this.#mayGrow = mayGrow;
-  }
-
-  /** Why packets are missing from it, if any are. */
-  get shortfall(): string | undefined {
-    if (this.#outOfSpace) return 'the limit on stored results was reached';
-    const code = (this.file.failure as NodeJS.ErrnoException | undefined)?.code;
-    if (code === 'ENOSPC' || code === 'EDQUOT') return 'the disk is full';
-    return this.file.failure && `the results folder cannot be written (${code})`;
+  constructor(file: ScratchFile) {
+    this.file = file;
   }
 
   add(record: NewRecord): void {
@@ -71,13 +57,9 @@ export class StoredCapture {
   #flush(writer: CaptureWriter): void {
     const packets = this.#unwritten;
     this.#unwritten = 0;
-    this.#outOfSpace = !this.file.failure && !this.#mayGrow(writer.pendingLength);
-    if (this.#outOfSpace || this.file.failure) {
-      this.#writer = undefined;
-      return;
-    }
     this.file.append(writer.take(), () => {
       this.packets += packets;
     });
+    if (this.file.shortfall) this.#writer = undefined;
   }
 }

@@ -16,6 +16,8 @@ export interface Outcome {
   readonly deliveries: readonly Delivery[];
   /** One for each dropped packet. */
   readonly drops: readonly DropReason[];
+  /** The id of each, in the same order. */
+  readonly droppedIds: readonly number[];
   /** Packets in the message whose outcome was already known. */
   readonly repeats: number;
   /** Whether this outcome is the packet's. Pieces of any other must be ignored. */
@@ -55,29 +57,31 @@ export class Ticket {
     this.#onArrival?.(message);
     const { verdicts } = message.envelope;
     const drops: DropReason[] = [];
+    const droppedIds: number[] = [];
     const repeats = new Set<number>();
     const end = (id: number, reason?: DropReason): void => {
       const state = this.#states[id];
       if (state === State.closed) repeats.add(id);
       if (state !== State.open) return;
       this.#states[id] = reason === undefined ? State.justDelivered : State.justDropped;
-      if (reason !== undefined) drops.push(reason);
+      if (reason === undefined) return;
+      drops.push(reason);
+      droppedIds.push(id);
     };
 
     this.#closeSettled();
     for (const { id, reason } of verdicts) if (reason !== 'merged') end(id, reason);
     for (const { id } of verdicts) end(id);
     forEachPacket(message.packets, (id) => end(id));
-    return this.#outcome(message, drops, repeats.size);
+    return this.#outcome(message, { drops, droppedIds }, repeats.size);
   }
 
   /** Ends every packet that is still open as lost. */
   expire(): Outcome {
     this.#closeSettled();
-    this.#states.forEach((state, id, states) => {
-      if (state === State.open) states[id] = State.justDropped;
-    });
-    return this.#outcome(undefined, new Array<DropReason>(this.unsettled).fill('lost'), 0);
+    const droppedIds = [...this.#states.keys()].filter((id) => this.#states[id] === State.open);
+    for (const id of droppedIds) this.#states[id] = State.justDropped;
+    return this.#outcome(undefined, { drops: droppedIds.map(() => 'lost'), droppedIds }, 0);
   }
 
   #closeSettled(): void {
@@ -87,7 +91,11 @@ export class Ticket {
     });
   }
 
-  #outcome(message: Message | undefined, drops: DropReason[], repeats: number): Outcome {
+  #outcome(
+    message: Message | undefined,
+    { drops, droppedIds }: Pick<Outcome, 'drops' | 'droppedIds'>,
+    repeats: number,
+  ): Outcome {
     const states = this.#states;
     const deliveries = message === undefined ? [] : this.#deliveries(message);
     this.unsettled -= deliveries.reduce((sum, { packets }) => sum + packets, drops.length);
@@ -96,6 +104,7 @@ export class Ticket {
       latencyMs: performance.now() - this.#sentAt,
       deliveries,
       drops,
+      droppedIds,
       repeats,
       settles: (id) => states[id] === State.justDelivered || states[id] === State.justDropped,
       delivers: (id) => states[id] === State.justDelivered,

@@ -2,6 +2,8 @@ import type { ProblemDocument } from './types.ts';
 
 export type Query = Readonly<Record<string, string | number | undefined>>;
 
+const NO_CONTENT = 204;
+
 /** The console gave no answer at all. */
 export class Unreachable extends Error {}
 
@@ -34,7 +36,7 @@ async function call<Answer>(path: string, init: RequestInit): Promise<Answer> {
     throw new Unreachable('The console does not answer.', { cause });
   });
   if (!response.ok) throw await refusalOf(response);
-  return response.json();
+  return response.status === NO_CONTENT ? (undefined as Answer) : response.json();
 }
 
 function withJson(method: string, body: object): RequestInit {
@@ -44,6 +46,7 @@ function withJson(method: string, body: object): RequestInit {
 export const api = {
   get: <Answer>(path: string, signal?: AbortSignal): Promise<Answer> => call(path, { signal }),
   post: <Answer>(path: string, body: object): Promise<Answer> => call(path, withJson('POST', body)),
+  put: <Answer>(path: string, body: object): Promise<Answer> => call(path, withJson('PUT', body)),
   patch: <Answer>(path: string, body: object): Promise<Answer> => call(path, withJson('PATCH', body)),
   delete: <Answer>(path: string): Promise<Answer> => call(path, { method: 'DELETE' }),
   upload: <Answer>(path: string, body: Blob): Promise<Answer> => call(path, { method: 'POST', body }),

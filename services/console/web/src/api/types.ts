@@ -16,7 +16,7 @@ export type SiteView = Pick<Site, 'name' | 'planes' | 'instance' | 'rco' | 'nic'
   readonly eids: readonly string[];
   readonly rlocs: readonly { readonly address: string }[];
 };
-export type LinkView = Link;
+export type LinkView = Omit<Link, 'failedLocators'> & { readonly failedLocators: readonly string[] };
 
 export interface TopologyView {
   readonly sites: Readonly<Record<string, Omit<SiteView, 'name'>>>;

@@ -1,75 +1,78 @@
 import './captures.css';
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { api, apiPath, queryString } from '../api/client.ts';
-import { startingPair } from '../api/testbed.ts';
-import type { ReplayReport } from '../api/types.ts';
+import { api, apiPath } from '../api/client.ts';
+import type { CaptureBrief, ReplayReport } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
 import { usePolled } from '../api/use-polled.ts';
-import type { ViewProps } from '../shell/route.ts';
-import { submitting } from '../ui/controls.tsx';
+import { goTo, type ViewProps } from '../shell/route.ts';
+import { TextInput } from '../ui/controls.tsx';
+import { counted } from '../ui/format.ts';
 import { Panel } from '../ui/parts.tsx';
-import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
-import { Empty, Pending, Refusal } from '../ui/states.tsx';
+import { Loading, Refusal } from '../ui/states.tsx';
+import { CapturePage } from './capture-page.tsx';
+import { CaptureTable } from './capture-table.tsx';
 import { DropZone } from './drop-zone.tsx';
 import { ReplayTable } from './replay-table.tsx';
 
 const INTERVAL_MS = 1000;
 
-/** By replay id. The API knows no file names, so they last as long as the page does. */
-const fileNames = new Map<string, string>();
-
-async function replayFile(file: File, route: PacketRoute): Promise<void> {
-  const { id } = await api.upload<ReplayReport>(apiPath('replays') + queryString(route), file);
-  fileNames.set(id, file.name);
+function upload(file: File, ports: string): Promise<CaptureBrief> {
+  const query = new URLSearchParams({ name: file.name.slice(0, 256), port: ports });
+  return api.upload<CaptureBrief>(`${apiPath('captures')}?${query}`, file).catch((error: Error) => {
+    throw new Error(`${file.name}: ${error.message.replace(/^body: /, '')}`);
+  });
 }
 
-export function CapturesView({ testbed }: ViewProps): VNode {
-  const [route, setRoute] = useState<PacketRoute>(() => startingPair(testbed));
-  const [file, setFile] = useState<File>();
-  const list = usePolled<{ replays: ReplayReport[] }>(apiPath('replays'), INTERVAL_MS);
-  const upload = useAction<void>();
-  const removal = useAction<void>();
-  const replays = list.value?.replays;
+/** One file is shown, and more are only listed. */
+async function takeFiles(files: readonly File[], ports: string): Promise<void> {
+  const ids: string[] = [];
+  for (const file of files) ids.push((await upload(file, ports)).id);
+  const [first = ''] = ids;
+  if (ids.length === 1) goTo('captures', { id: first });
+}
 
-  const replay = (): void => file && upload.run(() => replayFile(file, route).then(list.refresh));
-  const remove = (id: string): void =>
-    removal.run(() => api.delete(apiPath('replays', id)).then(list.refresh));
+function Overview({ testbed }: ViewProps): VNode {
+  const [ports, setPorts] = useState('');
+  const captureList = usePolled<{ captures: CaptureBrief[] }>(apiPath('captures'), INTERVAL_MS);
+  const replayList = usePolled<{ replays: ReplayReport[] }>(apiPath('replays'), INTERVAL_MS);
+  const intake = useAction<void>();
+  const removal = useAction<unknown>();
+  const [captures, replays] = [captureList.value?.captures ?? [], replayList.value?.replays ?? []];
+  const running = captures.find(({ state }) => state === 'running');
+  const remove = (kind: string, id: string): void =>
+    removal.run(() =>
+      api.delete(apiPath(kind, id)).then(() => Promise.all([captureList.refresh(), replayList.refresh()])),
+    );
 
   return (
     <>
-      <Panel
-        title="Replay a capture"
-        hint="Its packets go through the tunnel. You get what crossed the wire, and what arrived."
-      >
-        <form class="padded stack" onSubmit={submitting(replay)}>
-          <DropZone file={file} onFile={setFile} />
+      <Panel title="Check a capture" hint="Which checksums are wrong, why, and what to do about it.">
+        <div class="padded stack">
+          {intake.busy ? (
+            <Loading>{running ? `Read ${counted(running.packets, 'packet')} so far…` : 'Working…'}</Loading>
+          ) : (
+            <DropZone onFiles={(files) => intake.run(() => takeFiles(files, ports))} />
+          )}
+          <Refusal error={intake.error} />
           <div class="form-row">
-            <RouteFields
-              testbed={testbed}
-              route={route}
-              byAddress
-              onChange={(changes) => setRoute({ ...route, ...changes })}
-            />
-            <button type="submit" class="primary" disabled={file === undefined || upload.busy}>
-              {upload.busy ? 'Replaying…' : 'Replay'}
-            </button>
+            <TextInput label="Tunnel ports" placeholder="8472=vxlan" value={ports} onChange={setPorts} />
+            <span class="hint">Needed only for a tunnel that is not recognised.</span>
           </div>
-          <Refusal error={upload.error} />
-        </form>
+        </div>
       </Panel>
-      <Panel title="Results">
-        <Refusal error={removal.error} />
-        {replays === undefined && <Pending what="the replays" error={list.error} />}
-        {replays?.length === 0 && (
-          <Empty title="No replays yet">
-            Any capture will do: with a site under “To”, every packet goes there, whatever its addresses.
-          </Empty>
-        )}
-        {replays && replays.length > 0 && (
-          <ReplayTable replays={replays} fileNames={fileNames} planes={testbed.planes} onRemove={remove} />
-        )}
-      </Panel>
+      <Refusal error={removal.error} />
+      {captures.length > 0 && <CaptureTable captures={captures} onRemove={(id) => remove('captures', id)} />}
+      {replays.length > 0 && (
+        <Panel title="Replays">
+          <ReplayTable replays={replays} planes={testbed.planes} onRemove={(id) => remove('replays', id)} />
+        </Panel>
+      )}
     </>
   );
+}
+
+export function CapturesView(props: ViewProps): VNode {
+  const id = props.query.get('id');
+  return id === null ? <Overview {...props} /> : <CapturePage key={id} id={id} {...props} />;
 }

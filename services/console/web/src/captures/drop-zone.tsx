@@ -1,16 +1,10 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { formatScaled } from '../ui/format.ts';
 
-interface DropZoneProps {
-  readonly file: File | undefined;
-  onFile(file: File): void;
-}
-
-export function DropZone({ file, onFile }: DropZoneProps): VNode {
+export function DropZone({ onFiles }: { onFiles(files: readonly File[]): void }): VNode {
   const [isUnderDrag, setIsUnderDrag] = useState(false);
   const take = (files: FileList | null | undefined): void => {
-    if (files?.[0]) onFile(files[0]);
+    if (files?.length) onFiles([...files]);
   };
   const followDrag = (event: DragEvent): void => {
     event.preventDefault();
@@ -28,11 +22,16 @@ export function DropZone({ file, onFile }: DropZoneProps): VNode {
       <input
         class="unseen"
         type="file"
-        aria-label="Capture file"
-        onChange={(event) => take(event.currentTarget.files)}
+        multiple
+        aria-label="Capture files"
+        onChange={({ currentTarget }) => {
+          take(currentTarget.files);
+          // Otherwise the same file could not be chosen again.
+          currentTarget.value = '';
+        }}
       />
-      <strong>{file?.name ?? 'Drop a capture here, or choose one'}</strong>
-      <span>{file ? formatScaled(file.size, 'B') : 'pcap or pcapng, gzipped or not'}</span>
+      <strong>Drop a capture here, or choose one</strong>
+      <span>pcap or pcapng, packed or not.</span>
     </label>
   );
 }

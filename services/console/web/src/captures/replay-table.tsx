@@ -1,13 +1,15 @@
 import type { VNode } from 'preact';
 import { apiPath } from '../api/client.ts';
 import type { Plane, ReplayReport } from '../api/types.ts';
+import { linkTo } from '../shell/route.ts';
 import { counted, formatClock, formatCount } from '../ui/format.ts';
 import { PlaneChips, ReasonCounts, Route } from '../ui/parts.tsx';
+import { captureName } from './capture-table.tsx';
+import { VerdictCounts } from './verdicts.tsx';
 
 interface TableProps {
-  readonly fileNames: ReadonlyMap<string, string>;
   readonly planes: readonly Plane[];
-  onRemove(id: string): void;
+  onRemove?(id: string): void;
 }
 
 function Download({
@@ -30,16 +32,19 @@ function Download({
   );
 }
 
-function ReplayRow({
-  replay,
-  fileNames,
-  planes,
-  onRemove,
-}: TableProps & { readonly replay: ReplayReport }): VNode {
+function ReplayRow({ replay, planes, onRemove }: TableProps & { readonly replay: ReplayReport }): VNode {
   return (
     <tr>
-      <td class="replay-name">
-        <span class="muted">{formatClock(new Date(replay.startedAt))}</span> {fileNames.get(replay.id)}
+      <td class="file-name">
+        <span class="muted">{formatClock(new Date(replay.startedAt))}</span>{' '}
+        {replay.verdicts && onRemove ? (
+          <a href={linkTo('captures', { id: replay.id })}>
+            <bdi>{captureName(replay)}</bdi>
+          </a>
+        ) : (
+          <bdi>{captureName(replay)}</bdi>
+        )}
+        {onRemove && <VerdictCounts counts={replay.verdicts ?? {}} />}
         {replay.warnings.map((warning) => (
           <p key={warning} class="warn toned">
             {warning}
@@ -70,9 +75,11 @@ function ReplayRow({
         ) : (
           <>
             <Download replay={replay} name="wire" /> <Download replay={replay} name="delivered" />{' '}
-            <button type="button" class="quiet" onClick={() => onRemove(replay.id)}>
-              Delete
-            </button>
+            {onRemove && (
+              <button type="button" class="quiet" onClick={() => onRemove(replay.id)}>
+                Delete
+              </button>
+            )}
           </>
         )}
       </td>

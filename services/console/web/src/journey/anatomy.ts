@@ -36,7 +36,7 @@ interface Packet {
 }
 
 /** Tunnel headers that are not named after a plane. */
-const TUNNEL_EXTRAS = ['gre', 'shim', 'etherip'];
+const TUNNEL_EXTRAS = ['gre', 'nvgre', 'shim', 'etherip'];
 const PAYLOAD_LAYERS = ['payload', 'fragment', 'trailer'];
 
 export const isBad = ({ verdict }: ChecksumFinding): boolean => verdict === 'bad';

@@ -65,16 +65,18 @@ export function PacketBytes({
   };
   if (anatomy.bytes.length === 0) return <Empty title="No bytes to show" />;
   return (
-    <div class="hop-bytes">
-      <LayerList anatomy={anatomy} choice={choice} onChoose={choose} />
-      <section class="hex-pane" aria-label="Hex dump">
-        <HexDump
-          anatomy={anatomy}
-          chosen={chosenRange(anatomy, choice)}
-          onPick={(offset) => choose(choiceAtByte(anatomy, offset))}
-        />
-        <Legend parts={anatomy.parts} />
-      </section>
+    <div class="packet-bytes">
+      <div class="hop-bytes">
+        <LayerList anatomy={anatomy} choice={choice} onChoose={choose} />
+        <section class="hex-pane" aria-label="Hex dump">
+          <HexDump
+            anatomy={anatomy}
+            chosen={chosenRange(anatomy, choice)}
+            onPick={(offset) => choose(choiceAtByte(anatomy, offset))}
+          />
+          <Legend parts={anatomy.parts} />
+        </section>
+      </div>
     </div>
   );
 }

@@ -38,7 +38,7 @@ const VIEWS = [
   { name: 'topology', title: 'Topology', View: withLocalSites(TopologyView) },
   { name: 'journey', title: 'Packet journey', View: withLocalSites(JourneyView) },
   { name: 'metrics', title: 'Metrics', View: withLocalSites(MetricsView) },
-  { name: 'captures', title: 'Captures', View: withLocalSites(CapturesView) },
+  { name: 'captures', title: 'Captures', View: CapturesView },
   { name: 'experiments', title: 'Experiments', View: ExperimentsView },
   { name: 'negotiation', title: 'Negotiation', View: withLocalSites(NegotiationView) },
 ] as const satisfies readonly { name: string; title: string; View: FunctionComponent<ViewProps> }[];

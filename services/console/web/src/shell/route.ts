@@ -13,6 +13,11 @@ export function linkTo(view: string, query: Query = {}): string {
   return `#/${view}${queryString(query)}`;
 }
 
+/** The present view, with some of its settings changed. Undefined removes one. */
+export function amendedLink(query: URLSearchParams, changes: Query): string {
+  return location.hash.replace(/\?.*/, '') + queryString({ ...Object.fromEntries(query), ...changes });
+}
+
 export function goTo(view: string, query: Query = {}): void {
   location.hash = linkTo(view, query);
 }

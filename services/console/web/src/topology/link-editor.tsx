@@ -4,7 +4,6 @@ import type { SitePair, Testbed } from '../api/testbed.ts';
 import type { LinkView, PathReport, Plane } from '../api/types.ts';
 import { usePolled } from '../api/use-polled.ts';
 import { linkTo } from '../shell/route.ts';
-
 import { formatBitRate, formatCount } from '../ui/format.ts';
 import { Panel, PlaneChip, Route } from '../ui/parts.tsx';
 import { Pending, Refusal } from '../ui/states.tsx';
@@ -61,7 +60,11 @@ export function LinkEditor({ testbed, paths, pair: { from, to }, reread }: LinkE
           <Direction path={paths.between(to, from)} planes={testbed.planes} />
         </section>
         {link ? (
-          <LinkSettings link={{ ...link, ...pending }} apply={apply} />
+          <LinkSettings
+            link={{ ...link, ...pending }}
+            ends={testbed.sites.filter(({ name }) => name === from || name === to)}
+            apply={apply}
+          />
         ) : (
           <Pending what="the link" error={failure} />
         )}

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
-import type { LinkView } from '../api/types.ts';
+import type { LinkView, SiteView } from '../api/types.ts';
 import { Checkbox, NumberInput, optionsOf, Select } from '../ui/controls.tsx';
+import { formatScaled } from '../ui/format.ts';
 import { SiteName } from '../ui/parts.tsx';
 import { type Box, type BoxKind, boxName } from './link-summary.ts';
 import { OrderedList } from './ordered-list.tsx';
@@ -25,6 +26,7 @@ const NUMBERS = [
   ['corrupt', 'Corruption, %', 'percent'],
   ['reorder', 'Reordering, %', 'percent'],
   ['delayMs', 'Delay, ms', 'milliseconds'],
+  ['queueMs', 'Queue, ms', 'milliseconds'],
   ['mtu', 'MTU, bytes', 'bytes'],
   ['seed', 'Seed', 'count'],
 ] as const;
@@ -32,16 +34,32 @@ const NUMBERS = [
 /** From the API's value to the one shown. */
 const scaleOf = (unit: string): number => (unit === 'percent' ? 100 : 1);
 
-type SettingsProps = { readonly link: LinkView } & Pick<Patcher<LinkView>, 'apply'>;
+type SettingsProps = { readonly link: LinkView; readonly ends: readonly SiteView[] } & Pick<
+  Patcher<LinkView>,
+  'apply'
+>;
 
 /** Without the noise of binary fractions, which would show 7% as 7.000000000000001. */
 const tidy = (value: number): number => Number(value.toPrecision(12));
 
+/** "10M", unless that would round it. */
+function formatExactly(value: number): string {
+  return Number(value.toPrecision(3)) === value ? formatScaled(value).replace(' ', '') : String(value);
+}
+
 function Faults({ link, apply }: SettingsProps): VNode {
   return (
     <section>
-      <h3 class="eyebrow">Faults</h3>
+      <h3 class="eyebrow">Speed and faults</h3>
       <div class="form-row">
+        <NumberInput
+          label="Rate, bit/s"
+          value={link.rate}
+          unit="bitRate"
+          placeholder="no limit"
+          format={formatExactly}
+          onChange={(rate) => apply({ rate: rate ?? null })}
+        />
         {NUMBERS.map(([key, label, unit]) => (
           <NumberInput
             key={key}
@@ -63,6 +81,32 @@ function Faults({ link, apply }: SettingsProps): VNode {
         value={link.frameCheck}
         onChange={(frameCheck) => apply({ frameCheck })}
       />
+    </section>
+  );
+}
+
+function Locators({ link: { failedLocators }, ends, apply }: SettingsProps): VNode {
+  return (
+    <section>
+      <h3 class="eyebrow">Failed locators</h3>
+      <p class="hint">On this link, frames to or from a ticked one vanish.</p>
+      {ends.flatMap(({ name, rlocs }) =>
+        rlocs.map(({ address }) => (
+          <div key={address} class="row">
+            <Checkbox
+              label={address}
+              value={failedLocators.includes(address)}
+              onChange={(hasFailed) => {
+                const others = failedLocators.filter((each) => each !== address);
+                apply({ failedLocators: hasFailed ? [...others, address] : others });
+              }}
+            />
+            <span class="hint">
+              <SiteName name={name} />
+            </span>
+          </div>
+        )),
+      )}
     </section>
   );
 }
@@ -146,6 +190,7 @@ export function LinkSettings(props: SettingsProps): VNode {
   return (
     <>
       <Faults {...props} />
+      <Locators {...props} />
       <Boxes {...props} />
       <ZeroPass {...props} />
     </>

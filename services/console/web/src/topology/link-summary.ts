@@ -1,5 +1,5 @@
 import type { LinkView } from '../api/types.ts';
-import { formatMs, formatPercent } from '../ui/format.ts';
+import { formatBitRate, formatMs, formatPercent } from '../ui/format.ts';
 
 export type Box = LinkView['via'][number];
 
@@ -15,7 +15,13 @@ export function linkSummary(link: LinkView | undefined): string {
   const shares = (['loss', 'corrupt', 'reorder'] as const)
     .filter((fault) => link[fault] > 0)
     .map((fault) => `${formatPercent(100 * link[fault])} ${fault}`);
-  return [...link.via.map(boxName), ...shares, ...(link.delayMs > 0 ? [formatMs(link.delayMs)] : [])].join(
-    ', ',
-  );
+  return [
+    ...link.via.map(boxName),
+    link.rate && formatBitRate(link.rate),
+    ...shares,
+    link.delayMs && formatMs(link.delayMs),
+    ...link.failedLocators.map((locator) => `${locator} down`),
+  ]
+    .filter(Boolean)
+    .join(', ');
 }

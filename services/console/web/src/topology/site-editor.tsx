@@ -1,7 +1,10 @@
 import type { VNode } from 'preact';
-import { apiPath } from '../api/client.ts';
+import { useState } from 'preact/hooks';
+import { api, apiPath } from '../api/client.ts';
 import type { Testbed } from '../api/testbed.ts';
 import type { SiteView } from '../api/types.ts';
+import { useAction } from '../api/use-action.ts';
+import { goTo } from '../shell/route.ts';
 import { Checkbox, optionsOf, Select } from '../ui/controls.tsx';
 import { Panel, PlaneChip } from '../ui/parts.tsx';
 import { Refusal } from '../ui/states.tsx';
@@ -96,6 +99,32 @@ function Offloads({ site: { nic, rco }, apply }: SectionProps): VNode {
   );
 }
 
+/** It asks twice, since the site's links go with it. */
+function Removal({ testbed, site }: SiteProps): VNode {
+  const [isAsking, setIsAsking] = useState(false);
+  const { busy, error, run } = useAction<void>();
+  const remove = async (): Promise<void> => {
+    await api.delete(apiPath('sites', site.name));
+    goTo('topology');
+    await testbed.refresh();
+  };
+  return (
+    <section>
+      <p class="row">
+        {isAsking && (
+          <button type="button" class="bad toned" disabled={busy} onClick={() => run(remove)}>
+            Remove it and its links
+          </button>
+        )}
+        <button type="button" onClick={() => setIsAsking(!isAsking)}>
+          {isAsking ? 'Keep it' : 'Remove this site'}
+        </button>
+      </p>
+      <Refusal error={error} />
+    </section>
+  );
+}
+
 export function SiteEditor({ reread, ...props }: SiteProps & { reread(): Promise<unknown> }): VNode {
   const { progress, error, pending, apply } = usePatch<SiteView>(apiPath('sites', props.site.name), reread);
   const site = { ...props.site, ...pending };
@@ -112,6 +141,7 @@ export function SiteEditor({ reread, ...props }: SiteProps & { reread(): Promise
             <Offloads testbed={props.testbed} site={site} apply={apply} />
           </>
         )}
+        <Removal testbed={props.testbed} site={site} />
       </div>
     </Panel>
   );

@@ -5,12 +5,13 @@ import { apiPath } from '../api/client.ts';
 import { startingPair, type Testbed } from '../api/testbed.ts';
 import type { HostList, SiteView } from '../api/types.ts';
 import { usePolled } from '../api/use-polled.ts';
-import type { ViewProps } from '../shell/route.ts';
+import { linkTo, type ViewProps } from '../shell/route.ts';
 import { TrafficPanel } from '../traffic/traffic-panel.tsx';
 import { Pager } from '../ui/pager.tsx';
 import { Panel } from '../ui/parts.tsx';
 import { useRevealed } from '../ui/revealed.ts';
 import { LinkEditor } from './link-editor.tsx';
+import { NewSite } from './new-site.tsx';
 import { PathMatrix, PeerTable } from './path-tables.tsx';
 import { usePaths } from './paths.ts';
 import { ProgramTable } from './program-table.tsx';
@@ -66,16 +67,17 @@ interface WorkbenchProps {
   readonly peer: string | undefined;
   /** False while the site is only the first of the topology. */
   readonly isChosen: boolean;
+  readonly isAdding: boolean;
 }
 
-function Workbench({ testbed, site, peer, isChosen }: WorkbenchProps): VNode {
+function Workbench({ testbed, site, peer, isChosen, isAdding }: WorkbenchProps): VNode {
   const isLarge = testbed.sites.length > MOST_CARDS;
   const paths = usePaths(isLarge ? site.name : undefined);
   const [search, setSearch] = useState(NO_SEARCH);
   const found = testbed.sites.filter((other) => matches(other, search.text));
   const onPage = found.slice(search.offset, search.offset + SITES_A_PAGE);
   const hosts = usePolled<HostList>(apiPath('hosts'), HOSTS_INTERVAL_MS).value?.hosts ?? [];
-  const editor = useRevealed<HTMLElement>(isChosen && JSON.stringify([site.name, peer]));
+  const editor = useRevealed<HTMLElement>(isAdding || (isChosen && JSON.stringify([site.name, peer])));
   const pair = startingPair(testbed, new URLSearchParams({ from: site.name, to: peer ?? '' }));
   const reread = (): Promise<unknown> => Promise.all([testbed.refresh(), paths.refresh()]);
 
@@ -84,7 +86,17 @@ function Workbench({ testbed, site, peer, isChosen }: WorkbenchProps): VNode {
       <Panel
         title="Sites and links"
         hint="Choose a site to edit it and see its planes, or a line to edit that link."
-        tools={isLarge && <Finder search={search} found={found.length} onChange={setSearch} />}
+        tools={
+          <>
+            {isLarge && <Finder search={search} found={found.length} onChange={setSearch} />}
+            <a class="button" href={linkTo('topology', { add: 'site' })}>
+              Add a site
+            </a>
+            <a class="button" href={apiPath('topology.yaml')} download title="A file for underpass up">
+              Export
+            </a>
+          </>
+        }
       >
         <SiteMap
           testbed={testbed}
@@ -96,7 +108,9 @@ function Workbench({ testbed, site, peer, isChosen }: WorkbenchProps): VNode {
         />
       </Panel>
       <aside ref={editor}>
-        {peer === undefined ? (
+        {isAdding ? (
+          <NewSite testbed={testbed} />
+        ) : peer === undefined ? (
           <SiteEditor key={site.name} testbed={testbed} site={site} reread={reread} />
         ) : (
           <LinkEditor
@@ -130,5 +144,13 @@ export function TopologyView({ testbed, query }: ViewProps): VNode | null {
   const peer = testbed.localSites.find(
     (other) => other.name === query.get('peer') && other !== site && !site.external,
   );
-  return <Workbench testbed={testbed} site={site} peer={peer?.name} isChosen={query.has('site')} />;
+  return (
+    <Workbench
+      testbed={testbed}
+      site={site}
+      peer={peer?.name}
+      isChosen={query.has('site')}
+      isAdding={query.has('add')}
+    />
+  );
 }

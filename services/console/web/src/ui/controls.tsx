@@ -131,13 +131,19 @@ export function NumberInput({
   );
 }
 
-export function TextInput({ label, value, onChange }: ControlProps<string>): VNode {
+export function TextInput({
+  label,
+  value,
+  placeholder,
+  onChange,
+}: ControlProps<string> & { readonly placeholder?: string }): VNode {
   return (
     <label class="field">
       <span>{label}</span>
       <input
         type="text"
         spellcheck={false}
+        placeholder={placeholder}
         value={value}
         onInput={(event) => onChange(event.currentTarget.value)}
       />

@@ -45,7 +45,7 @@ class LiveCapture {
   }
 }
 
-export function addCaptureRoute(api: Api, { fabric, topology, metrics }: ServiceContext): void {
+export function addLiveCaptureRoute(api: Api, { fabric, topology, metrics }: ServiceContext): void {
   let running = 0;
   let missedFrames = 0;
   metrics.counter(

@@ -1,0 +1,153 @@
+import { withPort } from '@underpass/analysis/ports';
+import { TUNNEL_NAMES } from '@underpass/inspect';
+import { Problem } from '@underpass/service-kit';
+import type { FastifyRequest } from 'fastify';
+import {
+  type CaptureBrief,
+  type CaptureReport,
+  captureBriefSchema,
+  capturedPacketSchema,
+  captureListSchema,
+  captureSchema,
+  decapQuerySchema,
+  packetListSchema,
+  packetParameters,
+  packetQuerySchema,
+  type UploadQuery,
+  uploadQuerySchema,
+} from '../api/captures.ts';
+import { idParameters, problems } from '../api/fields.ts';
+import { Capture, type CaptureLabel } from '../captures/capture.ts';
+import { listPackets, readPacket } from '../captures/packets.ts';
+import { decapsulated, fixed } from '../captures/rewrites.ts';
+import type { Stores } from '../storage/stores.ts';
+import { type Api, pcapResponse } from './api.ts';
+import { addUploadRoutes, type Downloads, uploadSchema, withUpload } from './files.ts';
+
+const tags = ['captures'];
+
+/** So that `?verdict=&limit=` asks for no filter and the usual limit. */
+export async function omitEmptyValues(request: FastifyRequest): Promise<void> {
+  request.query = Object.fromEntries(Object.entries(request.query ?? {}).filter(([, value]) => value !== ''));
+}
+
+function labelOf({ name, as, port = [] }: UploadQuery): CaptureLabel {
+  const namings = [port]
+    .flat()
+    .flatMap((text) => text.split(','))
+    .filter((text) => text.trim() !== '');
+  try {
+    const ports = namings.reduce((named, text) => withPort(text, named), new Map<number, string>());
+    if ([...ports.values()].every((tunnel) => TUNNEL_NAMES.includes(tunnel)))
+      return { name, as, port: ports };
+    throw new RangeError(`the tunnels are ${TUNNEL_NAMES.join(', ')}`);
+  } catch (error) {
+    throw error instanceof RangeError ? new Problem(400, `port: ${error.message}`, { field: 'port' }) : error;
+  }
+}
+
+export function addListingRoutes(api: Api, owner: 'captures' | 'replays', stores: Stores): void {
+  api.get(
+    `/v1/${owner}/:id/packets`,
+    {
+      schema: {
+        summary: 'List its packets, a page at a time',
+        tags: [owner],
+        params: idParameters,
+        querystring: packetQuerySchema,
+        response: { 200: packetListSchema, ...problems },
+      },
+      preValidation: omitEmptyValues,
+    },
+    ({ params, query }) => listPackets(stores.listing(params.id), query),
+  );
+  api.get(
+    `/v1/${owner}/:id/packets/:index`,
+    {
+      schema: {
+        summary: "Read a packet's bytes, layers and checksums",
+        tags: [owner],
+        params: packetParameters,
+        response: { 200: capturedPacketSchema, ...problems },
+      },
+    },
+    ({ params }) => readPacket(stores.listing(params.id), params.index),
+  );
+}
+
+export async function addCaptureRoutes(api: Api, stores: Stores, downloads: Downloads): Promise<void> {
+  const { captures, shelf } = stores;
+  const brief = (capture: Capture): CaptureBrief => ({
+    ...capture.brief(),
+    expiresAt: shelf.expiryOf(capture),
+  });
+  const report = (capture: Capture): CaptureReport => ({ ...brief(capture), ...capture.diagnosis });
+
+  await addUploadRoutes(api, (scope) =>
+    scope.post(
+      '/v1/captures',
+      {
+        schema: {
+          summary: 'Judge the checksums of a capture file, and keep it',
+          ...uploadSchema,
+          tags,
+          querystring: uploadQuerySchema,
+          response: { 200: captureSchema, ...problems },
+        },
+      },
+      ({ query, raw }) =>
+        withUpload(raw, async (reader) => {
+          const create = (): Capture => new Capture(() => shelf.newFile(), labelOf(query));
+          return report(await captures.add(create, (capture) => capture.readAll(reader)));
+        }),
+    ),
+  );
+  api.get(
+    '/v1/captures',
+    {
+      schema: {
+        summary: 'List the stored captures',
+        tags,
+        response: { 200: captureListSchema, ...problems },
+      },
+    },
+    () => ({ captures: captures.list().map(brief) }),
+  );
+
+  const one = { tags, params: idParameters };
+  api.get(
+    '/v1/captures/:id',
+    { schema: { summary: 'Read its diagnosis', ...one, response: { 200: captureSchema, ...problems } } },
+    ({ params }) => {
+      const { capture, outcomes } = stores.listing(params.id);
+      return { ...report(capture), outcomes: outcomes && stores.replays.get(params.id).outcomeCounts() };
+    },
+  );
+  api.delete(
+    '/v1/captures/:id',
+    { schema: { summary: 'Free a capture', ...one, response: { 200: captureBriefSchema, ...problems } } },
+    ({ params }) => {
+      const capture = captures.finished(params.id);
+      shelf.remove(capture);
+      return capture.brief();
+    },
+  );
+  addListingRoutes(api, 'captures', stores);
+
+  const file = { ...one, response: { 200: pcapResponse, ...problems } };
+  api.get(
+    '/v1/captures/:id/fixed.pcapng',
+    { schema: { summary: 'Download it with its partial checksums completed', ...file } },
+    ({ params }, reply) => downloads.send(reply, 'fixed.pcapng', fixed(stores.listing(params.id).capture)),
+  );
+  api.get(
+    '/v1/captures/:id/decapsulated.pcapng',
+    { schema: { summary: 'Download it without its tunnels', ...file, querystring: decapQuerySchema } },
+    ({ params, query }, reply) =>
+      downloads.send(
+        reply,
+        'decapsulated.pcapng',
+        decapsulated(stores.listing(params.id).capture, query.all),
+      ),
+  );
+}

@@ -1,0 +1,199 @@
+// The page as a workbench, in Chromium: a user's own captures, and a topology built by hand.
+
+import { execFileSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { request } from 'node:http';
+import { join } from 'node:path';
+import { launchBrowser, openConsole } from '@support/browser.ts';
+import { concat, fromHex, pattern } from '@support/bytes.ts';
+import { pcapFile, readPcap } from '@support/capture-files.ts';
+import { runCli } from '@support/cli.ts';
+import { ethernet, ipv4, tcp, udp } from '@support/packets.ts';
+import { startTestbed } from '@support/testbed.ts';
+import { until } from '@support/wait.ts';
+import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vitest';
+
+const sites = {
+  west: { eids: ['10.1.0.0/16'], rlocs: ['192.0.2.1'] },
+  east: { eids: ['10.2.0.0/16'], rlocs: ['192.0.2.2'] },
+};
+const browser = await launchBrowser();
+const testbed = await startTestbed({ topology: { sites } });
+const { page, faults, visit, region, click, shows, download, cutOffWhenNarrow } = await openConsole(
+  browser,
+  testbed.url,
+);
+
+afterEach(() => expect(faults).toEqual([]));
+afterAll(async () => {
+  await browser.close();
+  await testbed.stop();
+});
+
+const at = (selector: string) => page.locator(selector);
+const follow = (name: string) => page.getByRole('link', { name, exact: true }).click();
+const listed = at('.packet-rows tbody a');
+
+async function drop(files: Record<string, Uint8Array>) {
+  await visit('captures');
+  const dataTransfer = await page.evaluateHandle(
+    (entries) => {
+      const transfer = new DataTransfer();
+      for (const [name, bytes] of entries) transfer.items.add(new File([new Uint8Array(bytes)], name));
+      return transfer;
+    },
+    Object.entries(files).map(([name, bytes]) => [name, [...bytes]]),
+  );
+  await at('.drop-zone').dispatchEvent('drop', { dataTransfer });
+}
+
+describe('a capture', () => {
+  const NAME = '<img src=x> & mine.pcap';
+  const inner = ipv4(tcp({ checksum: 0x1234 }));
+  const packets = [
+    ...Array(150).fill(ipv4(udp())),
+    ipv4(udp({ destinationPort: 4789, payload: concat(fromHex('08000000 00000100'), ethernet(inner)) })),
+    ipv4(tcp({ sourcePort: 7, checksum: 'seed' })),
+  ];
+  const byTcpdump = (file) =>
+    execFileSync('tcpdump', ['-nvvr', '-'], { input: file, encoding: 'utf8', stdio: 'pipe' });
+
+  test('that is none is refused by name', async () => {
+    await visit('captures');
+    const buffer = Buffer.from('These are not packets, but words.');
+    await page
+      .getByLabel('Capture files')
+      .setInputFiles({ name: 'notes.txt', mimeType: 'text/plain', buffer });
+    await shows(page.getByRole('alert'), /^notes\.txt: .*pcap/);
+  });
+
+  test('opens at its diagnosis, and at the wrong field of its first bad packet', async () => {
+    await drop({ [NAME]: pcapFile(packets.map((packet) => ethernet(packet))) });
+    await shows(
+      region('Diagnosis'),
+      /^Found faults in 1 packet\. <img src=x> & mine\.pcap .* bad 1 packet .* Next: /,
+    );
+    await shows(region('Packet 151').locator('.fields [aria-pressed=true]'), /0x1234 ?should be 0x7016/);
+    await shows(at('.hex .chosen'), /^12 34$/);
+  });
+
+  test('is paged, and filtered by verdict, tunnel and flow', async () => {
+    await shows(listed, /^101 .* 152$/);
+    await click('Previous packets');
+    await shows(listed, /^1 2 .* 100$/);
+    await page.getByLabel('Verdict').selectOption('partial (1)');
+    await shows(listed, /^152$/);
+    await shows(region('Packet 152'), /will be 0x/);
+    await page.getByLabel('Tunnel').selectOption('vxlan (1)');
+    await shows(region('Packets'), /No packet matches/);
+    await page.getByLabel('Verdict').selectOption('any');
+    await shows(listed, /^151$/);
+    await page.getByLabel('Tunnel').selectOption('any');
+    await page.getByLabel('Flow').selectOption('udp 10.1.0.1:1000 > 10.2.0.1:2000 (150)');
+    await shows(region('Packets'), /150 of 152 packets/);
+  });
+
+  test('gives each packet an address that survives a reload', async () => {
+    await page.getByLabel('Go to packet').fill('150');
+    await page.keyboard.press('Enter');
+    await region('Packet 150').getByRole('heading').first().click();
+    await page.keyboard.press('ArrowRight');
+    await region('Packet 151').waitFor();
+    await page.reload();
+    await shows(at('.packet-rows [aria-current=true]'), /^151 .* bad vxlan/);
+    await shows(region('Packet 151'), /should be 0x7016/);
+  });
+
+  test('downloads fixed and decapsulated', async () => {
+    expect(byTcpdump(await download('Download fixed'))).toMatch(/10\.1\.0\.1\.7 > .*\(correct\)/);
+    const opened = byTcpdump(await download('Download decapsulated'));
+    expect(opened).toMatch(/0x1234 \(incorrect -> 0x7016\)/);
+    expect(opened).not.toMatch(/VXLAN/);
+  });
+
+  test('sends a packet from inside its tunnel through the testbed', async () => {
+    await click('Send its inner packet');
+    await shows(region('Journey'), /^Delivered with a bad checksum west → east \S+ 40 bytes sent/);
+    await page.goBack();
+  });
+
+  test('is replayed, and the replay lists its packets', async () => {
+    await click('Replay the capture');
+    await shows(region('Replay'), /mine\.pcap west → east \S+ 152 152 none none/);
+    await shows(at('.packet-rows [aria-current=true]'), /^151 .* bad delivered/);
+    expect(readPcap(await download('wire.pcap')).packets).toHaveLength(152);
+    await follow('← All captures');
+    await shows(region('Replays'), /mine\.pcap 150 good 1 bad 1 partial/);
+    await region('Stored captures').getByRole('button', { name: 'Delete' }).click();
+    await region('Stored captures').waitFor({ state: 'detached' });
+  });
+});
+
+describe('a topology', () => {
+  test('gains a site that carries packets, and refuses one that clashes', async () => {
+    await visit('topology');
+    await follow('Add a site');
+    await page.getByLabel('Name').fill('east');
+    await click('Add');
+    await shows(page.getByRole('alert'), /has this name already/);
+    await page.getByLabel('Name').fill('north pole');
+    await page.getByLabel('Prefixes').fill('10.2.0.0/16');
+    await click('Add');
+    await shows(page.getByRole('alert'), /10\.2\.0\.0\/16/);
+    await page.getByLabel('Prefixes').fill('10.3.0.0/16, 2001:db8:3::/48');
+    await click('Add');
+    await shows(region('Site north pole'), /10\.3\.0\.0\/16, 2001:db8:3::\/48 Locators 192\.0\.2\.3/);
+    expect(await testbed.send({ from: 'west', to: 'north pole' })).toMatchObject({ outcome: 'delivered' });
+  });
+
+  test('takes a rate and a failed locator, and exports them', async () => {
+    await page.getByRole('link', { name: 'Link to west' }).click();
+    await page.getByLabel('Rate, bit/s').fill('2,5 Mbit');
+    await page.keyboard.press('Enter');
+    await shows(at('.map-link'), /^2\.5 Mbit\/s$/);
+    await page.getByLabel('192.0.2.3').check();
+    await shows(at('.map-link'), /192\.0\.2\.3 down/);
+    expect(await testbed.send({ from: 'west', to: 'north pole' })).toMatchObject({ outcome: 'dropped' });
+
+    const file = join(testbed.state, 'exported.yaml');
+    const yaml = await download('Export');
+    writeFileSync(file, yaml);
+    expect(String(yaml)).toMatch(/north pole[\s\S]*rate: \S+[\s\S]*failedLocators/);
+    expect(await runCli(['validate', file])).toMatchObject({ status: 0 });
+  });
+
+  test('loses a site, once asked twice', async () => {
+    await visit('topology?site=north+pole');
+    await click('Remove this site');
+    await click('Remove it and its links');
+    await shows(at('.map-site'), /^west \S+ east \S+$/);
+    expect((await testbed.get('/v1/topology')).links).toEqual([]);
+  });
+
+  test('shows an attached program, and traces its next packet', async () => {
+    const host = request(`${testbed.url}/v1/hosts/one?site=west&program=curl`, {
+      method: 'PUT',
+      headers: { 'content-type': 'application/vnd.underpass.packets' },
+    }).on('error', () => {});
+    onTestFinished(() => host.destroy());
+    host.flushHeaders();
+    await shows(region('Programs'), /curl west 10\.1\.0\.1/);
+    await shows(at('.map-site'), /▸ curl/);
+    await click('Trace the next packet');
+    await until(() => {
+      host.write(concat(fromHex('00000000 0000001c 0000 0000 0000 0000 0000'), ipv4(udp())));
+      return region('Journey').isVisible();
+    });
+    await shows(region('Journey'), /^Dropped: no-host west → east \S+ 28 bytes sent/);
+  });
+});
+
+test('a capture fits a narrow window', async () => {
+  await drop({
+    [`${'long'.repeat(30)}.pcap`]: pcapFile([ethernet(ipv4(udp({ payload: pattern(99), checksum: 1 })))]),
+  });
+  await region('Packet 1').waitFor();
+  expect(await cutOffWhenNarrow('.causes p, .gist, .hex, .button')).toEqual([]);
+  await visit('captures');
+  expect(await cutOffWhenNarrow('.table td, [download]')).toEqual([]);
+});
