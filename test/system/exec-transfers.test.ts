@@ -161,4 +161,24 @@ describe('a transfer under way', () => {
       }
     });
   });
+
+  test("survives a locator's failure", async () => {
+    await usePlanes(mode, ['gue']);
+    const carriedOver = (layer) =>
+      until(async () => {
+        const request = { from: nameOf(mode.server), port: 8000, minLength: 1000 };
+        const { outcome, hops } = await testbed.post('/v1/packets/next', request);
+        return outcome === 'delivered' && hops.find(({ step }) => step === 'link').layers[0].name === layer;
+      }, `data over ${layer}`);
+    await streamWhile(async () => {
+      await carriedOver('ipv4');
+      await patchLink(mode, { failedLocators: [`192.0.2.${mode.client}`] });
+      await carriedOver('ipv6');
+      await patchLink(mode, { failedLocators: null });
+      await carriedOver('ipv4');
+    });
+    expect(
+      await testbed.metric('underpass_dropped_packets_total', { reason: 'locator-failed' }),
+    ).toBeGreaterThan(0);
+  });
 });
