@@ -3,15 +3,17 @@
 # Ports are published on 127.0.0.1 only. The broker's is not published at all.
 
 x-service: &service
-  build: { context: ., dockerfile: deploy/Dockerfile }
-  restart: unless-stopped
+  image: localhost/underpass
+  pull_policy: never
+  restart: on-failure
   init: true
   read_only: true
   cap_drop: [ALL]
   # The console keeps the results of replays in /tmp.
-  volumes: ["./deploy/topologies:/app/deploy/topologies:ro", /tmp]
+  volumes: [/tmp]
   depends_on:
     nats: { condition: service_healthy }
+    map-server: { condition: service_started }
   healthcheck:
     test:
       - CMD
@@ -29,7 +31,7 @@ x-environment: &environment
 services:
   nats:
     image: nats:2.14-alpine
-    restart: unless-stopped
+    restart: on-failure
     command: [-c, /etc/nats/single.conf, -sd, /data]
     volumes: ["./deploy/nats:/etc/nats:ro", "nats:/data"]
     healthcheck:
@@ -38,8 +40,13 @@ services:
       timeout: 2s
       retries: 15
 
+  # It builds the image, which holds the topologies, for all five services.
   map-server:
     <<: *service
+    build: { context: ., dockerfile: deploy/Dockerfile }
+    pull_policy: build
+    depends_on:
+      nats: { condition: service_healthy }
     command: [node, bin/underpass.js, serve, map-server, "deploy/topologies/${TOPOLOGY:-demo}.yaml"]
     environment:
       <<: *environment
@@ -79,19 +86,19 @@ services:
     ports: ["127.0.0.1:8080:8080"]
 
   prometheus:
-    image: prom/prometheus:v3.5.0
-    restart: unless-stopped
-    volumes:
-      - ./deploy/prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro
-      - prometheus:/prometheus
+    build: deploy/prometheus
+    pull_policy: build
+    restart: on-failure
+    volumes: ["prometheus:/prometheus"]
     ports: ["127.0.0.1:9090:9090"]
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
       interval: 5s
 
   grafana:
-    image: grafana/grafana:12.1.0
-    restart: unless-stopped
+    build: deploy/grafana
+    pull_policy: build
+    restart: on-failure
     depends_on: [prometheus]
     environment:
       # Anyone may look, and there is no account, so there is no default password.
@@ -101,9 +108,6 @@ services:
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/underpass.json
-    volumes:
-      - ./deploy/grafana/provisioning:/etc/grafana/provisioning:ro
-      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
     ports: ["127.0.0.1:3000:3000"]
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]

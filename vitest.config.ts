@@ -35,6 +35,8 @@ export default defineConfig({
           ...patient,
         },
       },
+      // Needs root, buildah, debootstrap and micromamba.
+      { extends: true, test: { name: 'images', include: ['test/images/**/*.test.ts'], ...patient } },
       // Opt-in: boots a kernel under QEMU.
       { extends: true, test: { name: 'qemu', include: ['test/qemu/**/*.test.ts'], ...patient } },
     ],

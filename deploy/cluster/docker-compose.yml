@@ -3,7 +3,7 @@
 
 x-broker: &broker
   image: nats:2.14-alpine
-  restart: unless-stopped
+  restart: on-failure
   working_dir: /etc/nats
   environment:
     UNDERPASS_NATS_PASSWORD: ${UNDERPASS_NATS_PASSWORD:?run make-secrets.sh first}
@@ -14,14 +14,15 @@ x-broker: &broker
     retries: 30
 
 x-service: &service
-  build: { context: ../.., dockerfile: deploy/Dockerfile }
-  restart: unless-stopped
+  image: localhost/underpass
+  pull_policy: never
+  restart: on-failure
   init: true
   read_only: true
   cap_drop: [ALL]
   # The console keeps the results of replays in /tmp.
-  volumes: ["../topologies:/app/deploy/topologies:ro", "./secrets/ca.pem:/run/secrets/ca.pem:ro", /tmp]
-  depends_on: [nats-1, nats-2, nats-3]
+  volumes: ["./secrets/ca.pem:/run/secrets/ca.pem:ro", /tmp]
+  depends_on: [nats-1, nats-2, nats-3, map-server-1]
   healthcheck:
     test:
       - CMD
@@ -45,22 +46,29 @@ services:
     <<: *broker
     command: [-c, cluster.conf, -sd, /data, --name, nats-1]
     volumes:
-      ["../nats/cluster.conf:/etc/nats/cluster.conf:ro", "./secrets:/etc/nats/secrets:ro", "nats-1:/data"]
+      - &configuration ../nats/cluster.conf:/etc/nats/cluster.conf:ro
+      # Not the whole folder: whoever has the CA's key can make certificates.
+      - &ca ./secrets/ca.pem:/etc/nats/secrets/ca.pem:ro
+      - &certificate ./secrets/broker.pem:/etc/nats/secrets/broker.pem:ro
+      - &key ./secrets/broker.key:/etc/nats/secrets/broker.key:ro
+      - nats-1:/data
 
   nats-2:
     <<: *broker
     command: [-c, cluster.conf, -sd, /data, --name, nats-2]
-    volumes:
-      ["../nats/cluster.conf:/etc/nats/cluster.conf:ro", "./secrets:/etc/nats/secrets:ro", "nats-2:/data"]
+    volumes: [*configuration, *ca, *certificate, *key, "nats-2:/data"]
 
   nats-3:
     <<: *broker
     command: [-c, cluster.conf, -sd, /data, --name, nats-3]
-    volumes:
-      ["../nats/cluster.conf:/etc/nats/cluster.conf:ro", "./secrets:/etc/nats/secrets:ro", "nats-3:/data"]
+    volumes: [*configuration, *ca, *certificate, *key, "nats-3:/data"]
 
+  # It builds the image, which holds the topologies, for all the services.
   map-server-1:
     <<: *service
+    build: { context: ../.., dockerfile: deploy/Dockerfile }
+    pull_policy: build
+    depends_on: [nats-1, nats-2, nats-3]
     command: [node, bin/underpass.js, serve, map-server, "deploy/topologies/${TOPOLOGY:-demo}.yaml"]
     environment:
       <<: *environment

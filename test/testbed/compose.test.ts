@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startBroker } from '@support/broker.ts';
-import { readCompose, startComposeServices } from '@support/compose.ts';
+import { IMAGE, readCompose, startComposeServices } from '@support/compose.ts';
 import { ROOT } from '@support/paths.ts';
 import { expect, onTestFinished, test } from 'vitest';
 import { accessPolicy, refuseForeignRequest } from '../../packages/service-kit/src/http/access.ts';
@@ -15,6 +15,20 @@ test.each(['docker-compose.yml', 'deploy/cluster/docker-compose.yml'])(
       expect(healthcheck.test[0]).toBe('CMD');
       expect(ports.filter((port) => !port.startsWith('127.0.0.1:'))).toEqual([]);
     }
+  },
+);
+
+test.each(['docker-compose.yml', 'deploy/cluster/docker-compose.yml'])(
+  '%s builds our image once, before any service needs it, and nothing returns after a reboot',
+  (file) => {
+    const all = readCompose(file);
+    const [[builder, { build }], ...others] = Object.entries(all).filter(([, { image }]) => image === IMAGE);
+    expect(build.dockerfile).toBe('deploy/Dockerfile');
+    for (const [, { build, pull_policy, depends_on }] of others) {
+      expect([build, pull_policy]).toEqual([undefined, 'never']);
+      expect(Array.isArray(depends_on) ? depends_on : Object.keys(depends_on)).toContain(builder);
+    }
+    for (const { restart } of Object.values(all)) expect(restart).toBe('on-failure');
   },
 );
 
