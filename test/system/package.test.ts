@@ -1,8 +1,18 @@
 import { execFile } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { copyWorkingTree, USER_ENVIRONMENT } from '@support/clone.ts';
+import { brokenLinks } from '@support/manual.ts';
 import { ROOT } from '@support/paths.ts';
 import { startProgram } from '@support/program.ts';
 import { consoleClient } from '@support/testbed.ts';
@@ -12,28 +22,14 @@ const INSTALL_TIMEOUT_MS = 400_000;
 const scratch = mkdtempSync(join(tmpdir(), 'underpass-package-'));
 afterAll(() => rmSync(scratch, { recursive: true }));
 
-/** A user's shell: no settings of an npm that may be running this test, and no broker fetched earlier. */
-const env = {
-  ...Object.fromEntries(
-    Object.entries(process.env).filter(
-      ([name]) => !/^npm_(config_local|config_prefix|lifecycle|package|command)/.test(name),
-    ),
-  ),
-  XDG_CACHE_HOME: join(scratch, 'cache'),
-  // These two only save time: they reuse what was downloaded and compiled for the checkout.
-  npm_config_prefer_offline: 'true',
-  TURBO_CACHE_DIR: join(ROOT, '.turbo/cache'),
-};
+/** With no broker fetched earlier. */
+const env = { ...USER_ENVIRONMENT, XDG_CACHE_HOME: join(scratch, 'cache') };
 const run = async (cwd, program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
 
 /** A fresh clone of the working tree. Packing the checkout itself would rebuild it under the other tests. */
 const repository = join(scratch, 'repository');
 beforeAll(async () => {
-  const files = (
-    await run(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard')
-  ).split('\0');
-  for (const file of files.filter((each) => each && existsSync(join(ROOT, each))))
-    cpSync(join(ROOT, file), join(repository, file));
+  copyWorkingTree(repository);
   const git = (...args) =>
     run(repository, 'git', '-c', 'user.name=test', '-c', 'user.email=test@localhost', ...args);
   await git('init');
@@ -43,9 +39,8 @@ beforeAll(async () => {
 
 async function packedTarball() {
   const [{ filename, files }] = JSON.parse(await run(repository, 'npm', 'pack', '--json'));
-  expect(files.map(({ path }) => path).filter((path) => /^(test|packages|services)\//.test(path))).toEqual(
-    [],
-  );
+  const sources = files.filter(({ path }) => /^(test|packages|services)\/.*\.(ts|js|json)$/.test(path));
+  expect(sources).toEqual([]);
   return join(repository, filename);
 }
 
@@ -77,15 +72,23 @@ describe.each([
     await run(project, 'npm', 'install', '--no-audit', '--no-fund', await source());
     expect(readdirSync(join(project, 'node_modules'))).not.toContain('@underpass');
 
-    const command = [join(project, 'node_modules/.bin/underpass'), 'up', '--port', '0'];
+    const command = [join(project, 'node_modules/.bin/underpass'), 'up', 'zero-pass', '--port', '0'];
     const up = await startProgram(command, { cwd: project, env }, /console is at (\S+)\n/);
     onTestFinished(() => up.stop());
     const testbed = consoleClient(up.match[1]);
-    const journey = await testbed.send({ from: 'west', to: 'east', protocol: 'tcp', size: 1200 });
+    const journey = await testbed.send({ from: 'lab', to: 'annex', protocol: 'tcp', size: 1200 });
     expect(journey).toMatchObject({ outcome: 'delivered', plane: 'gue' });
 
     const [, script] = /<script[^>]* src="([^"]+)"/.exec(String(await testbed.get('/')));
     expect((await testbed.get(new URL(script, testbed.url).pathname)).length).toBeGreaterThan(10_000);
+  });
+
+  test("the manual's links and example files are in the package", () => {
+    const installed = join(project, 'node_modules/underpass');
+    expect(brokenLinks(installed)).toEqual([]);
+    const readme = readFileSync(join(installed, 'README.md'), 'utf8');
+    const examples = readme.match(/\b(test|deploy)\/[\w./-]+\.\w+/g);
+    expect(examples.filter((path) => !existsSync(join(installed, path)))).toEqual([]);
   });
 
   test('the libraries import, with their types', async () => {
