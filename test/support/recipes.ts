@@ -21,10 +21,10 @@ export function recipesOf(page: string) {
 }
 
 /** Runs the blocks in order, in one folder. A host is a namespace, or anything else with `sh`. */
-export async function follow({ blocks }, hosts): Promise<void> {
+export async function follow({ blocks }, hosts, variables = {}): Promise<void> {
   const cwd = mkdtempSync(join(scratch, 'recipe-'));
   symlinkSync(BIN, join(cwd, 'underpass'));
-  const env = { PATH: `${cwd}:${process.env.PATH}`, TMPDIR: cwd };
+  const env = { ...variables, PATH: `${cwd}:${process.env.PATH}`, TMPDIR: cwd };
   for (const { host, file, text } of blocks) {
     if (file) {
       writeFileSync(join(cwd, file), text);
@@ -48,6 +48,7 @@ export function withIpv6({ blocks }) {
   const widen = (text) =>
     text
       .replace(/(?<=eids: \[)[^\]]+/g, (prefix) => `${prefix}, "${toIpv6(prefix)}"`)
+      .replace(/(?<=addresses: \[)[^\]]+/g, (address) => `${address}, "${toIpv6(address)}"`)
       .replace(/^ip (address|route) .* 10\.\d.*$/gm, (line) => `${line}\n${toIpv6(line)}`);
   return { blocks: blocks.map((block) => ({ ...block, text: widen(block.text) })) };
 }

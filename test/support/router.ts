@@ -77,13 +77,13 @@ export async function startRouter(host: Host, topology: object, site: string, ar
 export function metricsOf(host: Host, url = 'http://127.0.0.1:8080') {
   const get = (path) => host.sh(`curl -s ${url}${path}`);
   /** The samples of `underpass_<name>`, by the value of one label. */
-  const metricBy = (name: string, label: string) =>
-    Object.fromEntries(
-      Array.from(
-        get('/metrics').matchAll(new RegExp(`^underpass_${name}{.*${label}="(.*?)".* (.*)`, 'gm')),
-        ([, key, value]) => [key, Number(value)],
-      ),
-    );
+  const metricBy = (name: string, label: string) => {
+    const sums = {};
+    const sample = new RegExp(`^underpass_${name}{.*${label}="(.*?)".* (.*)`, 'gm');
+    for (const [, key, value] of get('/metrics').matchAll(sample))
+      sums[key] = (sums[key] ?? 0) + Number(value);
+    return sums;
+  };
   const drops = () => metricBy('dropped_packets_total', 'reason');
   const status = (query = '') => JSON.parse(get(`/v1/status${query}`));
   return {

@@ -1,11 +1,19 @@
+import { execFileSync } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { removeHosts } from '@support/netns.ts';
+import { ROOT } from '@support/paths.ts';
 import { follow, recipesOf } from '@support/recipes.ts';
 import { echoBulk, metricsOf, removeScratch, serveEcho, twoHosts } from '@support/router.ts';
 import { afterAll, afterEach, expect, test } from 'vitest';
+import { CAUSES } from '../../services/router/src/peers/causes.ts';
 
 const PLANE_BY_RECIPE = {
   'From two hosts to a tunnel': 'gue',
   'With a map-server': 'lisp-gpe',
+  Reloading: 'lisp-gpe',
+  'One subnet across sites': 'vxlan',
+  'Several instances': 'lisp-gpe',
   'GTE over TLS': 'gte',
   'Compact LISP': 'lisp-compact',
 };
@@ -19,4 +27,46 @@ test.each(recipesOf('docs/router.md'))('the commands of $title make a working tu
   await echoBulk(hosts.west, '10.2.0.1');
   const sent = metricsOf(hosts.west).metricBy('encapsulated_bytes_total', 'plane');
   expect(sent[PLANE_BY_RECIPE[recipe.title]]).toBeGreaterThan(4_000_000);
+});
+
+const [quickStart] = recipesOf('docs/router.md');
+
+test('the troubleshooting table has every cause, and its commands run', async () => {
+  const page = readFileSync(join(ROOT, 'docs/router.md'), 'utf8');
+  const table = page.slice(page.indexOf('## Troubleshooting'), page.indexOf('## Reloading'));
+  expect(new Set(table.match(/(?<=`(down|unknown) \()[a-z-]+/g))).toEqual(new Set(Object.keys(CAUSES)));
+  const commands = table.match(/(?<=`)[a-z0-9]+ [^`(…]+(?=` \|$)/gm);
+  expect(commands.length).toBeGreaterThan(9);
+  const blocks = [...quickStart.blocks, { host: 'west', text: commands.join('\n') }];
+  await follow({ blocks }, twoHosts());
+});
+
+const UNITS = join(ROOT, 'deploy/systemd');
+
+test('systemd finds no fault in the units', () => {
+  const units = readdirSync(UNITS).map((name) => join(UNITS, name));
+  expect(units).toHaveLength(2);
+  const verify = ['-c', 'systemd-analyze verify --man=no --recursive-errors=no "$@" 2>&1', 'sh', ...units];
+  expect(execFileSync('sh', verify, { encoding: 'utf8' })).toBe('');
+});
+
+test("the router's unit needs no capability but its two", async () => {
+  const unit = readFileSync(join(UNITS, 'underpass-router@.service'), 'utf8');
+  const setting = (name) => new RegExp(`^${name}=(.*)`, 'm').exec(unit)[1];
+  const only = setting('CapabilityBoundingSet')
+    .toLowerCase()
+    .replace(/ ?cap_/g, ',+');
+  const start = (site) =>
+    `setpriv --no-new-privs --bounding-set=-all${only} ${setting('ExecStart')} &`
+      .replace('/etc/underpass/topology', 'tunnel')
+      .replace('%I', site);
+  const [file] = quickStart.blocks;
+  const check = `until ping -c 1 -W 1 10.2.0.1; do sleep 1; done
+    grep 'CapEff:.0*3000$' /proc/$!/status`;
+  const blocks = [
+    { ...file, text: file.text.replaceAll('[gue]', '[nvgre]') },
+    { host: 'east', text: start('east') },
+    { host: 'west', text: `${start('west')}\n${check}` },
+  ];
+  await follow({ blocks }, twoHosts());
 });
