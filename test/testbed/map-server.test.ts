@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startBroker } from '@support/broker.ts';
@@ -26,9 +26,11 @@ const peer = await udpPeer(port);
 const broker = await startBroker();
 let server: ReturnType<typeof spawnCli>;
 
+let url: string;
+
 async function startServer() {
   server = spawnCli(['serve', 'map-server', file, '--nats', broker.url]);
-  const url = await until(() => /http:\S+/.exec(server.stdout())?.[0], 'the map-server');
+  url = await until(() => /http:\S+/.exec(server.stdout())?.[0], 'the map-server');
   await until(async () => (await fetch(`${url}/readyz`)).ok, 'the map-server to be ready');
 }
 
@@ -159,4 +161,42 @@ test.each([
       { eid, ttlMinutes: 10, locators: [{ reachable: true }] },
     ]);
   }
+});
+
+test('SIGHUP puts a new file in force and refuses a bad one, and status shows the outcome', async () => {
+  const topology = JSON.parse(readFileSync(file, 'utf8'));
+  const status = async () => (await fetch(`${url}/v1/status`)).json();
+  const reload = async (next) => {
+    const before = (await status()).reload?.at;
+    writeFileSync(file, JSON.stringify(next));
+    server.child.kill('SIGHUP');
+    return (
+      await until(async () => [(await status()).reload].find((it) => it && it.at !== before), 'a reload')
+    ).error;
+  };
+  const isMapped = async (eid) =>
+    decodeControl(await peer.exchange(ecm(mapRequest([[eid, 32]])))).records[0].locators.length > 0;
+
+  topology.sites.added = { eids: ['10.8.0.0/16'], external: true, key: 'first', planes: ['vxlan'] };
+  topology.sites.idle = { eids: ['10.9.0.0/16'], external: true, key: 'idle' };
+  expect(await reload(topology)).toBeUndefined();
+  await peer.exchange(mapRegister([record('10.8.0.0', 16, ['192.0.2.8'])], 'first'));
+  await peer.exchange(mapRegister([record('10.3.254.0', 24)], 'secret'));
+
+  expect(await reload({ ...topology, mapServer: {} })).toContain('needs a restart');
+  expect(
+    await reload({
+      ...topology,
+      sites: { a: { eids: ['10.0.0.0/8'], external: true, key: { env: 'NOT_SET_ANYWHERE' } } },
+    }),
+  ).toContain('NOT_SET_ANYWHERE');
+  expect(await isMapped('10.8.0.1')).toBe(true);
+  const { stdout } = await runCli(['status', '--url', url]);
+  expect(stdout).toContain(`The map-server on UDP 127.0.0.1:${port} is ready.\nThe topology was refused at `);
+  expect(stdout).toMatch(/^added +0 +10\.8\.0\.0\/16 +192\.0\.2\.8 +vxlan +in \d+ s$/m);
+  expect(stdout).toMatch(/^not registered +.*idle$/m);
+
+  topology.sites.added.key = 'second';
+  expect(await reload(topology)).toBeUndefined();
+  expect([await isMapped('10.8.0.1'), await isMapped('10.3.254.1')]).toEqual([false, true]);
 });

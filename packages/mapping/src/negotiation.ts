@@ -4,6 +4,7 @@ import type { Address } from '@underpass/codecs';
 import type { Locator } from '@underpass/codecs/lisp-control';
 import { prefixOf } from '@underpass/codecs/wire';
 import { Capability, PLANES, type PlaneName } from '@underpass/dataplane';
+import { canBeLocator } from './link-scope.ts';
 import { locatorPrefix, type RouterSite, sourceFor, usesPrefix } from './site.ts';
 
 /** A locator of the receiver, and the sender's own to go with it. */
@@ -35,7 +36,8 @@ export function acceptedPlanes(offered: readonly PlaneName[], locators: readonly
 
 function pairWith(site: RouterSite, plane: PlaneName, locator: Locator): LocatorPair | undefined {
   const { address, prefixLength } = locator;
-  if (!address || !locator.reachable || locator.priority === NO_UNICAST_PRIORITY) return undefined;
+  if (!address || !canBeLocator(address)) return undefined;
+  if (!locator.reachable || locator.priority === NO_UNICAST_PRIORITY) return undefined;
   if (prefixLength === undefined) {
     const source = sourceFor(site, address);
     return source && { locator, source, destination: address };

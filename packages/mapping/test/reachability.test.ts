@@ -119,6 +119,20 @@ describe('probing the data path', () => {
     ]);
   });
 
+  test('a router neither holds packets for probes, nor probes a peer that does not know them', () => {
+    const probed = [];
+    const both = { planes: ['gue', 'gte'] };
+    for (const knows of [true, false]) {
+      const options = {
+        probePath: () => probed.push(knows),
+        knowsPathProbes: () => knows,
+        waitsForPathProbes: false,
+      };
+      expect(staticItr(site(0, both), site(1, both), options).itr.route(packetTo()).plane.name).toBe('gue');
+    }
+    expect(probed).toEqual([true, true]);
+  });
+
   test('a lost probe now and then, or silence on every path, moves nothing', () => {
     const { after, results } = fallback();
     const seen = [after(1000)];

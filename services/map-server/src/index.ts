@@ -1,13 +1,24 @@
-import type { StartService } from '@underpass/service-kit';
+import { Reloader, type ServiceContext, type StartService } from '@underpass/service-kit';
+import type { Topology } from '@underpass/topology';
 import { serveListing } from './listing.ts';
 import { MapServer } from './map-server.ts';
 import { exposeMetrics } from './metrics.ts';
 import { Refusals } from './refusals.ts';
+import { statusOf } from './status.ts';
 import { Bucket } from './store/bucket.ts';
 import { Transports } from './transports.ts';
 
+export type { MapServerStatus } from './status.ts';
+
+export const start: StartService = (context) => serve(context, undefined);
+
+/** For a server that is run by itself: each SIGHUP puts what `load` gives in force. */
+export function startReloading(load: () => Promise<Topology>): StartService {
+  return (context) => serve(context, load);
+}
+
 /** Does not wait for the store; readiness tells when it has been read. */
-export const start: StartService = async (context) => {
+async function serve(context: ServiceContext, load: (() => Promise<Topology>) | undefined): Promise<void> {
   const { fabric, log, siteKey, topology, storeReplicas: replicas } = context;
   const refusals = new Refusals(log);
   const wire = new Transports(context, refusals);
@@ -27,13 +38,15 @@ export const start: StartService = async (context) => {
     wire,
     openBucket: (mirrors) => new Bucket({ fabric, log, replicas, mirrors, onLoad }),
   });
-  const { bucket } = server;
+  const reloader = load && new Reloader(log, async () => server.configure(await load()));
+  const whyNotReady = (): string | undefined =>
+    server.bucket.problem && `the registration store is unavailable: ${server.bucket.problem}`;
+  context.onClose(() => reloader?.close());
   exposeMetrics(context.metrics, server);
   await wire.bind();
-  context.addReadinessCheck(
-    () => bucket.problem && `the registration store is unavailable: ${bucket.problem}`,
-  );
+  context.addReadinessCheck(whyNotReady);
+  context.app.get('/v1/status', () => statusOf(server, whyNotReady(), reloader?.last));
   topology.onChange((next) => server.configure(next));
   context.onClose(() => server.close());
-  void bucket.follow();
-};
+  void server.bucket.follow();
+}

@@ -4,7 +4,7 @@ import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { subjectOf } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/service-kit';
 import { z } from 'zod';
-import { viewRecord } from './record-view.ts';
+import { type RecordView, viewRecord } from './record-view.ts';
 import { decodeRegistration, NEVER } from './registration/format.ts';
 import type { RegistrationTable } from './registration/table.ts';
 import type { SiteDirectory } from './sites.ts';
@@ -21,13 +21,29 @@ const querySchema = z.strictObject({
   offset: z.int().min(0).default(0),
   limit: z.int().min(1).max(MOST_PER_PAGE).default(MOST_PER_PAGE),
 });
+
+export interface Page {
+  readonly total: number;
+  /** The offset of the next page, if there is one. */
+  readonly next: number | undefined;
+  readonly mappings: readonly ListedMapping[];
+}
+
+interface ListedMapping extends RecordView {
+  readonly site: string | undefined;
+  readonly proxyReply: boolean;
+  /** In ISO 8601; null if it does not. */
+  readonly expiresAt: string | null;
+}
+
 type Query = z.output<typeof querySchema>;
 
 export async function listRegistrations(
   sites: SiteDirectory,
   table: RegistrationTable,
-  query: Query,
-): Promise<object> {
+  asked: unknown = {},
+): Promise<Page> {
+  const query = querySchema.parse(asked);
   return pageOf(await matching(table, sites, query), table, sites, query);
 }
 
@@ -37,7 +53,7 @@ export function serveListing(
   table: RegistrationTable,
 ): void {
   const answer = async (body: string): Promise<object> =>
-    listRegistrations(sites, table, querySchema.parse(JSON.parse(body || '{}')));
+    listRegistrations(sites, table, JSON.parse(body || '{}'));
   const subscription = fabric.nats.subscribe(subjectOf('map-server', 'mappings'), {
     queue: 'map-servers',
     callback: (error, message) => {
@@ -80,8 +96,8 @@ function pageOf(
   table: RegistrationTable,
   sites: SiteDirectory,
   { offset, limit }: Query,
-): object {
-  const mappings: object[] = [];
+): Page {
+  const mappings: ListedMapping[] = [];
   let bytes = 0;
   let next = offset;
   for (; next < Math.min(slots.length, offset + limit); next++) {

@@ -70,6 +70,9 @@ export class MapServer {
 
   /** Puts another topology in force. If it throws, nothing has changed. */
   configure(topology: Topology): void {
+    const { listen = 'none' } = this.sites.settings;
+    if ((topology.mapServer.listen ?? 'none') !== listen)
+      throw new Error(`mapServer.listen has changed from ${listen}, which needs a restart`);
     if (!this.sites.update(topology)) return;
     this.dispatcher.limitReplies(topology.mapServer.rateLimit);
     for (const prefix of this.table.refile()) this.publisher.publish(prefix);

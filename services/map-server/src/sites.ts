@@ -82,6 +82,10 @@ export class SiteDirectory {
     return this.#gist !== before;
   }
 
+  all(): Iterable<Site> {
+    return this.#topology.sites.values();
+  }
+
   named(name: string): Site | undefined {
     return this.#topology.sites.get(name);
   }

@@ -1,8 +1,10 @@
 import type { HostList, MappingList, StatusReport } from '@underpass/console';
+import type { MapServerStatus } from '@underpass/map-server';
 import type { RouterStatus } from '@underpass/router';
 import { grouped } from '../capture-tools/wording.ts';
 import { reportFinding } from '../exit.ts';
 import { ConsoleClient } from './connection.ts';
+import { describeMapServer } from './map-server-status.ts';
 import type { ConsoleOptions } from './options.ts';
 import { aligned, breakdown, printAnswer } from './printing.ts';
 import { describeRouter } from './router-status.ts';
@@ -64,8 +66,9 @@ async function withDetails(client: ConsoleClient, report: StatusReport): Promise
 
 export async function status(options: ConsoleOptions): Promise<void> {
   const client = new ConsoleClient(options.url);
-  const report = await client.json<StatusReport | RouterStatus>('GET', '/v1/status');
-  if ('service' in report) printAnswer(options, report, describeRouter);
-  else printAnswer(options, await withDetails(client, report), describeStatus);
+  const report = await client.json<StatusReport | RouterStatus | MapServerStatus>('GET', '/v1/status');
+  if (!('service' in report)) printAnswer(options, await withDetails(client, report), describeStatus);
+  else if (report.service === 'router') printAnswer(options, report, describeRouter);
+  else printAnswer(options, report, describeMapServer);
   if (!report.ready) reportFinding();
 }

@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 import { type ServiceOptions, startService, stopSignal, untilAborted } from '@underpass/service-kit';
+import type { Topology } from '@underpass/topology';
 import { importService } from './roles.ts';
 
 /**
@@ -8,11 +9,17 @@ import { importService } from './roles.ts';
  */
 const HEAP_HEADROOM = '--heap-growing-percent=400';
 
-/** Runs a service until the process is told to stop. */
-export async function runService(options: ServiceOptions, onListening: (url: string) => void): Promise<void> {
+/** Runs a service until the process is told to stop. `reload` is for a map-server, which calls it at SIGHUP. */
+export async function runService(
+  options: ServiceOptions,
+  onListening: (url: string) => void,
+  reload?: () => Promise<Topology>,
+): Promise<void> {
   if (options.role !== 'map-server') setFlagsFromString(HEAP_HEADROOM);
-  const signal = stopSignal();
-  const start = await importService(options.role);
+  const signal = stopSignal({ hangUp: !reload });
+  const start = reload
+    ? (await import('@underpass/map-server')).startReloading(reload)
+    : await importService(options.role);
   try {
     const service = await startService(start, { ...options, signal });
     onListening(service.url);

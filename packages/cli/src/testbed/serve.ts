@@ -1,4 +1,5 @@
 import type { Replica, Role, ServiceOptions } from '@underpass/service-kit';
+import type { Topology } from '@underpass/topology';
 import { loadTopology } from '@underpass/topology/load';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { warn } from '../exit.ts';
@@ -18,15 +19,21 @@ export interface ServeOptions {
 
 export async function serve(role: Role, file: string | undefined, options: ServeOptions): Promise<void> {
   const { host, port = role === 'console' ? CONSOLE_PORT : 0, site: sites, replica, storeReplicas } = options;
-  const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
-  // A map-server that stands alone serves routers, and no testbed.
-  if (options.nats) topology.requireTestbed();
-  for (const line of topology.warnings(options.nats ? 'testbed' : undefined)) warn(`warning: ${line}`);
+  const load = async (): Promise<Topology> => {
+    const loaded = await loadTopology(file ?? DEMO_TOPOLOGY);
+    // A map-server that stands alone serves routers, and no testbed.
+    if (options.nats) loaded.requireTestbed();
+    for (const line of loaded.warnings(options.nats ? 'testbed' : undefined)) warn(`warning: ${line}`);
+    return loaded;
+  };
+  const topology = await load();
   const { listen } = topology.mapServer;
   const lisp = role === 'map-server' && listen ? ` and for LISP on UDP ${listen}` : '';
   const run = (broker: ServiceOptions['broker']): Promise<void> =>
-    runService({ role, topology, broker, host, port, sites, replica, storeReplicas }, (url) =>
-      console.log(`The ${role} is listening on ${url}${lisp}`),
+    runService(
+      { role, topology, broker, host, port, sites, replica, storeReplicas },
+      (url) => console.log(`The ${role} is listening on ${url}${lisp}`),
+      role === 'map-server' ? load : undefined,
     );
 
   if (options.nats) return run(brokerSettings(options.nats));

@@ -28,6 +28,10 @@ export interface ItrOptions {
   ) => Pick<TunnelOptions, 'mtu' | 'port' | 'sourcePorts' | 'gte'>;
   /** Sends a packet through a tunnel that carries no traffic, and calls `done` once, later. Enables fallback. */
   readonly probePath?: (tunnel: Tunnel, done: (result: ProbeResult) => void) => void;
+  /** Whether the far end knows such probes, so that its silence means something. All do unless given. */
+  readonly knowsPathProbes?: (locator: Address, plane: PlaneName) => boolean;
+  /** If false, packets keep to the way that last worked while it is probed, and never wait for the outcome. */
+  readonly waitsForPathProbes?: boolean;
   /** Packets that were told to wait may now get another answer. Route them before any newer packet. */
   readonly onNews?: () => void;
   /** The most entries in the map-cache. */

@@ -46,6 +46,7 @@ export class Mappings {
   /** Replaces the static mappings. */
   fix(records: readonly MappingRecord[]): void {
     for (const { eid } of this.#fixed) this.cache.removeOverlapping(eid);
+    for (const peer of this.#peers.peers()) peer.isFixed = false;
     this.#fixed = records.toSorted((a, b) => a.eid.length - b.eid.length);
     this.#restoreFixed();
   }
@@ -110,7 +111,7 @@ export class Mappings {
     if (peer) peer.eid = eid;
     const isDoubted =
       peer !== undefined && peer.doubtedAt > learnedAt && now - learnedAt >= REQUEST_INTERVAL_MS;
-    if (isDoubted || now >= entry.refreshAt) this.resolver?.ask(eid);
+    if (!peer?.isFixed && (isDoubted || now >= entry.refreshAt)) this.resolver?.ask(eid);
     return true;
   }
 
@@ -135,6 +136,7 @@ export class Mappings {
   #restoreFixed(): void {
     for (const record of this.#fixed) {
       const entry = entryFor(record, this.#peers.peerFor(record), 0);
+      if (entry.peer) entry.peer.isFixed = true;
       this.cache.add({ ...entry, expiresAt: NEVER, refreshAt: NEVER });
     }
   }

@@ -88,7 +88,8 @@ export class PathProber {
   /** For a peer that a packet is about to use. Sets `peer.waiting` if too little is known. */
   prepare(peer: Peer, now: number): void {
     if (now - peer.checkedAt <= TRUSTED_FOR_MS || this.#rounds.has(peer)) return;
-    peer.waiting = this.#start(peer, now);
+    const { waitsForPathProbes = true } = this.#context.options;
+    peer.waiting = this.#start(peer, now) && waitsForPathProbes;
     peer.waitedFrom = now;
   }
 
@@ -108,7 +109,9 @@ export class PathProber {
 
   #start(peer: Peer, now: number): boolean {
     const lanes = oneForEachProtocol(peer.selector(this.#context.site.settings.instance, undefined).lanes);
-    if (!isWorthProbing(lanes)) return false;
+    const { knowsPathProbes = () => true } = this.#context.options;
+    if (!isWorthProbing(lanes) || !lanes.some(({ path, plane }) => knowsPathProbes(path.destination, plane)))
+      return false;
     const round = lanes.flatMap((lane) => sourcesToTry(lane.path).map((source): Probe => ({ lane, source })));
     peer.probedAt = now;
     this.#rounds.set(peer, round);

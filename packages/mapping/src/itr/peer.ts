@@ -18,6 +18,8 @@ export class Peer {
   eid: InstancePrefix;
   /** Those that the selectors use. */
   readonly paths = new Set<Path>();
+  /** Its mapping is static, so there is no asking the map-server about it. */
+  isFixed = false;
   usedAt = LONG_AGO;
   usedInTick = -1;
   /** When the peer last showed a version other than this one. */

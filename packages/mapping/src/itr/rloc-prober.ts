@@ -45,7 +45,7 @@ export class RlocProber {
   /** For a peer in use. */
   tick(peer: Peer, now: number): void {
     const paths = [...peer.paths].filter((path) => !path.isPrefix);
-    const isProbed = paths.length > 1 || paths.some((path) => this.#mayBringNews(path));
+    const isProbed = paths.length > 1 || (!peer.isFixed && paths.some((path) => this.#mayBringNews(path)));
     // Only the map-server can say whether it has moved, or changed its planes.
     const isMute = !isProbed || paths.every((path) => path.unansweredProbes >= MISSES_UNTIL_DOWN);
     if (isMute && now - peer.doubtedAt >= DOUBT_INTERVAL_MS) peer.doubtedAt = now;
@@ -60,7 +60,8 @@ export class RlocProber {
   takeReply({ nonce, records }: MapReply): void {
     const { counters, environment } = this.#context;
     const path = this.#open.get(nonce);
-    if (!path) {
+    // Only the ETR itself can vouch for its locator (section 5.4).
+    if (!path || records.some(({ authoritative }) => !authoritative)) {
       counters.refusedAnswers++;
       return;
     }
