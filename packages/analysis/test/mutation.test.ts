@@ -1,8 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { recordsIn, recordsOf } from '@support/analysis.ts';
+import { recordsIn, recordsOf, unwrapped } from '@support/analysis.ts';
+import { concat, fromHex, toHex } from '@support/bytes.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
+import { ethernet, ipv4, raw, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
-import { SAMPLES } from '@support/tunnel-samples.ts';
+import { INNER, inUdp, SAMPLES } from '@support/tunnel-samples.ts';
 import { fragmentsOf, WRAPPED_SAMPLES } from '@support/wrapper-samples.ts';
 import { Decoder, Examiner, Unwrapper } from '@underpass/analysis';
 import fc from 'fast-check';
@@ -49,4 +51,30 @@ test('any record gets one report, layers that tile it, and no output longer than
   fc.assert(property, mutationRuns(4000));
   unwrapper.finish();
   expect([count(examiner.finish()), reported, examiner.summary.packets]).toEqual([true, given, given]);
+});
+
+test('a record is stripped alike whether or not the one before it set a precedent', { timeout: 0 }, () => {
+  const samples = ['lispNonce', 'gpeShims', 'gpeNsh', 'gueChecked', 'gueExtensions', 'geneveRemote'].map(
+    (name) => SAMPLES[name],
+  );
+  // With no outer checksum, a change does not by itself send the record the long way.
+  const unsummed = ['08000000 00006400', '00006558 00006400'].map((header, index) =>
+    ethernet(
+      ipv4(
+        inUdp([4789, 6081][index], header, ethernet(ipv4(udp({ checksum: 0x141e ^ 1 }))), { checksum: 0 }),
+      ),
+    ),
+  );
+  const sample = fc.constantFrom(...samples, ...unsummed, ...unsummed);
+  const pairs = fc.sample(
+    sample.chain((bytes) => fc.tuple(fc.constant(bytes), mutationsOf([bytes], 130))),
+    mutationRuns(1500),
+  );
+  const recordOf = (bytes, like) => ({ bytes, linkType: like[0] === 2 ? 1 : 101 });
+  const breaker = ipv4(raw(47, concat(fromHex('00000800'), INNER)));
+  const outputOf = (between) =>
+    unwrapped(pairs.flatMap(([sound, changed]) => [...between(sound), recordOf(changed, sound)]));
+  const [quick, slow] = [outputOf((sound) => [breaker, sound]), outputOf((sound) => [sound, breaker])];
+  const sorted = ({ packets, text }) => [packets.map(toHex).sort(), text.replace(/(being|packet) \d+/g, '')];
+  expect(sorted(quick)).toEqual(sorted(slow));
 });

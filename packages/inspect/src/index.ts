@@ -18,7 +18,7 @@ export { guessCompactPrefixLength } from './protocols/planes/compact-guess.ts';
 export { hasOnlyRegisteredCriticalOptions } from './protocols/planes/geneve.ts';
 export { type Datagram, Reassembler } from './reassembler.ts';
 export type { Piece } from './walk/entry.ts';
-export type { Outline } from './walk/outline.ts';
+export { Outline } from './walk/outline.ts';
 export type { PacketOptions } from './walk/packet-options.ts';
 export type { Span } from './walk/span.ts';
 export { TUNNEL_NAMES, TunnelFinder } from './walk/tunnel-finder.ts';

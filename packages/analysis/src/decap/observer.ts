@@ -14,8 +14,9 @@ import {
 import {
   guessCompactPrefixLength,
   hasOnlyRegisteredCriticalOptions,
-  type Outline,
+  Outline,
   type Span,
+  type TunnelFinder,
 } from '@underpass/inspect';
 
 /** Past the end of any arena, and still a small integer, which V8 handles faster than Infinity. */
@@ -42,6 +43,8 @@ export class Observer {
   /** Where in the arena the captured bytes of a cut record stop. */
   #limit = NO_LIMIT;
   #now = 0;
+  #last: Decapsulator | undefined;
+  readonly #inner = new Outline(this.#arena.view);
 
   /** Without a `prefixLength`, that of `lisp-compact` is told from each packet's addresses. */
   constructor(prefixLength: number | undefined) {
@@ -58,11 +61,34 @@ export class Observer {
     packet.start += plane.ip.start;
     packet.checksum = 'none';
     const decapsulator = this.#decapsulatorFor(outline.view, plane);
+    this.#last = decapsulator;
     decapsulator.decapsulate(packet, this.#found);
     const { warning } = decapsulator.arrival;
     if (warning && !isExcused(warning, outline, plane)) this.warning = warning;
     const found = this.#found;
     return !isCut || (found.count > 0 && found.at(0).start < this.#limit) ? found : 'truncated';
+  }
+
+  /**
+   * Opens the plane that `open` last did, in a whole record whose outer IP header is at `start`.
+   * Undefined unless one finished packet comes out, with nothing to remark.
+   */
+  openAgain(bytes: Uint8Array, start: number, tunnels: TunnelFinder | undefined): Packet | undefined {
+    this.#reset();
+    const outer = this.#arena.load(bytes, 'ipv4', 0);
+    outer.start += start;
+    outer.checksum = 'none';
+    this.#last?.decapsulate(outer, this.#found);
+    if (this.#found.count !== 1 || this.#last?.arrival.warning) return undefined;
+    const packet = this.#found.at(0);
+    const { kind, ip, end } = packet;
+    if (kind === 'nsh') return undefined;
+    const isIp = ip.version !== 0;
+    this.#inner.walkExtent(
+      { start: isIp ? ip.start : packet.start, limit: end, end },
+      { link: isIp ? 'ip' : 'ethernet', tunnels },
+    );
+    return this.#inner.looksUnfinished() ? undefined : packet;
   }
 
   /** A packet from `open`, as far as the capture really holds it. */

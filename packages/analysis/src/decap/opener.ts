@@ -1,9 +1,17 @@
-import { LinkType } from '@underpass/capture';
+import { type CaptureRecord, LinkType } from '@underpass/capture';
 import type { Abandoned, Batch, DropReason, Verdict } from '@underpass/dataplane';
-import { ChecksumJudge, isBad, type Outline, type PacketOptions, type Span } from '@underpass/inspect';
+import {
+  ChecksumJudge,
+  isBad,
+  type Outline,
+  type PacketOptions,
+  type Span,
+  type TunnelFinder,
+} from '@underpass/inspect';
 import { explained } from '../wording.ts';
 import { packetIn } from './layers.ts';
 import { type Inner, Observer } from './observer.ts';
+import { Precedent } from './precedent.ts';
 
 /** The engine does not read what the tunnel holds or lies behind, but the walk may have. */
 const BEYOND_THE_ENGINE: readonly Verdict[] = ['unknown-payload', 'not-a-tunnel', 'unsupported-flag'];
@@ -23,18 +31,31 @@ export class Opener {
   readonly #judge = new ChecksumJudge();
   readonly #observer: Observer;
   readonly #listener: Listener;
+  readonly #precedent = new Precedent();
 
   constructor(listener: Listener, prefixLength: number | undefined) {
     this.#listener = listener;
     this.#observer = new Observer(prefixLength);
   }
 
+  /** Opens a record that is like the last, if that is all it needs. */
+  openAsBefore(record: CaptureRecord, tunnels: TunnelFinder | undefined): boolean {
+    const precedent = this.#precedent;
+    const packet =
+      precedent.holdsFor(record) && this.#observer.openAgain(record.bytes, precedent.start, tunnels);
+    if (packet) this.#listener.give(this.#observer.innerOf(packet));
+    return Boolean(packet);
+  }
+
   walk(bytes: Uint8Array, options: PacketOptions): Outline {
     return this.#judge.walk(bytes, options);
   }
 
-  /** Strips a layer of the packet last walked. Returns false if the packet is to be kept as it is. */
-  open(bytes: Uint8Array, options: PacketOptions, layer: Span): boolean {
+  /**
+   * Strips a layer of the packet last walked. Returns false if the packet is to be kept as it is.
+   * A `record` of the capture that holds nothing but the packet sets a precedent.
+   */
+  open(bytes: Uint8Array, options: PacketOptions, layer: Span, record?: CaptureRecord): boolean {
     const { outline } = this.#judge;
     const finished = outline.looksUnfinished() ? this.#finished(bytes, options) : bytes;
     const isCuttable = packetIn(outline, layer) !== undefined;
@@ -42,6 +63,7 @@ export class Opener {
       return this.#cut(finished, options, layer);
 
     const found = this.#observer.open(finished, outline, layer);
+    this.#precedent.set(record?.bytes === bytes ? record : undefined, layer);
     const refusal =
       found !== 'truncated' && found.count === 0 && found.verdictCount > 0 ? found.verdictAt(0) : undefined;
     if (found === 'truncated') return this.#keep(CUT, false);

@@ -72,7 +72,8 @@ export class Unwrapper {
       this.#reassembler.advance(record.seconds);
     }
     this.#time = record;
-    this.#strip(record, 0);
+    if (this.#opener.openAsBefore(record, this.#naming.tunnels)) this.#stripInner(1);
+    else this.#strip(record, 0);
     if (!this.#backlog.isEmpty) this.#flush();
   }
 
@@ -101,7 +102,8 @@ export class Unwrapper {
     const layer = round < MAX_ROUNDS ? layerToStrip(outline, frame.plane) : undefined;
     const piece = outline.piece();
     if (piece && !outline.at(piece.depth).isTunnelled) this.#reassemble(piece, record, frame, round);
-    else if (layer && this.#opener.open(frame.bytes, frame, layer)) this.#stripInner(round + 1);
+    else if (layer && this.#opener.open(frame.bytes, frame, layer, round === 0 ? record : undefined))
+      this.#stripInner(round + 1);
     else this.#send(record, round);
   }
 

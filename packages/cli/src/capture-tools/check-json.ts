@@ -2,38 +2,58 @@
 // as long as judging the packets. No checksum's values need escaping.
 
 import type { Report } from '@underpass/analysis';
-import { CAUSES, type Cause, type Finding, type PacketVerdict } from '@underpass/inspect';
+import { CAUSES, type Cause, type Finding, PACKET_VERDICTS } from '@underpass/inspect';
 
-const ascii = (text: string): Uint8Array => Buffer.from(text, 'latin1');
-const afterIndex = (verdict: PacketVerdict): Uint8Array => ascii(`,"verdict":"${verdict}","checksums":[`);
-
-const BEFORE_INDEX = ascii('{"index":');
-const AFTER_INDEX = {
-  good: afterIndex('good'),
-  bad: afterIndex('bad'),
-  partial: afterIndex('partial'),
-  malformed: afterIndex('malformed'),
-  truncated: afterIndex('truncated'),
-  unchecked: afterIndex('unchecked'),
-};
-const BEFORE_EXPECTED = ascii(',"expected":');
-const NULL = ascii('null');
-const COMMA = ascii(',');
-const LINE_END = ascii(']}\n');
+const WORD = Float64Array.BYTES_PER_ELEMENT;
 const ZERO = 0x30;
-/** More than any one finding takes, or the rest of a line. */
+/** More than any one checksum takes, or the rest of a line. */
 const ROOM = 512;
 
-/** The text on each side of a finding's two numbers. */
+/** ASCII that is copied eight bytes at a time. No such bytes make a NaN, which a copy might change. */
+class Text {
+  readonly length: number;
+  readonly words: Float64Array;
+
+  constructor(text: string) {
+    const bytes = new Uint8Array(Math.ceil(text.length / WORD) * WORD);
+    this.length = new TextEncoder().encodeInto(text, bytes).written;
+    const view = new DataView(bytes.buffer);
+    this.words = Float64Array.from({ length: bytes.length / WORD }, (_, at) =>
+      view.getFloat64(at * WORD, true),
+    );
+  }
+
+  /** It may write up to seven bytes past the end, which it returns. */
+  write(view: DataView, at: number): number {
+    const { words } = this;
+    for (let index = 0; index < words.length; index++)
+      view.setFloat64(at + index * WORD, words[index] ?? 0, true);
+    return at + this.length;
+  }
+}
+
+const BEFORE_INDEX = new Text('{"index":');
+const AFTER_INDEX = new Map(
+  PACKET_VERDICTS.map((each) => [each, new Text(`,"verdict":"${each}","checksums":[`)]),
+);
+const BEFORE_EXPECTED = new Text(',"expected":');
+const NULL = new Text('null');
+const LINE_END = new Text(']}\n');
+
+/** The text on each side of a checksum's two numbers. It ends in a comma. */
 interface Surround {
-  readonly before: Uint8Array;
-  readonly after: Uint8Array;
+  readonly layer: string;
+  readonly cause: Cause;
+  readonly before: Text;
+  readonly after: Text;
 }
 
 export class JsonLines {
-  #bytes = new Uint8Array(1 << 16);
+  #bytes = Buffer.alloc(1 << 16);
+  #view = new DataView(this.#bytes.buffer);
   #length = 0;
-  readonly #surrounds = new Map<string, Partial<Record<Cause, Surround>>>();
+  /** A capture has few, and its usual ones come first. */
+  readonly #surrounds: Surround[] = [];
 
   /** The lines are valid until the next call. */
   of(reports: readonly Report[]): Uint8Array {
@@ -44,71 +64,61 @@ export class JsonLines {
 
   #add({ index, verdict, findings }: Report): void {
     this.#reserve(ROOM * (findings.length + 1));
-    this.#text(BEFORE_INDEX);
-    this.#number(index);
-    this.#text(AFTER_INDEX[verdict]);
-    let isFirst = true;
-    let hasNotes = false;
+    const view = this.#view;
+    let at = writeNumber(view, BEFORE_INDEX.write(view, this.#length), index);
+    at = AFTER_INDEX.get(verdict)?.write(view, at) ?? at;
+    let notes = 0;
     for (const finding of findings) {
-      if (finding.detail !== undefined) {
-        hasNotes = true;
-        continue;
-      }
-      const { before, after } = this.#surroundOf(finding);
-      if (!isFirst) this.#text(COMMA);
-      isFirst = false;
-      this.#text(before);
-      this.#number(finding.found);
-      this.#text(BEFORE_EXPECTED);
-      this.#number(finding.expected);
-      this.#text(after);
+      if (finding.detail === undefined) at = this.#writeChecksum(finding, at);
+      else notes++;
     }
-    this.#text(hasNotes ? Buffer.from(`],"notes":${JSON.stringify(findings.flatMap(noteOf))}}\n`) : LINE_END);
+    // The last checksum's comma is written over.
+    if (notes < findings.length) at--;
+    this.#length = notes === 0 ? LINE_END.write(view, at) : this.#writeNotes(findings, at);
+  }
+
+  #writeChecksum(finding: Finding, start: number): number {
+    const view = this.#view;
+    const { before, after } = this.#surroundOf(finding);
+    const at = writeNumber(view, before.write(view, start), finding.found);
+    return after.write(view, writeNumber(view, BEFORE_EXPECTED.write(view, at), finding.expected));
+  }
+
+  #writeNotes(findings: readonly Finding[], at: number): number {
+    const notes = findings.flatMap(({ layer, cause, detail }) =>
+      detail === undefined ? [] : [{ layer, verdict: CAUSES[cause].verdict, cause, reason: detail }],
+    );
+    return at + this.#bytes.write(`],"notes":${JSON.stringify(notes)}}\n`, at);
   }
 
   #surroundOf({ layer, cause }: Finding): Surround {
-    const byCause = this.#surrounds.get(layer) ?? {};
-    const known = byCause[cause];
-    if (known) return known;
+    for (const known of this.#surrounds) if (known.layer === layer && known.cause === cause) return known;
     const { verdict, why } = CAUSES[cause];
-    const before = ascii(`{"layer":"${layer}","verdict":"${verdict}","found":`);
-    const surround = {
-      before,
-      after: ascii(verdict === 'good' ? '}' : `,"cause":"${cause}","reason":"${why}"}`),
-    };
-    this.#surrounds.set(layer, { ...byCause, [cause]: surround });
+    const before = new Text(`{"layer":"${layer}","verdict":"${verdict}","found":`);
+    const after = new Text(verdict === 'good' ? '},' : `,"cause":"${cause}","reason":"${why}"},`);
+    const surround = { layer, cause, before, after };
+    this.#surrounds.push(surround);
     return surround;
   }
 
   #reserve(length: number): void {
     if (this.#length + length <= this.#bytes.length) return;
-    const larger = new Uint8Array(2 * (this.#length + length));
+    const larger = Buffer.alloc(2 * (this.#length + length));
     larger.set(this.#bytes);
     this.#bytes = larger;
-  }
-
-  #text(text: Uint8Array): void {
-    const bytes = this.#bytes;
-    const at = this.#length;
-    for (let index = 0; index < text.length; index++) bytes[at + index] = text[index] ?? 0;
-    this.#length += text.length;
-  }
-
-  #number(value: number | null): void {
-    if (value === null) {
-      this.#text(NULL);
-      return;
-    }
-    for (let power = 1; power === 1 || power <= value; power *= 10) this.#length++;
-    let rest = value;
-    for (let at = this.#length - 1; at === this.#length - 1 || rest > 0; at--) {
-      const tens = Math.floor(rest / 10);
-      this.#bytes[at] = ZERO + rest - 10 * tens;
-      rest = tens;
-    }
+    this.#view = new DataView(larger.buffer);
   }
 }
 
-function noteOf({ layer, cause, detail }: Finding): object[] {
-  return detail === undefined ? [] : [{ layer, verdict: CAUSES[cause].verdict, cause, reason: detail }];
+function writeNumber(view: DataView, start: number, value: number | null): number {
+  if (value === null) return NULL.write(view, start);
+  let end = start + 1;
+  for (let power = 10; power <= value; power *= 10) end++;
+  let rest = value >>> 0;
+  for (let at = end - 1; at >= start; at--) {
+    const tens = (rest / 10) >>> 0;
+    view.setUint8(at, ZERO + rest - 10 * tens);
+    rest = tens;
+  }
+  return end;
 }
