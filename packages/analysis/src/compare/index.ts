@@ -1,0 +1,5 @@
+export type { Change } from './changes.ts';
+export { Comparison, type ComparisonOptions } from './comparison.ts';
+export { type Fate, OUTCOMES, type Outcome } from './fates.ts';
+export type { ChangeGroup, ComparisonSummary, OutcomeGroup } from './summary.ts';
+export { changeText } from './wording.ts';

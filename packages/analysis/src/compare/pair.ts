@@ -1,0 +1,106 @@
+import { udp } from '@underpass/codecs/wire';
+import { Clock } from './clock.ts';
+import { type Flows, Trait } from './flows.ts';
+import { Links } from './links.ts';
+import { Mark } from './reading.ts';
+import type { Side } from './side.ts';
+import { Ints } from './tables.ts';
+
+/** Two captures, and all that is known so far of how they go together. */
+export class Pair {
+  readonly sent: Side;
+  readonly received: Side;
+  readonly flows: Flows;
+  readonly clock: Clock;
+  readonly links: Links = new Links();
+  /** For a row that shows an earlier one again on another device: that one. Only it is matched. */
+  readonly sentEchoOf: Ints = new Ints();
+  readonly receivedEchoOf: Ints = new Ints();
+  /** Chains a received row to its echoes. */
+  readonly nextEcho: Ints = new Ints();
+
+  constructor(sent: Side, received: Side, flows: Flows) {
+    this.sent = sent;
+    this.received = received;
+    this.flows = flows;
+    this.clock = new Clock(sent, received);
+  }
+
+  close(): void {
+    this.sent.store.close();
+    this.received.store.close();
+  }
+
+  /** Notes two rows that are surely the same packet, or start with the same bytes of one. */
+  anchor(sent: number, received: number): void {
+    const keepsId = this.hasTellingId(sent) && this.sent.id.get(sent) === this.received.id.get(received);
+    this.flows.mark(this.sent.flow.get(sent), Trait.anchored | (keepsId ? Trait.keepsIds : 0));
+    this.clock.anchor(sent, received);
+  }
+
+  hasTellingId(sent: number): boolean {
+    return this.flows.has(this.sent.flow.get(sent), Trait.countsIds);
+  }
+
+  isSameFlow(sent: number, received: number): boolean {
+    return this.sent.flow.get(sent) === this.flows.originOf(this.received.flow.get(received));
+  }
+
+  /** Whether a NAT could have made the one row's flow of the other's, as far as is known. */
+  mayBeTranslated(sent: number, received: number): boolean {
+    if (this.sent.has(sent, Mark.linkLocal) || this.received.has(received, Mark.linkLocal)) return false;
+    return this.flows.isStranger(this.received.flow.get(received));
+  }
+
+  /** How many bytes of the two payloads can be compared, from these offsets on and up to `most`. */
+  common(
+    sent: number,
+    received: number,
+    sentOffset = 0,
+    receivedOffset = 0,
+    most = Number.POSITIVE_INFINITY,
+  ): number {
+    const sentRest = this.sent.capturedPayload(sent) - sentOffset;
+    return Math.max(0, Math.min(most, sentRest, this.received.capturedPayload(received) - receivedOffset));
+  }
+
+  /** How many of `length` bytes differ, from these offsets in the payloads on. It stops counting at `most`. */
+  differences(sent: number, received: number, span: PayloadSpan, most = span.length): number {
+    const a = this.sent.locate(sent) + this.sent.shape(sent).payload + span.sentOffset;
+    const b = this.received.locate(received) + this.received.shape(received).payload + span.receivedOffset;
+    const [left, right] = [this.sent.store.bytes, this.received.store.bytes];
+    const { length } = span;
+    if (length <= 0 || left.compare(right, b, b + length, a, a + length) === 0) return 0;
+    let count = 0;
+    for (let at = 0; at < length && count < most; at++) {
+      if (left[a + at] !== right[b + at] && count++ === 0) span.firstDifference = at;
+    }
+    return count;
+  }
+}
+
+/** Bytes that two payloads should have in common. */
+export interface PayloadSpan {
+  readonly sentOffset: number;
+  readonly receivedOffset: number;
+  readonly length: number;
+  /** Set by `differences`. It counts from the start of the span. */
+  firstDifference: number;
+}
+
+export function spanOf(length: number, sentOffset = 0, receivedOffset = 0): PayloadSpan {
+  return { sentOffset, receivedOffset, length, firstDifference: 0 };
+}
+
+/** The bytes that two packets end in, back to where the shorter one's outermost ports may be. */
+export function lookalikeSpan({ sent, received }: Pair, a: number, b: number): PayloadSpan {
+  const roomOf = (side: Side, row: number): number => {
+    const { payload, outerIp } = side.shape(row);
+    return payload + side.length.get(row) - (outerIp ? outerIp.end + udp.HEADER_LENGTH : 0);
+  };
+  const room = Math.min(roomOf(sent, a), roomOf(received, b));
+  const [sentOffset, receivedOffset] = [sent.length.get(a) - room, received.length.get(b) - room];
+  const sentRest = sent.captured(a) - sent.shape(a).payload - sentOffset;
+  const receivedRest = received.captured(b) - received.shape(b).payload - receivedOffset;
+  return spanOf(Math.min(room, sentRest, receivedRest), sentOffset, receivedOffset);
+}

@@ -1,0 +1,282 @@
+// What the packets with one outcome have in common, and those that arrived intact have not.
+
+import { grouped } from '../wording.ts';
+import { type Rows, rowsWhere } from './join.ts';
+import { LinkKind } from './links.ts';
+import type { Pair } from './pair.ts';
+import { ANY, LINK_LOCAL, type Specimen, TRAITS, type Trait } from './traits.ts';
+
+export interface Pattern {
+  readonly packets: number;
+  /** The index of the first of them. */
+  readonly first: number;
+  /** Completes "They ...". */
+  readonly text: string;
+  readonly hint?: string | undefined;
+}
+
+const MAX_PATTERNS = 4;
+/** Of one trait. A trait with more values than this explains nothing. */
+const MAX_VALUES = 4096;
+/** A pattern that covers only some of the packets must be less likely than this to be chance. */
+const CHANCE = 1e-3;
+const MTU_HINT =
+  "That is an MTU on the path. Lower the sender's or the tunnel's, clamp TCP's MSS, or let ICMP's \"too big\" through.";
+
+/** The packets that have one value of one trait. */
+interface Class {
+  readonly example: number;
+  afflicted: number;
+  intact: number;
+  largestIntact: number;
+  /** Those afflicted that are larger than that. */
+  larger: number;
+}
+
+interface Candidate {
+  readonly count: number;
+  readonly covers: (row: number) => boolean;
+  readonly describe: (rows: Rows) => Omit<Pattern, 'packets' | 'first'>;
+}
+
+/** Explains as many of the `afflicted` rows as it can, most first. `intact` are those to tell them from. */
+export class Patterns {
+  readonly #pair: Pair;
+  readonly #intact: Rows;
+  readonly #specimen: Specimen;
+  readonly #classes = TRAITS.map(() => new Map<number, Class>());
+  readonly #isMissing: boolean;
+  #left: Rows;
+
+  constructor(pair: Pair, afflicted: Rows, intact: Rows, isMissing: boolean) {
+    const { sent } = pair;
+    this.#pair = pair;
+    this.#left = afflicted;
+    this.#intact = intact;
+    this.#isMissing = isMissing;
+    this.#specimen = { side: sent, view: sent.view, row: 0, at: 0, shape: sent.shape(0) };
+  }
+
+  find(): Pattern[] {
+    const local = this.#isMissing ? this.#take(this.#linkLocal()) : [];
+    this.#countIntact();
+    const patterns: Pattern[] = [];
+    while (this.#left.length > 0 && patterns.length < MAX_PATTERNS) {
+      this.#countAfflicted();
+      const candidates = [...this.#byTrait(), ...this.#byTime()];
+      const best = candidates.reduce<Candidate | undefined>(
+        (a, b) => (a && a.count >= b.count ? a : b),
+        undefined,
+      );
+      const found = this.#take(best ?? this.#loosely());
+      if (found.length === 0) break;
+      patterns.push(...found);
+    }
+    return [...patterns, ...local];
+  }
+
+  #take(candidate: Candidate | undefined): Pattern[] {
+    const rows = candidate && rowsWhere(this.#left, candidate.covers);
+    if (!rows?.length || !candidate) return [];
+    this.#left = rowsWhere(this.#left, (row) => !candidate.covers(row));
+    return [
+      { packets: rows.length, first: this.#pair.sent.record.get(rows[0] ?? 0), ...candidate.describe(rows) },
+    ];
+  }
+
+  #look(row: number): Specimen {
+    const specimen = this.#specimen;
+    specimen.row = row;
+    specimen.at = specimen.side.locate(row);
+    specimen.shape = specimen.side.shape(row);
+    return specimen;
+  }
+
+  #linkLocal(): Candidate | undefined {
+    const covers = (row: number): boolean => LINK_LOCAL.valueOf(this.#look(row)) !== undefined;
+    return {
+      count: 0,
+      covers,
+      describe: () => ({ text: LINK_LOCAL.describe(this.#specimen, 0), hint: LINK_LOCAL.hint }),
+    };
+  }
+
+  #forEachClass(rows: Rows, visit: (found: Class, row: number) => void): void {
+    const last = TRAITS.map(() => ({
+      value: undefined as number | undefined,
+      found: undefined as Class | undefined,
+    }));
+    for (const row of rows) {
+      const specimen = this.#look(row);
+      for (let place = 0; place < TRAITS.length; place++) {
+        const [classes, cached] = [this.#classes[place], last[place]];
+        if (!classes?.size || !cached) continue;
+        const value = TRAITS[place]?.valueOf(specimen);
+        if (value !== cached.value) {
+          cached.value = value;
+          cached.found = value === undefined ? undefined : classes.get(value);
+        }
+        if (cached.found) visit(cached.found, row);
+      }
+    }
+  }
+
+  #countIntact(): void {
+    for (const row of this.#left) {
+      const specimen = this.#look(row);
+      for (const [place, classes] of this.#classes.entries()) {
+        const value = classes.size < MAX_VALUES ? TRAITS[place]?.valueOf(specimen) : undefined;
+        if (value !== undefined && !classes.has(value))
+          classes.set(value, { example: row, afflicted: 0, intact: 0, largestIntact: 0, larger: 0 });
+      }
+    }
+    if (this.#left.length === 0) return;
+    let [sized, size] = [0, 0];
+    this.#forEachClass(this.#intact, (found, row) => {
+      if (row !== sized) [sized, size] = [row, this.#sizeOnTheWay(row)];
+      found.intact++;
+      if (size > found.largestIntact) found.largestIntact = size;
+    });
+  }
+
+  #countAfflicted(): void {
+    for (const found of this.#classes.flatMap((classes) => [...classes.values()]))
+      found.afflicted = found.larger = 0;
+    this.#forEachClass(this.#left, (found, row) => {
+      found.afflicted++;
+      if (this.#pair.sent.size(row) > found.largestIntact) found.larger++;
+    });
+  }
+
+  /** A packet that was cut got through only as its pieces. */
+  #sizeOnTheWay(row: number): number {
+    const { sent, links } = this.#pair;
+    let longest = 0;
+    for (let link = links.first.get(row); link; link = links.next.get(link)) {
+      if (links.kind.get(link) === LinkKind.piece) longest = Math.max(longest, links.length.get(link));
+    }
+    return sent.size(row) - (longest > 0 ? sent.length.get(row) - longest : 0);
+  }
+
+  /** Whether `count` packets, none of which arrived intact, are worth pointing at. */
+  #isTelling(count: number, tries: number, least: number): boolean {
+    const left = this.#left.length;
+    if (this.#intact.length === 0 || count < least) return false;
+    return count === left || tries * (left / (left + this.#intact.length)) ** count < CHANCE;
+  }
+
+  *#byTrait(): Generator<Candidate> {
+    const { sent } = this.#pair;
+    const sized: Candidate[] = [];
+    for (const [place, trait] of TRAITS.entries()) {
+      const classes = this.#classes[place] ?? new Map<number, Class>();
+      for (const [value, found] of classes) {
+        const has = (row: number): boolean => trait.valueOf(this.#look(row)) === value;
+        const text = (): string => trait.describe(this.#look(found.example), value);
+        const tries = classes.size * TRAITS.length;
+        if (
+          found.intact === 0 &&
+          this.#isTelling(found.afflicted, tries, this.#intact.length > 0 && classes.size === 1 ? 1 : 2)
+        ) {
+          yield {
+            count: found.afflicted,
+            covers: has,
+            describe: () => ({ text: `${text()}, and no such packet arrived intact`, hint: trait.hint }),
+          };
+        } else if (
+          found.intact > 0 &&
+          this.#isTelling(found.larger, trait === ANY ? 1 : tries, trait === ANY ? 1 : 2)
+        ) {
+          const candidate = {
+            count: found.larger,
+            covers: (row: number) => sent.size(row) > found.largestIntact && has(row),
+            describe: (rows: Rows) => this.#describeSize(rows, found, trait === ANY ? '' : `${text()} and `),
+          };
+          if (trait === ANY) yield candidate;
+          else sized.push(candidate);
+        }
+      }
+    }
+    yield* sized;
+  }
+
+  #describeSize(rows: Rows, { largestIntact }: Class, condition: string): Omit<Pattern, 'packets' | 'first'> {
+    const { sent } = this.#pair;
+    const smallest = rows.reduce((least, row) => Math.min(least, sent.size(row)), sent.size(rows[0] ?? 0));
+    const text = `${condition}have a size above ${largestIntact} bytes, the largest that arrived intact; the smallest of them has ${smallest}`;
+    return { text, hint: this.#isMissing ? MTU_HINT : undefined };
+  }
+
+  *#byTime(): Generator<Candidate> {
+    const { sent, clock } = this.#pair;
+    const left = this.#left;
+    for (const edge of this.#isMissing ? (['before', 'after'] as const) : []) {
+      const covers = (row: number): boolean => clock.edgeOf(row) === edge;
+      const count = rowsWhere(left, covers).length;
+      const text = `were due ${edge} the ${edge === 'before' ? 'first' : 'last'} packet of RECEIVED`;
+      const hint = `That capture may have ${edge === 'before' ? 'started late' : 'ended early'}.`;
+      if (count > 0) yield { count, covers, describe: () => ({ text, hint }) };
+    }
+
+    const [start, end] = this.#longestRun();
+    if (this.#isTelling(end - start, left.length, 3)) {
+      const [first = 0, last = 0] = [left[start], left[end - 1]];
+      const seconds = Number((sent.time.get(last) - sent.time.get(first)).toPrecision(3));
+      const text = `were sent in one stretch of ${seconds} s, up to packet ${sent.record.get(last)}, in which none arrived intact`;
+      const hint = 'A link or a route was down, a queue overflowed, or the capture itself dropped packets.';
+      yield {
+        count: end - start,
+        covers: (row) => row >= first && row <= last,
+        describe: () => ({ text, hint }),
+      };
+    }
+
+    const recordAt = (place: number): number => sent.record.get(left[place] ?? 0);
+    const step = recordAt(1) - recordAt(0);
+    if (
+      left.length >= 4 &&
+      step > 1 &&
+      left.every((_, place) => place === 0 || recordAt(place) - recordAt(place - 1) === step)
+    )
+      yield {
+        count: left.length,
+        covers: () => true,
+        describe: () => ({ text: `are exactly one in every ${step}` }),
+      };
+  }
+
+  /** The most afflicted rows with no intact one between them, as places in `#left`. */
+  #longestRun(): [number, number] {
+    const [left, intact] = [this.#left, this.#intact];
+    let best: [number, number] = [0, 0];
+    for (let place = 0, start = 0, passed = 0; place < left.length; place++) {
+      for (; passed < intact.length && (intact[passed] ?? 0) < (left[place] ?? 0); passed++) start = place;
+      if (place + 1 - start > best[1] - best[0]) best = [start, place + 1];
+    }
+    return best;
+  }
+
+  /** Where nothing sets them apart: the narrowest class that holds them all, if most other packets are outside it. */
+  #loosely(): Candidate | undefined {
+    const count = this.#left.length;
+    const holders = TRAITS.flatMap((trait: Trait, place) =>
+      [...(this.#classes[place] ?? [])]
+        .filter(([, found]) => trait !== ANY && found.afflicted === count)
+        .map(([value, found]) => ({ trait, value, found })),
+    );
+    const [best] = holders.sort((a, b) => a.found.intact - b.found.intact);
+    if (
+      !best ||
+      this.#intact.length === 0 ||
+      (best.found.intact / this.#intact.length) ** count > CHANCE * 50
+    )
+      return undefined;
+    const { trait, value, found } = best;
+    const text = `${trait.describe(this.#look(found.example), value)}, as do ${grouped(found.intact)} that arrived intact`;
+    return {
+      count,
+      covers: () => true,
+      describe: () => ({ text: text.replace(/^(are .*), as do/, '$1, as are') }),
+    };
+  }
+}

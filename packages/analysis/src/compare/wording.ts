@@ -1,0 +1,43 @@
+import type { Change } from './changes.ts';
+
+const PLAIN = {
+  cut: 'cut into smaller packets',
+  merged: 'merged with others',
+  fragmented: 'fragmented',
+  reassembled: 'reassembled from fragments',
+  duplicated: 'arrived more than once',
+} as const;
+const WHEN = { sent: 'in SENT only', received: 'on arrival', both: 'already when sent' } as const;
+
+/** A change as a phrase. Unless `isUniform`, its values are given as an example. */
+export function changeText(change: Change, isUniform = true): string {
+  const such = isUniform ? '' : ', such as';
+  switch (change.kind) {
+    case 'field': {
+      const [from, to] = [change.from, change.to].map((value) =>
+        change.field === 'checksum'
+          ? `0x${value.toString(16).padStart(4, '0')}`
+          : value === ''
+            ? 'none'
+            : value,
+      );
+      return `${change.layer} ${change.field} changed${such} from ${from} to ${to}`;
+    }
+    case 'completed':
+      return `${change.layer} checksum completed`;
+    case 'payload':
+      return `payload changed${such} in ${change.bytes === 1 ? 'the byte at' : `${change.bytes} bytes from`} offset ${change.offset}`;
+    case 'wrapped':
+      return `wrapped in ${change.layer}`;
+    case 'unwrapped':
+      return `taken out of ${change.layer}`;
+    case 'bad-checksum':
+      return `${change.layer} checksum bad ${WHEN[change.when]}`;
+    case 'malformed':
+      return `${change.layer} malformed ${WHEN[change.when]}`;
+    case 'partial':
+      return `arrived in part${such || ':'} ${change.bytes} of ${change.of} bytes of payload`;
+    default:
+      return PLAIN[change.kind];
+  }
+}
