@@ -23,6 +23,10 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   check: ['check trace.pcap', 'check trace.pcap --fix fixed.pcap'],
   lig: ['lig 10.2.0.1 --map-server 127.0.0.1:4342'],
   router: ['router net.yaml --site west', 'router net.yaml --site red --tap red0 --site blue --tun blue0'],
+  conform: [
+    'conform --as vxlan --instance 42 --local 192.0.2.1 --remote 192.0.2.2 --from 10.1.0.1 --to 10.2.0.1',
+  ],
+  'conform map-server': ['conform map-server 192.0.2.2 --prefix 10.9.0.0/16 --key secret'],
   experiment: ['experiment overhead', 'experiment offload --csv --table transmit'],
   gte: ['gte listen 6080 --to 127.0.0.1:53', 'gte connect 127.0.0.1:6080 --from 5353'],
   'gte listen': ['gte listen 6080 --to 127.0.0.1:53'],

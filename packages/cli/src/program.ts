@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { register as capture } from './commands/capture.ts';
 import { register as check } from './commands/check.ts';
+import { register as conform } from './commands/conform.ts';
 import { register as decap } from './commands/decap.ts';
 import { register as decode } from './commands/decode.ts';
 import { register as encap } from './commands/encap.ts';
@@ -36,6 +37,7 @@ const COMMANDS = [
   check,
   lig,
   router,
+  conform,
   experiment,
   gte,
 ];

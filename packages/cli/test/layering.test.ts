@@ -10,7 +10,7 @@ const LAYERS = [
   ['capture', 'dataplane'],
   ['gte', 'inspect', 'mapping', 'underlay'],
   ['analysis', 'experiments', 'linux', 'topology'],
-  ['fabric'],
+  ['conform', 'fabric'],
   ['service-kit'],
   ['console', 'decapsulator', 'encapsulator', 'map-server', 'nic', 'router'],
   ['cli'],

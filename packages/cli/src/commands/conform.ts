@@ -1,0 +1,60 @@
+import { type Command, Option } from 'commander';
+import { planeOption } from '../capture-tools/options.ts';
+import { wholeNumber } from '../options.ts';
+
+const OWN_EQUIPMENT = `
+Run it only against equipment of your own: it sends packets that are wrong on purpose.
+It sends to the one address that it is given, at most 100 packets a second, for under 30 seconds.
+The status is 1 if a case fails, and 2 if the peer never answers.`;
+
+const collect = (address: string, earlier: string[] = []): string[] => [...earlier, address];
+
+/** The command takes its options wherever they stand, so its subcommand finds these among the global ones. */
+function withSharedOptions(command: Command): Command {
+  return command
+    .option('--instance <n>', 'the instance ID, VNI or group (default: 0)', wholeNumber(0, 0xffffff))
+    .option('--json', 'print a line of JSON for each case')
+    .option('--pcap <file>', 'save the whole exchange')
+    .option('--junit <file>', 'write a JUnit report')
+    .addHelpText('after', OWN_EQUIPMENT);
+}
+
+export function register(program: Command): void {
+  const conform = program
+    .command('conform')
+    .description("test another implementation's tunnel or map-server against the specs")
+    .usage('--as <plane> --local <rloc> --remote <rloc> --from <eid> --to <eid> [options]')
+    .addOption(planeOption("the peer's plane"))
+    .option('--local <rloc>', "an address of this host, at which the peer's tunnel is pointed")
+    .option('--remote <rloc>', "the peer's outer address")
+    .option('--from <eid>', 'our inner address; once for each IP version', collect)
+    .option('--to <eid>', 'a host behind the peer; once for each IP version', collect)
+    .option('--via <eid>', 'where frames are carried: the gateway that leads to that host', collect)
+    .option('--port <n>', "on which both ends receive (default: the plane's own)", wholeNumber(1, 0xffff))
+    .option(
+      '--mtu <bytes>',
+      "of the underlay (default: the route's, up to 1500)",
+      wholeNumber(1280, 16_000, 'bytes'),
+    )
+    .option('--local-prefix <prefix>', 'for compact LISP: the IPv6 prefix that is routed to this host')
+    .option('--remote-prefix <prefix>', "for compact LISP: the peer's");
+  withSharedOptions(conform).action(async (options) =>
+    (await import('../conform/run.ts')).conformTunnel(options),
+  );
+
+  const mapServer = conform
+    .command('map-server')
+    .description('test a LISP map-server, and remove what was registered')
+    .argument('<address>', 'ADDR, ADDR:PORT or [IPv6]:PORT; the usual port is 4342')
+    .requiredOption(
+      '--prefix <prefix>',
+      "an EID prefix that the key's site may register, and that is not in use",
+    )
+    .addOption(new Option('--key <secret>', "the site's key").env('UNDERPASS_SITE_KEY').makeOptionMandatory())
+    .option('--key-id <n>', 'its ID (default: 0)', wholeNumber(0, 0xff))
+    .option('--local <rloc>', 'the address of this host to use')
+    .option('--planes', 'also send the Multiple Data-Planes LCAF (type 16), which crashes some servers');
+  withSharedOptions(mapServer).action(async (address: string, _options, command: Command) =>
+    (await import('../conform/run.ts')).conformMapServer(address, command.optsWithGlobals()),
+  );
+}
