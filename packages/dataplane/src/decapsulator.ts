@@ -157,6 +157,13 @@ export class Decapsulator {
     return new GteReceiver(outer, this.arrival, handle, maxMessageLength);
   }
 
+  /** Whether an emulated GTE connection has failed since the last call. Its sender must then open another. */
+  takeBreak(): boolean {
+    const { isBroken } = this.#follower;
+    this.#follower.isBroken = false;
+    return isBroken;
+  }
+
   /** Sets the clock, in milliseconds. Call it about once a second, or more often. */
   advance(now: number): Abandoned {
     this.#refusals?.advance(now);

@@ -1,5 +1,5 @@
 import type { Address } from '@underpass/codecs';
-import { EtherType, Protocol } from '@underpass/codecs/wire';
+import { EtherType, Protocol, transport } from '@underpass/codecs/wire';
 import type { Batch, DropReason, Packet } from '@underpass/dataplane';
 import type { Crossing } from './crossing.ts';
 import { type Direction, etherTypeOf, frameCheck } from './frame.ts';
@@ -68,8 +68,16 @@ export class Faults {
   /** No frame check sees this damage: it is computed afterwards. */
   strikeInMemory(batch: Batch, crossing: Crossing, owner: string): void {
     forEach(batch, (packet) => {
-      if (!this.#strikes(packet, this.#damages, this.#link.corrupt, crossing)) return;
-      this.#damage(packet.bytes(), this.#damages);
+      const { corrupt } = this.#link;
+      // A checksum that is yet to be made will vouch for the damage, so TCP finds nothing to send again.
+      const isUnguarded =
+        isReliable(packet, crossing) && (packet.checksum === 'partial' || packet.checksum === 'deferred');
+      const bytes = isUnguarded ? streamBytes(packet) : packet.bytes();
+      const isStruck = isUnguarded
+        ? this.#damages.chance(corrupt)
+        : this.#strikes(packet, this.#damages, corrupt, crossing);
+      if (!isStruck || bytes.length === 0) return;
+      this.#damage(bytes, this.#damages);
       crossing.observer?.note(`The packet is damaged in the memory of ${owner}.`);
     });
   }
@@ -146,6 +154,10 @@ export class Faults {
     crossing.observer?.note(`A TCP segment is lost or damaged. Sending it again takes ${lateMs} ms.`);
     return false;
   }
+}
+
+function streamBytes({ ip, view, memory }: Packet): Uint8Array {
+  return memory.bytes.subarray(ip.transport + transport.headerLength(view, ip), ip.end);
 }
 
 function hex(crc: number): string {

@@ -3,7 +3,7 @@ import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { parseAddress } from '@underpass/codecs';
 import { PLANE_NAMES } from '@underpass/dataplane';
 import { describe, expect, test } from 'vitest';
-import { rig } from './rig.ts';
+import { outerChecksum, rig } from './rig.ts';
 
 const packet = (size = 100, checksum = 'seed') =>
   ipv4(udp({ payload: pattern(size), checksum }), { fragment: 0x4000 });
@@ -115,10 +115,21 @@ test.each([
   { corrupt: 1, corruptAt: 'box' },
 ])("GTE's segments arrive whole and in order under %j, and late", (faults) => {
   const sizes = [10, 3000, 20, 1400];
-  const link = rig('gte', { mtu: 1500, reorder: 1, delayMs: 5, via: ['bridge'], ...faults });
+  const sender = faults.corruptAt === 'sender' ? { nic: { tx: 'none' } } : {};
+  const link = rig('gte', { mtu: 1500, reorder: 1, delayMs: 5, via: ['bridge'], ...faults }, { sender });
   const { delivered, crossing } = link.cross(sizes.map((size) => packet(size)));
   expect(delivered).toEqual(sizes.map((size) => packet(size, 'good')));
   expect(crossing).toMatchObject({ delayMs: 605, stragglerId: undefined });
+});
+
+test.each([
+  [true, 'good'],
+  [false, 'bad'],
+])("damage before GTE's offloaded checksum is delivered at once (RCO %s: it looks %s)", (rco, verdict) => {
+  const link = rig('gte', { corrupt: 1, corruptAt: 'sender' }, { settings: { rco } });
+  const { delivered, crossing } = link.cross([packet(1400)]);
+  expect([delivered.map(outerChecksum), crossing.delayMs]).toEqual([[verdict], 0]);
+  expect(delivered[0].subarray(28)).not.toEqual(pattern(1400));
 });
 
 test.each([

@@ -1,5 +1,6 @@
 import type { Arena, Batch } from '@underpass/dataplane';
 import {
+  announceBreak,
   ControlPorts,
   type Envelope,
   forEachNewDrop,
@@ -71,7 +72,9 @@ export class Egress {
       onAccepted: (settings) => this.receiver.engine.configure(settings),
       onRegistered,
     });
-    this.receiver = new Receiver(arena, name, own.settings, this.etr);
+    this.receiver = new Receiver(arena, name, own.settings, this.etr, (sentence) =>
+      context.log.warn(`${name} ${sentence}`),
+    );
     this.#ports.bind(own.settings.rlocs);
     this.#inlet = stage.listen('decapsulator', name, (envelope, batch) => this.#take(envelope, batch));
     this.etr.register();
@@ -101,6 +104,7 @@ export class Egress {
     const { stage, context } = this.#shared;
     // A probe tests the path alone. Getting here is its answer, and it must leave no mark on the site.
     const result = envelope.probe ? batch : this.receiver.receive(envelope, batch);
+    if (this.receiver.engine.takeBreak()) announceBreak(context.fabric, envelope);
     forEachNewDrop(envelope, result, (reason) => context.metrics.drops.add(this.name, reason));
     stage.forward(envelope, result, 'console');
   }

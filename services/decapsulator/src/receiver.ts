@@ -27,8 +27,14 @@ export class Receiver {
   readonly #inner = new Batch();
   readonly #joined = new Batch();
 
-  constructor(arena: Arena, site: string, settings: SiteSettings, etr: Pick<Etr, 'observe'>) {
-    this.engine = new Decapsulator(arena, settings);
+  constructor(
+    arena: Arena,
+    site: string,
+    settings: SiteSettings,
+    etr: Pick<Etr, 'observe'>,
+    onRefusal: (sentence: string) => void,
+  ) {
+    this.engine = new Decapsulator(arena, settings, { onRefusal });
     this.#site = site;
     this.#etr = etr;
     this.#merger = new Merger(arena, this.engine.meter, 'final');

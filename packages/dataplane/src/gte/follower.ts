@@ -37,6 +37,8 @@ interface Connection {
 export class GteFollower {
   /** Hears the control messages of connections that open after it is set. */
   onControl: GteReceiver['control'];
+  /** Set when an endpoint cannot read a connection's bytes, so that its sender must open another. The caller clears it. */
+  isBroken = false;
   readonly #arrival: Arrival;
   readonly #handle: MessageHandler;
   /** The least recently used comes first. */
@@ -144,8 +146,10 @@ export class GteFollower {
     bytes.pull(Math.max(0, repeated), this.#arrival.meter);
 
     if (connection.failed) {
+      this.isBroken = true;
       out.judge(bytes.id, 'gte-stream');
     } else if (connection.receiver.read(bytes, out)) {
+      this.isBroken = true;
       connection.receiver.skipMessage();
       connection.failed = connection.unbroken;
     }
