@@ -6,7 +6,7 @@ import { runFlow } from '@support/flows.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { compare } from '../harness.ts';
 
-const SECONDS = 2;
+const SECONDS = 3;
 const UDP_HEADERS = 28;
 const IPERF_PORT = 5201;
 
@@ -35,17 +35,18 @@ async function flowRate() {
   return (8 * report.deliveredBytes) / report.seconds / 1e9;
 }
 
-try {
-  await compare(
-    {
-      work: 'iperf3 between two programs',
-      baseline: 'generated 1400-byte flow',
-      unit: 'Gbit/s',
-      reach: { atLeast: 0.5 },
-    },
+const compareAs = (work: string) =>
+  compare(
+    { work, baseline: 'generated 1400-byte flow', unit: 'Gbit/s', reach: { atLeast: 0.5 } },
     streamRate,
     flowRate,
   );
+
+try {
+  await compareAs('iperf3 between two programs');
+  for (const site of ['west', 'east'])
+    await testbed.patch(`/v1/sites/${site}`, { nic: { tso: true, gro: true } });
+  await compareAs('The same, with `nic.tso` and `nic.gro`');
 } finally {
   await Promise.all([east.stop(), west.stop()]);
   await testbed.stop();
