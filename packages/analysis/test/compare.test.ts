@@ -56,6 +56,13 @@ describe('a packet that is whole at both ends', () => {
     ]);
   });
 
+  test('has its own values in each change', async () => {
+    const withTtls = (ttls) => ttls.map((ttl, place) => datagram(place + 1, { ttl }));
+    const { fates, summary } = await compared(withTtls([64, 63, 64]), withTtls([63, 64, 63]));
+    expect(fates.map(({ changes: [{ from, to }] }) => `${from} ${to}`)).toEqual(['64 63', '63 64', '64 63']);
+    expect(summary.changes).toMatchObject([{ packets: 3, isUniform: false }]);
+  });
+
   test('is followed through a new identification, and from IPv6 to IPv4', async () => {
     const renumbered = range(3, (n) => datagram(n, { ...NAT, id: 700 + n }));
     expect((await compared(range(3, datagram), renumbered)).brief).toEqual(ALL_THREE);
@@ -475,6 +482,15 @@ describe('what the missing packets have in common', () => {
     expect(patterns).toEqual(
       [/^48 have a size above/, /^10 have DSCP 46/, /^1 are ARP/].map((each) => expect.stringMatching(each)),
     );
+  });
+
+  test('is not their size, if pieces of that size got through', async () => {
+    const long = range(8, (n) => segment(n * 4000, n * 4000 + 4000, { id: n * 4 }));
+    const cut = range(32, (n) => segment(n * 1000 + 3000, n * 1000 + 4000, { id: n + 3 }));
+    const arrived = cut.filter((_, place) => place % 7 !== 1 && (place < 12 || place > 15));
+    const { summary, patterns } = await compared([datagram(1), ...long], [datagram(1), ...arrived]);
+    expect(summary.outcomes.missing).toBe(5);
+    expect(patterns.join()).not.toContain('size');
   });
 
   test('is nothing, for chance losses', async () => {

@@ -21,6 +21,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   decap: ['decap outer.pcap inner.pcap', 'decap outer.pcap inner.pcap --all --port 8473=vxlan'],
   decode: ['decode trace.pcap', 'decode trace.pcap --as vxlan --json'],
   check: ['check trace.pcap', 'check trace.pcap --fix fixed.pcap'],
+  compare: ['compare west.pcap east.pcap', 'compare west.pcap east.pcap --json'],
   lig: ['lig 10.2.0.1 --map-server 127.0.0.1:4342'],
   router: ['router net.yaml --site west', 'router net.yaml --site red --tap red0 --site blue --tun blue0'],
   conform: [

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { register as capture } from './commands/capture.ts';
 import { register as check } from './commands/check.ts';
+import { register as compare } from './commands/compare.ts';
 import { register as conform } from './commands/conform.ts';
 import { register as decap } from './commands/decap.ts';
 import { register as decode } from './commands/decode.ts';
@@ -35,6 +36,7 @@ const COMMANDS = [
   decap,
   decode,
   check,
+  compare,
   lig,
   router,
   conform,

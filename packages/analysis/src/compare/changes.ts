@@ -40,7 +40,8 @@ const COUNTERPARTS: Readonly<Record<string, string>> = { ipv6: 'ipv4', icmpv6: '
 interface FieldPair {
   readonly sent: FieldRule;
   readonly received: FieldRule;
-  readonly remembered: Map<number, Change>;
+  /** By a hash of the two values, each of which is a number or an address's hash. */
+  readonly remembered: Map<number, { readonly from: number; readonly to: number; readonly change: Change }>;
 }
 
 /** A header that both copies have. */
@@ -130,10 +131,9 @@ export class HeaderChanges {
     if (isNumber && sent.size > 1 && sent.when === 'whole')
       return { kind: 'field', layer, field: sent.name, from, to };
 
-    // Two hashes of 32 bits, of which a number holds 53.
-    const key = mix(from, to) * 2 ** 21 + (mix(to, ~from) >>> 11);
+    const key = mix(mix(0, from), to) >> 2;
     const known = remembered.get(key);
-    if (known) return known;
+    if (known?.from === from && known.to === to) return known.change;
     const change: Change = {
       kind: 'field',
       layer,
@@ -142,7 +142,7 @@ export class HeaderChanges {
       to: isNumber ? to : addressText(right, b + received.offset, received.size),
     };
     if (remembered.size === MAX_REMEMBERED) remembered.clear();
-    remembered.set(key, change);
+    remembered.set(key, { from, to, change });
     return change;
   }
 

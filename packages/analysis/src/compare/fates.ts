@@ -8,6 +8,7 @@ import { LinkKind } from './links.ts';
 import { lookalikeSpan, type Pair, type PayloadSpan, spanOf } from './pair.ts';
 import { Mark, UNSOUND } from './reading.ts';
 import type { Side } from './side.ts';
+import { USUAL_MTU } from './sizes.ts';
 
 /** From the best. */
 export const OUTCOMES = ['intact', 'unfinished', 'damaged', 'missing'] as const;
@@ -27,8 +28,6 @@ const MERGED: Change = { kind: 'merged' };
 const FRAGMENTED: Change = { kind: 'fragmented' };
 const REASSEMBLED: Change = { kind: 'reassembled' };
 const DUPLICATED: Change = { kind: 'duplicated' };
-/** A packet longer than this, on a flow whose seeds are completed, was made by receive offload. */
-const USUAL_MTU = 1500;
 
 export class Fates {
   readonly #pair: Pair;
@@ -199,6 +198,7 @@ export class Fates {
     // Receive offload checks each packet that it merges, and leaves a seed in the whole.
     if (isMerged) return 'intact';
     if (!wasLeft) return this.#isAnswered(row) ? 'intact' : 'unfinished';
+    // Where others of the flow were completed, a packet too long for a wire has been cut and merged again.
     return flows.has(sent.flow.get(row), Trait.completed) && received.size(arrival) > USUAL_MTU
       ? 'intact'
       : 'unfinished';

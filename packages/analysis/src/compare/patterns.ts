@@ -2,8 +2,9 @@
 
 import { grouped } from '../wording.ts';
 import { type Rows, rowsWhere } from './join.ts';
-import { LinkKind } from './links.ts';
+
 import type { Pair } from './pair.ts';
+import { Sizes } from './sizes.ts';
 import { ANY, LINK_LOCAL, type Specimen, TRAITS, type Trait } from './traits.ts';
 
 export interface Pattern {
@@ -46,6 +47,7 @@ export class Patterns {
   readonly #specimen: Specimen;
   readonly #classes = TRAITS.map(() => new Map<number, Class>());
   readonly #isMissing: boolean;
+  readonly #sizes: Sizes;
   #left: Rows;
 
   constructor(pair: Pair, afflicted: Rows, intact: Rows, isMissing: boolean) {
@@ -54,6 +56,7 @@ export class Patterns {
     this.#left = afflicted;
     this.#intact = intact;
     this.#isMissing = isMissing;
+    this.#sizes = new Sizes(pair);
     this.#specimen = { side: sent, view: sent.view, row: 0, at: 0, shape: sent.shape(0) };
   }
 
@@ -133,10 +136,17 @@ export class Patterns {
     if (this.#left.length === 0) return;
     let [sized, size] = [0, 0];
     this.#forEachClass(this.#intact, (found, row) => {
-      if (row !== sized) [sized, size] = [row, this.#sizeOnTheWay(row)];
+      if (row !== sized) [sized, size] = [row, this.#sizes.ofArrived(row)];
       found.intact++;
       if (size > found.largestIntact) found.largestIntact = size;
     });
+    // Of a packet that is missing only in part, the rest got through.
+    this.#forEachClass(
+      rowsWhere(this.#left, (row) => this.#isMissing && this.#sizes.isCut(row)),
+      (found, row) => {
+        found.largestIntact = Math.max(found.largestIntact, this.#sizes.ofArrived(row));
+      },
+    );
   }
 
   #countAfflicted(): void {
@@ -144,18 +154,8 @@ export class Patterns {
       found.afflicted = found.larger = 0;
     this.#forEachClass(this.#left, (found, row) => {
       found.afflicted++;
-      if (this.#pair.sent.size(row) > found.largestIntact) found.larger++;
+      if (this.#sizes.ofLost(row) > found.largestIntact) found.larger++;
     });
-  }
-
-  /** A packet that was cut got through only as its pieces. */
-  #sizeOnTheWay(row: number): number {
-    const { sent, links } = this.#pair;
-    let longest = 0;
-    for (let link = links.first.get(row); link; link = links.next.get(link)) {
-      if (links.kind.get(link) === LinkKind.piece) longest = Math.max(longest, links.length.get(link));
-    }
-    return sent.size(row) - (longest > 0 ? sent.length.get(row) - longest : 0);
   }
 
   /** Whether `count` packets, none of which arrived intact, are worth pointing at. */
@@ -166,7 +166,6 @@ export class Patterns {
   }
 
   *#byTrait(): Generator<Candidate> {
-    const { sent } = this.#pair;
     const sized: Candidate[] = [];
     for (const [place, trait] of TRAITS.entries()) {
       const classes = this.#classes[place] ?? new Map<number, Class>();
@@ -189,7 +188,7 @@ export class Patterns {
         ) {
           const candidate = {
             count: found.larger,
-            covers: (row: number) => sent.size(row) > found.largestIntact && has(row),
+            covers: (row: number) => this.#sizes.ofLost(row) > found.largestIntact && has(row),
             describe: (rows: Rows) => this.#describeSize(rows, found, trait === ANY ? '' : `${text()} and `),
           };
           if (trait === ANY) yield candidate;
@@ -201,8 +200,8 @@ export class Patterns {
   }
 
   #describeSize(rows: Rows, { largestIntact }: Class, condition: string): Omit<Pattern, 'packets' | 'first'> {
-    const { sent } = this.#pair;
-    const smallest = rows.reduce((least, row) => Math.min(least, sent.size(row)), sent.size(rows[0] ?? 0));
+    let smallest = Number.POSITIVE_INFINITY;
+    for (const row of rows) smallest = Math.min(smallest, this.#sizes.ofLost(row));
     const text = `${condition}have a size above ${largestIntact} bytes, the largest that arrived intact; the smallest of them has ${smallest}`;
     return { text, hint: this.#isMissing ? MTU_HINT : undefined };
   }

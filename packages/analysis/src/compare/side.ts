@@ -4,7 +4,7 @@ import type { Flows } from './flows.ts';
 import { Mark, type Reading } from './reading.ts';
 import type { Part, Shape, Shapes } from './shape.ts';
 import { PacketStore, type Scratch } from './store.ts';
-import { Floats, hashBytes, Ints, mix } from './tables.ts';
+import { Floats, hashBytes, Ints } from './tables.ts';
 import { Wholes } from './wholes.ts';
 
 export const NO_ID = -1;
@@ -195,7 +195,7 @@ function headerHash(view: DataView, at: number, { name }: Part, length: number):
   if (length < udp.HEADER_LENGTH || name === 'udp') return 0;
   if (name === 'sctp') return view.getInt32(at + 4);
   // ICMP's type and code, and an echo's sequence number.
-  if (name !== 'tcp') return mix(view.getUint16(at), view.getUint16(at + 6));
+  if (name !== 'tcp') return (view.getUint16(at) << 16) | view.getUint16(at + 6);
   const fixed = hashBytes(view, at + tcp.Field.sequence, at + Math.min(length, tcp.Field.checksum));
   // Routers rewrite the options of a SYN.
   if (length <= tcp.HEADER_LENGTH || view.getUint8(at + tcp.Field.flags) & tcp.Flag.syn) return fixed;
