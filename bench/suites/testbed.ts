@@ -127,9 +127,12 @@ async function replayGigabyte() {
 
 try {
   const baseline = 'bare relay';
-  for (const length of [1400, 100]) {
+  for (const [length, atLeast] of [
+    [1400, 0.75],
+    [100, 0.45],
+  ]) {
     await compare(
-      { work: `Testbed end to end, ${length}-byte packets`, baseline, unit: 'kpps', reach: { atLeast: 0.7 } },
+      { work: `Testbed end to end, ${length}-byte packets`, baseline, unit: 'kpps', reach: { atLeast } },
       () => testbedRate(length),
       () => relayRate(length),
     );

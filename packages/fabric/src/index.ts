@@ -15,7 +15,7 @@ export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';
 export { type Envelope, type Frame, type Message, newEnvelope, notePlane, type Verdict } from './envelope.ts';
 export { connectFabric, Fabric, type FabricLog, type FabricOptions, type Listener } from './fabric.ts';
 export { forEachNewDrop } from './new-drops.ts';
-export { forEachPacket, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';
+export { forEachPacket, loadInPlace, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';
 export type { Parcel } from './parcel.ts';
 export { PARTITION_COUNT, PartitionsInUse, type Share } from './partitions.ts';
 export type { ProbeOutcome, ProbePath } from './prober.ts';

@@ -3,7 +3,7 @@ import { LOST_AFTER_MS } from './credits.ts';
 import type { Envelope, Message } from './envelope.ts';
 import type { Fabric, Listener } from './fabric.ts';
 import { forEachNewDrop } from './new-drops.ts';
-import { loadPackets, packetIds } from './packets.ts';
+import { lineUp, loadInPlace, loadPackets, packetIds } from './packets.ts';
 import { type Parcel, setAside } from './parcel.ts';
 import { announceShare, type Share, WHOLE } from './partitions.ts';
 import { type ProbeOutcome, type ProbePath, Prober } from './prober.ts';
@@ -30,6 +30,8 @@ interface Inlet {
 
 /** A service's place on the data path: it loads each message into the arena, and sends on what is left. */
 export class Stage {
+  /** Whether a handler may add bytes to the packets of this message. If not, they are not taken apart. */
+  needsRoom: (envelope: Envelope) => boolean = () => true;
   readonly #fabric: Fabric;
   readonly #arena: Arena;
   readonly #share: Share;
@@ -69,12 +71,14 @@ export class Stage {
 
   /**
    * Sends the batch and its verdicts on, or to the console if no packet is left. It empties the lists of
-   * `envelope` and the verdicts of `batch`, so one envelope can go out again with other packets.
+   * `envelope` and the verdicts of `batch`, so one envelope can go out again with other packets. The packets
+   * that were sent are void.
    */
   forward(envelope: Envelope, batch: Batch, next: Destination, partition = envelope.partition): void {
     takeVerdicts(envelope, batch);
     const { verdicts, replies, wire } = envelope;
     if (batch.count + verdicts.length + replies.length + wire.length === 0) return;
+    lineUp(batch, this.#arena);
     sendMessage(this.#fabric, batch.count > 0 ? next : 'console', envelope, batch, partition);
     envelope.otherPlanes = [];
     envelope.verdicts = [];
@@ -146,7 +150,8 @@ export class Stage {
     const handled = this.#fabric.guard(() => {
       this.#arena.reset();
       this.#batch.clear();
-      loadPackets(message.packets, this.#arena, this.#batch);
+      const load = this.needsRoom(message.envelope) ? loadPackets : loadInPlace;
+      load(message.packets, this.#arena, this.#batch);
       this.#takeDrops(message.envelope, this.#batch);
       handler(message.envelope, this.#batch);
     });

@@ -43,6 +43,8 @@ const STREAM_OVERRUN_MS = 2000;
 export class Path {
   readonly meters: PathMeters;
   readonly link: LinkSettings;
+  /** Whether it may write in front of a packet that is neither observed nor tapped. */
+  readonly needsHeadroom: boolean;
   readonly #options: PathOptions;
   readonly #destination: LinkEnd;
   readonly #sender: Adapter;
@@ -86,6 +88,7 @@ export class Path {
     };
     const { loss, corrupt, reorder, failedLocators, rate } = link;
     this.#queue = rate === undefined ? undefined : new TransmitQueue(rate);
+    this.needsHeadroom = this.#sender.zeroPassOut || boxes.length + corrupt > 0;
     this.#isEventful = boxes.length + loss + corrupt + reorder + failedLocators.length + (rate ?? 0) > 0;
   }
 

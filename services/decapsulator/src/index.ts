@@ -31,6 +31,8 @@ export const start: StartService = (context) => {
   const { fabric, topology, metrics, replica } = context;
   const arena = new Arena();
   const stage = context.openStage(arena);
+  // A header that is rebuilt takes the place of the outer ones.
+  stage.needsRoom = () => false;
   const events = new EventEmitter();
   const shared = {
     context,

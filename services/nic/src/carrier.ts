@@ -17,7 +17,7 @@ import { Counters } from './counters.ts';
 import type { DelayLine, DelayLineOwner } from './delay-line.ts';
 import { InterfaceTap } from './interface-tap.ts';
 import { Links } from './links.ts';
-import { destinationSite, haveSameDestination } from './routes.ts';
+import { destinationSite, endOfRun } from './routes.ts';
 import { Tracer } from './tracer.ts';
 
 /** A link with a rate has one queue, so one replica carries all its traffic: the reader of this partition. */
@@ -39,6 +39,7 @@ export class Carrier implements DelayLineOwner {
   constructor({ fabric, replica, topology, metrics, openStage }: ServiceContext) {
     const arena = new Arena();
     this.stage = openStage(arena);
+    this.stage.needsRoom = (envelope) => this.#needsRoom(envelope);
     this.links = new Links(arena, topology.current, this);
     this.#fabric = fabric;
     this.#keepsQueues = replica.index === QUEUE_PARTITION % replica.count;
@@ -69,14 +70,20 @@ export class Carrier implements DelayLineOwner {
     this.stage.resume(parcel, (envelope, frames) => this.#drop(envelope, frames, 'queue-full'));
   }
 
+  #needsRoom({ from, to, trace }: Envelope): boolean {
+    const { links } = this;
+    if (trace || !links.has(from) || !links.has(to) || InterfaceTap.isWatched(this.#tap, from, to))
+      return true;
+    return links.direction(from, to).path.needsHeadroom;
+  }
+
   /** The outer destination decides where a packet goes, whatever site the encapsulator had in mind. */
   #divertStrays(envelope: Envelope, packets: Batch): void {
     const { owners } = this.links;
     for (let index = 0; index < packets.count; ) {
-      const isAsBefore = index > 0 && haveSameDestination(packets.at(index - 1), packets.at(index));
-      const site = isAsBefore ? envelope.to : destinationSite(owners, packets.at(index));
+      const site = destinationSite(owners, packets.at(index));
       if (site === envelope.to) {
-        index++;
+        index = endOfRun(packets, index);
         continue;
       }
       const parcel = this.stage.setAside(

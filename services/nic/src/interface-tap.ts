@@ -13,10 +13,14 @@ export class InterfaceTap {
     this.#ends = [from, to];
   }
 
+  static isWatched(tap: WireTap, a: string, b: string): boolean {
+    return tap.isWatched(a, b, 'ethernet') || tap.isWatched(b, a, 'ethernet');
+  }
+
   static ifWatched(tap: WireTap, envelope: Envelope): InterfaceTap | undefined {
-    const { from, to } = envelope;
-    const isWatched = tap.isWatched(from, to, 'ethernet') || tap.isWatched(to, from, 'ethernet');
-    return isWatched ? new InterfaceTap(tap, envelope) : undefined;
+    return InterfaceTap.isWatched(tap, envelope.from, envelope.to)
+      ? new InterfaceTap(tap, envelope)
+      : undefined;
   }
 
   readonly add = (frame: TappedFrame): void => {

@@ -1,5 +1,5 @@
 import { ip, ipv4, ipv6 } from '@underpass/codecs/wire';
-import type { Packet } from '@underpass/dataplane';
+import type { Batch, Packet } from '@underpass/dataplane';
 import type { LocatorOwners } from '@underpass/mapping';
 
 const WORD_LENGTH = 4;
@@ -19,13 +19,23 @@ export function destinationSite(owners: LocatorOwners, packet: Packet): string |
   );
 }
 
-/** Most of a batch goes to one address, and this costs a fraction of a lookup. */
-export function haveSameDestination(a: Packet, b: Packet): boolean {
-  const family = familyOf(a);
-  if (!family || family !== familyOf(b)) return false;
-  const { destination } = family.Field;
-  for (let at = destination; at < destination + family.ADDRESS_LENGTH; at += WORD_LENGTH) {
-    if (a.view.getInt32(a.start + at) !== b.view.getInt32(b.start + at)) return false;
+/**
+ * The index of the first packet after `first` that goes to another address. Most of a batch goes to one, and
+ * this costs a fraction of a lookup.
+ */
+export function endOfRun(packets: Batch, first: number): number {
+  const model = packets.at(first);
+  const family = familyOf(model);
+  if (!family) return first + 1;
+  const from = family.Field.destination;
+  const to = from + family.ADDRESS_LENGTH;
+  const isIpv4 = family === ipv4;
+  for (let index = first + 1; index < packets.count; index++) {
+    const { view, start, end } = packets.at(index);
+    if (end - start < to || ip.isIpv4(view, start) !== isIpv4) return index;
+    for (let at = from; at < to; at += WORD_LENGTH) {
+      if (view.getInt32(start + at) !== model.view.getInt32(model.start + at)) return index;
+    }
   }
-  return true;
+  return packets.count;
 }

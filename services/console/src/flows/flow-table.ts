@@ -3,6 +3,7 @@ import type { Topology } from '@underpass/topology';
 import type { FlowRequest } from '../api/flows.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import { Flow } from './flow.ts';
+import { FlowArena } from './flow-arena.ts';
 
 const MOST_RUNNING = 256;
 const MOST_KEPT = 1024;
@@ -12,6 +13,7 @@ const MOST_STREAMS_KEPT = 8_000_000;
 /** The flows that are running, and the latest of those that have ended. */
 export class FlowTable {
   readonly #traffic: Traffic;
+  readonly #arena = new FlowArena();
   readonly #flows = new Map<string, { readonly flow: Flow; readonly streams: number }>();
 
   constructor(traffic: Traffic) {
@@ -26,7 +28,7 @@ export class FlowTable {
       const detail = `flows: running flows may have ${MOST_STREAMS_KEPT} pairs of ports in all`;
       throw new Problem(429, detail, { field: 'flows' });
     }
-    const flow = new Flow(this.#traffic, request);
+    const flow = new Flow(this.#traffic, this.#arena, request);
     this.#flows.set(flow.id, { flow, streams: request.flows });
     return flow;
   }

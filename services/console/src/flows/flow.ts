@@ -10,7 +10,8 @@ import { PacketMaker } from '../traffic/packet-maker.ts';
 import { BATCH_BYTES, Sender } from '../traffic/sender.ts';
 import type { Outcome } from '../traffic/ticket.ts';
 import type { Traffic } from '../traffic/traffic.ts';
-import { FlowGenerator, type Lane, type Manifest } from './generator.ts';
+import type { FlowArena } from './flow-arena.ts';
+import { FlowGenerator, type Lane, Manifest } from './generator.ts';
 import { FlowVerifier } from './verifier.ts';
 
 /** Packets that are due wait this long for credit. Any more are offered all the same, and dropped. */
@@ -20,6 +21,7 @@ const PAUSE_MS = { least: 4, most: 50 };
 
 /** Keeps one round of batches well inside the window, however many partitions there are. */
 const MOST_BATCHES_AT_ONCE = 6;
+const ROOM_FOR_LAST_PACKET = 128 * 1024;
 
 /** Generated traffic between two sites, from its start until every packet's outcome is known. */
 export class Flow {
@@ -30,6 +32,7 @@ export class Flow {
   readonly #request: FlowRequest;
   readonly #family: Family;
   readonly #traffic: Traffic;
+  readonly #arena: FlowArena;
   readonly #sender: Sender;
   readonly #generator: FlowGenerator;
   readonly #verifier: FlowVerifier;
@@ -42,7 +45,7 @@ export class Flow {
   /** The latest latency, less the link's delay. A busy testbed gets fewer, larger batches, which cost it less. */
   #queueingMs = 0;
 
-  constructor(traffic: Traffic, request: FlowRequest) {
+  constructor(traffic: Traffic, arena: FlowArena, request: FlowRequest) {
     const route = { ...traffic.route(request), directed: !request.routed };
     const to = traffic.topology.site(request.to);
     const endpoints = endpointsOf(traffic.topology.site(request.from), to, request.family);
@@ -53,6 +56,7 @@ export class Flow {
     this.#request = request;
     this.#family = endpoints.family;
     this.#traffic = traffic;
+    this.#arena = arena;
     this.#sender = new Sender(traffic, route);
     this.#generator = new FlowGenerator(
       request,
@@ -150,13 +154,17 @@ export class Flow {
 
   /** Sends at most one batch to each partition, and gives the number of packets. */
   #sendBatches(most: number): number {
-    const { arena } = this.#traffic;
+    const arena = this.#arena;
     arena.reset();
+    const budget = BATCH_BYTES * Math.min(this.#batches.length, MOST_BATCHES_AT_ONCE);
+    const mostInAll = Math.min(most, Math.ceil(budget / (PACKET_HEADER_SIZE + this.#generator.shortest)));
+    // Streams take turns, and no lane has more than twice its share of them.
+    const mostInLane = Math.min(mostInAll, 2 * Math.ceil(mostInAll / this.#batches.length) + 2);
     const lanes = this.#batches.map((batch): Lane => {
       batch.clear();
-      return { batch, manifest: { streams: [], positions: [], sizes: [] } };
+      const { start } = arena.allocate(budget + ROOM_FOR_LAST_PACKET, 'ipv4', 0);
+      return { batch, manifest: new Manifest(mostInLane), end: start };
     });
-    const budget = BATCH_BYTES * Math.min(lanes.length, MOST_BATCHES_AT_ONCE);
     let count = 0;
     for (let bytes = 0; count < most && bytes < budget; count++) {
       bytes += PACKET_HEADER_SIZE + this.#generator.addNext(arena, lanes);
@@ -170,6 +178,6 @@ export class Flow {
   #judge(outcome: Outcome, manifest: Manifest): void {
     for (const { packets } of outcome.deliveries) this.#latency.add(outcome.latencyMs, packets);
     this.#queueingMs = outcome.latencyMs - this.#traffic.delayOn(this.#request);
-    this.#verifier.check(this.#traffic.arena, outcome, manifest);
+    this.#verifier.check(this.#arena, outcome, manifest);
   }
 }

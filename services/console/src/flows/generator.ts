@@ -1,28 +1,49 @@
 import { randomInt } from 'node:crypto';
 import { Protocol } from '@underpass/codecs/wire';
-import type { Arena, Batch } from '@underpass/dataplane';
+import type { Batch } from '@underpass/dataplane';
+import { PACKET_HEADER_SIZE } from '@underpass/fabric';
 import type { FlowRequest } from '../api/flows.ts';
 import type { PacketDetails, PacketMaker } from '../traffic/packet-maker.ts';
-import {
-  destinationPortOf,
-  NUMBER_LENGTH,
-  noiseOffset,
-  payloadNoise,
-  sizeCycle,
-  sourcePortOf,
-} from './streams.ts';
+import type { FlowArena } from './flow-arena.ts';
+import { destinationPortOf, NUMBER_LENGTH, noiseOffset, sizeCycle, sourcePortOf } from './streams.ts';
+
+const FIELDS = 3;
 
 /** What was sent under each id of one batch. */
-export interface Manifest {
-  readonly streams: number[];
-  readonly positions: number[];
-  readonly sizes: number[];
+export class Manifest {
+  count = 0;
+  readonly #fields: Int32Array;
+
+  constructor(most: number) {
+    this.#fields = new Int32Array(most * FIELDS);
+  }
+
+  add(stream: number, position: number, size: number): void {
+    const at = FIELDS * this.count++;
+    this.#fields[at] = stream;
+    this.#fields[at + 1] = position;
+    this.#fields[at + 2] = size;
+  }
+
+  streamOf(id: number): number {
+    return this.#fields[FIELDS * id] ?? 0;
+  }
+
+  positionOf(id: number): number {
+    return (this.#fields[FIELDS * id + 1] ?? 0) >>> 0;
+  }
+
+  sizeOf(id: number): number {
+    return this.#fields[FIELDS * id + 2] ?? 0;
+  }
 }
 
-/** A batch being filled for one partition. */
+/** A batch being filled for one partition. Its packets lie as in a message, so they leave in one copy. */
 export interface Lane {
   readonly batch: Batch;
   readonly manifest: Manifest;
+  /** Of its last packet, in the arena. */
+  end: number;
 }
 
 /** Makes a flow's packets, in turn for each of its streams. */
@@ -32,6 +53,8 @@ export class FlowGenerator {
   readonly maker: PacketMaker;
   readonly streamCount: number;
   readonly isTcp: boolean;
+  /** The length of its shortest packet. */
+  readonly shortest: number;
   readonly #sizes: number[];
   readonly #positions: Uint32Array;
   readonly #details: PacketDetails = { size: 0, sourcePort: 0, destinationPort: 0, sequence: 0 };
@@ -44,12 +67,15 @@ export class FlowGenerator {
     this.streamCount = request.flows;
     this.#sizes = sizeCycle(request.sizes, maker.headersLength);
     for (const size of this.#sizes) maker.checkSize(size, 'sizes');
+    this.shortest = maker.headersLength + this.#sizes.reduce((least, size) => Math.min(least, size));
     this.#positions = new Uint32Array(request.flows);
   }
 
   /** Adds the next packet to the lane of its stream, and gives its length. */
-  addNext(arena: Arena, lanes: readonly Lane[]): number {
+  addNext(arena: FlowArena, lanes: readonly Lane[]): number {
     const stream = this.#stream;
+    const lane = lanes[stream % lanes.length];
+    if (lane === undefined) throw new RangeError('a flow needs a lane');
     const position = this.#positions[stream] ?? 0;
     const size = this.#sizes[(this.#round + stream) % this.#sizes.length] ?? 0;
     this.#positions[stream] = position + (this.isTcp ? size : 1);
@@ -61,17 +87,15 @@ export class FlowGenerator {
     details.sourcePort = sourcePortOf(stream);
     details.destinationPort = destinationPortOf(stream);
     details.sequence = position;
-    const packet = this.maker.make(arena, details);
+    const { maker } = this;
+    const packet = arena.describe(lane.end + PACKET_HEADER_SIZE, maker.headersLength + size, maker.kind, 0);
+    lane.end = maker.writeHeaders(packet, details).end;
     const payload = packet.end - size;
-    const noise = noiseOffset(this.salt, stream, position);
-    payloadNoise().copy(arena.bytes, payload, noise, noise + size);
+    arena.writeNoise(packet, payload, noiseOffset(this.salt, stream, position));
     if (!this.isTcp && size >= NUMBER_LENGTH) arena.view.setUint32(payload, position);
 
-    const lane = lanes[stream % lanes.length];
-    lane?.batch.add(packet);
-    lane?.manifest.streams.push(stream);
-    lane?.manifest.positions.push(position);
-    lane?.manifest.sizes.push(size);
+    lane.batch.add(packet);
+    lane.manifest.add(stream, position, size);
     return packet.length;
   }
 }

@@ -1,8 +1,8 @@
 // What a flow's packets hold. Everything follows from a packet's stream and its position there.
 
-import { randomFillSync } from 'node:crypto';
 import type { FlowRequest } from '../api/flows.ts';
 import { DEFAULT_DESTINATION_PORT } from '../traffic/packet-maker.ts';
+import { NOISE_PERIOD } from './flow-arena.ts';
 
 const IMIX = [
   { size: 40, weight: 7 },
@@ -18,22 +18,11 @@ const SECOND_DESTINATION_PORT = 20_000;
 /** A UDP payload that is long enough starts with its position: the packet's number in its stream. */
 export const NUMBER_LENGTH = 4;
 
-const PERIOD = 0x10000;
 const STREAM_STRIDE = 251;
-let noise: Buffer | undefined;
-
-/** Payloads are cut from this. It repeats once, so that any payload is one span of it. */
-export function payloadNoise(): Buffer {
-  if (noise === undefined) {
-    const period = randomFillSync(Buffer.alloc(PERIOD));
-    noise = Buffer.concat([period, period]);
-  }
-  return noise;
-}
 
 /** TCP's position counts bytes, so segments still match after they are cut or merged. */
 export function noiseOffset(salt: number, stream: number, position: number): number {
-  return (salt + stream * STREAM_STRIDE + position) % PERIOD;
+  return (salt + stream * STREAM_STRIDE + position) & (NOISE_PERIOD - 1);
 }
 
 export function sourcePortOf(stream: number): number {

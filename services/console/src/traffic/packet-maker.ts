@@ -30,7 +30,9 @@ const HEADER_LENGTHS = { tcp: tcp.HEADER_LENGTH, udp: udp.HEADER_LENGTH, icmp: i
 export class PacketMaker {
   readonly headersLength: number;
   readonly header: Readonly<ip.Header>;
-  readonly addresses: Uint8Array;
+  /** The source and then the destination. */
+  readonly addressWords: Int32Array;
+  readonly kind: 'ipv4' | 'ipv6';
   readonly addressSum: number;
   readonly #ipLength: number;
   readonly #tcp: tcp.Header = {
@@ -52,8 +54,12 @@ export class PacketMaker {
   }: PacketShape) {
     const number = protocol === 'icmp' && family === 6 ? Protocol.icmpv6 : Protocol[protocol];
     this.header = { version: family, protocol: number, ttl, trafficClass };
-    this.addresses = Uint8Array.of(...source, ...destination);
-    this.addressSum = sum(this.addresses);
+    const addresses = Buffer.concat([source, destination]);
+    this.addressWords = Int32Array.from({ length: addresses.length / 4 }, (_, index) =>
+      addresses.readInt32BE(4 * index),
+    );
+    this.addressSum = sum(addresses);
+    this.kind = family === 4 ? 'ipv4' : 'ipv6';
     this.#ipLength = ip.headerLength(family);
     this.headersLength = this.#ipLength + HEADER_LENGTHS[protocol];
   }
@@ -70,14 +76,16 @@ export class PacketMaker {
 
   /** The payload is the caller's to fill, from `packet.start + headersLength`. Then an echo needs `sealEcho`. */
   make(arena: Arena, details: PacketDetails): Packet {
-    const { header } = this;
-    const packet = arena.allocate(
-      this.headersLength + details.size,
-      header.version === 4 ? 'ipv4' : 'ipv6',
-      0,
-    );
+    return this.writeHeaders(arena.allocate(this.headersLength + details.size, this.kind, 0), details);
+  }
+
+  /** As `make`, for a packet that has its place and length already. */
+  writeHeaders(packet: Packet, details: PacketDetails): Packet {
+    const { header, addressWords } = this;
     const { view, start } = packet;
-    arena.bytes.set(this.addresses, start + ip.addressesField(header.version));
+    const source = start + ip.addressesField(header.version);
+    for (let index = 0; index < addressWords.length; index++)
+      view.setInt32(source + 4 * index, addressWords[index] ?? 0);
     ip.write(view, start, header, packet.length);
 
     const at = start + this.#ipLength;

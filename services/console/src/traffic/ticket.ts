@@ -32,7 +32,7 @@ export class Ticket {
   /** The credit that it takes. */
   readonly cost: number;
   unsettled: number;
-  readonly #lengths: number[] = [];
+  readonly #lengths: Int32Array;
   readonly #states: Uint8Array;
   readonly #sentAt = performance.now();
   readonly #onArrival: ((message: Message) => void) | undefined;
@@ -40,11 +40,12 @@ export class Ticket {
   /** Numbers the packets of `batch`. */
   constructor(batch: Batch, onArrival?: (message: Message) => void) {
     this.#onArrival = onArrival;
+    this.#lengths = new Int32Array(batch.count);
     let bytes = 0;
     for (let id = 0; id < batch.count; id++) {
       const packet = batch.at(id);
       packet.id = id;
-      this.#lengths.push(packet.length);
+      this.#lengths[id] = packet.length;
       bytes += packet.length;
     }
     this.cost = bytes + batch.count * PACKET_COST;
