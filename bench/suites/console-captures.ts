@@ -91,7 +91,7 @@ async function whileAsking(name: string, work: () => Promise<unknown>): Promise<
 }
 
 try {
-  await upload(sent);
+  const before = await upload(sent);
   let after = { id: '', flows: [] };
   await whileAsking('Judging and storing 1,000,000 packets', async () => {
     after = await upload(received);
@@ -113,6 +113,12 @@ try {
   await whileAsking('Downloading them decapsulated', async () => {
     for await (const _ of (await fetch(`${testbed.url}/v1/captures/${after.id}/decapsulated.pcapng`)).body);
   });
+  let comparison = { outcomes: { damaged: 0 }, peakMegabytes: 0 };
+  await whileAsking('Comparing two such captures', async () => {
+    comparison = await testbed.post('/v1/comparisons', { sent: before.id, received: after.id });
+  });
+  expectCount(comparison.outcomes.damaged, PACKETS / BLOCK);
+  figure("The peak memory of the comparison's own process", comparison.peakMegabytes, 'MB');
 } finally {
   await testbed.stop();
   rmSync(folder, { recursive: true });

@@ -5,7 +5,7 @@ import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { launchBrowser, openConsole } from '@support/browser.ts';
-import { concat, fromHex, pattern } from '@support/bytes.ts';
+import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { runCli } from '@support/cli.ts';
 import { ethernet, ipv4, tcp, udp } from '@support/packets.ts';
@@ -96,6 +96,8 @@ describe('a capture', () => {
   test('gives each packet an address that survives a reload', async () => {
     await page.getByLabel('Go to packet').fill('150');
     await page.keyboard.press('Enter');
+    await shows(at('.packet-rows [aria-current=true]'), /^150 /);
+    await shows(listed, /^101 .* 152$/);
     await region('Packet 150').getByRole('heading').first().click();
     await page.keyboard.press('ArrowRight');
     await region('Packet 151').waitFor();
@@ -127,6 +129,30 @@ describe('a capture', () => {
     await region('Stored captures').getByRole('button', { name: 'Delete' }).click();
     await region('Stored captures').waitFor({ state: 'detached' });
   });
+});
+
+test('two captures are compared, down to the byte that changed', async () => {
+  const packet = (id, options = {}) => ipv4(udp({ payload: pattern(40 + id) }), { id, ...options });
+  const [first, , third] = [1, 2, 3].map((id) => packet(id, { ttl: 63 }));
+  third[40] ^= 0xff;
+  await drop({
+    'here.pcap': pcapFile([1, 2, 3].map((id) => ethernet(packet(id)))),
+    'there.pcap': pcapFile([first, third].map((each) => ethernet(each))),
+  });
+  await shows(region('Comparison'), /^1 of 3 packets arrived intact Sent: here\.pcap.* 1 damaged 1 missing/);
+  await shows(region('Comparison'), /2 packets: ipv4 ttl changed from 64 to 63/);
+  await page.getByLabel('Outcome').selectOption('damaged (1)');
+  await shows(listed, /^3$/);
+  await page.reload();
+  await shows(
+    region('Received as packet 2').locator('.hex .changed').last(),
+    new RegExp(`^${toHex(third.slice(40, 41))}$`),
+  );
+  await region('Sent as packet 3').waitFor();
+  await click('Swap the two');
+  await shows(region('Comparison'), /of 2 packets arrived intact Sent: there\.pcap/);
+  expect(await cutOffWhenNarrow('.causes p, .gist, .hex')).toEqual([]);
+  await page.setViewportSize({ width: 1440, height: 900 });
 });
 
 describe('a topology', () => {
@@ -195,5 +221,5 @@ test('a capture fits a narrow window', async () => {
   await region('Packet 1').waitFor();
   expect(await cutOffWhenNarrow('.causes p, .gist, .hex, .button')).toEqual([]);
   await visit('captures');
-  expect(await cutOffWhenNarrow('.table td, [download]')).toEqual([]);
+  expect(await cutOffWhenNarrow('tbody td, [download]')).toEqual([]);
 });

@@ -141,7 +141,7 @@ describe('the packet journey', () => {
     await paste('45 0g');
     await shows(page.getByRole('alert'), /"g" at digit 4/);
     await visit('captures');
-    await shows(at('main'), /Replay a capture/);
+    await shows(at('main'), /Check a capture/);
     await visit('journey');
     expect(await page.getByLabel('Packet as hex').inputValue()).toBe('45 0g');
   });

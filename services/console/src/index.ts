@@ -2,6 +2,7 @@ import type { StartService } from '@underpass/service-kit';
 import { FlowTable } from './flows/flow-table.ts';
 import { setUpApi } from './routes/api.ts';
 import { addCaptureRoutes } from './routes/captures.ts';
+import { addComparisonRoutes } from './routes/comparisons.ts';
 import { addControlRoutes, logControlMessages } from './routes/control.ts';
 import { addExperimentRoutes } from './routes/experiments.ts';
 import { Downloads } from './routes/files.ts';
@@ -37,6 +38,7 @@ export const start: StartService = async (context) => {
   const api = await setUpApi(context.app);
   addPacketRoutes(api, traffic);
   await addCaptureRoutes(api, stores, downloads);
+  addComparisonRoutes(api, stores);
   await addReplayRoutes(api, traffic, stores, downloads);
   addFlowRoutes(api, flows);
   addHostRoutes(api, traffic, context.log);

@@ -1,11 +1,10 @@
 // Serves the web page, which Vite builds into dist/web.
 
-import { fileURLToPath } from 'node:url';
 import fastifyStatic from '@fastify/static';
 import type { FastifyInstance } from 'fastify';
+import { builtPath } from './built.ts';
 
-/** Right from src/ and from dist/ alike. */
-export const PAGE_FOLDER = fileURLToPath(new URL('../dist/web', import.meta.url));
+export const PAGE_FOLDER = builtPath('web');
 
 /** The page may load its own files and call its own API. Nothing inline runs, and no string becomes markup. */
 const CONTENT_SECURITY_POLICY = [

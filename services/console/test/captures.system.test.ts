@@ -15,6 +15,11 @@ afterAll(async () => {
   rmSync(folder, { recursive: true });
 });
 
+const jsonLines = (text) =>
+  text
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
 const facts = ({ layer, verdict, found, expected }) => ({ layer, verdict, found, expected });
 
 test.each([
@@ -29,10 +34,7 @@ test.each([
   ];
   const { stdout, stderr } = await runCli(['check', input, '--json', '--fix', fixed]);
   await runCli(['decap', input, decapsulated]);
-  const lines = stdout
-    .trim()
-    .split('\n')
-    .map((line) => JSON.parse(line));
+  const lines = jsonLines(stdout);
 
   const { id, packets, conclusion } = await testbed.post('/v1/captures', readFileSync(input));
   expect(packets).toBe(lines.length);
@@ -45,4 +47,20 @@ test.each([
   expect(
     (await testbed.get(`/v1/captures/${id}/decapsulated.pcapng`)).equals(readFileSync(decapsulated)),
   ).toBe(true);
+});
+
+test('it compares two captures as the command does', async () => {
+  const paths = ['presegment', 'inner'].map((name) => capturePath(`linux/vxlan-remcsum-gso.${name}.pcap`));
+  const { stdout } = await runCli(['compare', ...paths, '--json']);
+  const [sent, received] = await Promise.all(
+    paths.map((path) => testbed.post('/v1/captures', readFileSync(path))),
+  );
+  const { id } = await testbed.post('/v1/comparisons', { sent: sent.id, received: received.id });
+  const { packets } = await testbed.get(`/v1/comparisons/${id}/packets`);
+  expect(packets).toMatchObject(jsonLines(stdout));
+  expect(packets.some(({ matches }) => matches.length > 0)).toBe(true);
+  expect(await testbed.request('POST', '/v1/comparisons', { sent: sent.id, received: id })).toMatchObject({
+    status: 404,
+    body: { field: 'received' },
+  });
 });

@@ -2,7 +2,7 @@ import { formatAddress } from '@underpass/codecs';
 import type { Outline, Span } from '@underpass/inspect';
 
 /** Names are kept only to save making them again, so a full table is simply emptied. */
-const MAX_NAMES = 65_536;
+const MAX_NAMES = 8192;
 const WITH_PORTS = new Set(['tcp', 'udp', 'udp-lite', 'sctp', 'dccp']);
 
 /** The source and destination ports as one word, or 0 for a layer that has none. */

@@ -23,6 +23,7 @@ function describeReplay(report: ReplayReport, client: ConsoleClient): string[] {
     ['delivered', breakdown(report.planes)],
     ['dropped', breakdown(report.dropped)],
     ['skipped', breakdown(report.skipped)],
+    ...(report.verdicts ? [['checked', breakdown(report.verdicts)]] : []),
     ['results', client.urlOf(report.results.wire.url).href],
     ['', client.urlOf(report.results.delivered.url).href],
   ]);

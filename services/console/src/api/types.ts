@@ -1,6 +1,7 @@
 // The shapes of the API, for its clients: the web page and the command line.
 
 export type { CaptureBrief, CapturedPacket, CaptureReport, ListedPacket, PacketList } from './captures.ts';
+export type { ComparisonReport, FateList } from './comparisons.ts';
 export type { ControlMessageDetail, ControlMessageReport } from './control.ts';
 export type { ProblemDocument } from './fields.ts';
 export type { FlowReport, FlowRequestBody } from './flows.ts';

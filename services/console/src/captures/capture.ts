@@ -3,10 +3,9 @@ import { setImmediate as breathe } from 'node:timers/promises';
 import { Examiner, type Group, type TunnelNames } from '@underpass/analysis';
 import { type CaptureRecord, LinkType, type Precision } from '@underpass/capture';
 import type { Naming } from '@underpass/inspect';
-import { Problem } from '@underpass/service-kit';
 import type { CaptureBrief, CaptureReport } from '../api/captures.ts';
 import { RowFile } from '../storage/row-file.ts';
-import type { ScratchFile } from '../storage/scratch-file.ts';
+import { requireWhole, type ScratchFile } from '../storage/scratch-file.ts';
 import type { Stored } from '../storage/shelf.ts';
 import { columnsOfRecord, RECORD_COLUMNS, recordsIn } from './record-file.ts';
 import { ReportFile } from './report-file.ts';
@@ -65,20 +64,15 @@ export class Capture implements Stored {
     this.#verdicts = this.#examiner.summary.verdicts;
   }
 
-  /** Why it could not be stored whole, if it could not. */
-  get shortfall(): string | undefined {
-    return this.files.find((file) => file.shortfall)?.shortfall;
-  }
-
   async readAll(source: RecordSource): Promise<void> {
     for await (const records of source) {
       await this.add(records);
-      this.#requireStored();
+      requireWhole(this.files);
       // A packed file gives batch after batch without waiting for anything.
       await breathe();
     }
     await this.finish(source);
-    this.#requireStored();
+    requireWhole(this.files);
   }
 
   async add(records: readonly CaptureRecord[]): Promise<void> {
@@ -130,10 +124,5 @@ export class Capture implements Stored {
         }
       },
     };
-  }
-
-  #requireStored(): void {
-    const { shortfall } = this;
-    if (shortfall) throw new Problem(413, `body: it cannot be stored, as ${shortfall}`, { field: 'body' });
   }
 }

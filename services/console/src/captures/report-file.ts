@@ -64,6 +64,7 @@ export class ReportFile {
     plane: new Map<string, number>(),
   };
   readonly #columns = Buffer.alloc(Column.end);
+  readonly #name = Buffer.alloc(0xff);
   #bitCount = 0;
 
   constructor(newFile: () => ScratchFile) {
@@ -72,21 +73,21 @@ export class ReportFile {
 
   /** Takes the reports in order. One that it has had already replaces its row. */
   put(report: Report): void {
-    const { index, verdict, findings, tunnels = [] } = report;
-    const flow = report.flow === undefined ? undefined : this.flows.named(report.flow);
+    const { index, verdict, findings, flow = '', tunnels = [] } = report;
+    const key = flowKey(flow);
     const columns = this.#columns.fill(0);
+    const nameLength = this.#name.write(flow, 'latin1');
     this.#tag('verdict', verdict);
     for (const { cause } of findings) if (cause !== 'matches') this.#tag('cause', cause);
     for (const name of tunnels) this.#tag('plane', name);
-    columns.writeUIntLE(flow?.key ?? 0, Column.flow, FLOW_KEY_SIZE);
-    columns[Column.nameLength] = flow?.spelling.length ?? 0;
+    columns.writeUIntLE(key, Column.flow, FLOW_KEY_SIZE);
+    columns[Column.nameLength] = nameLength;
 
     if (index > this.rows.count) {
       for (const name of tunnels) this.planes.add(name);
-      if (flow) flow.counts.packets++;
-      if (flow && (verdict === 'bad' || verdict === 'malformed')) flow.counts.faulty++;
+      if (flow) this.flows.add(key, flow, verdict === 'bad' || verdict === 'malformed');
     }
-    this.rows.put(index - 1, columns, flow?.spelling ?? NO_BYTES, notesOf(report));
+    this.rows.put(index - 1, columns, this.#name.subarray(0, nameLength), notesOf(report));
   }
 
   read({ columns, bytes }: Row): KeptReport {

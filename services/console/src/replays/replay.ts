@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type CaptureRecord, LinkType, type Precision, packetOf } from '@underpass/capture';
-import { Batch, MAX_PACKET_LENGTH } from '@underpass/dataplane';
+import { adoptNested, Batch, MAX_PACKET_LENGTH } from '@underpass/dataplane';
 import { forEachPacket, PACKET_HEADER_SIZE } from '@underpass/fabric';
 import { Adopter } from '@underpass/inspect';
 import type { ReplayReport } from '../api/replays.ts';
@@ -92,7 +92,7 @@ export class Replay implements Stored {
       await Promise.all(RESULT_NAMES.map((name) => this.results[name].finish()));
     }
     await this.listing?.capture.finish(reader);
-    const shortfall = this.listing?.capture.shortfall;
+    const shortfall = this.listing?.capture.files.find((file) => file.shortfall)?.shortfall;
     if (shortfall) this.shrink(shortfall);
     this.precision = reader.precision;
     this.#warnings = reader.warnings;
@@ -159,7 +159,7 @@ export class Replay implements Stored {
         continue;
       }
       const packet = arena.load(carried.bytes, carried.kind, 0);
-      adopter.adopt(packet);
+      if (!adoptNested(packet)) adopter.adopt(packet);
       bytes += PACKET_HEADER_SIZE + packet.length;
 
       const partition = this.#sender.partitionOf(packet);

@@ -123,3 +123,9 @@ export class ScratchFile {
     onWritten?.();
   }
 }
+
+/** For what is of no use if any of it is missing. */
+export function requireWhole(files: readonly ScratchFile[]): void {
+  const shortfall = files.find((file) => file.shortfall)?.shortfall;
+  if (shortfall) throw new Problem(413, `body: it cannot be stored, as ${shortfall}`, { field: 'body' });
+}

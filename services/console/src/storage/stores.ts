@@ -1,6 +1,7 @@
 import { Problem } from '@underpass/service-kit';
 import { Capture } from '../captures/capture.ts';
 import type { Listing } from '../captures/packets.ts';
+import { StoredComparison } from '../comparisons/stored-comparison.ts';
 import { Replay } from '../replays/replay.ts';
 import { Section, Shelf, type StorageSettings } from './shelf.ts';
 
@@ -12,11 +13,13 @@ const MOST_REPLAYS = 64;
 export class Stores {
   readonly shelf: Shelf;
   readonly captures: Section<Capture>;
+  readonly comparisons: Section<StoredComparison>;
   readonly replays: Section<Replay>;
 
   constructor(settings: StorageSettings) {
     this.shelf = new Shelf(settings);
     this.captures = new Section(this.shelf, Capture, 'capture', MOST_JUDGED);
+    this.comparisons = new Section(this.shelf, StoredComparison, 'comparison', 1);
     this.replays = new Section(this.shelf, Replay, 'replay', MOST_REPLAYS);
   }
 

@@ -12,6 +12,7 @@ import { Panel } from '../ui/parts.tsx';
 import { Loading, Refusal } from '../ui/states.tsx';
 import { CapturePage } from './capture-page.tsx';
 import { CaptureTable } from './capture-table.tsx';
+import { ComparisonPage, showComparison } from './comparison-page.tsx';
 import { DropZone } from './drop-zone.tsx';
 import { ReplayTable } from './replay-table.tsx';
 
@@ -24,12 +25,13 @@ function upload(file: File, ports: string): Promise<CaptureBrief> {
   });
 }
 
-/** One file is shown, and more are only listed. */
+/** One file is shown, two are compared, and more are only listed. */
 async function takeFiles(files: readonly File[], ports: string): Promise<void> {
   const ids: string[] = [];
   for (const file of files) ids.push((await upload(file, ports)).id);
-  const [first = ''] = ids;
+  const [first = '', second = ''] = ids;
   if (ids.length === 1) goTo('captures', { id: first });
+  if (ids.length === 2) await showComparison(first, second);
 }
 
 function Overview({ testbed }: ViewProps): VNode {
@@ -62,7 +64,13 @@ function Overview({ testbed }: ViewProps): VNode {
         </div>
       </Panel>
       <Refusal error={removal.error} />
-      {captures.length > 0 && <CaptureTable captures={captures} onRemove={(id) => remove('captures', id)} />}
+      {captures.length > 0 && (
+        <CaptureTable
+          captures={captures}
+          onCompare={(sent, received) => intake.run(() => showComparison(sent, received))}
+          onRemove={(id) => remove('captures', id)}
+        />
+      )}
       {replays.length > 0 && (
         <Panel title="Replays">
           <ReplayTable replays={replays} planes={testbed.planes} onRemove={(id) => remove('replays', id)} />
@@ -73,6 +81,7 @@ function Overview({ testbed }: ViewProps): VNode {
 }
 
 export function CapturesView(props: ViewProps): VNode {
-  const id = props.query.get('id');
+  const [id, comparison] = [props.query.get('id'), props.query.get('comparison')];
+  if (comparison !== null) return <ComparisonPage key={comparison} id={comparison} {...props} />;
   return id === null ? <Overview {...props} /> : <CapturePage key={id} id={id} {...props} />;
 }

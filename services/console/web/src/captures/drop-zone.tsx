@@ -31,7 +31,7 @@ export function DropZone({ onFiles }: { onFiles(files: readonly File[]): void })
         }}
       />
       <strong>Drop a capture here, or choose one</strong>
-      <span>pcap or pcapng, packed or not.</span>
+      <span>pcap or pcapng, packed or not. Drop two, from both ends of a path, to compare them.</span>
     </label>
   );
 }

@@ -21,8 +21,10 @@ interface ListProps {
 
 const FILTERS = ['verdict', 'cause', 'plane', 'flow', 'outcome'] as const;
 
-const byCount = (counts: Readonly<Record<string, number>>): Options<string> =>
-  Object.entries(counts).map(([name, count]) => [name, `${name} (${formatCount(count)})`]);
+export const byCount = (counts: Readonly<Record<string, number>>): Options<string> =>
+  Object.entries(counts)
+    .filter(([, count]) => count > 0)
+    .map(([name, count]) => [name, `${name} (${formatCount(count)})`]);
 
 function Filters({ capture, query }: ListProps): VNode {
   const go = (changes: Query): void => location.assign(amendedLink(query, changes));

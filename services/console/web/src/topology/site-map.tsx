@@ -175,12 +175,7 @@ export function SiteMap({ sites, ...map }: MapProps & { readonly sites: readonly
       {lines.map(
         ({ key, ends, href, summary }) =>
           summary && (
-            <a
-              key={key}
-              class="map-link warn toned clipped"
-              style={placed(chord(...ends).middle)}
-              href={href}
-            >
+            <a key={key} class="map-link warn toned" style={placed(chord(...ends).middle)} href={href}>
               {summary}
             </a>
           ),
