@@ -15,6 +15,7 @@ const PLANE_BY_RECIPE = {
   'One subnet across sites': 'vxlan',
   'Several instances': 'lisp-gpe',
   'GTE over TLS': 'gte',
+  'Behind a NAT': 'gte',
   'Compact LISP': 'lisp-compact',
 };
 

@@ -4,7 +4,8 @@ export const DROP_REASONS = {
   'no-mapping': 'The map-server has no locator for the destination in this instance.',
   'mapping-timeout': 'The map-server did not answer while the packet waited.',
   'queue-full': 'A bounded queue had no room.',
-  'no-locator': 'No locator of the destination is reachable and in an address family that the sender has.',
+  'no-locator':
+    'No locator of the destination is reachable and in an address family that the sender has, or it is dialOnly and has no connection open.',
   'no-common-plane': 'The receiver accepts none of the planes that the sender offers.',
   'payload-not-carried': 'No common plane carries this kind of payload.',
   'instance-not-carried': 'GUE variant 1 has no field for an instance.',

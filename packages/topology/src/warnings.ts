@@ -8,7 +8,7 @@ import type { FieldPath, TopologyProblem } from './error.ts';
 import { isJsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { mapServerSchema } from './map-server.ts';
-import { protectedPlanes } from './protection.ts';
+import { hasGueSecret, protectedPlanes } from './protection.ts';
 import { routerOptions } from './router.ts';
 import { type Site, siteSchema } from './site.ts';
 import type { Topology } from './topology.ts';
@@ -186,6 +186,12 @@ function* runnerRemarks(site: Site, topology: Topology, runner: Runner): Generat
     yield [
       'key',
       topology.mapServer.listen === undefined && idle('there is no mapServer.listen to register with'),
+    ];
+    yield ['key', site.dialOnly && idle('a dialOnly site does not register')];
+    yield [
+      'dialOnly',
+      !site.tls &&
+        `is taken on trust without tls: whoever can reach a peer's GTE port${hasGueSecret(site) ? ' and has the gue secret' : ''} can claim this site's traffic`,
     ];
     for (const key of ['vlanPriority', 'vlanInstances'])
       yield [key, runner.tap === false && idle('only --tap carries frames')];

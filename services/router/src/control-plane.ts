@@ -9,6 +9,7 @@ import {
   Etr,
   Itr,
   type ItrOptions,
+  type KnownSite,
   knownSite,
   type MapServerAccess,
   type RouterSite,
@@ -27,18 +28,22 @@ const MTU_RECHECK_MS = 30_000;
 /** Time for a few Map-Registers. */
 const CONFIRMATION_PATIENCE_MS = 5000;
 
-export interface ControlPlaneParts {
+export interface ControlPlaneParts
+  extends Required<Pick<ItrOptions, 'underlay' | 'probePath' | 'knowsPathProbes'>> {
   readonly plan: SitePlan;
   readonly sockets: ControlSockets;
-  readonly underlay: NonNullable<ItrOptions['underlay']>;
   /** Packets that wait may now have a tunnel. */
   readonly onNews: () => void;
   readonly onAccepted: (settings: SiteSettings) => void;
   readonly log: Log;
 }
 
+/** A `dialOnly` site never registers: what keeps it behind a firewall may keep it from the map-server too. */
 const staticMappings = ({ peers, mapServer }: SitePlan): MappingRecord[] =>
-  mapServer ? [] : peers.flatMap((peer) => recordsOf(mappingSite(peer)));
+  peers.filter(({ dialOnly }) => dialOnly || !mapServer).flatMap((peer) => recordsOf(mappingSite(peer)));
+
+const knownSites = ({ peers }: SitePlan): KnownSite[] =>
+  peers.filter(({ dialOnly }) => !dialOnly).map(knownSite);
 
 /** Of sites that share a locator, the one whose instance the message names. */
 export function addresseeOf(datagram: Datagram, controls: readonly ControlPlane[]): ControlPlane | undefined {
@@ -70,7 +75,7 @@ export class ControlPlane {
 
   constructor(parts: ControlPlaneParts) {
     const { plan, sockets } = parts;
-    const { site, settings, peers } = plan;
+    const { site, settings } = plan;
     const environment: Environment = {
       now: () => performance.now(),
       random: () => randomInt(2 ** 32),
@@ -85,7 +90,7 @@ export class ControlPlane {
       site: { settings, rlocs: site.rlocs },
       environment,
       mapServer: this.#mapServer,
-      knownSites: peers.map(knownSite),
+      knownSites: knownSites(plan),
       port: sockets.port,
     };
     this.itr = new Itr({
@@ -93,6 +98,9 @@ export class ControlPlane {
       mappings: staticMappings(plan),
       subscribeAs: `router ${site.name}`,
       underlay: parts.underlay,
+      probePath: parts.probePath,
+      knowsPathProbes: parts.knowsPathProbes,
+      waitsForPathProbes: false,
       onNews: () => {
         this.#hasNews = true;
       },
@@ -108,13 +116,16 @@ export class ControlPlane {
 
   /** What the plan leaves as it was keeps its tunnels. */
   configure(plan: SitePlan): void {
-    const { site, settings, mapServer, peers } = plan;
+    const { site, settings, mapServer } = plan;
     const former = this.plan;
     this.plan = plan;
     if (this.#mapServer) Object.assign(this.#mapServer, mapServer);
-    else this.itr.replaceMappings(staticMappings(plan));
-    this.itr.replaceKnownSites(peers.map(knownSite));
-    if (!isDeepStrictEqual([settings, site.rlocs], [former.settings, former.site.rlocs])) {
+    this.itr.replaceMappings(staticMappings(plan));
+    this.itr.replaceKnownSites(knownSites(plan));
+    // A tunnel to a dialOnly peer frames its messages differently, so that change needs new tunnels too.
+    const wasDialOnly = new Map(former.peers.map(({ name, dialOnly }) => [name, dialOnly]));
+    const hasTurned = plan.peers.some(({ name, dialOnly }) => wasDialOnly.get(name) === !dialOnly);
+    if (hasTurned || !isDeepStrictEqual([settings, site.rlocs], [former.settings, former.site.rlocs])) {
       this.#settings = settings;
       this.#locators = new LocatorWatch(site.rlocs, this.#parts.log);
       this.etr.accept(settings);

@@ -44,7 +44,7 @@ export function sendsInto({ instance, vlanInstances }: Site): number[] {
 }
 
 function mapServerOf({ mapServer }: Topology, site: Site): MapServerAccess | undefined {
-  if (mapServer.listen === undefined) return undefined;
+  if (mapServer.listen === undefined || site.dialOnly) return undefined;
   if (!site.key)
     throw new Error(`site ${site.name} needs a key in the topology, to register with the map-server`);
   const endpoint = parseUdpEndpoint(mapServer.listen);

@@ -102,7 +102,7 @@ class Router {
     await shell.bind();
     await untilBindable(rlocs, log);
 
-    const sockets = new ControlSockets(rlocs, plans[0]?.mapServer?.endpoint);
+    const sockets = new ControlSockets(rlocs, plans.find(({ mapServer }) => mapServer)?.mapServer?.endpoint);
     shell.onClose(() => this.#entrances?.keepOnly([]) ?? sockets.keepOnly([]));
     await sockets.open(rlocs);
     const onAccepted = (): void =>
@@ -124,10 +124,9 @@ class Router {
       shell.onClose(() => site.close());
       shell.addReadinessCheck(() => site.whyNotReady());
     }
-    const inbounds = sites.map(({ inbound }) => inbound);
     const entrances = new Entrances({
       arena,
-      sites: inbounds,
+      sites,
       control: sockets,
       gro: offload,
       log,
@@ -155,8 +154,12 @@ class Router {
   async #reload(): Promise<void> {
     const topology = await this.#options.load();
     const plans = this.#options.sites.map((served) => planSite(topology, this.#options.folder, served));
-    if (!isDeepStrictEqual(plans[0]?.mapServer?.endpoint, this.sites[0]?.state.plan.mapServer?.endpoint))
-      throw new Error('mapServer.listen has changed, which takes a restart');
+    for (const [index, { mapServer, site }] of plans.entries()) {
+      const former = this.sites[index]?.state.plan;
+      if (isDeepStrictEqual(mapServer?.endpoint, former?.mapServer?.endpoint)) continue;
+      const key = site.dialOnly === former?.site.dialOnly ? 'mapServer.listen' : 'dialOnly';
+      throw new Error(`${key} has changed, which takes a restart`);
+    }
     await this.#putInForce(topology, plans);
   }
 

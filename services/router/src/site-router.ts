@@ -18,7 +18,7 @@ import type { SitePlan } from './plan.ts';
 import type { SiteState } from './site-state.ts';
 import type { ControlSockets } from './underlay/control-sockets.ts';
 import { Exits } from './underlay/exits.ts';
-import { GteConnection } from './underlay/gte-server.ts';
+import { GteConnection } from './underlay/gte-connection.ts';
 import { ASSUMED_MTU, pathMtu } from './underlay/path-mtu.ts';
 
 export interface SiteRouterParts {
@@ -75,13 +75,22 @@ export class SiteRouter {
       counters,
       log,
       gso: offload,
+      peers: state.peers,
       onDrop: (tunnel, reason, packets) => {
         if (!this.#prober.uses(tunnel)) counters.drop(reason, packets, state.peers.reachedBy(tunnel));
         this.peerWatch.hearOfLoss(tunnel, reason);
       },
       onUnreachable: (error) => this.peerWatch.hearUnreachable(error),
       onStreamError: (tunnel, error) => this.peerWatch.hearOfStream(tunnel, error),
-      read: (socket, watchdog) => new GteConnection(socket, watchdog, [this.inbound], log),
+      read: (socket, watchdog, ends) =>
+        new GteConnection({
+          socket,
+          watchdog,
+          ends,
+          isAccepted: false,
+          sites: [this],
+          warn: (line) => log.warn(line),
+        }),
     });
     const prober = new Prober(arena, state, exits);
     this.exits = exits;
@@ -94,6 +103,10 @@ export class SiteRouter {
         ...exits.optionsToward(destination, plane, this.#siteAt(destination)),
         mtu: pathMtu(destination) ?? ASSUMED_MTU,
       }),
+      probePath: (tunnel, done) => prober.probePath(tunnel, done),
+      // Only Underpass speaks GTE. Any other peer must first have shown that it knows probes.
+      knowsPathProbes: (locator, plane) =>
+        plane === 'gte' || state.peers.at(locator)?.health.canBeProbed === true,
       onNews: () => this.outbound.retryWaiting(),
       onAccepted: (settings) => {
         this.inbound.accept(settings);
@@ -120,7 +133,7 @@ export class SiteRouter {
       for (const gone of state.peers.configure(plan)) state.macs.forget(gone);
       this.control.configure(plan);
     }
-    this.exits.streams.useTls(plan.tls);
+    this.exits.streams.configure({ tls: plan.tls, dialOnly: plan.site.dialOnly });
     state.keeper.commit(plan);
   }
 

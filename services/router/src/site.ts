@@ -35,11 +35,16 @@ export function needsRawSocket({ planes, udpChecksum, zeroChecksumPeers }: SiteS
   return needsOne || !udpChecksum || zeroChecksumPeers.length > 0;
 }
 
+function planesToward({ planes, dialOnly, external, declaresPlanes }: Site): Site['planes'] {
+  if (dialOnly) return ['gte'];
+  // Nothing has shown that another make of router accepts more than plain LISP (LISP-GPE, section 5).
+  return external && !declaresPlanes ? ['lisp'] : planes;
+}
+
 /** Enough of a peer to make its mapping. Its GUE keys are left out, as this host need not have them. */
 export function mappingSite(site: Site): RouterSite {
   const { eids, rlocs, instance, rco, compactPrefix, compact2Prefix, trunkInstances, external, lisp } = site;
-  // Nothing has shown that another make of router accepts more than plain LISP (LISP-GPE, section 5).
-  const planes = external && !site.declaresPlanes ? (['lisp'] as const) : site.planes;
+  const planes = planesToward(site);
   return {
     settings: {
       ...DEFAULT_SETTINGS,

@@ -34,6 +34,8 @@ interface PeerStatus {
   /** The served site whose peer it is. */
   readonly of: string;
   readonly locator: string | null;
+  /** Where the connection of a `dialOnly` peer comes from. */
+  readonly dialledFrom: string | null;
   readonly plane: string | null;
   /** 0 for GRE. */
   readonly port: number | null;
@@ -181,6 +183,7 @@ function viewPeer({ name, state, peerWatch }: SiteRouter, peer: Peer, now: numbe
     site: peer.site.name,
     of: name,
     locator: locator ? formatAddress(locator) : null,
+    dialledFrom: state.peers.callers.addressOf(peer) ?? null,
     plane: tunnel?.plane.name ?? null,
     port: tunnel?.port ?? null,
     protected: protection !== null && !state.plan.site.allowUnprotected,

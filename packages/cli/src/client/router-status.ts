@@ -28,7 +28,7 @@ function describePeer(peer: Peer): string[] {
     printable(`peer ${peer.site}`),
     ...indented([
       ['state', cause ? `${state} (${cause}): ${explanation}` : state],
-      ['locator', locator ?? 'none'],
+      ['locator', `${locator ?? 'none'}${peer.dialledFrom ? `, dialled in from ${peer.dialledFrom}` : ''}`],
       ['plane', `${plane ?? 'none'}${port ? `, port ${port}` : ''}`],
       ['protected', describeProtection(peer)],
       ['path MTU', String(peer.pathMtu ?? 'unknown')],

@@ -6,8 +6,9 @@ import type { Site } from '@underpass/topology';
 import { ASSUMED_MTU, pathMtu } from '../underlay/path-mtu.ts';
 import { LEAST_IPV6_MTU } from './too-big.ts';
 
+/** Nothing is ever sent toward the RLOC of a `dialOnly` site. */
 export const locatorsOf = (sites: readonly Site[]): Address[] =>
-  sites.flatMap(({ rlocs }) => rlocs.map(({ address }) => address));
+  sites.flatMap(({ rlocs, dialOnly }) => (dialOnly ? [] : rlocs.map(({ address }) => address)));
 
 /** The least that this host knows of any path to the peers. */
 export function underlayMtu(peers: readonly Site[]): number {

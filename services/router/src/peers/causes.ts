@@ -11,6 +11,7 @@ export const CAUSES = {
   'device-kind': 'one end has a TUN device, and the other a TAP device',
   'not-listed': 'its file does not have the locator that this router sends from',
   'not-registered': 'it has not registered with the map-server',
+  'not-dialled': 'it is dialOnly, and has no connection open to this router',
   'no-map-server': 'the map-server has not said where it is',
   'no-locator': 'it has no locator in an address family that this site has',
   'no-route': 'this host has no route to its locator',

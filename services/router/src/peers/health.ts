@@ -19,6 +19,7 @@ const SLOW_INTERVAL_MS = 10_000;
 
 /** The most telling comes first. */
 const RANKED: readonly Cause[] = [
+  'not-dialled',
   'not-registered',
   'no-map-server',
   'no-locator',

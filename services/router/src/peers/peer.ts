@@ -5,6 +5,7 @@ import { instancesOf, type Site } from '@underpass/topology';
 import { Drops, Totals } from '../counters.ts';
 import { type SitePlan, sendsInto } from '../plan.ts';
 import { locatorOf } from '../site.ts';
+import { Callers } from './callers.ts';
 import { Health } from './health.ts';
 
 /** Another site of the file, as one served site sees it. It lasts for as long as its name does. */
@@ -34,6 +35,7 @@ const hostPrefix = (address: Address): { address: Address; length: number } => (
 /** One site's peers, by name, by EID and by locator. */
 export class PeerTable {
   all: readonly Peer[] = [];
+  readonly callers = new Callers();
   #instance = 0;
   #byEid = new PrefixTrie<Peer | 'self'>();
   #byLocator = new PrefixTrie<Peer>();
@@ -55,13 +57,15 @@ export class PeerTable {
       peer.routes = new Map(
         first && shared.map((instance) => [instance, { toward: { ...first, instance } }]),
       );
-      if (!mapServer || !former.has(other.name)) peer.locators = other.rlocs.map(({ address }) => address);
+      if (!mapServer || other.dialOnly || !former.has(other.name))
+        peer.locators = other.rlocs.map(({ address }) => address);
       former.delete(other.name);
       this.#own(other, peer);
       this.#index(peer);
       return peer;
     });
     this.#own(site, 'self');
+    this.callers.keepOnly(this.all);
     return [...former.values()];
   }
 
@@ -83,10 +87,12 @@ export class PeerTable {
   }
 
   /** A packet of an instance that is not the sender's is put down to the peer of the site's own. */
-  senderOf({ addresses, addressLength }: Outer, instance: number): Peer | undefined {
+  senderOf(outer: Outer, instance: number): Peer | undefined {
+    const { addresses, addressLength } = outer;
     return (
       this.#byLocator.lookup(instance, addresses, 0, addressLength) ??
-      this.#byLocator.lookup(this.#instance, addresses, 0, addressLength)
+      this.#byLocator.lookup(this.#instance, addresses, 0, addressLength) ??
+      this.callers.senderOf(outer)
     );
   }
 

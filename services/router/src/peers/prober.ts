@@ -1,14 +1,19 @@
 import { randomInt } from 'node:crypto';
-import type { Address } from '@underpass/codecs';
+import { type Address, formatAddress } from '@underpass/codecs';
 import { type Arena, type Arrival, Batch, Encapsulator, type Packet, Tunnel } from '@underpass/dataplane';
 import type { ProbeResult } from '@underpass/mapping';
 import type { SiteState } from '../site-state.ts';
-import type { Exits } from '../underlay/exits.ts';
-import type { GteConnection } from '../underlay/gte-server.ts';
+import { type Exits, SHARED_STREAM } from '../underlay/exits.ts';
+import type { GteConnection } from '../underlay/gte-connection.ts';
 import type { Peer } from './peer.ts';
 import { type Probe, ProbeFlag, readProbe, writeProbe } from './probe-packet.ts';
 
+/** Besides the round trip. A second between rounds, and two of these, keep a fallback within three seconds. */
+const PATH_PROBE_MS = 600;
+/** Enough tries in that time that loss alone does not silence a path. */
+const REPEAT_MS = 150;
 const MOST_ANSWERS_A_TICK = 1000;
+const NEVER = Number.POSITIVE_INFINITY;
 /** Room in the arena for a probe, and for what an encapsulator makes of it. */
 const ROOM = { packets: 4, bytes: 1024 } as const;
 
@@ -20,9 +25,12 @@ export interface ProbeAnswer {
 type Done = (result: ProbeResult, answer?: ProbeAnswer) => void;
 
 interface OpenProbe {
+  readonly tunnel: Tunnel;
   readonly sentAt: number;
   readonly deadline: number;
   readonly done: Done;
+  /** When it is next to be sent. */
+  dueAt: number;
 }
 
 /** Sends probes and answers them. It has an encapsulator of its own, so they count as no traffic. */
@@ -50,9 +58,16 @@ export class Prober {
   probe(tunnel: Tunnel, done: Done, timeoutMs: number): void {
     const nonce = randomInt(2 ** 32);
     const sentAt = performance.now();
-    const asFrame = this.#state.device.kind === 'tap' && tunnel.plane.payloads.includes('ethernet');
-    this.#open.set(nonce, { sentAt, deadline: sentAt + timeoutMs, done });
-    this.#send({ nonce, flags: 0 }, tunnel, asFrame);
+    this.#open.set(nonce, { tunnel, sentAt, deadline: sentAt + timeoutMs, done, dueAt: NEVER });
+    this.#ask(nonce, tunnel);
+  }
+
+  /** For the ITR, which may ask in the middle of a batch. So the probe waits for the next tick. */
+  probePath(tunnel: Tunnel, done: Done): void {
+    const { roundTripMs = 0 } = this.#state.peers.reachedBy(tunnel)?.health ?? {};
+    const sentAt = performance.now();
+    const deadline = sentAt + PATH_PROBE_MS + roundTripMs;
+    this.#open.set(randomInt(2 ** 32), { tunnel, sentAt, deadline, done, dueAt: 0 });
   }
 
   /** Whether what is lost on the tunnel is only probes. */
@@ -76,19 +91,55 @@ export class Prober {
       open?.done('answered', { flags: probe.flags, roundTripMs: performance.now() - open.sentAt });
     } else if (this.#answersLeft-- > 0) {
       const isFrame = packet.kind === 'ethernet';
-      const tunnel = connection?.answers ?? this.#tunnelBack(arrival, from);
-      if (connection) connection.answers = tunnel;
-      if (tunnel) this.#send({ ...probe, flags: this.#findings(isFrame, from) }, tunnel, isFrame, connection);
+      const [tunnel, line] = this.#wayBack(arrival, from, connection);
+      if (tunnel) this.#send({ ...probe, flags: this.#findings(isFrame, from) }, tunnel, isFrame, line);
       if (from) this.onProbed(from, arrival);
     }
   }
 
   tick(now: number): void {
     this.#answersLeft = MOST_ANSWERS_A_TICK;
-    for (const [nonce, { deadline, done }] of this.#open) {
-      if (now < deadline) continue;
-      this.#open.delete(nonce);
-      done('silent');
+    for (const [nonce, open] of this.#open) {
+      if (now >= open.deadline) {
+        this.#open.delete(nonce);
+        open.done('silent');
+      } else if (now >= open.dueAt) {
+        open.dueAt = open.tunnel.stream ? NEVER : now + REPEAT_MS;
+        this.#ask(nonce, open.tunnel);
+      }
+    }
+  }
+
+  #ask(nonce: number, tunnel: Tunnel): void {
+    const asFrame = this.#state.device.kind === 'tap' && tunnel.plane.payloads.includes('ethernet');
+    this.#send({ nonce, flags: 0 }, tunnel, asFrame);
+  }
+
+  /** A `dialOnly` peer may send datagrams, but it is answered on the connection that it keeps open. */
+  #wayBack(
+    arrival: Arrival,
+    from: Peer | undefined,
+    connection: GteConnection | undefined,
+  ): [Tunnel | undefined, GteConnection?] {
+    if (connection) {
+      connection.answers ??= this.#tunnelBack(arrival, from);
+      if (connection.caller) this.#welcome(connection, from);
+      return [connection.answers, connection];
+    }
+    if (!from?.site.dialOnly) return [this.#tunnelBack(arrival, from)];
+    const line = this.#state.peers.callers.lineTo(from);
+    return [line?.answers, line];
+  }
+
+  #welcome(connection: GteConnection, from: Peer | undefined): void {
+    const { peers, log } = this.#state;
+    // A reload may have given the RLOC to another site.
+    if (!from?.site.dialOnly || from !== connection.caller) connection.close();
+    else if (peers.callers.adopt(from, connection)) {
+      const proof = connection.hasCertificate
+        ? 'its certificate shows'
+        : 'it says itself; without tls, nothing proves which site it is';
+      log.info(`peer ${from.site.name} has dialled in from ${formatAddress(connection.remote)}, as ${proof}`);
     }
   }
 
@@ -115,7 +166,7 @@ export class Prober {
     if (!source || !destination) return undefined;
     return new Tunnel({
       ...this.#exits.optionsToward(destination, plane.name, from?.site),
-      gte: { socket: true, template: false },
+      gte: SHARED_STREAM,
       site: settings,
       plane: plane.name,
       source,
@@ -134,8 +185,8 @@ export class Prober {
     wrapped.clear();
     this.#encapsulator.encapsulate(packet, tunnel, wrapped);
     for (const message of wrapped.packets()) {
-      if (connection) connection.write(message);
-      else this.#exits.add(message, tunnel, false);
+      if (connection) connection.write(message, 'probes');
+      else this.#exits.addProbe(message, tunnel);
     }
     this.#exits.sender.flush();
   }

@@ -47,6 +47,8 @@ interface Round {
   tunnel: Tunnel | undefined;
   /** Where in the peer's ways the one that answered last is. */
   rank: number;
+  /** Whether the log last said that the best plane does not get through. */
+  isDetour?: boolean;
   /** The peer's drops, as they were. */
   drops: ReadonlyMap<DropReason, number>;
 }
@@ -102,6 +104,7 @@ export class PeerWatch {
   /** The host would not send a packet. */
   hearOfLoss(tunnel: Tunnel, reason: DropReason): void {
     if (reason === 'no-route') this.#note(tunnel, 'no-route');
+    else if (reason === 'no-locator') this.#note(tunnel, 'not-dialled');
     else if (reason === 'io-error' && !tunnel.stream) this.#note(tunnel, 'send-refused');
   }
 
@@ -128,10 +131,12 @@ export class PeerWatch {
     const ways = this.#waysTo(peer, now);
     const [best] = ways;
     const isInDoubt = health.unanswered > 1;
+    if (!isInDoubt && best) this.#noteDetour(peer, round, best);
     if (isInDoubt || round.rank === 0 || !best) round.tunnel = best?.tunnel;
     peer.tunnel = undefined;
     // Once the best is lost, all are tried, so that its return is seen too.
-    const tried = isInDoubt || round.rank > 0 ? ways : ways.slice(0, 1);
+    // A dialOnly site's probes also keep open the connections on which it is reached.
+    const tried = isInDoubt || round.rank > 0 || this.#state.plan.site.dialOnly ? ways : ways.slice(0, 1);
     let bestAnswer = ways.length;
     for (const [rank, { tunnel }] of tried.entries()) {
       this.#prober.probe(
@@ -146,7 +151,18 @@ export class PeerWatch {
         ANSWER_WITHIN_MS,
       );
     }
-    if (best && isInDoubt) this.#investigate(peer, best, now);
+    if (best && isInDoubt && !peer.site.dialOnly) this.#investigate(peer, best, now);
+  }
+
+  #noteDetour({ site }: Peer, round: Round, best: Way): void {
+    const plane = round.tunnel?.plane ?? best.plane;
+    const isDetour = round.rank > 0 && plane !== best.plane;
+    if (isDetour === (round.isDetour ?? false)) return;
+    round.isDetour = isDetour;
+    const news = isDetour
+      ? `only on ${plane.name}: ${best.plane.name} does not get through`
+      : `on ${best.plane.name} again`;
+    this.#state.log.info({ peer: site.name }, `peer ${site.name} answers ${news}`);
   }
 
   /** Those that traffic could take: for each outer protocol, the first plane that suits the device. */
@@ -158,7 +174,7 @@ export class PeerWatch {
       peer.health.note(now, CAUSE_OF_NO_WAY[all] ?? 'plane-not-offered');
       return [];
     }
-    if (plan.mapServer) {
+    if (plan.mapServer && !peer.site.dialOnly) {
       const locators = all.filter(({ plane }) => !plane.omitsInnerChecksum).map(({ locator }) => locator);
       const lacks = (some: Peer['locators'], others: Peer['locators']): boolean =>
         others.some((other) => !some.some((one) => sameAddress(one, other)));

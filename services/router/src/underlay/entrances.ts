@@ -1,8 +1,8 @@
 import { Protocol } from '@underpass/codecs/wire';
 import type { Arena, SiteSettings } from '@underpass/dataplane';
 import type { Log } from '@underpass/service-kit';
-import type { Inbound } from '../overlay/inbound.ts';
 import type { ControlSockets } from './control-sockets.ts';
+import type { ServedSite } from './gte-connection.ts';
 import { type GteBinding, GteServer } from './gte-server.ts';
 import { type Binding, bindingsOf, ListeningSockets } from './listening-sockets.ts';
 import { Receiver } from './receiver.ts';
@@ -16,7 +16,7 @@ export interface Intake {
 
 export interface EntranceParts {
   readonly arena: Arena;
-  readonly sites: readonly Inbound[];
+  readonly sites: readonly ServedSite[];
   readonly control: ControlSockets;
   readonly gro: boolean;
   readonly log: Log;
@@ -38,7 +38,10 @@ export class Entrances {
   readonly #gte: GteServer;
 
   constructor({ arena, sites, control, gro, log, onFailure }: EntranceParts) {
-    const receiver = new Receiver(arena, sites);
+    const receiver = new Receiver(
+      arena,
+      sites.map(({ inbound }) => inbound),
+    );
     this.sockets = new ListeningSockets({ gro, onReadable: (socket) => receiver.receive(socket), onFailure });
     this.#control = control;
     this.#gte = new GteServer(sites, log);

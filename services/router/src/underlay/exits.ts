@@ -1,5 +1,5 @@
 import type { Address } from '@underpass/codecs';
-import { Protocol } from '@underpass/codecs/wire';
+import { gte, Protocol } from '@underpass/codecs/wire';
 import {
   type Packet,
   PLANES,
@@ -10,6 +10,7 @@ import {
 } from '@underpass/dataplane';
 import { versionOf } from '@underpass/linux';
 import type { Site } from '@underpass/topology';
+import type { PeerTable } from '../peers/peer.ts';
 import type { SitePlan } from '../plan.ts';
 import { compactPrefixes, needsRawSocket } from '../site.ts';
 import { type GteClientOptions, GteClients } from './gte-client.ts';
@@ -19,16 +20,21 @@ import { SendingSockets } from './sending-sockets.ts';
 /** NVGRE takes its FlowID from the source port, and Linux accepts only one key. */
 const FIXED_FLOW_ID = [0];
 
-export type ExitOptions = Omit<SenderOptions, 'sockets'> & GteClientOptions;
+/** For a connection that the far end opened. Many tunnels write to it, so none may settle anything for it. */
+export const SHARED_STREAM = { socket: true, template: false, lengthSize: gte.DEFAULT_LENGTH_SIZE } as const;
+
+export type ExitOptions = Omit<SenderOptions, 'sockets'> & GteClientOptions & { readonly peers: PeerTable };
 
 /** The sockets and connections by which one site's packets leave. */
 export class Exits {
   readonly sender: Sender;
   readonly streams: GteClients;
+  readonly #options: ExitOptions;
   /** By IP version. */
   readonly #sockets = new Map<number, SendingSockets>();
 
   constructor(options: ExitOptions) {
+    this.#options = options;
     this.sender = new Sender({ ...options, sockets: this.#sockets });
     this.streams = new GteClients(options);
   }
@@ -46,8 +52,14 @@ export class Exits {
 
   /** A datagram must stay in the arena until the sender is flushed. */
   add(packet: Packet, tunnel: Tunnel, mayFragment: boolean): void {
-    if (tunnel.stream) this.streams.add(packet, tunnel);
+    if (tunnel.stream) this.#addMessage(packet, tunnel, 'traffic');
     else this.sender.add(packet, tunnel, mayFragment);
+  }
+
+  addProbe(packet: Packet, tunnel: Tunnel): void {
+    if (tunnel.stream) this.#addMessage(packet, tunnel, 'probes');
+    else this.sender.add(packet, tunnel, false);
+    this.streams.expectAnswer(tunnel);
   }
 
   /** What these exits need of a tunnel. `receiver` is the site at its end, if the file has it. */
@@ -60,12 +72,25 @@ export class Exits {
     return {
       port: portOf(receiver ?? { ports: {} }, plane),
       sourcePorts: PLANES[plane].protocol === Protocol.gre ? FIXED_FLOW_ID : [...ports],
-      gte: { socket: 'pool' },
+      gte: receiver?.dialOnly ? SHARED_STREAM : { socket: 'pool' },
     };
   }
 
   close(): void {
     this.streams.close();
     for (const sockets of this.#sockets.values()) sockets.close();
+  }
+
+  #addMessage(message: Packet, tunnel: Tunnel, kind: 'traffic' | 'probes'): void {
+    const { peers, onDrop } = this.#options;
+    const peer = peers.reachedBy(tunnel);
+    if (!peer?.site.dialOnly) {
+      this.streams.add(message, tunnel);
+      return;
+    }
+    const line = peers.callers.lineTo(peer, tunnel);
+    if (!line) onDrop(tunnel, 'no-locator', 1);
+    else if (!line.write(message, kind, (error) => error && onDrop(tunnel, 'io-error', 1)))
+      onDrop(tunnel, 'queue-full', 1);
   }
 }

@@ -1,16 +1,24 @@
 import type { Socket } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
-import { formatAddress } from '@underpass/codecs';
+import { type Address, formatAddress } from '@underpass/codecs';
 import type { DropReason, GteChannel, Packet, Tunnel } from '@underpass/dataplane';
 import { Dialer, Watchdog } from '@underpass/gte/sockets';
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
+import { greetingFrom } from './dial-in.ts';
 import type { TlsCredentials } from './tls.ts';
 
 const MOST_QUEUED_BYTES = 4 * 1024 * 1024;
 const LONGEST_RETRY_MS = 2000;
 /** A tunnel that has been idle for this long is not dialled again until its next packet. */
 const FORGET_AFTER_MS = 30_000;
+/** A NAT that has forgotten a connection may say nothing, and TCP would go on trying for many minutes. */
+const DIAL_ONLY_PATIENCE_MS = 4000;
+
+interface Manner {
+  readonly tls: TlsCredentials | undefined;
+  readonly dialOnly: boolean;
+}
 
 export interface GteClientOptions {
   readonly counters: Counters;
@@ -19,12 +27,14 @@ export interface GteClientOptions {
   /** An attempt to connect has failed, or a connection has broken. */
   readonly onStreamError: (tunnel: Tunnel, error: Error) => void;
   /** Takes each connection, to read what the peer sends on it. */
-  readonly read: (socket: Socket, watchdog: Watchdog) => void;
+  readonly read: (socket: Socket, watchdog: Watchdog, ends: { remote: Address; local: Address }) => void;
 }
 
 /** Carries the messages of one of a tunnel's channels. Each connection starts with the channel's preamble. */
 class GteClient {
+  readonly ends: { readonly remote: Address; readonly local: Address };
   readonly #options: GteClientOptions;
+  readonly #dialOnly: boolean;
   readonly #tunnel: Tunnel;
   readonly #channel: GteChannel;
   readonly #dialer: Dialer;
@@ -33,23 +43,31 @@ class GteClient {
   #queuedBytes = 0;
   #usedAt = performance.now();
   #lastComplaint = '';
+  #silence: NodeJS.Timeout | undefined;
 
   constructor(
     tunnel: Tunnel,
     channel: GteChannel,
     options: GteClientOptions,
-    tls: TlsCredentials | undefined,
+    { tls, dialOnly }: Manner,
     onIdle: () => void,
   ) {
     const addresses = new Uint8Array(tunnel.addresses.buffer);
-    const localAddress = formatAddress(addresses.subarray(0, addresses.length / 2));
-    const host = formatAddress(addresses.subarray(addresses.length / 2));
-    const { port } = tunnel;
+    this.ends = {
+      local: addresses.subarray(0, addresses.length / 2),
+      remote: addresses.subarray(addresses.length / 2),
+    };
+    const host = formatAddress(this.ends.remote);
+    // The greeting names the RLOC, so the connection may leave by whatever address the host has today.
+    const from = dialOnly
+      ? { connectTimeoutMs: DIAL_ONLY_PATIENCE_MS }
+      : { localAddress: formatAddress(this.ends.local) };
+    this.#dialOnly = dialOnly;
     this.#tunnel = tunnel;
     this.#channel = channel;
     this.#options = options;
     this.#dialer = new Dialer(
-      { host, port, localAddress, tls, maxRetryMs: LONGEST_RETRY_MS },
+      { host, port: tunnel.port, ...from, tls, maxRetryMs: LONGEST_RETRY_MS },
       {
         connected: (socket) => this.#adopt(socket),
         retrying: (error) => {
@@ -74,6 +92,21 @@ class GteClient {
     this.#queuedBytes += message.length;
   }
 
+  /** Calls `onSilence` unless something comes soon on the present connection. */
+  expectAnswer(onSilence: () => void): void {
+    const socket = this.#connection?.socket;
+    if (!socket || this.#silence) return;
+    const { bytesRead } = socket;
+    this.#silence = setTimeout(() => {
+      this.#silence = undefined;
+      if (!socket.destroyed && socket.bytesRead === bytesRead) onSilence();
+    }, DIAL_ONLY_PATIENCE_MS).unref();
+  }
+
+  redial(): void {
+    this.#connection?.socket.destroy(new Error(`nothing has come back for ${DIAL_ONLY_PATIENCE_MS} ms`));
+  }
+
   close(): void {
     this.#dialer.close();
     this.#discard('io-error');
@@ -83,7 +116,8 @@ class GteClient {
     const watchdog = new Watchdog(socket);
     this.#connection = { socket, watchdog };
     this.#lastComplaint = '';
-    this.#options.read(socket, watchdog);
+    this.#options.read(socket, watchdog, this.ends);
+    if (this.#dialOnly) socket.write(greetingFrom(this.ends.local));
     socket.write(this.#channel.preamble);
     this.#write();
   }
@@ -118,16 +152,25 @@ class GteClient {
 export class GteClients {
   readonly #options: GteClientOptions;
   readonly #clients = new Map<GteChannel, GteClient>();
-  #tls: TlsCredentials | undefined;
+  #manner: Manner = { tls: undefined, dialOnly: false };
 
   constructor(options: GteClientOptions) {
     this.#options = options;
   }
 
-  /** New credentials end every connection. */
-  useTls(tls: TlsCredentials | undefined): void {
-    if (!isDeepStrictEqual(tls, this.#tls)) this.close();
-    this.#tls = tls;
+  /** A change ends every connection. */
+  configure(manner: Manner): void {
+    if (!isDeepStrictEqual(manner, this.#manner)) this.close();
+    this.#manner = manner;
+  }
+
+  /** After a probe. If a `dialOnly` site hears nothing, it dials each connection to that locator again. */
+  expectAnswer({ stream }: Tunnel): void {
+    const probed = stream && this.#manner.dialOnly ? this.#clients.get(stream.connection) : undefined;
+    probed?.expectAnswer(() => {
+      for (const client of this.#clients.values())
+        if (isDeepStrictEqual(client.ends, probed.ends)) client.redial();
+    });
   }
 
   /** Copies a message that the tunnel has just framed. */
@@ -142,7 +185,7 @@ export class GteClients {
   }
 
   #open(tunnel: Tunnel, channel: GteChannel): GteClient {
-    const client: GteClient = new GteClient(tunnel, channel, this.#options, this.#tls, () => {
+    const client: GteClient = new GteClient(tunnel, channel, this.#options, this.#manner, () => {
       client.close();
       this.#clients.delete(channel);
     });

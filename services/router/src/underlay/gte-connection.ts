@@ -1,0 +1,151 @@
+import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import { type Address, FormatError, formatAddress, GteReader } from '@underpass/codecs';
+import { Protocol } from '@underpass/codecs/wire';
+import { type GteReceiver, Outer, type Packet, type Tunnel } from '@underpass/dataplane';
+import type { Watchdog } from '@underpass/gte/sockets';
+import type { Inbound } from '../overlay/inbound.ts';
+import type { Peer } from '../peers/peer.ts';
+import type { SiteState } from '../site-state.ts';
+import { readGreeting, whyNotCaller } from './dial-in.ts';
+import { chooseSite } from './instances.ts';
+
+/** Twice the longest message. */
+const MOST_BYTES_BEFORE_DATA = 256 * 1024;
+/** Probes and their answers wait behind the traffic, so it gets little room, and they get more. */
+const MOST_UNSENT_BYTES = { traffic: 1024 * 1024, probes: 1088 * 1024 } as const;
+const BYTES_A_WRITE = 128 * 1024;
+
+export interface ServedSite {
+  readonly inbound: Inbound;
+  readonly state: SiteState;
+}
+
+export interface ConnectionParts {
+  readonly socket: Socket;
+  readonly watchdog: Watchdog;
+  readonly ends: { readonly remote: Address; readonly local: Address };
+  /** Whether the far end opened it, and so may start with a greeting. */
+  readonly isAccepted: boolean;
+  readonly sites: readonly ServedSite[];
+  readonly warn: (message: string) => void;
+}
+
+/** Reads one connection, whichever end opened it, into the site that its first message is for. */
+export class GteConnection {
+  /** For a `dialOnly` peer, it has the RLOC in place of `remote`. */
+  readonly outer = new Outer();
+  readonly remote: Address;
+  /** Frames the answers to the probes that come on it. */
+  answers: Tunnel | undefined;
+  /** The `dialOnly` peer that opened it. */
+  caller: Peer | undefined;
+  readonly #parts: ConnectionParts;
+  #site: { readonly inbound: Inbound; readonly stream: GteReceiver } | undefined;
+  /** What has come while it may still be the start of a greeting. */
+  #opening: Buffer | undefined;
+  #claimedRloc: Address | undefined;
+  /** What has come while the site is not known, and the reader that finds it. */
+  readonly #early: Buffer[] = [];
+  readonly #scout: GteReader;
+  #chosen: ServedSite | undefined;
+
+  constructor(parts: ConnectionParts) {
+    const { socket, ends, sites, isAccepted } = parts;
+    this.#parts = parts;
+    this.remote = ends.remote;
+    this.#opening = isAccepted ? Buffer.alloc(0) : undefined;
+    this.#chosen = sites.length === 1 ? sites[0] : undefined;
+    this.#scout = new GteReader({
+      message: (bytes, start, end) => {
+        const header = this.#scout.template ?? bytes.subarray(start, end);
+        const view = new DataView(header.buffer, header.byteOffset, header.length);
+        const inbounds = sites.map(({ inbound }) => inbound);
+        const chosen = chooseSite(inbounds, this.outer, view, 0, header.length);
+        this.#chosen ??= sites.find(({ inbound }) => inbound === chosen);
+      },
+    });
+    this.outer.setAddresses(ends.remote, ends.local);
+    this.outer.protocol = Protocol.tcp;
+    this.outer.port = socket.localPort ?? 0;
+    socket.on('data', this.#read).once('close', this.#countLoss);
+  }
+
+  get isOpen(): boolean {
+    return this.#parts.socket.writable;
+  }
+
+  get hasCertificate(): boolean {
+    return this.#parts.socket instanceof TLSSocket;
+  }
+
+  /** Copies a message that has a length of four bytes and no template. Returns false if there is no room for it. */
+  write(
+    message: Packet,
+    kind: keyof typeof MOST_UNSENT_BYTES,
+    done?: (error?: Error | null) => void,
+  ): boolean {
+    const { socket, watchdog } = this.#parts;
+    if (!socket.writable || socket.writableLength > MOST_UNSENT_BYTES[kind]) return false;
+    if (!socket.writableCorked) {
+      socket.cork();
+      setImmediate(() => socket.uncork());
+    }
+    socket.write(Buffer.from(message.bytes()), done);
+    if (socket.writableLength >= BYTES_A_WRITE) socket.uncork();
+    watchdog.wrote();
+    return true;
+  }
+
+  close(): void {
+    this.#parts.socket.destroy();
+  }
+
+  readonly #read = (chunk: Buffer): void => {
+    const { socket, watchdog, warn } = this.#parts;
+    const bytes = this.#opening ? this.#afterGreeting(Buffer.concat([this.#opening, chunk])) : chunk;
+    const error = this.#site
+      ? this.#site.inbound.takeStreamBytes(this.#site.stream, bytes, this)
+      : bytes.length > 0 && this.#findSite(bytes);
+    watchdog.read(chunk.length, this.#opening?.length ?? (this.#site?.stream ?? this.#scout).unfinished);
+    if (!error) return;
+    warn(`closed the GTE connection of ${formatAddress(this.remote)}: ${error.message}`);
+    socket.off('data', this.#read).off('close', this.#countLoss).destroy();
+  };
+
+  #afterGreeting(bytes: Buffer): Buffer {
+    const greeting = readGreeting(bytes, this.remote.length);
+    this.#opening = greeting === 'unfinished' ? bytes : undefined;
+    if (typeof greeting === 'string') return greeting === 'none' ? bytes : Buffer.alloc(0);
+    this.#claimedRloc = Uint8Array.from(greeting.rloc);
+    this.outer.setAddresses(this.#claimedRloc, this.#parts.ends.local);
+    return greeting.rest;
+  }
+
+  #findSite(chunk: Buffer): Error | undefined {
+    this.#early.push(chunk);
+    try {
+      if (!this.#chosen) this.#scout.read(chunk);
+    } catch (error) {
+      if (!(error instanceof FormatError)) throw error;
+      if (!this.#chosen) return error;
+    }
+    if (this.#chosen) return this.#settleOn(this.#chosen);
+    const isEndless = this.#parts.socket.bytesRead > MOST_BYTES_BEFORE_DATA;
+    return isEndless ? new FormatError('it sends only control messages') : undefined;
+  }
+
+  #settleOn({ inbound, state }: ServedSite): Error | undefined {
+    const rloc = this.#claimedRloc;
+    const caller = rloc && state.peers.at(rloc);
+    const refusal = rloc && whyNotCaller(this.#parts.socket, rloc, caller?.site);
+    if (refusal) return new Error(refusal);
+    this.caller = caller;
+    this.#site = { inbound, stream: inbound.openStream(this.outer) };
+    return inbound.takeStreamBytes(this.#site.stream, Buffer.concat(this.#early.splice(0)), this);
+  }
+
+  readonly #countLoss = (): void => {
+    if (this.#site && this.#site.stream.unfinished > 0) this.#site.inbound.loseMessage(this);
+  };
+}
