@@ -59,6 +59,28 @@ test('with a map-server, it is ready once registered, keeps the first packet, an
   expect(west.stderr() + west.get('/metrics')).not.toContain('secret');
 });
 
+test('a site is found again when it restarts its router and a stateless map-server, with other planes', async () => {
+  const hosts = twoHosts();
+  const startEast = async (planes) => {
+    const topology = twoSites({ key: 'secret' }, { mapServer: { listen: '192.0.2.2' }, east: { planes } });
+    const file = scratchFile('json', JSON.stringify(topology));
+    const server = hosts.east.spawnCli(['serve', 'map-server', file], { env: { TMPDIR: scratch } });
+    const router = await startRouter(hosts.east, topology, 'east');
+    hosts.east.sh(addressesFor(2));
+    return { topology, server, router };
+  };
+  const { topology, server, router } = await startEast(['gue']);
+  const west = await startRouter(hosts.west, topology, 'west');
+  hosts.west.sh(addressesFor(1));
+  await ping(hosts.west, '10.2.0.1');
+
+  await server.stop();
+  await router.stop();
+  await startEast(['lisp']);
+  await ping(hosts.west, '10.2.0.1');
+  expect(planesSentBy(west).sort()).toEqual(['gue', 'lisp']);
+});
+
 test.each([
   ['the file', {}],
   ['a map-server', { mapServer: { listen: '192.0.2.100' } }],
