@@ -353,6 +353,20 @@ describe('the sender', () => {
     }
   });
 
+  test('has its connection broken by a receiver that a damaged length puts out of step', () => {
+    const { send, receive, decapsulator } = path('gte', {
+      settings: { gte: { template: true, lengthSize: 2 } },
+    });
+    const packet = ipv4(udp());
+    receive(...send(packet).wire);
+    expect(decapsulator.takeBreak()).toBe(false);
+    const [segment] = send(packet).wire;
+    // One more in the length, and one less in the window, which leaves the checksum right.
+    segment[41]++;
+    segment[35]--;
+    expect([receive(segment).verdicts, decapsulator.takeBreak()]).toEqual([['gte-stream'], true]);
+  });
+
   test('is understood by a receiver that restarted, or missed a batch', () => {
     const tunnel = path('gte');
     const sent = [A, B, A, B].map((packet) => tunnel.send(packet).wire);

@@ -75,6 +75,13 @@ export class GteFollower {
     this.#connections.set(key, connection);
     if (segment.length > 0) this.#accept(connection, segment, sequence, out);
 
+    // An emulated sender pushes at the end of each message, so a damaged length has put the stream out of step.
+    if (flags & tcp.Flag.psh && !this.#arrival.observing && connection.receiver.unfinished > 0) {
+      connection.receiver.skipMessage();
+      connection.failed = true;
+      this.isBroken = true;
+      out.judge(segment.id, 'gte-stream');
+    }
     // A finished connection is remembered, so that data which is sent again is known for what it is.
     if (flags & tcp.Flag.fin && ((sequence - connection.next) | 0) <= 0) this.#skipMessage(connection);
     if (flags & tcp.Flag.rst) this.#close(key, connection, out);
