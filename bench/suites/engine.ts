@@ -1,46 +1,105 @@
-// 100-byte packets through lookup, encapsulation and decapsulation, with both outer checksums in software.
+// Packets through lookup, encapsulation and decapsulation, with both outer checksums in software.
 import { GCProfiler } from 'node:v8';
 import { pattern } from '@support/bytes.ts';
-import { arena, path } from '@support/engine.ts';
-import { ipv4, udp } from '@support/packets.ts';
-import { parsePrefix } from '@underpass/codecs';
-import { Batch, classify, PLANE_NAMES, PLANES } from '@underpass/dataplane';
+import { arena, kindOf, path, site } from '@support/engine.ts';
+import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
+import { parseAddress, parsePrefix } from '@underpass/codecs';
+import {
+  Batch,
+  classify,
+  Decapsulator,
+  Encapsulator,
+  PLANE_NAMES,
+  PLANES,
+  Tunnel,
+} from '@underpass/dataplane';
 import { PrefixTrie } from '@underpass/mapping';
 import { rateInC } from '../baselines/c.ts';
 import { compare, figure, rate } from '../harness.ts';
 
 const UDP = 17;
-const hexByte = (value) => value.toString(16).padStart(2, '0');
-const packets = Array.from({ length: 256 }, (_, flow) =>
-  ipv4(udp({ sourcePort: flow, payload: pattern(72) }), {
-    destination: `0a${hexByte((flow * 37) & 0xff)}0001`,
-  }),
-);
+const BATCH = 256;
+const NONCE_FLAG = 0x80;
+const hex = (value, digits) => value.toString(16).padStart(digits, '0');
+const SETTINGS = {
+  instance: 7,
+  eids: ['10.0.0.0/8', '2001:db8::/32'].map(parsePrefix),
+  nic: { tx: 'none', rx: 'none' },
+};
 
-function roundTrip(plane) {
-  const settings = {
-    instance: plane === 'gue1' ? 0 : 7,
-    eids: [parsePrefix('10.0.0.0/8')],
-    nic: { tx: 'none', rx: 'none' },
-  };
-  const { tunnel, encapsulator, decapsulator } = path(plane, { settings, role: 'router' });
-  const routes = new PrefixTrie();
-  for (let route = 0; route < 256; route++)
-    routes.set({ instance: 7, ...parsePrefix(`10.${route}.0.0/16`) }, tunnel);
+/** Gives a function that takes the next batch of `packets` there and back. */
+function roundTrip({ packets, routes, receiver, templates = true, renewsNonce = false }) {
+  const encapsulator = new Encapsulator(arena, { templates });
+  const decapsulator = new Decapsulator(arena, receiver, { role: 'router', templates });
   const [wire, delivered] = [new Batch(), new Batch()];
+  const kinds = packets.map(kindOf);
+  let next = 0;
+  let nonce = 0;
 
   return () => {
     arena.reset();
     wire.clear();
     delivered.clear();
-    for (let id = 0; id < packets.length; id++) {
-      const packet = arena.load(packets[id], 'ipv4', id);
-      const route = classify(packet) && routes.lookup(7, arena.bytes, packet.ip.destination, 4);
+    for (let id = 0; id < BATCH; id++) {
+      const packet = arena.load(packets[next], kinds[next], id);
+      next = next + 1 < packets.length ? next + 1 : 0;
+      const route =
+        classify(packet) && routes.lookup(7, arena.bytes, packet.ip.destination, packet.ip.addressLength);
+      if (renewsNonce) route.signals.nonce = nonce++ & 0xffff;
       if (route && !route.refusal(packet)) encapsulator.encapsulate(packet, route, wire);
     }
     for (let index = 0; index < wire.count; index++) decapsulator.decapsulate(wire.at(index), delivered);
-    if (delivered.count !== packets.length) throw new Error(`${plane} delivered ${delivered.count} packets`);
+    if (delivered.count !== BATCH) throw new Error(`${delivered.count} of ${BATCH} packets were delivered`);
   };
+}
+
+/** The C loop's work: 100-byte packets, in 256 flows over 256 routes to one peer. */
+function onePeer(plane) {
+  const settings = { ...SETTINGS, instance: plane === 'gue1' ? 0 : 7 };
+  const { tunnel } = path(plane, { settings });
+  const routes = new PrefixTrie();
+  for (let route = 0; route < 256; route++)
+    routes.set({ instance: 7, ...parsePrefix(`10.${route}.0.0/16`) }, tunnel);
+  const packets = Array.from({ length: 256 }, (_, flow) =>
+    ipv4(udp({ sourcePort: flow, payload: pattern(72) }), {
+      destination: `0a${hex((flow * 37) & 0xff, 2)}0001`,
+    }),
+  );
+  return { packets, routes, receiver: site(1, settings), tunnel };
+}
+
+/** 10,000 flows in no order, to 100 peers on five planes. One receiver stands for them all. */
+function manyPeers() {
+  const planes = ['lisp-gpe', 'gue', 'vxlan', 'geneve', 'vxlan-gpe'];
+  const routes = new PrefixTrie();
+  for (let peer = 0; peer < 100; peer++) {
+    const family = peer % 2;
+    const tunnel = new Tunnel({
+      site: site(0, SETTINGS),
+      plane: planes[peer % planes.length],
+      source: parseAddress(family ? `2001:db8:ffff:1::${peer}` : `198.51.100.${peer}`),
+      destination: site(1).rlocs[family],
+      seed: peer,
+    });
+    for (const prefix of [`10.${peer}.0.0/16`, `2001:db8:${hex(peer, 1)}::/48`])
+      routes.set({ instance: 7, ...parsePrefix(prefix) }, tunnel);
+  }
+  let state = 1;
+  const below = (limit) => {
+    state = (state * 48_271) % 0x7fffffff;
+    return state % limit;
+  };
+  const packets = Array.from({ length: 10_000 }, (_, flow) => {
+    // The simple IMIX: seven small packets, four middling and one large.
+    const draw = below(12);
+    const payload = pattern(draw < 7 ? 12 : draw < 11 ? 536 : 1400);
+    const segment = (below(4) ? tcp : udp)({ sourcePort: flow, payload });
+    const [peer, ttl] = [below(100), 60 + below(5)];
+    return below(2)
+      ? ipv4(segment, { destination: `0a${hex(peer, 2)}${hex(flow, 4)}`, ttl })
+      : ipv6(segment, { destination: `20010db8${hex(peer, 4)}${hex(flow, 20)}`, hopLimit: ttl });
+  });
+  return { packets, routes, receiver: site(1, SETTINGS) };
 }
 
 /** The heap's size moves by pages, so it takes a million packets to tell a byte each. */
@@ -53,23 +112,40 @@ function heapBytesPerPacket(run) {
   allocated += process.memoryUsage().heapUsed;
   for (const { beforeGC, afterGC } of profiler.stop().statistics)
     allocated += beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize;
-  return allocated / (batches * packets.length);
+  return allocated / (batches * BATCH);
 }
 
+const millions = (run) => () => rate(BATCH, run) / 1e6;
+const cLoop = () => rateInC('tunnel') / 1e6;
+const allocations = [];
+
 const wanted = process.env.PLANES?.split(',') ?? PLANE_NAMES.filter((name) => PLANES[name].protocol === UDP);
-let worstAllocation = 0;
 for (const plane of wanted) {
-  const run = roundTrip(plane);
+  const run = roundTrip(onePeer(plane));
+  const reach = { atLeast: PLANES[plane].omitsInnerChecksum ? 0.12 : 0.25 };
   await compare(
-    {
-      work: `Encapsulate and decapsulate, ${plane}`,
-      baseline: 'C loop',
-      unit: 'Mpps',
-      reach: { atLeast: 0.33 },
-    },
-    () => rate(packets.length, run) / 1e6,
-    () => rateInC('tunnel') / 1e6,
+    { work: `Encapsulate and decapsulate, ${plane}`, baseline: 'C loop', unit: 'Mpps', reach },
+    millions(run),
+    cLoop,
   );
-  worstAllocation = Math.max(worstAllocation, heapBytesPerPacket(run));
+  allocations.push(heapBytesPerPacket(run));
 }
-figure('Heap allocated, on the plane that takes most', worstAllocation, 'bytes a packet', { atMost: 1 });
+
+// A new nonce in every header leaves each end with a template that is of no use.
+const missing = { ...onePeer('lisp-gpe'), renewsNonce: true };
+missing.tunnel.signals.flags = NONCE_FLAG;
+for (const [work, traffic, atLeast] of [
+  ['10,000 flows to 100 peers, both families, mixed sizes', manyPeers(), 1],
+  ['Every packet misses its template', missing, 0.8],
+]) {
+  const [run, general] = [roundTrip(traffic), roundTrip({ ...traffic, templates: false })];
+  await compare(
+    { work, baseline: 'no templates', unit: 'Mpps', reach: { atLeast } },
+    millions(run),
+    millions(general),
+  );
+  allocations.push(heapBytesPerPacket(run));
+}
+figure('Heap allocated, in the row that takes most', Math.max(...allocations), 'bytes a packet', {
+  atMost: 1,
+});

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { plainSum } from './plain.ts';
+import { fold } from './arithmetic.ts';
 
 /** The part of the WebAssembly API used here. Node's types leave it to the DOM library. */
 declare const WebAssembly: {
@@ -13,8 +13,8 @@ type CopyFunction = (to: number, start: number, end: number) => void;
 
 const PAGE_SIZE = 0x10000;
 const MAX_SIZE = 2 ** 30;
-/** Below this many bytes, the call into WebAssembly costs more than it saves. */
-const SIMD_THRESHOLD = 8;
+/** Two IPv4 addresses, or most headers: too few bytes to be worth the call into WebAssembly. */
+const PAIR = 8;
 
 const simd = new WebAssembly.Module(readFileSync(new URL('../dist/sum.wasm', import.meta.url)));
 
@@ -55,6 +55,11 @@ export class SumMemory {
     const length = end - start;
     if (length <= 0) return 0;
     meter.bytes += length;
-    return length < SIMD_THRESHOLD ? plainSum(this.view, start, end) : this.#simdSum(start, end);
+    if (length === PAIR) return sumOfPair(this.view.getInt32(start), this.view.getInt32(start + 4));
+    return this.#simdSum(start, end);
   }
+}
+
+function sumOfPair(first: number, second: number): number {
+  return fold((first >>> 16) + (first & 0xffff) + (second >>> 16) + (second & 0xffff));
 }

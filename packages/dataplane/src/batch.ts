@@ -13,7 +13,8 @@ export class Batch {
   readonly #verdicts: Verdict[] = [];
 
   at(index: number): Packet {
-    return item(this.#packets, index, this.count);
+    const packet = this.#packets[index];
+    return packet !== undefined && index < this.count ? packet : missing(index, this.count);
   }
 
   add(packet: Packet): void {
@@ -51,6 +52,9 @@ export class Batch {
 
 function item<Item>(items: Item[], index: number, count: number): Item {
   const found = items[index];
-  if (found === undefined || index >= count) throw new RangeError(`no item ${index} in a batch of ${count}`);
-  return found;
+  return found !== undefined && index < count ? found : missing(index, count);
+}
+
+function missing(index: number, count: number): never {
+  throw new RangeError(`no item ${index} in a batch of ${count}`);
 }

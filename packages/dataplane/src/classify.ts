@@ -1,4 +1,4 @@
-import { EtherType, ethernet, IpLayout, nsh, Protocol, shim } from '@underpass/codecs/wire';
+import { EtherType, ethernet, IpLayout, ipv4, nsh, Protocol, shim } from '@underpass/codecs/wire';
 import type { Packet } from './packet.ts';
 import type { SiteSettings } from './settings.ts';
 
@@ -7,6 +7,17 @@ import type { SiteSettings } from './settings.ts';
  * A frame is never judged by its payload: if that is not sound IP, `ip.version` is 0.
  */
 export function classify(packet: Packet): boolean {
+  const { ip, view, start } = packet;
+  if (packet.kind !== 'ipv4' || !ip.parsePlainIpv4(view, start, packet.end)) return classifyAny(packet);
+  const addresses = mix(
+    mix(ip.protocol, view.getInt32(start + ipv4.Field.source)),
+    view.getInt32(start + ipv4.Field.destination),
+  );
+  packet.flowHash = finalMix(withPorts(addresses, ip, view));
+  return true;
+}
+
+function classifyAny(packet: Packet): boolean {
   if (!locateIp(packet)) return false;
   packet.flowHash = finalMix(packet.ip.version ? hashIp(packet) : hashOther(packet));
   return true;
@@ -65,10 +76,12 @@ function hashIp({ ip, view }: Packet): number {
   const addressesEnd = ip.destination + ip.addressLength;
   for (let at = ip.source; at < addressesEnd; at += 4) hash = mix(hash, view.getInt32(at));
   // Only the first fragment has ports, and all of a packet's fragments must take one path.
-  const hasPorts =
-    ip.protocol === Protocol.tcp || ip.protocol === Protocol.udp || ip.protocol === Protocol.sctp;
-  if (!hasPorts || ip.fragment !== 'whole' || ip.transport + 4 > ip.end) return hash;
-  return mix(hash, view.getInt32(ip.transport));
+  return ip.fragment === 'whole' ? withPorts(hash, ip, view) : hash;
+}
+
+function withPorts(hash: number, { protocol, transport, end }: IpLayout, view: DataView): number {
+  const hasPorts = protocol === Protocol.tcp || protocol === Protocol.udp || protocol === Protocol.sctp;
+  return hasPorts && transport + 4 <= end ? mix(hash, view.getInt32(transport)) : hash;
 }
 
 function hashOther({ view, start, kind }: Packet): number {

@@ -4,34 +4,24 @@ import { AddressSet } from './address-set.ts';
 import type { Arena } from './arena.ts';
 import { Arrival, Outer } from './arrival.ts';
 import type { Batch } from './batch.ts';
-import { classify, finalMix, mix } from './classify.ts';
+import { Delivery, type Role } from './delivery.ts';
 import type { DropReason } from './drop-reasons.ts';
 import { GteFollower } from './gte/follower.ts';
 import { GteReceiver, type MessageHandler } from './gte/receiver.ts';
-import { verifyTransport } from './offload/checksum.ts';
-import { restoreRemote } from './offload/restore.ts';
 import type { Packet } from './packet.ts';
 import type { PlaneEntry } from './planes/entry.ts';
 import { Reassembler } from './planes/gue/reassembler.ts';
 import { familyOf, PortTable } from './planes/ports.ts';
 import { capabilitiesOf, PLANES } from './planes/table.ts';
 import { RefusalLog } from './refusal-log.ts';
-import { admit } from './rules/admission.ts';
-import { unframe } from './rules/framing.ts';
-import { applyEcn, applyTtl } from './rules/markings.ts';
 import { lacksChecksum, readOuter, verifyOuter } from './rules/outer-receive.ts';
-import { retag } from './rules/trunk.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
 import { readPlainOuter, verifyPlainOuter } from './templates/plain-outer.ts';
 import { type ReceiveTemplate, ReceiveTemplates } from './templates/receiving.ts';
 
 export interface DecapsulatorOptions {
-  /**
-   * - `host`, the default, is a tunnel's end and the packets' receiver: it restores and verifies checksums.
-   * - `router` hands packets to a kernel, which takes a `partial` checksum on trust and verifies the rest.
-   * - `observer` reads captures. It takes every plane, address and instance, and leaves the TTL alone.
-   */
-  readonly role?: 'host' | 'router' | 'observer';
+  /** `host`, if not given. */
+  readonly role?: Role;
   /** Takes packets to be of this plane, whatever their port. */
   readonly assume?: PlaneName;
   /** Is told, at a bounded rate, of packets that fail the site's protection. */
@@ -55,7 +45,7 @@ export class Decapsulator {
   readonly arrival: Arrival;
   /** Delivers IP packets whatever their destination, for traffic that was sent to the site by name. */
   anyEid = false;
-  readonly #role: NonNullable<DecapsulatorOptions['role']>;
+  readonly #role: Role;
   readonly #assumed: readonly PlaneEntry[] | undefined;
   readonly #follower: GteFollower;
   readonly #reassembler: Reassembler;
@@ -68,7 +58,7 @@ export class Decapsulator {
   /** Unset for an observer, which takes any. */
   #locators: AddressSet | undefined;
   #compactPrefixes = NO_ADDRESSES;
-  #eids = NO_ADDRESSES;
+  #delivery: Delivery;
   #ports: PortTable;
 
   constructor(
@@ -84,6 +74,7 @@ export class Decapsulator {
     this.#reassembler = new Reassembler(reassemblyBytes);
     this.#refusals = onRefusal && new RefusalLog(onRefusal);
     this.#ports = new PortTable(site);
+    this.#delivery = new Delivery(this.arrival, role);
     this.configure(site);
   }
 
@@ -94,7 +85,7 @@ export class Decapsulator {
     this.arrival.site = site;
     this.#locators = this.arrival.observing ? undefined : new AddressSet([...rlocs, ...compact]);
     this.#compactPrefixes = new AddressSet(compact);
-    this.#eids = new AddressSet(site.eids);
+    this.#delivery = new Delivery(this.arrival, this.#role);
     this.#accepted = capabilitiesOf(site.planes, false);
     this.#templates = new ReceiveTemplates();
     this.#ports = new PortTable(site);
@@ -109,13 +100,15 @@ export class Decapsulator {
     const { arrival } = this;
     this.#begin(this.#outer);
     const header = this.#usesTemplates ? readPlainOuter(packet, arrival, this.#locators) : 0;
-    if (header === 0 || this.#findCandidates().length === 0) {
+    const at = header + udp.HEADER_LENGTH;
+    const template = header === 0 ? undefined : this.#templates.find(packet, at, arrival.outer.port);
+    if (!template && (header === 0 || this.#findCandidates().length === 0)) {
       this.#decapsulateAny(packet, out);
       return;
     }
     const refusal = verifyPlainOuter(packet, header, arrival);
-    if (refusal) out.judge(packet.id, refusal);
-    else this.#openDatagram(packet, header + udp.HEADER_LENGTH, out);
+    if (refusal !== undefined) out.judge(packet.id, refusal);
+    else this.#openDatagram(packet, at, template, out);
   }
 
   #decapsulateAny(packet: Packet, out: Batch): void {
@@ -130,7 +123,8 @@ export class Decapsulator {
       if (unwanted) out.judge(packet.id, unwanted);
       else this.#follower.take(packet, out);
     } else if (ip.protocol === Protocol.udp) {
-      this.#openDatagram(packet, packet.start + udp.HEADER_LENGTH, out);
+      const at = packet.start + udp.HEADER_LENGTH;
+      this.#openDatagram(packet, at, this.#templates.find(packet, at, arrival.outer.port), out);
     } else {
       this.#open(packet, out);
     }
@@ -142,7 +136,7 @@ export class Decapsulator {
     this.#begin(outer);
     this.arrival.hasChecksum = hasChecksum;
     packet.checksum = 'none';
-    this.#openDatagram(packet, packet.start, out);
+    this.#openDatagram(packet, packet.start, this.#templates.find(packet, packet.start, outer.port), out);
   }
 
   /** For the bytes of a real GTE connection, which `outer` describes for as long as it lasts. */
@@ -210,13 +204,12 @@ export class Decapsulator {
   }
 
   /** `at` is the tunnel header. */
-  #openDatagram(packet: Packet, at: number, out: Batch): void {
+  #openDatagram(packet: Packet, at: number, template: ReceiveTemplate | undefined, out: Batch): void {
     const { arrival } = this;
     const { outer } = arrival;
     // Over IPv6, the source may decide whether a packet needs a checksum, and the destination its plane.
     const isUsual = outer.version === 4 || (arrival.hasChecksum && !outer.isToOneOf(this.#compactPrefixes));
-    const template = isUsual ? this.#templates.find(packet, at, outer.port) : undefined;
-    if (template) {
+    if (template && isUsual) {
       this.#apply(template, packet, at, out);
     } else {
       packet.pull(at - packet.start, this.meter);
@@ -278,45 +271,9 @@ export class Decapsulator {
 
   /** For a packet that is out of its tunnel. */
   #receive(packet: Packet, out: Batch): void {
-    const refusal = this.#admit(packet) ?? this.#deliver(packet);
-    if (refusal) this.#drop(packet, refusal, out);
+    const refusal = this.#delivery.take(packet, this.anyEid);
+    if (refusal !== undefined) this.#drop(packet, refusal, out);
     else out.add(packet);
-  }
-
-  #admit(packet: Packet): DropReason | undefined {
-    if (packet.kind === 'ethernet') unframe(packet, this.meter);
-    if (!classify(packet)) return 'malformed-inner';
-    // What follows an IP packet is a surplus area (GTE, section 3.8). A frame keeps its padding.
-    if (packet.kind === 'ipv4' || packet.kind === 'ipv6') packet.trim(packet.ip.end, this.meter);
-    return this.arrival.observing
-      ? undefined
-      : admit(packet, this.arrival, this.anyEid ? undefined : this.#eids);
-  }
-
-  #deliver(packet: Packet): DropReason | undefined {
-    const { arrival } = this;
-    const refusal =
-      arrival.remoteCount > 0 ? restoreRemote(packet, arrival, this.#role === 'router') : undefined;
-    if (refusal) return refusal;
-    if (packet.checksum !== 'partial') this.#settleChecksum(packet);
-
-    const { outer } = arrival;
-    if (!applyEcn(packet, outer)) return 'ecn-not-capable';
-    // A stream's own TTL says nothing about any one packet in it.
-    if (!arrival.observing && outer.protocol !== Protocol.tcp) applyTtl(packet, outer);
-    if (!arrival.observing && arrival.instance !== arrival.site.instance)
-      retag(packet, arrival.instance, arrival.site);
-    const sourceEnd = outer.addressView.getInt32(outer.addressLength - 4);
-    packet.flowHash = finalMix(mix(packet.flowHash, sourceEnd) ^ (arrival.plane?.capability ?? 0));
-    return undefined;
-  }
-
-  /** Leaves the packet `unnecessary` if its TCP or UDP checksum is known to be right, else `none`. */
-  #settleChecksum(packet: Packet): void {
-    if (this.#role === 'host') this.arrival.innerChecksum ??= verifyTransport(packet, packet.ip, this.meter);
-    const isGood = this.#role === 'host' ? this.arrival.innerChecksum === 'good' : packet.verified > 0;
-    packet.checksum = isGood ? 'unnecessary' : 'none';
-    packet.verified = Number(isGood);
   }
 }
 

@@ -72,9 +72,11 @@ export class Packet {
   pull(length: number, meter: Meter): void {
     const start = this.start;
     this.start += length;
-    if (this.checksum === 'complete') {
-      this.sum = withoutHead(this.sum, this.memory.sum(start, this.start, meter), length);
-    }
+    if (this.checksum === 'complete') this.#dropHead(start, meter);
+  }
+
+  #dropHead(start: number, meter: Meter): void {
+    this.sum = withoutHead(this.sum, this.memory.sum(start, this.start, meter), this.start - start);
   }
 
   /** Adds the `length` bytes just pushed and written to a complete sum. */
@@ -85,10 +87,12 @@ export class Packet {
 
   /** Cuts the packet off at `end`, and takes the rest out of a complete sum. */
   trim(end: number, meter: Meter): void {
-    if (this.checksum === 'complete' && end < this.end) {
-      this.sum = subtract(this.sum, atOffset(this.memory.sum(end, this.end, meter), end - this.start));
-    }
+    if (end < this.end && this.checksum === 'complete') this.#dropTail(end, meter);
     this.end = end;
+  }
+
+  #dropTail(end: number, meter: Meter): void {
+    this.sum = subtract(this.sum, atOffset(this.memory.sum(end, this.end, meter), end - this.start));
   }
 
   /** Writes a 16-bit word, and keeps a complete sum true. */
@@ -99,7 +103,12 @@ export class Packet {
 
   /** The sum of the bytes from `start` to `end`. A complete sum spares it all but those outside them. */
   sumOf(start: number, end: number, meter: Meter): number {
-    if (this.checksum !== 'complete') return this.memory.sum(start, end, meter);
+    return this.checksum === 'complete'
+      ? this.#deduce(start, end, meter)
+      : this.memory.sum(start, end, meter);
+  }
+
+  #deduce(start: number, end: number, meter: Meter): number {
     const rest = withoutHead(this.sum, this.memory.sum(this.start, start, meter), start - this.start);
     return end === this.end
       ? rest

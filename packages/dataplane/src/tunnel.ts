@@ -62,7 +62,7 @@ export class Tunnel implements TunnelView {
   nextFragmentId: number;
   #port: number;
   readonly #seed: number;
-  readonly #isUnprotected: boolean;
+  #lastCarried: PayloadKind | '' = '';
   readonly #outerLength: number;
   readonly #sourcePorts: readonly number[] | undefined;
   readonly #carriesIp: boolean;
@@ -84,7 +84,6 @@ export class Tunnel implements TunnelView {
     this.mtu = Math.min(options.mtu ?? ip.MAX_LENGTH, ip.MAX_LENGTH);
     this.#port = options.port ?? this.plane.port;
     this.#seed = options.seed;
-    this.#isUnprotected = site.protectedPlanes?.includes(options.plane) === false;
     this.nextFragmentId = options.seed >>> 0;
     this.stream =
       this.plane.protocol === Protocol.tcp
@@ -111,9 +110,15 @@ export class Tunnel implements TunnelView {
 
   /** Why a classified packet must take another plane, if it must. */
   refusal(packet: Packet): DropReason | undefined {
-    if (this.#isUnprotected) return 'unprotected-plane';
-    const kind = this.framing(packet.kind) ? 'ethernet' : packet.kind;
-    return this.plane.payloads.includes(kind) ? this.plane.refusal(packet, this) : 'payload-not-carried';
+    const refusal = packet.kind === this.#lastCarried ? undefined : this.#refusalOfKind(packet.kind);
+    return refusal ?? this.plane.refusal(packet, this);
+  }
+
+  #refusalOfKind(kind: PayloadKind): DropReason | undefined {
+    if (this.site.protectedPlanes?.includes(this.plane.name) === false) return 'unprotected-plane';
+    if (!this.plane.payloads.includes(this.framing(kind) ? 'ethernet' : kind)) return 'payload-not-carried';
+    this.#lastCarried = kind;
+    return undefined;
   }
 
   /** The length of the Ethernet header that this kind of payload gets, if it needs one. */
@@ -146,9 +151,12 @@ export class Tunnel implements TunnelView {
 
   /** A flow keeps one port, so the underlay keeps it on one path. */
   sourcePort(flowHash: number): number {
-    const ports = this.#sourcePorts;
-    // The seed keeps outsiders from aiming their flows at one of a few ports (GUE, section 5.11.2).
-    return ports?.[finalMix(flowHash ^ this.#seed) % ports.length] ?? dynamicPort(flowHash);
+    return this.#sourcePorts ? this.#chosenPort(this.#sourcePorts, flowHash) : dynamicPort(flowHash);
+  }
+
+  /** The seed keeps outsiders from aiming their flows at one of a few ports (GUE, section 5.11.2). */
+  #chosenPort(ports: readonly number[], flowHash: number): number {
+    return ports[finalMix(flowHash ^ this.#seed) % ports.length] ?? dynamicPort(flowHash);
   }
 }
 

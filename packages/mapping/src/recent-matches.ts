@@ -54,6 +54,5 @@ export class RecentMatches {
 }
 
 function slotOf(instance: number, address: number): number {
-  const mixed = address ^ instance;
-  return (Math.imul(mixed ^ (mixed >>> 16), 0x9e3779b1) >>> (32 - SLOT_BITS)) * SLOT;
+  return (Math.imul(address ^ instance, 0x9e3779b1) >>> (32 - SLOT_BITS)) * SLOT;
 }

@@ -61,11 +61,12 @@ export function sameAddress(a: Address, b: Address): boolean {
 
 /** Whether the address at `bytes[at]`, which must be of the prefix's family, lies in the prefix. */
 export function prefixMatches(prefix: Prefix, bytes: Uint8Array, at: number): boolean {
-  for (let index = 0; index * 8 < prefix.length; index++) {
-    const difference = (prefix.address[index] ?? 0) ^ (bytes[at + index] ?? 0);
-    if (difference & maskByte(prefix.length, index)) return false;
-  }
-  return true;
+  const { address, length } = prefix;
+  const whole = length >> 3;
+  for (let index = whole - 1; index >= 0; index--) if (address[index] !== bytes[at + index]) return false;
+  return (
+    (length & 7) === 0 || (((address[whole] ?? 0) ^ (bytes[at + whole] ?? 0)) & maskByte(length, whole)) === 0
+  );
 }
 
 /** Whether `inner` is `outer` or lies within it. */

@@ -29,6 +29,31 @@ export class IpLayout {
 
   /** A zero length field, as segmentation offload and jumbograms have, makes the packet run to `end`. */
   parse(view: DataView, start: number, end: number): ParseResult {
+    return this.parsePlainIpv4(view, start, end) ? 'ok' : this.#parseAny(view, start, end);
+  }
+
+  /** As `parse`, for the commonest packet: whole IPv4 with no options, which ends at `end`. False leaves it unparsed. */
+  parsePlainIpv4(view: DataView, start: number, end: number): boolean {
+    const transport = start + ipv4.HEADER_LENGTH;
+    if (transport > end) return false;
+    const first = view.getInt32(start);
+    if (first >> 24 !== ipv4.PLAIN_FIRST_WORD >> 8 || (first & 0xffff) !== end - start) return false;
+    // The flags and offset, the TTL and the protocol.
+    const middle = view.getInt32(start + ipv4.Field.fragment);
+    if ((middle >> 16) & (ipv4.MORE_FRAGMENTS | ipv4.FRAGMENT_OFFSET)) return false;
+    this.version = 4;
+    this.start = start;
+    this.end = end;
+    this.protocol = middle & 0xff;
+    this.transport = transport;
+    this.addressLength = ipv4.ADDRESS_LENGTH;
+    this.homeSource = this.source = start + ipv4.Field.source;
+    this.finalDestination = this.destination = start + ipv4.Field.destination;
+    this.fragment = 'whole';
+    return true;
+  }
+
+  #parseAny(view: DataView, start: number, end: number): ParseResult {
     this.version = 0;
     this.start = start;
     this.fragment = 'whole';

@@ -82,18 +82,22 @@ export function readForm2(view: DataView, at: number, flow: Flow): void {
   flow.destinationPort = view.getUint16(at + Form2.destinationPort);
 }
 
-function eidByte(prefixLength: number, index: number): number {
-  const position = (prefixLength >> 3) + index;
-  return position >= U_BYTE ? position + 1 : position;
+/** The EID is split around the U byte. These bits of it come before that. */
+function bitsBefore(prefixLength: number): number {
+  return U_BYTE * 8 - prefixLength;
 }
 
 function embed(view: DataView, at: number, prefixLength: number, eid: number): void {
-  for (let index = 0; index < 4; index++)
-    view.setUint8(at + eidByte(prefixLength, index), eid >> (24 - index * 8));
+  const before = bitsBefore(prefixLength);
+  if (before > 0) {
+    const prefix = before < 32 ? view.getInt32(at + U_BYTE - 4) & (-1 << before) : 0;
+    view.setInt32(at + U_BYTE - 4, prefix | (eid >>> (32 - before)));
+  }
+  if (before < 32) view.setInt32(at + U_BYTE + 1, eid << before);
 }
 
 function extract(view: DataView, at: number, prefixLength: number): number {
-  let eid = 0;
-  for (let index = 0; index < 4; index++) eid = (eid << 8) | view.getUint8(at + eidByte(prefixLength, index));
-  return eid;
+  const before = bitsBefore(prefixLength);
+  const high = before > 0 ? view.getInt32(at + U_BYTE - 4) << (32 - before) : 0;
+  return before < 32 ? high | (view.getInt32(at + U_BYTE + 1) >>> before) : high;
 }

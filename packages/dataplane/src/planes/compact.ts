@@ -74,8 +74,8 @@ function refusal(packet: Packet, tunnel: TunnelView): DropReason | undefined {
     if (view.getUint8(ip.transport + tcp.Field.flags) & tcp.Flag.urg) return 'compact-urgent';
     if (isPartialTransport(packet)) return undefined;
   }
-  const needsFragments = packet.segmentSize === 0 && packet.length > tunnel.innerMtu('ipv4', false);
-  return needsFragments && ipv4.mayFragment(view, ip.start) ? 'compact-fragment' : undefined;
+  const mayBeCut = packet.segmentSize === 0 && ipv4.mayFragment(view, ip.start);
+  return mayBeCut && packet.length > tunnel.innerMtu('ipv4', false) ? 'compact-fragment' : undefined;
 }
 
 function encapsulate(form: compact.Form, packet: Packet, tunnel: TunnelView, departure: Departure): void {

@@ -36,14 +36,13 @@ export function outerSteps(
 
 /** Pushes UDP if the plane has it, then IP, and takes the steps for the outer checksum. */
 export function pushOuter(packet: Packet, tunnel: Tunnel, departure: Departure, steps: number): void {
-  const { protocol } = tunnel.plane;
-  if (protocol === Protocol.udp) {
-    udp.write(packet.view, packet.push(udp.HEADER_LENGTH), departure.sourcePort, tunnel.port, packet.length);
-  }
-  const header = packet.start;
-  if (tunnel.version === 4) pushIpv4(packet, tunnel, departure);
-  else pushIpv6(packet, tunnel, departure);
-  if (steps === IN_SOFTWARE && protocol === Protocol.udp) sumDatagram(packet, header, tunnel, departure);
+  const { view, start, end } = packet;
+  const isUdp = tunnel.plane.protocol === Protocol.udp;
+  const header = isUdp ? start - udp.HEADER_LENGTH : start;
+  if (isUdp) udp.write(view, header, departure.sourcePort, tunnel.port, end - header);
+  if (tunnel.version === 4) pushIpv4(packet, header, tunnel, departure);
+  else pushIpv6(packet, header, tunnel, departure);
+  if (steps === IN_SOFTWARE && isUdp) sumDatagram(packet, header, tunnel, departure);
   else if (steps !== 0) takeSteps(packet, header, tunnel, departure, steps);
 }
 
@@ -103,11 +102,11 @@ function defer(packet: Packet): void {
 }
 
 /** The header checksum is built from the words as they are written, and the tunnel's own address sum. */
-function pushIpv4(packet: Packet, tunnel: Tunnel, { trafficClass, ttl }: Departure): void {
+function pushIpv4(packet: Packet, header: number, tunnel: Tunnel, { trafficClass, ttl }: Departure): void {
   const { view } = packet;
-  const at = packet.push(ipv4.HEADER_LENGTH);
+  const at = header - ipv4.HEADER_LENGTH;
   const first = ipv4.PLAIN_FIRST_WORD | trafficClass;
-  const length = ip.lengthField(packet.length);
+  const length = ip.lengthField(packet.end - at);
   const ttlAndProtocol = (ttl << 8) | tunnel.plane.protocol;
   const checksum = finish(fold(first + length + ipv4.DONT_FRAGMENT + ttlAndProtocol + tunnel.addressSum));
   view.setInt32(at, (first << 16) | length);
@@ -115,18 +114,20 @@ function pushIpv4(packet: Packet, tunnel: Tunnel, { trafficClass, ttl }: Departu
   view.setInt32(at + ipv4.Field.ttl, (ttlAndProtocol << 16) | checksum);
   view.setInt32(at + ipv4.Field.source, tunnel.addresses.getInt32(0));
   view.setInt32(at + ipv4.Field.destination, tunnel.addresses.getInt32(ipv4.ADDRESS_LENGTH));
+  packet.start = at;
   packet.kind = 'ipv4';
 }
 
 /** The flow label carries the flow's entropy too (RFC 6438). */
-function pushIpv6(packet: Packet, tunnel: Tunnel, { trafficClass, ttl }: Departure): void {
+function pushIpv6(packet: Packet, header: number, tunnel: Tunnel, { trafficClass, ttl }: Departure): void {
   const { view } = packet;
-  const length = ip.lengthField(packet.length);
-  const at = packet.push(ipv6.HEADER_LENGTH);
+  const length = ip.lengthField(packet.end - header);
+  const at = header - ipv6.HEADER_LENGTH;
   view.setInt32(at, (6 << 28) | (trafficClass << 20) | (packet.flowHash & ipv6.FLOW_LABEL));
   view.setInt32(at + ipv6.Field.payloadLength, (length << 16) | (tunnel.plane.protocol << 8) | ttl);
   for (let offset = 0; offset < 2 * ipv6.ADDRESS_LENGTH; offset += 4) {
     view.setInt32(at + ipv6.Field.source + offset, tunnel.addresses.getInt32(offset));
   }
+  packet.start = at;
   packet.kind = 'ipv6';
 }

@@ -76,8 +76,10 @@ export class ReceiveTemplates {
 
   /** For the tunnel header at `at`, in a datagram to `port`. */
   find({ view, end }: Packet, at: number, port: number): ReceiveTemplate | undefined {
-    for (const template of this.#templates) {
-      if (template.port === port && template.matches(view, at, end)) return template;
+    const templates = this.#templates;
+    for (let index = 0; index < templates.length; index++) {
+      const template = templates[index];
+      if (template?.port === port && template.matches(view, at, end)) return template;
     }
     return undefined;
   }
