@@ -126,6 +126,45 @@ describe('OUT', () => {
   });
 });
 
+describe('a nanosecond interface that appears late in a pcapng', () => {
+  const u32 = (...values) => integers(4, values);
+  const block = (type, ...parts) => {
+    const length = concat(...parts).length + 12;
+    return concat(u32(type, length), ...parts, u32(length));
+  };
+  const frame = ethernet(ipv4(udp({ payload: pattern(958) })));
+  const packet = (link, ticks) => block(6, u32(link, 0, ticks, frame.length, frame.length), frame);
+  // Enough to make the output begin.
+  const early = concat(
+    block(0x0a0d0d0a, u32(0x1a2b3c4d, 1, -1, -1)),
+    block(1, u32(1, 0)),
+    ...Array(600).fill(packet(0, 5)),
+  );
+  const late = concat(block(1, u32(1, 0, 0x00010009, 9)), packet(1, 123_456_789));
+
+  test.each([['decap'], ['decap', '--link', 'raw'], ['encap', '--as', 'gue']])(
+    'keeps its times: %s',
+    async (command, ...options) => {
+      const { nanoseconds, records } = await filter(command, concat(early, late), ...options);
+      expect([nanoseconds, records.length, records[0].fraction, records[600].fraction]).toEqual([
+        true,
+        601,
+        5000,
+        123_456_789,
+      ]);
+    },
+  );
+
+  test('gets a warning in a pipe that has been written to', async () => {
+    const run = spawnCli(['decap', '-', '-']);
+    run.child.stdin.write(early);
+    await until(() => run.bytes().length > 0);
+    run.child.stdin.end(late);
+    expect(await run.exited).toBe(0);
+    expect(run.stderr()).toContain('cut the times of 1 packet to microseconds');
+  });
+});
+
 describe('in a pipe', () => {
   const LARGE = pcapFile(Array(4000).fill(ethernet(ipv4(udp({ payload: pattern(500), checksum: 'seed' })))));
 

@@ -21,19 +21,26 @@ interface Link {
   readonly fcsLength: number;
 }
 
+interface OpenFile extends Link {
+  readonly writer: CaptureWriter;
+  readonly keepsNanoseconds: boolean;
+}
+
 /**
  * A capture named on the command line. pcapng gives each record its own link type. pcap has only one:
  * that of the first record, until one of another type makes the file start over with a type that holds both.
+ * Likewise it starts over at a time that needs nanoseconds.
  */
 export class CaptureOutput {
   readonly #input: CaptureInput;
   readonly #sink: Sink;
   readonly #format: 'pcap' | 'pcapng';
   readonly #choice: LinkChoice;
-  #file: (Link & { readonly writer: CaptureWriter }) | undefined;
+  #file: OpenFile | undefined;
   /** Records that wait for the file to start over. They are copies. */
   #waiting: CaptureRecord[] = [];
   #unwritable = 0;
+  #cutTimes = 0;
   #timer: NodeJS.Timeout | undefined;
   /** The timer and the command both write, so they take turns. */
   #turn: Promise<void> = Promise.resolve();
@@ -64,6 +71,10 @@ export class CaptureOutput {
       await this.#flush();
       await this.#sink.finish();
     });
+    if (this.#cutTimes > 0)
+      warn(
+        `cut the times of ${counted(this.#cutTimes, 'packet')} to microseconds, as the output had begun before a finer interface appeared; a file keeps them`,
+      );
     if (this.#unwritable === 0) return;
     warn(
       `left out ${counted(this.#unwritable, 'packet')} that the output's link type cannot hold; a .pcapng file can`,
@@ -75,11 +86,15 @@ export class CaptureOutput {
   add(record: CaptureRecord): void {
     const { fixed } = this.#choice;
     this.#file ??= this.#start(fixed === undefined ? record : { linkType: fixed, fcsLength: 0 });
-    const { writer, linkType, fcsLength } = this.#file;
+    const { writer, linkType, fcsLength, keepsNanoseconds } = this.#file;
     const fits = record.linkType === linkType && record.fcsLength === fcsLength;
-    if (this.#waiting.length === 0 && (fits || (this.#format === 'pcapng' && fixed === undefined))) {
+    const isTooFine =
+      !keepsNanoseconds && record.nanoseconds % 1000 !== 0 && this.#input.precision === 'nanoseconds';
+    const mustWait = this.#waiting.length > 0 || (isTooFine && this.#sink.heldLength !== undefined);
+    if (isTooFine && !mustWait) this.#cutTimes++;
+    if (!mustWait && (fits || (this.#format === 'pcapng' && fixed === undefined))) {
       writer.add(record);
-    } else if (this.#waiting.length > 0 || this.#shouldStartOver(this.#file, record)) {
+    } else if (mustWait || this.#shouldStartOver(this.#file, record)) {
       this.#waiting.push({ ...record, bytes: record.bytes.slice() });
     } else {
       const converted = fcsLength === 0 ? relinked(record, linkType) : undefined;
@@ -93,11 +108,12 @@ export class CaptureOutput {
     return file.fcsLength > 0 || commonLinkType(file.linkType, record.linkType) !== file.linkType;
   }
 
-  #start({ linkType, fcsLength }: Link): Link & { writer: CaptureWriter } {
+  #start({ linkType, fcsLength }: Link): OpenFile {
     const { precision } = this.#input;
     return {
       linkType,
       fcsLength,
+      keepsNanoseconds: this.#format === 'pcapng' || precision === 'nanoseconds',
       writer: new CaptureWriter({ format: this.#format, linkType, fcsLength, precision }),
     };
   }
@@ -105,18 +121,21 @@ export class CaptureOutput {
   async #flush(): Promise<void> {
     await this.#writePending();
     if (!this.#file || this.#waiting.length === 0) return;
-    await this.#startOver(
-      this.#waiting.map((record) => record.linkType).reduce(commonLinkType, this.#file.linkType),
+    const { linkType, fcsLength } = this.#file;
+    const isSameLink = this.#waiting.every(
+      (each) => each.linkType === linkType && each.fcsLength === fcsLength,
     );
+    const common = this.#waiting.map((record) => record.linkType).reduce(commonLinkType, linkType);
+    await this.#startOver(this.#choice.fixed ?? common, isSameLink ? fcsLength : 0);
   }
 
   async #writePending(): Promise<void> {
     if (this.#file?.writer.pendingLength) await this.#sink.write(this.#file.writer.take());
   }
 
-  async #startOver(linkType: number): Promise<void> {
+  async #startOver(linkType: number, fcsLength = 0): Promise<void> {
     const waiting = this.#waiting.splice(0);
-    this.#file = this.#start({ linkType, fcsLength: 0 });
+    this.#file = this.#start({ linkType, fcsLength });
     for await (const records of new CaptureReader(await this.#sink.takeBack())) {
       for (const record of records) this.add(record);
       await this.#writePending();
