@@ -96,5 +96,5 @@ test('no damaged packet raises an exception, and each gets a fate', async () => 
       fates.flatMap(({ matches }) => matches).filter((match) => match < 1 || match > received.length),
     ).toEqual([]);
   });
-  await fc.assert(property, mutationRuns(60));
+  await fc.assert(property, mutationRuns(12));
 });

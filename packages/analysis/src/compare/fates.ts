@@ -1,14 +1,13 @@
 // What became of each sent packet, given the links.
 
-import { ip } from '@underpass/codecs/wire';
-import { type Change, HeaderChanges } from './changes.ts';
-import { FIELDS, numberAt } from './fields.ts';
-import { Trait } from './flows.ts';
+import { MAX_RECORD_LENGTH } from '@underpass/capture';
+import type { Change } from './change.ts';
+import { HeaderChanges } from './header-changes.ts';
 import { LinkKind } from './links.ts';
 import { lookalikeSpan, type Pair, type PayloadSpan, spanOf } from './pair.ts';
 import { Mark, UNSOUND } from './reading.ts';
 import type { Side } from './side.ts';
-import { USUAL_MTU } from './sizes.ts';
+import { Soundness } from './soundness.ts';
 
 /** From the best. */
 export const OUTCOMES = ['intact', 'unfinished', 'damaged', 'missing'] as const;
@@ -29,26 +28,34 @@ const FRAGMENTED: Change = { kind: 'fragmented' };
 const REASSEMBLED: Change = { kind: 'reassembled' };
 const DUPLICATED: Change = { kind: 'duplicated' };
 
+const IN_FRAGMENTS = Mark.fragment | Mark.reassembled;
+
+/** What the links of one sent row add up to. */
+class Arrivals {
+  /** The received row whose headers are shown: the first, or one that is unsound. */
+  row = 0;
+  kind: number = LinkKind.whole;
+  isUnsound = false;
+  /** How many links hold only a part of the payload, and how much of it they hold. */
+  pieces = 0;
+  bytes = 0;
+  wrongBytes = 0;
+  firstWrong: number = MAX_RECORD_LENGTH;
+  isMerged = false;
+  isRepeated = false;
+}
+
 export class Fates {
   readonly #pair: Pair;
   readonly #headers: HeaderChanges;
+  readonly #soundness: Soundness;
   /** The fragments of a datagram all ask for its fate. */
   #lastWhole = { row: 0, fate: missing(0) };
 
   constructor(pair: Pair) {
     this.#pair = pair;
     this.#headers = new HeaderChanges(pair);
-    const { sent, received, links, flows } = pair;
-    for (let row = 1; row <= sent.rows; row++) {
-      for (
-        let link = sent.has(row, Mark.seed) ? links.first.get(row) : 0;
-        link;
-        link = links.next.get(link)
-      ) {
-        if (!received.has(links.received.get(link), Mark.seed | UNSOUND))
-          flows.mark(sent.flow.get(row), Trait.completed);
-      }
-    }
+    this.#soundness = new Soundness(pair);
   }
 
   of(row: number): Fate {
@@ -85,153 +92,100 @@ export class Fates {
   }
 
   #ofLinks(row: number): Fate {
-    const { sent, received, links, sentEchoOf } = this.#pair;
+    const { sent, links, sentEchoOf } = this.#pair;
     const fate = missing(sent.record.get(row));
     const newest = links.first.get(sentEchoOf.get(row) || row);
     if (newest === 0) return fate;
     fate.outcome = 'intact';
-    const tally = {
-      pieces: 0,
-      found: 0,
-      damaged: 0,
-      firstDamaged: 0,
-      isMerged: false,
-      isRepeated: false,
-      shown: 0,
-      fault: 0,
-    };
-    for (let link = newest; link; link = links.next.get(link)) {
-      const arrival = links.received.get(link);
-      const kind = links.kind.get(link);
-      this.#addRecords(arrival, fate.matches);
-      if (kind === LinkKind.repeat) {
-        tally.isRepeated = true;
-        continue;
-      }
-      tally.shown = link;
-      if (kind === LinkKind.shard) tally.found += received.length.get(arrival);
-      if (kind === LinkKind.piece) {
-        tally.pieces++;
-        tally.found += links.length.get(link);
-        tally.isMerged ||= received.length.get(arrival) > links.length.get(link);
-      }
-      const span = this.#spanOf(row, link);
-      const differences = span ? this.#pair.differences(row, arrival, span) : 0;
-      if (span && differences > 0) {
-        tally.damaged += differences;
-        tally.firstDamaged = span.sentOffset + span.firstDifference;
-      }
-      const outcome = this.#judge(row, arrival, tally.isMerged);
-      if (outcome === 'damaged') tally.fault = link;
-      if (outcome !== 'intact') fate.outcome = worse(fate.outcome, outcome);
-    }
+    const arrivals = new Arrivals();
+    for (let link = newest; link; link = links.next.get(link)) this.#takeLink(row, link, arrivals, fate);
     if (fate.matches.length > 1) fate.matches = sorted(fate.matches);
+    this.#describeWay(row, arrivals, fate.changes);
+    this.#describeHarm(row, arrivals, fate);
+    return fate;
+  }
 
-    const link = tally.fault || tally.shown;
-    const [arrival, kind] = [links.received.get(link), links.kind.get(link)];
-    const { changes } = fate;
-    const [length, arrivedLength] = [sent.length.get(row), received.length.get(arrival)];
-    const isPart = kind === LinkKind.piece || kind === LinkKind.shard;
-    if (kind !== LinkKind.lookalike || isAlike(sent, row, received, arrival))
-      this.#headers.list(
-        row,
-        arrival,
-        !isPart || (length === arrivedLength && tally.pieces === 1 && tally.found === length),
-        changes,
-      );
-    if (kind === LinkKind.piece && !sent.has(row, Mark.fragment)) {
-      if (tally.pieces > 1 || tally.found < length) changes.push(CUT);
-      if (tally.isMerged) changes.push(MERGED);
+  #takeLink(row: number, link: number, arrivals: Arrivals, fate: Fate): void {
+    const { received, links } = this.#pair;
+    const arrival = links.received.get(link);
+    const kind = links.kind.get(link);
+    this.#addRecords(arrival, fate.matches);
+    if (kind === LinkKind.repeat) {
+      arrivals.isRepeated = true;
+      return;
     }
-    const [wasInFragments, isInFragments] = [
-      sent.has(row, Mark.reassembled | Mark.fragment),
-      received.has(arrival, Mark.reassembled | Mark.fragment),
-    ];
-    if (wasInFragments !== isInFragments) changes.push(isInFragments ? FRAGMENTED : REASSEMBLED);
-    if (tally.isRepeated) changes.push(DUPLICATED);
-    if (tally.fault) changes.push(this.#faultOf(row, arrival));
-    if (tally.damaged > 0)
-      changes.push({ kind: 'payload', offset: tally.firstDamaged, bytes: tally.damaged });
-    const isResized =
-      kind === LinkKind.whole && length !== arrivedLength && sent.extent(row) !== received.extent(arrival);
-    if (isResized)
-      changes.push({ kind: 'field', layer: 'payload', field: 'length', from: length, to: arrivedLength });
-    if (tally.damaged > 0 || isResized) fate.outcome = 'damaged';
-    if (isPart && tally.found < length) {
-      changes.push({ kind: 'partial', bytes: tally.found, of: length });
+    if (kind === LinkKind.piece || kind === LinkKind.shard) {
+      const length = kind === LinkKind.piece ? links.length.get(link) : received.length.get(arrival);
+      arrivals.pieces++;
+      arrivals.bytes += length;
+      arrivals.isMerged ||= received.length.get(arrival) > length;
+    }
+    const span = this.#spanOf(row, link);
+    const differences = span ? this.#pair.differences(row, arrival, span) : 0;
+    if (span && differences > 0) {
+      arrivals.wrongBytes += differences;
+      arrivals.firstWrong = Math.min(arrivals.firstWrong, span.sentOffset + span.firstDifference);
+    }
+    const outcome = this.#soundness.of(row, arrival, arrivals.isMerged);
+    if (outcome === 'damaged' || !arrivals.isUnsound) {
+      arrivals.row = arrival;
+      arrivals.kind = kind;
+      arrivals.isUnsound = outcome === 'damaged';
+    }
+    if (outcome !== 'intact') fate.outcome = worse(fate.outcome, outcome);
+  }
+
+  #describeWay(row: number, arrivals: Arrivals, changes: Change[]): void {
+    const { sent, received } = this.#pair;
+    const { row: arrival, kind, pieces, bytes, isMerged } = arrivals;
+    const isCut = pieces > 1 || (pieces > 0 && bytes < sent.length.get(row));
+    if (kind !== LinkKind.lookalike || isAlike(sent, row, received, arrival))
+      this.#headers.list(row, arrival, !isCut && !isMerged, changes);
+    if (kind === LinkKind.piece && !sent.has(row, Mark.fragment)) {
+      if (isCut) changes.push(CUT);
+      if (isMerged) changes.push(MERGED);
+    }
+    const isInFragments = received.has(arrival, IN_FRAGMENTS);
+    if (isInFragments !== sent.has(row, IN_FRAGMENTS)) changes.push(isInFragments ? FRAGMENTED : REASSEMBLED);
+    if (arrivals.isRepeated) changes.push(DUPLICATED);
+  }
+
+  #describeHarm(row: number, arrivals: Arrivals, fate: Fate): void {
+    const { sent, received } = this.#pair;
+    const { row: arrival, kind, pieces, bytes, wrongBytes, firstWrong } = arrivals;
+    const length = sent.length.get(row);
+    if (arrivals.isUnsound) fate.changes.push(this.#faultOf(row, arrival));
+    if (wrongBytes > 0) {
+      fate.changes.push({ kind: 'payload', offset: firstWrong, bytes: wrongBytes });
+      fate.outcome = 'damaged';
+    }
+    const to = received.length.get(arrival);
+    if (kind === LinkKind.whole && to !== length && sent.extent(row) !== received.extent(arrival)) {
+      fate.changes.push({ kind: 'field', layer: 'payload', field: 'length', from: length, to });
+      fate.outcome = 'damaged';
+    }
+    if (pieces > 0 && bytes < length) {
+      fate.changes.push({ kind: 'partial', bytes, of: length });
       if (fate.outcome !== 'damaged') fate.outcome = 'missing';
     }
-    return fate;
   }
 
   /** The bytes that are still to be compared, if the hashes have not settled that. */
   #spanOf(row: number, link: number): PayloadSpan | undefined {
     const pair = this.#pair;
     const { sent, received, links } = pair;
-    const [arrival, kind] = [links.received.get(link), links.kind.get(link)];
+    const arrival = links.received.get(link);
+    const kind = links.kind.get(link);
     if (kind === LinkKind.lookalike && !isAlike(sent, row, received, arrival))
       return lookalikeSpan(pair, row, arrival);
     if (kind === LinkKind.piece) {
-      const [from, to] = [links.sentOffset.get(link), links.receivedOffset.get(link)];
+      const from = links.sentOffset.get(link);
+      const to = links.receivedOffset.get(link);
       return spanOf(pair.common(row, arrival, from, to, links.length.get(link)), from, to);
     }
     const isSettled =
       sent.content.get(row) === received.content.get(arrival) && sent.length.get(row) <= sent.payloadReach;
     return isSettled ? undefined : spanOf(pair.common(row, arrival));
-  }
-
-  /** By the checksums alone. */
-  #judge(row: number, arrival: number, isMerged: boolean): Outcome {
-    const { sent, received, flows } = this.#pair;
-    const [before, after] = [sent.marks.get(row), received.marks.get(arrival)];
-    if (!((before & UNSOUND) | (after & (UNSOUND | Mark.seed)))) return 'intact';
-    // What is no tunnel, yet goes to a tunnel's port, is malformed at both ends.
-    const faults = after & UNSOUND & ~(before & Mark.malformed);
-    const wasLeft = (before & (Mark.seed | Mark.remote)) !== 0;
-    if (faults === Mark.badCore && wasLeft && this.#keepsChecksum(row, arrival)) return 'unfinished';
-    if (faults)
-      return after & Mark.blank && !(before & UNSOUND) && this.#isComingBack(row, arrival)
-        ? 'intact'
-        : 'damaged';
-    if (before & UNSOUND & ~Mark.malformed && this.#isComingBack(row, arrival)) return 'damaged';
-    if (!(after & Mark.seed)) return 'intact';
-    // Receive offload checks each packet that it merges, and leaves a seed in the whole.
-    if (isMerged) return 'intact';
-    if (!wasLeft) return this.#isAnswered(row) ? 'intact' : 'unfinished';
-    // Where others of the flow were completed, a packet too long for a wire has been cut and merged again.
-    return flows.has(sent.flow.get(row), Trait.completed) && received.size(arrival) > USUAL_MTU
-      ? 'intact'
-      : 'unfinished';
-  }
-
-  /** A seed is wrong for the addresses that a NAT has since put around it, and is a seed all the same. */
-  #keepsChecksum(row: number, arrival: number): boolean {
-    const checksumOf = (side: Side, at: number): number | undefined => {
-      const { transport } = side.shape(at);
-      const rule = transport && FIELDS[transport.name]?.find(({ when }) => when === 'checksum');
-      return transport && rule && numberAt(side.view, side.locate(at) + transport.start, rule);
-    };
-    return checksumOf(this.#pair.sent, row) === checksumOf(this.#pair.received, arrival);
-  }
-
-  /** Whether SENT has both ways of the packet's conversation, so that it may be where the packet arrived. */
-  #isAnswered(row: number): boolean {
-    const { sent, flows } = this.#pair;
-    return flows.has(
-      flows.answerTo(sent.view, sent.locate(row), sent.shape(row), sent.captured(row)),
-      Trait.sent,
-    );
-  }
-
-  /** Whether the packet went from RECEIVED's host to SENT's. */
-  #isComingBack(row: number, arrival: number): boolean {
-    const { sent, received } = this.#pair;
-    const ttlOf = (side: Side, at: number): number => {
-      const { outerIp } = side.shape(at);
-      return outerIp ? ip.ttl(side.view, side.locate(at) + outerIp.start) : 0;
-    };
-    const isAsDeep = sent.shape(row).depth === received.shape(arrival).depth;
-    return isAsDeep && ttlOf(sent, row) < ttlOf(received, arrival) && this.#isAnswered(row);
   }
 
   #faultOf(row: number, arrival: number): Change {
@@ -266,6 +220,6 @@ function worse(a: Outcome, b: Outcome): Outcome {
   return OUTCOMES.indexOf(a) >= OUTCOMES.indexOf(b) ? a : b;
 }
 
-function sorted(records: readonly number[]): number[] {
-  return [...new Set(records)].sort((a, b) => a - b);
+function sorted(records: number[]): number[] {
+  return records.sort((a, b) => a - b).filter((record, place) => record !== records[place - 1]);
 }

@@ -1,5 +1,4 @@
-export type { Change } from './changes.ts';
+export { type Change, changeText } from './change.ts';
 export { Comparison, type ComparisonOptions } from './comparison.ts';
 export { type Fate, OUTCOMES, type Outcome } from './fates.ts';
 export type { ChangeGroup, ComparisonSummary, OutcomeGroup } from './summary.ts';
-export { changeText } from './wording.ts';

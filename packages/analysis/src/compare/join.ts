@@ -3,8 +3,8 @@ import { Key, KeyTable } from './tables.ts';
 /** Rows of one capture, in its order. */
 export type Rows = Int32Array;
 
-/** Builds a row's key, or returns nothing to leave the row out. */
-export type KeyOf = (row: number, key: Key) => Key | undefined;
+/** Builds a row's key in `key`. */
+export type KeyOf = (row: number, key: Key) => Key;
 
 export interface Keyed {
   readonly rows: Rows;
@@ -55,7 +55,7 @@ class Chains {
     const key = new Key();
     // The numbers wait in `#next`, so that rows are read forward and chained backward.
     for (let place = 1; place <= rows.length; place++) {
-      if (keyOf(rows[place - 1] ?? 0, key)) this.#next[place] = numberOf(key);
+      this.#next[place] = numberOf(keyOf(rows[place - 1] ?? 0, key));
     }
     for (let place = rows.length; place > 0; place--) {
       const number = this.#next[place] ?? 0;

@@ -5,13 +5,13 @@ import { linkInOrder, linkNearest, type Test } from './choose.ts';
 import { linkDatagramPieces } from './datagram-pieces.ts';
 import { findEchoes } from './echoes.ts';
 import { Trait } from './flows.ts';
-import { allRows, type Group, join, type Rows, rowsWhere } from './join.ts';
+import { allRows, type Group, join, type Keyed, type KeyOf, type Rows, rowsWhere } from './join.ts';
 import { LinkKind } from './links.ts';
 import { lookalikeSpan, type Pair, spanOf } from './pair.ts';
 import { Mark, UNSOUND } from './reading.ts';
 import type { Side } from './side.ts';
 import { StreamPieces } from './stream-pieces.ts';
-import { Ints, type Key } from './tables.ts';
+import { Ints } from './tables.ts';
 
 /** What a key is made of. */
 const By = { flow: 1, id: 2, header: 4, content: 8, extent: 16, opening: 32, sequence: 64 } as const;
@@ -104,8 +104,8 @@ export class Matcher {
     this.#join(
       By.id | BYTES,
       (sent, received) => {
-        const [a, b] = [sent.at(0), received.at(0)];
-        if (this.#learn(sent, received) && sent.count === 1 && received.count === 1) link(a, b);
+        if (this.#learn(sent, received) && sent.count === 1 && received.count === 1)
+          link(sent.at(0), received.at(0));
       },
       this.#ifStrangers(),
     );
@@ -159,7 +159,8 @@ export class Matcher {
   /** Whether the rows are all of one flow. If a NAT explains that, it is noted. */
   #learn(sent: Group, received: Group): boolean {
     const pair = this.#pair;
-    const [a, b] = [sent.at(0), received.at(0)];
+    const a = sent.at(0);
+    const b = received.at(0);
     if (!isOneFlow(pair.sent, sent) || !isOneFlow(pair.received, received)) return false;
     if (pair.isSameFlow(a, b)) return true;
     const isTelling = pair.sent.header.get(a) !== 0 || pair.common(a, b) > 0 || pair.sent.id.get(a) > 0;
@@ -177,7 +178,7 @@ export class Matcher {
     const { received, links, receivedEchoOf } = this.#pair;
     this.#dropLinked();
     if (this.#received.length === 0) return;
-    const keyOf = this.#keyOf(received, ALL, ANY);
+    const keyOf = this.#keyOf(received, ALL);
     const linked = rowsWhere(
       allRows(received.rows),
       (row) => links.sentOf.get(row) !== 0 && !receivedEchoOf.get(row),
@@ -379,19 +380,23 @@ export class Matcher {
 
   #join(by: number, visit: Visit, filter: Filter = ANY): void {
     if (filter === NOTHING) return;
-    const { sent, received } = this.#pair;
+    const { sent, received, flows } = this.#pair;
     this.#dropLinked();
-    join(
-      { rows: this.#sent, keyOf: this.#keyOf(sent, by, filter) },
-      { rows: this.#received, keyOf: this.#keyOf(received, by, filter) },
-      visit,
-    );
+    const keyed = (side: Side, all: Rows, other: number): Keyed => {
+      const isShared = (row: number): boolean =>
+        !(by & By.flow) || flows.has(flows.originOf(side.flow.get(row)), other);
+      return {
+        rows: rowsWhere(all, (row) => isShared(row) && filter(side, row)),
+        keyOf: this.#keyOf(side, by),
+      };
+    };
+    const arrivals = keyed(received, this.#received, Trait.sent);
+    if (arrivals.rows.length > 0) join(keyed(sent, this.#sent, Trait.received), arrivals, visit);
   }
 
-  #keyOf(side: Side, by: number, filter: Filter): (row: number, key: Key) => Key | undefined {
+  #keyOf(side: Side, by: number): KeyOf {
     const { flows } = this.#pair;
     return (row, key) => {
-      if (filter !== ANY && !filter(side, row)) return undefined;
       key.start(by & By.flow ? flows.originOf(side.flow.get(row)) : 0);
       if (by & By.id) key.add(side.id.get(row));
       if (by & By.header) key.add(side.header.get(row));

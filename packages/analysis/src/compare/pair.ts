@@ -6,6 +6,9 @@ import { Mark } from './reading.ts';
 import type { Side } from './side.ts';
 import { Ints } from './tables.ts';
 
+/** From here on, the native comparison repays the cost of calling it. */
+const LONG_SPAN = 96;
+
 /** Two captures, and all that is known so far of how they go together. */
 export class Pair {
   readonly sent: Side;
@@ -68,9 +71,10 @@ export class Pair {
   differences(sent: number, received: number, span: PayloadSpan, most = span.length): number {
     const a = this.sent.locate(sent) + this.sent.shape(sent).payload + span.sentOffset;
     const b = this.received.locate(received) + this.received.shape(received).payload + span.receivedOffset;
-    const [left, right] = [this.sent.store.bytes, this.received.store.bytes];
+    const left = this.sent.store.bytes;
+    const right = this.received.store.bytes;
     const { length } = span;
-    if (length <= 0 || left.compare(right, b, b + length, a, a + length) === 0) return 0;
+    if (length >= LONG_SPAN && left.compare(right, b, b + length, a, a + length) === 0) return 0;
     let count = 0;
     for (let at = 0; at < length && count < most; at++) {
       if (left[a + at] !== right[b + at] && count++ === 0) span.firstDifference = at;

@@ -112,7 +112,8 @@ export class Patterns {
     for (const row of rows) {
       const specimen = this.#look(row);
       for (let place = 0; place < TRAITS.length; place++) {
-        const [classes, cached] = [this.#classes[place], last[place]];
+        const classes = this.#classes[place];
+        const cached = last[place];
         if (!classes?.size || !cached) continue;
         const value = TRAITS[place]?.valueOf(specimen);
         if (value !== cached.value) {

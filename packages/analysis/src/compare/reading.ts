@@ -25,6 +25,7 @@ export const Mark = {
   reassembled: 512,
 } as const;
 
+export const LEFT_UNFINISHED: number = Mark.seed | Mark.remote;
 export const UNSOUND: number = Mark.badCore | Mark.badAround | Mark.malformed;
 /** Above the marks is the depth of the outermost layer that is unsound. */
 export const FAULT_SHIFT = 16;

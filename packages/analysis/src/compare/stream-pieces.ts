@@ -82,7 +82,8 @@ export class StreamPieces {
   #best(received: number, flow: number, sequence: number, stamp: number): number {
     const { sent, clock, links } = this.#pair;
     const block = this.#blocks.find(this.#key.start(flow).add(sequence >>> BLOCK_BITS));
-    let [best, leastDoubt] = [-1, Number.POSITIVE_INFINITY];
+    let best = -1;
+    let leastDoubt = Number.POSITIVE_INFINITY;
     this.#gap = (1 << BLOCK_BITS) - (sequence & ((1 << BLOCK_BITS) - 1));
     let previous = 0;
     for (
@@ -108,7 +109,8 @@ export class StreamPieces {
       if (offset < 0 || offset >= length) continue;
       if (offset < (this.#foundUpTo[place] ?? 0) && links.covers(row, offset)) continue;
       const doubt = this.#doubt(row, received, stamp === this.#stamp[place]);
-      if (doubt < leastDoubt) [best, leastDoubt] = [place, doubt];
+      if (doubt < leastDoubt) best = place;
+      leastDoubt = Math.min(leastDoubt, doubt);
       if (doubt === 0) break;
     }
     return best;

@@ -1,5 +1,5 @@
 import { counted } from '../wording.ts';
-import type { Change } from './changes.ts';
+import type { Change } from './change.ts';
 import { type Fate, OUTCOMES, type Outcome } from './fates.ts';
 import { flowText } from './flows.ts';
 import { allRows, type Rows, rowsWhere } from './join.ts';
@@ -82,7 +82,7 @@ export class Summarizer {
       if (!group) this.#changes.push({ packets: 1, first: index, example: change, isUniform: true });
       else group.packets++;
       if (group?.isUniform && group.example !== change)
-        group.isUniform = JSON.stringify(group.example) === JSON.stringify(change);
+        group.isUniform = hasSameValues(group.example, change);
     }
   }
 
@@ -187,4 +187,9 @@ export class Summarizer {
       );
     return caveats;
   }
+}
+
+function hasSameValues(a: Change, b: Change): boolean {
+  if ('from' in a && 'from' in b) return a.from === b.from && a.to === b.to;
+  return JSON.stringify(a) === JSON.stringify(b);
 }

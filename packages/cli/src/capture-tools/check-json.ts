@@ -3,41 +3,16 @@
 
 import type { Report } from '@underpass/analysis';
 import { CAUSES, type Cause, type Finding, PACKET_VERDICTS } from '@underpass/inspect';
+import { Text, writeNumber } from './ascii.ts';
 
-const WORD = Float64Array.BYTES_PER_ELEMENT;
-const ZERO = 0x30;
 /** More than any one checksum takes, or the rest of a line. */
 const ROOM = 512;
-
-/** ASCII that is copied eight bytes at a time. No such bytes make a NaN, which a copy might change. */
-class Text {
-  readonly length: number;
-  readonly words: Float64Array;
-
-  constructor(text: string) {
-    const bytes = new Uint8Array(Math.ceil(text.length / WORD) * WORD);
-    this.length = new TextEncoder().encodeInto(text, bytes).written;
-    const view = new DataView(bytes.buffer);
-    this.words = Float64Array.from({ length: bytes.length / WORD }, (_, at) =>
-      view.getFloat64(at * WORD, true),
-    );
-  }
-
-  /** It may write up to seven bytes past the end, which it returns. */
-  write(view: DataView, at: number): number {
-    const { words } = this;
-    for (let index = 0; index < words.length; index++)
-      view.setFloat64(at + index * WORD, words[index] ?? 0, true);
-    return at + this.length;
-  }
-}
 
 const BEFORE_INDEX = new Text('{"index":');
 const AFTER_INDEX = new Map(
   PACKET_VERDICTS.map((each) => [each, new Text(`,"verdict":"${each}","checksums":[`)]),
 );
 const BEFORE_EXPECTED = new Text(',"expected":');
-const NULL = new Text('null');
 const LINE_END = new Text(']}\n');
 
 /** The text on each side of a checksum's two numbers. It ends in a comma. */
@@ -108,17 +83,4 @@ export class JsonLines {
     this.#bytes = larger;
     this.#view = new DataView(larger.buffer);
   }
-}
-
-function writeNumber(view: DataView, start: number, value: number | null): number {
-  if (value === null) return NULL.write(view, start);
-  let end = start + 1;
-  for (let power = 10; power <= value; power *= 10) end++;
-  let rest = value >>> 0;
-  for (let at = end - 1; at >= start; at--) {
-    const tens = (rest / 10) >>> 0;
-    view.setUint8(at, ZERO + rest - 10 * tens);
-    rest = tens;
-  }
-  return end;
 }

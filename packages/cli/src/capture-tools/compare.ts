@@ -1,7 +1,8 @@
 import type { TunnelNames } from '@underpass/analysis';
-import { type Change, Comparison, type Fate } from '@underpass/analysis/compare';
+import { Comparison, type Fate } from '@underpass/analysis/compare';
 import { ScratchFile } from '@underpass/service-kit/scratch-file';
 import { reportFinding } from '../exit.ts';
+import { FateLines } from './compare-json.ts';
 import { comparisonText } from './compare-report.ts';
 import { CaptureInput } from './input.ts';
 import { writeTo } from './sink.ts';
@@ -9,8 +10,6 @@ import { writeTo } from './sink.ts';
 export interface CompareOptions extends Pick<TunnelNames, 'port'> {
   readonly json?: boolean;
 }
-
-const WRITE_LENGTH = 1 << 16;
 
 export async function compare(
   sentPath: string,
@@ -35,21 +34,12 @@ export async function compare(
 }
 
 async function printLines(fates: Iterable<Fate>): Promise<void> {
-  // Most packets have the changes of the one before, and JSON.stringify would take half of the command's time.
-  const last: { change: Change; text: string }[] = [];
-  let text = '';
-  for (const { index, outcome, matches, changes } of fates) {
-    if (outcome !== 'intact') reportFinding();
-    text += `{"index":${index},"outcome":"${outcome}","matches":[${matches.length === 1 ? matches[0] : matches}],"changes":[`;
-    for (const [place, change] of changes.entries()) {
-      if (last[place]?.change !== change)
-        last[place] = { change, text: `${place > 0 ? ',' : ''}${JSON.stringify(change)}` };
-      text += last[place]?.text;
-    }
-    text += ']}\n';
-    if (text.length < WRITE_LENGTH) continue;
-    await writeTo(process.stdout, text);
-    text = '';
+  const lines = new FateLines();
+  for (const fate of fates) {
+    // A reader such as `head` may end the command at any write.
+    if (fate.outcome !== 'intact') reportFinding();
+    lines.add(fate);
+    if (lines.isFull) await writeTo(process.stdout, lines.take());
   }
-  await writeTo(process.stdout, text);
+  await writeTo(process.stdout, lines.take());
 }

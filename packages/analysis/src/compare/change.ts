@@ -1,4 +1,26 @@
-import type { Change } from './changes.ts';
+type Value = number | string;
+
+/** One way in which a packet arrived otherwise than it left. Equal ones are often the same object. */
+export type Change =
+  /** `completed` is a checksum that was left to offload, and has been finished. */
+  | {
+      readonly kind: 'field' | 'completed';
+      readonly layer: string;
+      readonly field: string;
+      readonly from: Value;
+      readonly to: Value;
+    }
+  /** `offset` is that of the first byte that differs, from the start of the sent payload. In a header it is negative. */
+  | { readonly kind: 'payload'; readonly offset: number; readonly bytes: number }
+  | { readonly kind: 'wrapped' | 'unwrapped'; readonly layer: string }
+  | {
+      readonly kind: 'bad-checksum' | 'malformed';
+      readonly layer: string;
+      readonly when: 'sent' | 'received' | 'both';
+    }
+  /** Only so many bytes of the payload are in RECEIVED. */
+  | { readonly kind: 'partial'; readonly bytes: number; readonly of: number }
+  | { readonly kind: 'cut' | 'merged' | 'fragmented' | 'reassembled' | 'duplicated' };
 
 const PLAIN = {
   cut: 'cut into smaller packets',
