@@ -40,4 +40,7 @@ export {
   type SiteSettings,
   TRANSMIT_MODES,
 } from './settings.ts';
+export { TrainCutter } from './trains/cutter.ts';
+export { TrainJoiner } from './trains/joiner.ts';
+export { MOST_TRAIN_SEGMENTS, type Train } from './trains/train.ts';
 export { Tunnel, type TunnelOptions } from './tunnel.ts';

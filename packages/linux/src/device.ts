@@ -1,8 +1,15 @@
 import { closeSync, constants as files, openSync } from 'node:fs';
 import { constants } from 'node:os';
 import { ethernet, ip, ipv6 } from '@underpass/codecs/wire';
-import type { Arena, Packet, PayloadKind } from '@underpass/dataplane';
+import {
+  type Arena,
+  MOST_TRAIN_SEGMENTS,
+  type Packet,
+  type PayloadKind,
+  type Train,
+} from '@underpass/dataplane';
 import { addressOf, errno, libc, SystemError } from './libc.ts';
+import { Part } from './message-layout.ts';
 import { NativeMemory } from './native-memory.ts';
 import { readVirtioHeader, VIRTIO_HEADER_LENGTH, writeVirtioHeader } from './virtio.ts';
 
@@ -41,6 +48,7 @@ export class DeviceQueue {
   readonly kind: DeviceKind;
   readonly #arena: Arena;
   readonly #arenaAddress: number;
+  readonly #parts = new NativeMemory(MOST_TRAIN_SEGMENTS * Part.size);
 
   constructor(fd: number, kind: DeviceKind, arena: Arena) {
     this.fd = fd;
@@ -68,8 +76,22 @@ export class DeviceQueue {
     return libc.write(this.fd, header, VIRTIO_HEADER_LENGTH + packet.length) >= 0;
   }
 
+  /** As `write`, for a packet that goes on in the train's spans. */
+  writeTrain(packet: Packet, train: Train): boolean {
+    writeVirtioHeader(packet);
+    this.#setPart(0, packet.start - VIRTIO_HEADER_LENGTH, VIRTIO_HEADER_LENGTH + packet.length);
+    for (let span = 0; span < train.spanCount; span++)
+      this.#setPart(span + 1, train.startOf(span), train.lengthOf(span));
+    return libc.writev(this.fd, this.#parts.address, train.spanCount + 1) >= 0;
+  }
+
   close(): void {
     closeSync(this.fd);
+  }
+
+  #setPart(index: number, start: number, length: number): void {
+    this.#parts.setPointer(index * Part.size + Part.base, this.#arenaAddress + start);
+    this.#parts.setInt(index * Part.size + Part.length, length);
   }
 
   #kindOf({ view, start }: Packet): PayloadKind {

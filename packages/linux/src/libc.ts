@@ -45,6 +45,7 @@ export const libc = {
   ioctl: library.func('int ioctl(int fd, unsigned long request, uintptr_t argument)'),
   read: library.func('intptr_t read(int fd, uintptr_t buffer, size_t length)'),
   write: library.func('intptr_t write(int fd, uintptr_t buffer, size_t length)'),
+  writev: library.func('intptr_t writev(int fd, uintptr_t parts, int count)'),
   close: library.func('int close(int fd)'),
   socket: library.func('int socket(int family, int type, int protocol)'),
   bind: library.func('int bind(int fd, void *address, uint32_t length)'),

@@ -20,13 +20,18 @@ const MAX_RUNS = 16;
 const ENDS_RUN = tcp.Flag.psh | tcp.Flag.fin;
 const NEVER_MERGED = tcp.Flag.syn | tcp.Flag.rst | tcp.Flag.urg;
 
-interface Run {
+/** How far a run of segments has come. */
+export interface Progress {
   readonly head: Packet;
+  count: number;
+  segmentSize: number;
+  payloadLength: number;
+}
+
+interface Run extends Progress {
   readonly members: Packet[];
   /** The head's place in the output. */
   readonly slot: number;
-  readonly segmentSize: number;
-  payloadLength: number;
 }
 
 export class Merger {
@@ -56,19 +61,22 @@ export class Merger {
   #take(packet: Packet, out: Batch): void {
     const position = this.#findRun(packet);
     const run = position < 0 ? undefined : this.#runs[position];
-    const length = this.#mergeableLength(packet);
+    const { checksum } = packet;
+    const isTrusted = checksum === 'unnecessary' || (checksum === 'partial' && this.#result === 'partial');
+    const length = isTrusted ? mergeableLength(packet, this.#meter) : 0;
     if (run && length > 0 && continues(run, packet, length)) {
-      run.members.push(packet);
+      run.count = run.members.push(packet);
       run.payloadLength += length;
-      if (length < run.segmentSize || flagsOf(packet) & ENDS_RUN) this.#close(position, out);
+      if (endsRun(packet, length, run.segmentSize)) this.#close(position, out);
       return;
     }
     if (run) this.#close(position, out);
-    if (length > 0 && !(flagsOf(packet) & ENDS_RUN)) {
+    if (length > 0 && !endsRun(packet, length, length)) {
       if (this.#runs.length === MAX_RUNS) this.#close(0, out);
       this.#runs.push({
         head: packet,
         members: [packet],
+        count: 1,
         slot: out.count,
         segmentSize: length,
         payloadLength: length,
@@ -81,17 +89,6 @@ export class Merger {
     let position = this.#runs.length - 1;
     while (position >= 0 && this.#runs[position]?.head.flowHash !== packet.flowHash) position--;
     return position;
-  }
-
-  /** The payload length of a segment that may be merged, or 0. */
-  #mergeableLength(packet: Packet): number {
-    const { ip, view, checksum } = packet;
-    const trusted = checksum === 'unnecessary' || (checksum === 'partial' && this.#result === 'partial');
-    if (!trusted || !ip.version || ip.protocol !== Protocol.tcp || ip.fragment !== 'whole') return 0;
-    const headerLength = tcp.headerLength(view, ip.transport, ip.end);
-    if (headerLength === 0 || ip.end !== packet.end || flagsOf(packet) & NEVER_MERGED) return 0;
-    if (ip.version === 4 && this.#arena.sum(ip.start, ip.transport, this.#meter) !== VALID) return 0;
-    return ip.end - ip.transport - headerLength;
   }
 
   #close(position: number, out: Batch): void {
@@ -122,24 +119,15 @@ export class Merger {
     ipHeader.setLength(view, network, merged.end - network);
     merged.ip.parse(view, network, merged.end);
     merged.flowHash = head.flowHash;
-    view.setUint8(merged.ip.transport + tcp.Field.flags, flags);
-    this.#writeChecksum(run, merged, merged.start + headers - merged.ip.transport);
+    if (this.#result === 'partial') sealPartial(merged, merged.end, flags, run.segmentSize, this.#meter);
+    else this.#writeChecksum(run, merged, flags, merged.start + headers - merged.ip.transport);
     return merged;
   }
 
-  #writeChecksum(run: Run, merged: Packet, headerLength: number): void {
+  #writeChecksum(run: Run, merged: Packet, flags: number, headerLength: number): void {
     const arena = this.#arena;
     const header = merged.ip.transport;
-    const addresses = addressSum(merged, merged.ip, this.#meter);
-    arena.view.setUint16(
-      header + tcp.Field.checksum,
-      pseudoHeaderSum(addresses, Protocol.tcp, merged.end - header),
-    );
-    if (this.#result === 'partial') {
-      merged.setPartial(header, tcp.Field.checksum);
-      merged.segmentSize = run.segmentSize;
-      return;
-    }
+    const addresses = seal(merged, merged.end, flags, this.#meter);
     // Each segment was verified, so its payload's sum follows from its header.
     let sum = arena.sum(header, header + headerLength, this.#meter);
     let length = headerLength;
@@ -155,12 +143,53 @@ export class Merger {
   }
 }
 
-function flagsOf({ view, ip }: Packet): number {
+/** The payload length of a classified segment that may be merged if its checksum can be trusted, or 0. */
+export function mergeableLength(packet: Packet, meter: Meter): number {
+  const { ip, view } = packet;
+  if (!ip.version || ip.protocol !== Protocol.tcp || ip.fragment !== 'whole') return 0;
+  const headerLength = tcp.headerLength(view, ip.transport, ip.end);
+  if (headerLength === 0 || ip.end !== packet.end || flagsOf(packet) & NEVER_MERGED) return 0;
+  if (ip.version === 4 && packet.memory.sum(ip.start, ip.transport, meter) !== VALID) return 0;
+  return ip.end - ip.transport - headerLength;
+}
+
+/** `length` is that of its payload. */
+export function endsRun(packet: Packet, length: number, segmentSize: number): boolean {
+  return length < segmentSize || (flagsOf(packet) & ENDS_RUN) !== 0;
+}
+
+/** Makes the first segment's headers those of a merged packet that would end at `end`, as a kernel takes it. */
+export function sealPartial(
+  packet: Packet,
+  end: number,
+  flags: number,
+  segmentSize: number,
+  meter: Meter,
+): void {
+  seal(packet, end, flags, meter);
+  packet.setPartial(packet.ip.transport, tcp.Field.checksum);
+  packet.segmentSize = segmentSize;
+}
+
+/** Leaves a seed in the checksum field, and returns the sum of the addresses. */
+function seal(packet: Packet, end: number, flags: number, meter: Meter): number {
+  const { view, ip } = packet;
+  const addresses = addressSum(packet, ip, meter);
+  ipHeader.setLength(view, ip.start, end - ip.start);
+  view.setUint8(ip.transport + tcp.Field.flags, flags);
+  view.setUint16(
+    ip.transport + tcp.Field.checksum,
+    pseudoHeaderSum(addresses, Protocol.tcp, end - ip.transport),
+  );
+  return addresses;
+}
+
+export function flagsOf({ view, ip }: Packet): number {
   return view.getUint8(ip.transport + tcp.Field.flags);
 }
 
 /** Whether cutting the merged packet again would give this segment back. */
-function continues(run: Run, packet: Packet, length: number): boolean {
+export function continues(run: Progress, packet: Packet, length: number): boolean {
   const { head } = run;
   const { view } = head;
   const headers = head.length - run.segmentSize;
@@ -187,7 +216,7 @@ function continues(run: Run, packet: Packet, length: number): boolean {
 }
 
 /** Compares all from the first byte to the ports, but for lengths, the identification and the checksum. */
-function sameNetworkHeaders({ head, members }: Run, shift: number): boolean {
+function sameNetworkHeaders({ head, count }: Progress, shift: number): boolean {
   const { view, ip } = head;
   const portsEnd = ip.transport + tcp.Field.sequence;
   if (ip.version === 6) {
@@ -200,7 +229,7 @@ function sameNetworkHeaders({ head, members }: Run, shift: number): boolean {
   const step = (view.getUint16(identification + shift) - view.getUint16(identification)) & 0xffff;
   return (
     // With DF the identification means nothing, and may stand still (RFC 6864).
-    (step === members.length || (step === 0 && !ipv4.mayFragment(view, ip.start))) &&
+    (step === count || (step === 0 && !ipv4.mayFragment(view, ip.start))) &&
     same(view, shift, head.start, ip.start + ipv4.Field.totalLength) &&
     same(view, shift, ip.start + ipv4.Field.fragment, ip.start + ipv4.Field.checksum) &&
     same(view, shift, ip.source, portsEnd)
@@ -208,7 +237,8 @@ function sameNetworkHeaders({ head, members }: Run, shift: number): boolean {
 }
 
 /** Whether an even run of bytes recurs `shift` bytes on. */
-function same(view: DataView, shift: number, start: number, end: number): boolean {
-  for (let at = start; at < end; at += 2) if (view.getUint16(at) !== view.getUint16(at + shift)) return false;
-  return true;
+export function same(view: DataView, shift: number, start: number, end: number): boolean {
+  let at = start;
+  for (; at + 4 <= end; at += 4) if (view.getInt32(at) !== view.getInt32(at + shift)) return false;
+  return at >= end || view.getUint16(at) === view.getUint16(at + shift);
 }

@@ -50,10 +50,17 @@ export function segment(
 
     const network = piece.start + ip.start - packet.start;
     const header = piece.start + ip.transport - packet.start;
-    resizeIp(view, network, piece.end, index);
-    if (ip.protocol === Protocol.udp) view.setUint16(header + udp.Field.length, piece.end - header);
-    else advanceTcp(view, header, from - payload, index === count - 1);
-    view.setUint16(header + checksumOffset, pseudoHeaderSum(addresses, ip.protocol, piece.end - header));
+    fitSegment(
+      view,
+      ip.protocol,
+      network,
+      header,
+      piece.end,
+      index,
+      from - payload,
+      index === count - 1,
+      addresses,
+    );
 
     piece.setPartial(header, checksumOffset);
     piece.ip.parse(view, network, piece.end);
@@ -61,6 +68,30 @@ export function segment(
     out.add(piece);
   }
   return true;
+}
+
+/**
+ * Fits copies of a packet's IP header, at `network`, and TCP or UDP header, at `header`, to its segment at `index`,
+ * which would end at `end` and starts `offset` bytes into the payload. `addresses` is the sum for the seed.
+ */
+export function fitSegment(
+  view: DataView,
+  protocol: number,
+  network: number,
+  header: number,
+  end: number,
+  index: number,
+  offset: number,
+  isLast: boolean,
+  addresses: number,
+): void {
+  resizeIp(view, network, end, index);
+  if (protocol === Protocol.udp) view.setUint16(header + udp.Field.length, end - header);
+  else advanceTcp(view, header, offset, isLast);
+  view.setUint16(
+    header + transport.checksumOffset(protocol),
+    pseudoHeaderSum(addresses, protocol, end - header),
+  );
 }
 
 /**

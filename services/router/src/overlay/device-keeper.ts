@@ -1,6 +1,7 @@
 import { constants } from 'node:os';
 import { formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
 import { ethernet, ip } from '@underpass/codecs/wire';
+import { MOST_TRAIN_SEGMENTS } from '@underpass/dataplane';
 import {
   addAddress,
   addRoute,
@@ -22,7 +23,6 @@ import {
 import { type Log, messageOf } from '@underpass/service-kit';
 import type { SitePlan } from '../plan.ts';
 import { compactPrefixes } from '../site.ts';
-import { MOST_GSO_SEGMENTS } from '../underlay/sender.ts';
 import { deviceMtu, locatorsOf, underlayMtu } from './device-mtu.ts';
 
 const { EEXIST, EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL } = constants.errno;
@@ -133,7 +133,7 @@ export class DeviceKeeper {
     const { index, kind } = this.#device;
     const underlay = underlayMtu(peers);
     // A large packet's segments, with their headers, should fit one UDP GSO message.
-    limitSegments(index, Math.min(MOST_GSO_SEGMENTS, Math.floor(ip.MAX_LENGTH / underlay)));
+    limitSegments(index, Math.min(MOST_TRAIN_SEGMENTS, Math.floor(ip.MAX_LENGTH / underlay)));
     return this.#fixedMtu ?? deviceMtu(settings, kind, underlay);
   }
 

@@ -12,6 +12,7 @@ import {
   type Packet,
   PLANES,
   type SiteSettings,
+  TrainJoiner,
   verifyTransport,
 } from '@underpass/dataplane';
 import type { Etr } from '@underpass/mapping';
@@ -44,6 +45,7 @@ export class Inbound {
   readonly #parts: InboundParts;
   readonly #state: SiteState;
   readonly #merger: Merger;
+  readonly #joiner: TrainJoiner;
   readonly #opened = new Batch();
   readonly #admitted = new Batch();
   readonly #merged = new Batch();
@@ -57,6 +59,7 @@ export class Inbound {
     const onRefusal = (sentence: string): void => state.log.warn(sentence);
     this.decapsulator = new Decapsulator(arena, this.accepted, { role: 'router', onRefusal });
     this.#merger = new Merger(arena, this.decapsulator.meter, 'partial');
+    this.#joiner = new TrainJoiner(arena, this.decapsulator);
     this.accept(this.accepted);
   }
 
@@ -92,11 +95,15 @@ export class Inbound {
     do {
       const datagram = arena.describe(at, Math.min(size, end - at), 'ipv4', this.#nextId());
       // A header that is rebuilt in front of a datagram would overwrite the one before.
-      if (at === message.start || !(isToPrefix || (isGue && mayLackIpHeader(datagram))))
+      if (at === message.start || !(isToPrefix || (isGue && mayLackIpHeader(datagram)))) {
+        const mayLead = this.#parts.merge && at + size < end && this.#joiner.remember(datagram);
         this.#open(datagram, outer, hasChecksum);
-      else if (arena.fits(1, size))
+        if (mayLead) at += size * this.#joinFollowers(datagram, end, outer);
+      } else if (arena.fits(1, size)) {
         this.#open(arena.load(datagram.bytes(), 'ipv4', datagram.id), outer, hasChecksum);
-      else counters.drop('queue-full');
+      } else {
+        counters.drop('queue-full');
+      }
       isGue = this.decapsulator.arrival.plane?.port === PLANES.gue.port;
       at += size;
     } while (at < end);
@@ -167,6 +174,29 @@ export class Inbound {
   #open(datagram: Packet, outer: Outer, hasChecksum: boolean): void {
     this.decapsulator.decapsulateDatagram(datagram, outer, this.#opened, hasChecksum);
     this.#admit(outer);
+  }
+
+  /** If the packet has just been admitted and leads a train, writes them to the device. Returns how many followed. */
+  #joinFollowers(packet: Packet, end: number, outer: Outer): number {
+    const admitted = this.#admitted;
+    const { train } = this.#joiner;
+    if (admitted.count === 0 || admitted.at(admitted.count - 1) !== packet || !this.#joiner.join(packet, end))
+      return 0;
+    // What came before it goes first.
+    admitted.count--;
+    this.deliver();
+
+    const { device, counters, peers } = this.#state;
+    const { plane, instance } = this.decapsulator.arrival;
+    const from = peers.senderOf(outer, instance);
+    const followers = train.segments - 1;
+    const bytes = train.bytes + followers * (packet.length - packet.segmentSize);
+    if (plane) counters.decapsulated.of(plane).add(followers, bytes);
+    from?.received.add(followers, bytes);
+    counters.mergedSegments += followers;
+    if (device.writeTrain(packet, train)) counters.transfers.deviceWrite++;
+    else counters.drop('io-error', train.segments, from);
+    return followers;
   }
 
   /** Deals with what the decapsulator has just put out. */

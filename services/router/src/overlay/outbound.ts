@@ -7,6 +7,7 @@ import {
   Encapsulator,
   instanceOf,
   type Packet,
+  TrainCutter,
   type Tunnel,
 } from '@underpass/dataplane';
 import { type Itr, isForThisLink } from '@underpass/mapping';
@@ -38,6 +39,7 @@ export class Outbound {
   readonly waitingRoom = new WaitingRoom();
   readonly #parts: OutboundParts;
   readonly #state: SiteState;
+  readonly #cutter: TrainCutter;
   readonly #wrapped = new Batch();
   readonly #tooNarrow = new WeakSet<Tunnel>();
 
@@ -45,6 +47,7 @@ export class Outbound {
     this.#parts = parts;
     this.#state = parts.state;
     this.encapsulator = new Encapsulator(parts.arena);
+    this.#cutter = new TrainCutter(parts.arena, this.encapsulator);
   }
 
   readDevice(): void {
@@ -149,25 +152,39 @@ export class Outbound {
   }
 
   #wrap(packet: Packet, tunnel: Tunnel): void {
-    const { exits, recent } = this.#parts;
     const { counters, device, peers } = this.#state;
-    const wrapped = this.#wrapped;
     const peer = peers.reachedBy(tunnel);
     const { length } = packet;
+    if (!tunnel.stream) this.#parts.recent.note(packet, tunnel, device);
+    this.#wrapped.clear();
+    const sent = this.#sendTrain(packet, tunnel) || this.#sendPieces(packet, tunnel);
+    counters.countVerdicts(this.#wrapped, peer);
+    if (sent === 0) return;
+    counters.encapsulated.of(tunnel.plane).add(sent, length);
+    peer?.sent.add(sent, length);
+    if (peer) peer.tunnel = tunnel;
+  }
+
+  /** Returns how many outer packets it made, as does the next. */
+  #sendTrain(packet: Packet, tunnel: Tunnel): number {
+    const { sender } = this.#parts.exits;
+    const cutter = this.#cutter;
+    if (packet.segmentSize === 0 || !sender.takesTrains(tunnel) || !cutter.cut(packet, tunnel, this.#wrapped))
+      return 0;
+    sender.sendTrain(packet, cutter.train, tunnel);
+    return cutter.train.segments;
+  }
+
+  #sendPieces(packet: Packet, tunnel: Tunnel): number {
+    const wrapped = this.#wrapped;
     const { mtu } = tunnel;
     const least = packet.ip.version === 6 && !tunnel.stream ? this.#leastMtu(packet, tunnel) : 0;
-    if (!tunnel.stream) recent.note(packet, tunnel, device);
-    wrapped.clear();
     tunnel.mtu = Math.max(mtu, least);
     this.encapsulator.encapsulate(packet, tunnel, wrapped);
     tunnel.mtu = mtu;
     for (let index = 0; index < wrapped.count; index++)
-      exits.add(wrapped.at(index), tunnel, wrapped.at(index).length <= least);
-    counters.countVerdicts(wrapped, peer);
-    if (wrapped.count === 0) return;
-    counters.encapsulated.of(tunnel.plane).add(wrapped.count, length);
-    peer?.sent.add(wrapped.count, length);
-    if (peer) peer.tunnel = tunnel;
+      this.#parts.exits.add(wrapped.at(index), tunnel, wrapped.at(index).length <= least);
+    return wrapped.count;
   }
 
   /** IPv6 needs 1,280 bytes of any link, so outer packets up to the length returned may be fragmented. */

@@ -12,7 +12,9 @@ import {
   Batch,
   completeChecksum,
   type DropReason,
+  MOST_TRAIN_SEGMENTS,
   type Packet,
+  type Train,
   type Tunnel,
 } from '@underpass/dataplane';
 import {
@@ -38,8 +40,6 @@ const { EAGAIN, EHOSTUNREACH, EINVAL, EIO, EMSGSIZE, ENETUNREACH, ENOBUFS } = co
 
 const MESSAGES_A_CALL = 64;
 const MOST_RETRIES = 4;
-/** The limit of every kernel that has UDP GSO. */
-export const MOST_GSO_SEGMENTS = 64;
 
 const REASONS: Readonly<Record<number, DropReason>> = {
   [EAGAIN]: 'queue-full',
@@ -66,13 +66,15 @@ export class Sender {
   gso: boolean;
   readonly #options: SenderOptions;
   readonly #arenaAddress: number;
-  readonly #outbox = new Outbox(MESSAGES_A_CALL, MOST_GSO_SEGMENTS);
+  readonly #outbox = new Outbox(MESSAGES_A_CALL, 2 * MOST_TRAIN_SEGMENTS);
   readonly #queue = new Batch();
   /** Of each packet in the queue. */
   readonly #tunnels: Tunnel[] = [];
   readonly #mayFragment: boolean[] = [];
   /** For each message in the outbox, where in the queue the next one starts. */
   readonly #ends = new Int32Array(MESSAGES_A_CALL);
+  /** What follows the only packet in the queue. */
+  #train: Train | undefined;
   #retries = 0;
 
   constructor(options: SenderOptions) {
@@ -91,6 +93,20 @@ export class Sender {
   flush(): void {
     for (let next = 0; next < this.#queue.count; ) next = this.#sendFrom(next);
     this.#queue.clear();
+  }
+
+  /** Whether the tunnel's packets leave by UDP sockets, and so can go in trains. */
+  takesTrains(tunnel: Tunnel): boolean {
+    return this.gso && this.#options.sockets.get(tunnel.version)?.udp.has(tunnel.sourcePort(0)) === true;
+  }
+
+  /** Sends what waits, and then the packet and its train as one message. */
+  sendTrain(packet: Packet, train: Train, tunnel: Tunnel): void {
+    this.flush();
+    this.#train = train;
+    this.add(packet, tunnel, false);
+    this.flush();
+    this.#train = undefined;
   }
 
   /** Acts on the ICMP errors that have come, and returns whether there were any. It allocates in the arena. */
@@ -178,18 +194,21 @@ export class Sender {
 
     const headers = header + udp.HEADER_LENGTH - start;
     const end = gso ? this.#endOfRun(first, headers) : first + 1;
-    if (end > first + 1) outbox.setSegmentSize(head.length - headers);
+    const train = this.#train;
+    if (end > first + 1 || train) outbox.setSegmentSize(head.length - headers);
     for (let index = first; index < end; index++) {
       const packet = this.#queue.at(index);
       outbox.addPart(this.#arenaAddress + packet.start + headers, packet.length - headers);
     }
+    for (let span = 0; train && span < train.spanCount; span++)
+      outbox.addPart(this.#arenaAddress + train.startOf(span), train.lengthOf(span));
     return end;
   }
 
   /** A run's datagrams have the same outer headers and length, though the last may be shorter. */
   #endOfRun(first: number, headers: number): number {
     const head = this.#queue.at(first);
-    const limit = Math.min(this.#queue.count, first + MOST_GSO_SEGMENTS);
+    const limit = Math.min(this.#queue.count, first + MOST_TRAIN_SEGMENTS);
     let length = head.length;
     for (let index = first + 1; index < limit; index++) {
       const packet = this.#queue.at(index);
@@ -212,12 +231,13 @@ export class Sender {
     if ((code === EMSGSIZE || code === EINVAL) && this.#lowerMtu(first)) {
       if (!couldFragment && this.#mustFragment(first)) return first;
       this.#drop(first, end, 'too-big');
-    } else if (end > first + 1 && (code === EIO || code === EINVAL)) {
+    } else if ((end > first + 1 || this.#train) && (code === EIO || code === EINVAL)) {
       this.#options.log.warn(
         `UDP GSO fails here (${describeErrno(code)}), so datagrams will be sent one by one`,
       );
       this.gso = false;
-      return first;
+      if (!this.#train) return first;
+      this.#drop(first, end, 'io-error');
     } else {
       this.#drop(first, end, REASONS[code] ?? 'io-error');
     }
@@ -226,7 +246,7 @@ export class Sender {
 
   #drop(first: number, end: number, reason: DropReason): void {
     const tunnel = this.#tunnels[first];
-    if (tunnel) this.#options.onDrop(tunnel, reason, end - first);
+    if (tunnel) this.#options.onDrop(tunnel, reason, this.#train?.segments ?? end - first);
   }
 
   /** Returns whether the packet exceeds its path's MTU. If so, its sender is told. */
