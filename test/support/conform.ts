@@ -52,10 +52,10 @@ export async function linuxVxlan(east: Host, { mtu = 1450, options = 'udpcsum re
   return `--as vxlan --instance 42 ${OVER_IPV4} ${INNER}`;
 }
 
-export async function linuxVxlanGpe(east: Host) {
+export async function linuxVxlanGpe(east: Host, { filtersVni = false } = {}) {
   const encap = 'encap ip id 42 src 192.0.2.2 dst 192.0.2.1 ttl 64 csum dev tunnel0';
   east.sh(`
-    ip link add tunnel0 up mtu 1464 type vxlan external gpe dstport 4790
+    ip link add tunnel0 up mtu 1464 type vxlan external gpe dstport 4790 ${filtersVni ? 'vnifilter; bridge vni add vni 42 dev tunnel0' : ''}
     ${addressesFor(2, 'tunnel0')}
     ip route add 10.1.0.0/16 ${encap}; ip route add 2001:db8:1::/48 ${encap}`);
   return `--as vxlan-gpe --instance 42 ${OVER_IPV4} ${INNER}`;

@@ -86,14 +86,28 @@ export interface Result {
 
 const RESULTS = { must: 'fail', habit: 'warn', should: 'warn', may: 'skip' } as const;
 
-/** No case starts after this, so that a run takes under 30 seconds. */
-const TIME_LIMIT_MS = 26_000;
+/** What may follow this is one wait, and clearing up. So a run takes under 30 seconds. */
+const TIME_LIMIT_MS = 25_000;
 
-/** `since` is when the run began, by `performance.now`. */
-export async function* runCases(cases: readonly Case[], since: number): AsyncGenerator<Result> {
+/** When a run must stop sending. */
+export class Deadline {
+  readonly #at = performance.now() + TIME_LIMIT_MS;
+  readonly #signal: AbortSignal | undefined;
+
+  constructor(signal: AbortSignal | undefined) {
+    this.#signal = signal;
+  }
+
+  /** Skips the case in hand, if it has passed. */
+  check(): void {
+    if (this.#signal?.aborted) throw new Skip('the run was interrupted');
+    if (performance.now() > this.#at) throw new Skip('the time for a run was used up');
+  }
+}
+
+export async function* runCases(cases: readonly Case[]): AsyncGenerator<Result> {
   let obstacle: string | undefined;
   for (const each of cases) {
-    if (performance.now() - since > TIME_LIMIT_MS) obstacle ??= 'not run: the time for a run was used up';
     if (obstacle) {
       yield skipped(each, obstacle);
       continue;

@@ -55,7 +55,7 @@ export async function conformTunnel(options: TunnelOptions): Promise<void> {
     localPrefix: localPrefix === undefined ? undefined : prefixOf('--local-prefix', localPrefix),
     remotePrefix: remotePrefix === undefined ? undefined : prefixOf('--remote-prefix', remotePrefix),
   };
-  await report(`${plane} at ${remote}`, options, (recording) => testTunnel({ ...tunnel, recording }));
+  await report(`${plane} at ${remote}`, options, (means) => testTunnel({ ...tunnel, ...means }));
 }
 
 export async function conformMapServer(address: string, options: MapServerOptions): Promise<void> {
@@ -67,10 +67,10 @@ export async function conformMapServer(address: string, options: MapServerOption
     local: options.local === undefined ? undefined : addressOf('--local', options.local),
     server: await resolveServer(address),
   };
-  await report(`map-server at ${address}`, options, async function* (recording) {
+  await report(`map-server at ${address}`, options, async function* (means) {
     // A closed pipe ends the process, so nothing is printed until the registrations have been withdrawn.
     const results: Result[] = [];
-    for await (const result of testMapServer({ ...site, recording })) results.push(result);
+    for await (const result of testMapServer({ ...site, ...means })) results.push(result);
     yield* results;
   });
 }
@@ -79,23 +79,24 @@ export async function conformMapServer(address: string, options: MapServerOption
 async function report(
   subject: string,
   { json, pcap, junit }: SharedOptions,
-  run: (recording: Recording | undefined) => AsyncIterable<Result>,
+  run: (means: { recording: Recording | undefined; signal: AbortSignal }) => AsyncIterable<Result>,
 ): Promise<void> {
   const pcapFile = pcap === undefined ? undefined : await open(pcap, 'w');
   const junitFile = junit === undefined ? undefined : await open(junit, 'w');
   const recording = pcapFile && new Recording();
   const results: Result[] = [];
   // A signal lets the run clear up first. A second signal ends the process at once.
-  let stoppedBy: 'SIGINT' | 'SIGTERM' | undefined;
-  for (const signal of ['SIGINT', 'SIGTERM'] as const) process.once(signal, () => (stoppedBy = signal));
+  const stop = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM'] as const)
+    process.once(name, () => stop.abort(constants.signals[name]));
+  const { signal } = stop;
   let problem: string | undefined;
   try {
-    for await (const result of run(recording)) {
+    for await (const result of run({ recording, signal })) {
       results.push(result);
       console.log(json ? JSON.stringify(result) : linesOf(result).join('\n'));
-      if (stoppedBy) break;
     }
-    if (stoppedBy) problem = `stopped by ${stoppedBy}`;
+    if (signal.aborted) problem = 'the run was interrupted';
   } catch (error) {
     problem = describeError(error);
     throw error;
@@ -106,7 +107,7 @@ async function report(
     await Promise.all([pcapFile?.close(), junitFile?.close()]);
   }
   if (!json) console.log(`\n${subject}: ${summaryOf(results)}`);
-  if (stoppedBy) process.exitCode = 128 + constants.signals[stoppedBy];
+  if (signal.aborted) process.exitCode = 128 + signal.reason;
   else if (results.some(({ result }) => result === 'fail')) reportFinding();
 }
 

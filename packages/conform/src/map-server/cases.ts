@@ -186,7 +186,7 @@ export const CASES: readonly Entry[] = [
   },
   {
     name: 'negative/prefix',
-    rule: must(CONTROL, '8.4'),
+    rule: should(CONTROL, '8.4'),
     async check(server) {
       const resolved = await askForStranger(server);
       const { record } = resolved;

@@ -1,5 +1,5 @@
 import { type Address, formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
-import { type Result, runCases } from '../case.ts';
+import { Deadline, type Result, runCases } from '../case.ts';
 import type { Recording } from '../recording.ts';
 import { requireUnicast } from '../tunnel/target.ts';
 import { CASES, type Contact, shows } from './cases.ts';
@@ -18,6 +18,8 @@ export interface MapServerOptions {
   /** Also tries the Multiple Data-Planes LCAF. */
   readonly planes?: boolean | undefined;
   readonly recording?: Recording | undefined;
+  /** Makes the run skip what it has not yet sent. */
+  readonly signal?: AbortSignal | undefined;
 }
 
 /**
@@ -25,8 +27,8 @@ export interface MapServerOptions {
  * with what to set up.
  */
 export async function* testMapServer(options: MapServerOptions): AsyncGenerator<Result> {
-  const since = performance.now();
-  const { prefix, instance = 0, key, keyId = 0, local } = options;
+  const deadline = new Deadline(options.signal);
+  const { prefix, instance = 0, key, keyId = 0, planes = false, local } = options;
   requireUnicast(options.server.address);
   if (local && local.length !== options.server.address.length)
     throw new Error('--local and the map-server must both be IPv4 or both be IPv6');
@@ -34,11 +36,16 @@ export async function* testMapServer(options: MapServerOptions): AsyncGenerator<
     throw new Error(`${formatPrefix(prefix)} is one address, and the cases need a prefix that can be halved`);
 
   const client = await Client.open(options.server, local, options.recording);
-  const server = new Server(client, { ...prefix, instance }, { secret: key, keyId }, options.planes ?? false);
+  const server = new Server(client, deadline, {
+    prefix,
+    instance,
+    key: { secret: key, keyId },
+    takesPlanes: planes,
+  });
   try {
     const contact = await makeContact(server, instance);
     const cases = CASES.map(({ name, rule, check }) => ({ name, rule, run: () => check(server, contact) }));
-    yield* runCases(cases, since);
+    yield* runCases(cases);
   } finally {
     await server.withdraw().finally(() => client.close());
   }

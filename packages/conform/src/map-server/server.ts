@@ -3,7 +3,6 @@
 import { type Address, formatPrefix, type Prefix } from '@underpass/codecs';
 import {
   AlgorithmId,
-  type EidPrefix,
   encodeEncapsulatedRequest,
   encodeSigned,
   type Locator,
@@ -12,7 +11,7 @@ import {
   type SigningKey,
 } from '@underpass/codecs/lisp-control';
 import { prefixContains, prefixOf } from '@underpass/codecs/wire';
-import { type Evidence, Lost } from '../case.ts';
+import { type Deadline, type Evidence, Lost } from '../case.ts';
 import type { Arrived, Client } from './client.ts';
 
 export const ALGORITHMS = {
@@ -20,6 +19,10 @@ export const ALGORITHMS = {
   'HMAC-SHA-256': { algorithmId: AlgorithmId.hmacSha256, length: 32 },
   'HMAC-SHA-1': { algorithmId: AlgorithmId.hmacSha1, length: 20 },
 } as const;
+
+interface Site extends Pick<Server, 'prefix' | 'key' | 'takesPlanes'> {
+  readonly instance: number;
+}
 
 export interface Registration {
   readonly prefix?: Prefix;
@@ -50,7 +53,7 @@ const NOTIFY_WAIT_MS = 600;
 const REQUEST_WAIT_MS = 1000;
 const REQUEST_TRIES = 4;
 /** What a run leaves, if it is killed, is soon gone. */
-export const TTL_MINUTES = 1;
+const TTL_MINUTES = 1;
 
 export class Server {
   readonly client: Client;
@@ -59,15 +62,17 @@ export class Server {
   readonly takesPlanes: boolean;
   key: SigningKey;
   readonly #instance: number;
+  readonly #deadline: Deadline;
   /** Whatever it may hold for us, whether or not it said so. */
   readonly #offered = new Map<string, Prefix>();
   #registrations = 0;
   #requests = 0;
 
-  constructor(client: Client, site: EidPrefix, key: SigningKey, takesPlanes: boolean) {
+  constructor(client: Client, deadline: Deadline, { prefix, instance, key, takesPlanes }: Site) {
     this.client = client;
-    this.prefix = { address: site.address, length: site.length };
-    this.#instance = site.instance;
+    this.#deadline = deadline;
+    this.prefix = prefix;
+    this.#instance = instance;
     this.key = key;
     this.takesPlanes = takesPlanes;
   }
@@ -101,6 +106,7 @@ export class Server {
     const eid = { ...prefixOf(address, address.length * 8), instance: this.#instance };
     const nonces: bigint[] = [];
     while (nonces.length < tries) {
+      this.#deadline.check();
       const nonce = client.requestNonce();
       nonces.push(nonce);
       const itrRlocs = [{ address: client.own.address, planes }];
@@ -141,6 +147,8 @@ export class Server {
   async #registerOnce(registration: Registration, weight: number): Promise<Registered> {
     const { client } = this;
     const { prefix = this.prefix, ttlMinutes = TTL_MINUTES, key } = registration;
+    // What was registered is withdrawn however late it is.
+    if (ttlMinutes > 0) this.#deadline.check();
     const ours = { address: client.own.address, priority: 1, weight, local: true, reachable: true };
     const locators = registration.locators?.map((each) => ({ ...each, weight })) ?? [ours];
     const records = [

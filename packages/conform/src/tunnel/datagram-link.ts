@@ -11,6 +11,8 @@ import type { Target } from './target.ts';
 
 /** A longer packet would say more of the path than of the peer. */
 const USUAL_MTU = 1500;
+/** Room for the longest options. */
+const LEAST_MTU = 1280;
 
 /** UDP or GRE, on raw sockets. */
 export class DatagramLink implements Link {
@@ -39,8 +41,10 @@ export class DatagramLink implements Link {
       this.#sink.bind(local, port);
       const routeMtu = mtuTowards(target, linux);
       this.mtu = target.mtu ?? Math.min(routeMtu, USUAL_MTU);
-      if (this.mtu > routeMtu)
-        throw new Error(`the route to ${formatAddress(remote)} has an MTU of only ${routeMtu}`);
+      if (Math.max(this.mtu, LEAST_MTU) > routeMtu)
+        throw new Error(
+          `the route to ${formatAddress(remote)} has an MTU of ${routeMtu}, and the run needs ${Math.max(this.mtu, LEAST_MTU)}`,
+        );
     } catch (cause) {
       this.#release();
       if (!(cause instanceof linux.SystemError && cause.errno === constants.errno.EADDRNOTAVAIL)) throw cause;
@@ -53,7 +57,10 @@ export class DatagramLink implements Link {
   async send(draft: Draft): Promise<Evidence> {
     const bytes = packetOf(draft, this.#target);
     await this.#pace.turn();
-    if (!this.#isClosed) this.#sender.send(bytes);
+    if (!this.#isClosed) {
+      this.#sender.send(bytes);
+      this.#target.recording?.add(bytes);
+    }
     return { bytes, reading: { link: 'ip', plane: this.#target.plane.name } };
   }
 

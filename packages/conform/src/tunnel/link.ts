@@ -2,7 +2,7 @@
 
 import { constants } from 'node:os';
 import { formatAddress, type Prefix } from '@underpass/codecs';
-import { IpLayout, prefixMatches } from '@underpass/codecs/wire';
+import { IpLayout, Protocol, prefixMatches } from '@underpass/codecs/wire';
 import type { DissectOptions } from '@underpass/inspect';
 import type { PacketTap, Tapped } from '@underpass/linux';
 import type { Evidence } from '../case.ts';
@@ -31,7 +31,10 @@ export interface Link {
 
 export type Linux = typeof import('@underpass/linux');
 
-/** Hears the packets between us and the peer, and records them. `hear` gets those that the peer sent. */
+/**
+ * Gives `hear` what the peer sends, and records that and our TCP segments. Our datagrams are not taken from here:
+ * across a veth, the peer's kernel may have changed them in place before they are read.
+ */
 export function tapFor(
   target: Target,
   linux: Linux,
@@ -55,7 +58,7 @@ export function tapFor(
         const [senders, receivers] = isOutgoing ? [ours, theirs] : [theirs, ours];
         if (ip.version !== versionOf(remote) || !isIn(senders, ip.source) || !isIn(receivers, ip.destination))
           return;
-        recording?.add(bytes);
+        if (!isOutgoing || ip.protocol === Protocol.tcp) recording?.add(bytes);
         if (!isOutgoing) hear(packet, ip);
       }),
   );

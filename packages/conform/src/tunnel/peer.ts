@@ -2,7 +2,7 @@
 
 import { formatAddress } from '@underpass/codecs';
 import { ethernet } from '@underpass/codecs/wire';
-import { type Evidence, Lost, Skip } from '../case.ts';
+import { Deadline, type Evidence, Lost, Skip } from '../case.ts';
 import { fragmentsOf } from '../packets.ts';
 import { Bell, Pace } from '../timing.ts';
 import { type Draft, Drafter, type DraftOptions } from './draft.ts';
@@ -23,7 +23,7 @@ export interface Craft extends ProbeOptions, DraftOptions {
   readonly fragmentSize?: number;
   /** An ICMP error that calls it too big counts as an answer. */
   readonly mayBeTooBig?: boolean;
-  /** How often it must go unanswered to count as dropped. Twice, if not given. */
+  /** How often it must go unanswered to count as dropped. */
   readonly silences?: number;
   /** The user has said that the host answers this kind and version. So its controls are the usual packets. */
   readonly isPromised?: boolean;
@@ -50,6 +50,8 @@ interface Attempt extends Exchange {
   sentAt: number;
 }
 
+/** Enough that neither a lossy path, nor a host that must first learn an MTU, is taken for a drop. */
+const SILENCES = 4;
 const LEAST_GRACE_MS = 100;
 const LEAST_PATIENCE_MS = 400;
 const MOST_PATIENCE_MS = 1000;
@@ -72,6 +74,7 @@ export class Peer {
   readonly usualKind: ProbeKind;
   /** Whether anything came through the tunnel, answer or not. */
   hasSpoken = false;
+  readonly #deadline: Deadline;
   readonly #drafter: Drafter;
   readonly #prober = new Prober();
   readonly #attempts: Attempt[] = [];
@@ -87,6 +90,7 @@ export class Peer {
   constructor(target: Target, makeLink: (hear: (heard: Heard) => void, bell: Bell) => Link) {
     this.target = target;
     this.usualKind = target.plane.omitsInnerChecksum ? 'tcp' : 'echo';
+    this.#deadline = new Deadline(target.signal);
     this.#drafter = new Drafter(target);
     this.reader = new Reader(target, {
       answer: (answer) => this.#take(answer),
@@ -137,7 +141,7 @@ export class Peer {
    * follows is answered, so the last of the silences lies between two such controls.
    */
   async exchange(craft: Craft): Promise<Exchange> {
-    const { kind = this.usualKind, version = this.target.hosts[0].version, silences = 2 } = craft;
+    const { kind = this.usualKind, version = this.target.hosts[0].version, silences = SILENCES } = craft;
     const control = craft.isPromised ? {} : { kind, version };
     const isUsual = craft.isPromised || (kind === this.usualKind && version === this.target.hosts[0].version);
     const ignored = `the host does not answer ${KIND_NAMES[kind]} over IPv${version}`;
@@ -190,6 +194,7 @@ export class Peer {
   }
 
   #prepare(craft: Craft): { attempt: Attempt; drafts: Draft[] } {
+    this.#deadline.check();
     const [usual] = this.target.hosts;
     const hosts = this.hostsOf(craft.version ?? usual.version);
     const probe = this.#prober.make(craft.kind ?? this.usualKind, hosts, craft);
@@ -242,6 +247,7 @@ export class Peer {
   }
 
   async #resolve(hosts: Hosts): Promise<boolean> {
+    this.#deadline.check();
     if (!this.#macOf(hosts)) await this.link.send(this.#drafter.draft(question(hosts), 'ethernet'));
     return (await this.bell.until(() => this.#macOf(hosts), CONTACT.waitMs)) !== undefined;
   }

@@ -9,11 +9,10 @@ import { type Target, type TunnelOptions, targetOf } from './target.ts';
 
 /** Runs every case of the plane. Throws if the peer never answers, with what to set up. */
 export async function* testTunnel(options: TunnelOptions): AsyncGenerator<Result> {
-  const since = performance.now();
   const peer = await open(targetOf(options));
   try {
     if (!(await peer.makeContact())) throw new Error(silenceOf(peer));
-    yield* runCases(casesFor(peer), since);
+    yield* runCases(casesFor(peer));
   } finally {
     await peer.link.close();
   }

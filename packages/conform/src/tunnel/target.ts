@@ -25,6 +25,8 @@ export interface TunnelOptions {
   readonly localPrefix?: Prefix | undefined;
   readonly remotePrefix?: Prefix | undefined;
   readonly recording?: Recording | undefined;
+  /** Makes the run skip what it has not yet sent. */
+  readonly signal?: AbortSignal | undefined;
 }
 
 /** The inner addresses of one IP version. */

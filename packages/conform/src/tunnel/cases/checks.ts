@@ -34,17 +34,33 @@ export function refuses(...crafts: Crafts): Check {
   return forEach(
     crafts,
     (exchange, what) => exchange.answer && breach(exchange, `it delivered a packet with ${what}`, 'a drop'),
+    // Here silence is the usual outcome, and each one takes time.
+    { silences: 2 },
   );
 }
 
-function forEach(crafts: Crafts, judge: (exchange: Exchange, what: string) => Breach | undefined): Check {
+function forEach(
+  crafts: Crafts,
+  judge: (exchange: Exchange, what: string) => Breach | undefined,
+  usual: Craft = {},
+): Check {
   return async (peer) => {
     for (const each of crafts) {
       const craft = typeof each === 'function' ? each(peer) : each;
-      const found = judge(await peer.exchange(craft), craft.what ?? 'nothing unusual');
+      const found = judge(await peer.exchange({ ...usual, ...craft }), craft.what ?? 'nothing unusual');
       if (found) return found;
     }
     return undefined;
+  };
+}
+
+/** Asks each peer only once. */
+export function remembered(ask: (peer: Peer) => Promise<boolean>): (peer: Peer) => Promise<boolean> {
+  const known = new WeakMap<Peer, Promise<boolean>>();
+  return (peer) => {
+    const answer = known.get(peer) ?? ask(peer);
+    known.set(peer, answer);
+    return answer;
   };
 }
 

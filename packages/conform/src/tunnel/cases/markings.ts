@@ -6,7 +6,7 @@ import { may, must, type Outcome, Skip, should } from '../../case.ts';
 import { viewOf } from '../../packets.ts';
 import type { Answered, Craft, Peer } from '../peer.ts';
 import { quoteIn } from '../probe.ts';
-import { breach, outer, refuses } from './checks.ts';
+import { breach, outer, refuses, remembered } from './checks.ts';
 import { type Check, type Entry, LISP, type Rules } from './entry.ts';
 import { everyPacket } from './send.ts';
 
@@ -23,13 +23,19 @@ const DECAPSULATED: Readonly<Record<Ecn, Readonly<Record<Ecn, Ecn | 'drop'>>>> =
   ce: { 'not-ect': 'ce', ect0: 'ce', ect1: 'ce', ce: 'ce' },
 };
 
-/** GUE only recommends the RFC. A compact packet has no inner header, and a stream no outer one for each packet. */
+/**
+ * GUE only recommends the RFC, and so does LISP. A compact packet has no inner header, and a stream no outer one
+ * for each packet.
+ */
 const ecnRules = (section: string): Rules => ({
   compact: false,
+  anyLisp: should('RFC 6040', section),
   anyGue: should('RFC 6040', section),
   datagram: must('RFC 6040', section),
 });
 const EGRESS = ecnRules('4.2');
+/** LISP does require that no congestion mark is lost. */
+const KEEPS_MARK: Rules = { ...EGRESS, anyLisp: must('RFC 6040', '4.2') };
 
 const AF11 = 0x28;
 const LOW_TTL = 20;
@@ -76,16 +82,29 @@ export const MARKINGS: readonly Entry[] = [
       return breach(exchange, `it sent DSCP ${outside >> 2} around a packet with ${AF11 >> 2}`, 'a copy');
     },
   },
+  {
+    name: 'dscp/receive',
+    rules: { lisp: should(LISP, '5.3'), 'lisp-gpe': should(LISP, '5.3') },
+    async check(peer) {
+      if (peer.framing > 0) throw new Skip('a frame keeps its DSCP');
+      const what = `DSCP ${AF11 >> 2} outside and 0 inside`;
+      const exchange = await peer.ask({ what, kind: 'udp', edit: outer({ trafficClass: AF11 }) });
+      const dscp = trafficClassOf(quoteIn(exchange.answer) as Buffer) >> 2;
+      return dscp === AF11 >> 2
+        ? undefined
+        : breach(exchange, `a packet with ${what} arrived with ${dscp}`, 'a copy');
+    },
+  },
   { name: 'ecn/send', rules: ecnRules('4.1'), check: encapsulatesEcn },
   ...Object.entries(DECAPSULATED).flatMap(([inner, row]) =>
-    Object.keys(row).map((outside) => ({
+    Object.entries(row).map(([outside, due]) => ({
       name: `ecn/${inner}-in-${outside}`,
-      rules: EGRESS,
+      rules: due === 'ce' ? KEEPS_MARK : EGRESS,
       check: decapsulatesEcn(inner as Ecn, outside as Ecn),
     })),
   ),
   { name: 'ecn/ipv6-not-ect-in-ce', rules: EGRESS, check: decapsulatesEcn('not-ect', 'ce', { version: 6 }) },
-  { name: 'ecn/ipv6-ect0-in-ce', rules: EGRESS, check: decapsulatesEcn('ect0', 'ce', { version: 6 }) },
+  { name: 'ecn/ipv6-ect0-in-ce', rules: KEEPS_MARK, check: decapsulatesEcn('ect0', 'ce', { version: 6 }) },
 ];
 
 function ttlOf(packet: Buffer): number {
@@ -112,6 +131,12 @@ async function reflect(
   const { bytes, carrier } = exchange.answer;
   return { exchange, inner: trafficClassOf(bytes), outside: trafficClassOf(carrier.bytes) };
 }
+
+/** Whether each of the four values comes back inside the reply, which then shows what the host got. */
+const reflectsEcn = remembered(async (peer) => {
+  for (const value of ECN_NAMES.keys()) if ((await reflect(peer, value)).inner !== value) return false;
+  return true;
+});
 
 async function encapsulatesEcn(peer: Peer): Promise<Outcome> {
   const seen = new Set<Ecn | undefined>();
@@ -143,9 +168,11 @@ function decapsulatesEcn(inner: Ecn, outside: Ecn, more: Craft = {}): Check {
   };
   if (due === 'drop') return refuses(craft);
   return async (peer) => {
-    // A drop is found with an echo, as hosts answer any number of those.
+    // Hosts answer any number of echoes, so a quote is asked for only where the reply leaves a doubt.
     const echo = await peer.exchange(craft);
     if (!echo.answer) return breach(echo, `it dropped a packet with ${what}`, `delivery with ${due}`);
+    const isReflected = ECN_NAMES[trafficClassOf(echo.answer.bytes) & ECN_MASK] === due;
+    if (isReflected && !more.version && (await reflectsEcn(peer))) return undefined;
     const exchange = await peer.ask({ ...craft, kind: 'udp' });
     const got = ECN_NAMES[trafficClassOf(quoteIn(exchange.answer) as Buffer) & ECN_MASK];
     return got === due ? undefined : breach(exchange, `a packet with ${what} arrived with ${got}`, due);

@@ -10,8 +10,6 @@ import { type Check, type Entry, GENEVE, NVGRE, VXLAN, VXLAN_GPE } from './entry
 
 /** Fits every tunnel on a link that can carry IPv6. */
 const FRAGMENT_SIZE = 1000;
-/** A host that learns the MTU from its first answer loses that answer. */
-const SILENCES = 3;
 
 export const MTU: readonly Entry[] = [
   ...([4, 6] as const).flatMap((version) => {
@@ -76,7 +74,6 @@ export function oversize(peer: Peer, version: number, excess: number): Craft & {
     version,
     data,
     fragmentSize: FRAGMENT_SIZE,
-    silences: SILENCES,
   };
 }
 
@@ -84,7 +81,7 @@ function largest(version: number): Check {
   return async (peer) => {
     const length = innerMtu(peer, version);
     const data = dataFor(peer, version, length);
-    const exchange = await peer.exchange({ version, data, mayBeTooBig: true, silences: SILENCES });
+    const exchange = await peer.exchange({ version, data, mayBeTooBig: true });
     const { probe, answer } = exchange;
     if (answer && probe.isTooBigBy(answer)) return `${length} bytes are too many for it, and it says so`;
     return blackHole(exchange, `a packet of ${length} bytes, which fills the underlay's ${peer.link.mtu}`);

@@ -7,7 +7,7 @@ import { viewOf, words } from '../../packets.ts';
 import type { Draft } from '../draft.ts';
 import type { Craft, Peer } from '../peer.ts';
 import { filler } from '../probe.ts';
-import { accepts, refuses } from './checks.ts';
+import { accepts, refuses, remembered } from './checks.ts';
 import { type Check, type Entry, GUE_EXTENSIONS, RCO, type Rules } from './entry.ts';
 
 /** One way to announce a checksum. */
@@ -82,7 +82,7 @@ export const REMOTE_CHECKSUM: readonly Entry[] = FORMS.flatMap((form) => {
     {
       name: `accept/${name}`,
       rules,
-      check: given(accepts(tcp, { ...tcp, what: 'RCO on TCP of odd length', data: filler(333) }, udp)),
+      check: given(accepts(udp, tcp, { ...tcp, what: 'RCO on TCP of odd length', data: filler(333) })),
     },
     {
       name: `accept/${name}-ipv6`,
@@ -95,18 +95,17 @@ export const REMOTE_CHECKSUM: readonly Entry[] = FORMS.flatMap((form) => {
   ];
 });
 
-/** Makes checks that are skipped unless the peer takes one of these packets. It is asked only once. */
+/** Makes checks that are skipped unless the peer takes one of these packets. */
 function ifTaken(tcp: Craft, udp: Craft): (check: Check) => Check {
-  const known = new WeakMap<Peer, boolean>();
+  const isTaken = remembered(async (peer) => {
+    const overTcp = await peer.exchange(tcp).catch((error) => {
+      if (!(error instanceof Skip)) throw error;
+    });
+    return Boolean(overTcp?.answer ?? (await peer.exchange({ ...udp, silences: 1 })).answer);
+  });
   return (check) => async (peer) => {
-    if (!known.has(peer)) {
-      const isTaken =
-        (await peer.exchange(tcp)).answer ?? (await peer.exchange({ ...udp, silences: 1 })).answer;
-      known.set(peer, isTaken !== undefined);
-    }
-    if (!known.get(peer))
-      throw new Skip('optional, and the peer lacks it: it dropped packets with RCO in this form');
-    return check(peer);
+    if (await isTaken(peer)) return check(peer);
+    throw new Skip('optional, and the peer lacks it: it dropped packets with RCO in this form');
   };
 }
 

@@ -32,7 +32,7 @@ import {
   VXLAN_GPE,
 } from './entry.ts';
 
-/** Where each spec says that an instance keeps networks apart. GUE's is the group identifier. */
+/** Where each spec says that an instance keeps networks apart.  */
 export const INSTANCE: Rules = {
   vxlan: must(VXLAN, '4.1'),
   'vxlan-gpe': must(VXLAN_GPE, '3.1'),
@@ -61,8 +61,9 @@ export const REFUSE: readonly Entry[] = [
     check: refuses({ what: 'a wrong outer checksum', edit: outer({ checksum: 'bad' }) }),
   },
   {
+    // GUE's is the group identifier, whose meaning the two ends agree on.
     name: 'refuse/wrong-instance',
-    rules: { ...INSTANCE, gue: must(GUE_EXTENSIONS, '3'), gte: must(GUE_EXTENSIONS, '3') },
+    rules: { ...INSTANCE, gue: should(GUE_EXTENSIONS, '3.2'), gte: should(GUE_EXTENSIONS, '3.2') },
     // Far from the peer's own, which its neighbours may share a bridge with. Each differs in one byte.
     check: refuses(...[0x000080, 0x008000, 0x800000].map(otherInstance)),
   },

@@ -218,9 +218,10 @@ async function lengths(peer: Peer): Promise<Outcome> {
 /**
  * An inner checksum cancels every change to the data under it, so the data of a whole packet cannot move the outer
  * sum. That of a last fragment can. So this takes the outer checksum of one such reply, and adds it to the last word.
+ * It needs IPv4 inside, where the header checksum also cancels the identification.
  */
 async function computedZero(peer: Peer): Promise<Breach | undefined> {
-  const craft = oversize(peer, peer.target.hosts[0].version, 200);
+  const craft = oversize(peer, 4, 200);
   const { data } = craft;
   const last = (data.length & ~1) - 2;
   const checksumOf = ({ answer }: Answered): number => {
