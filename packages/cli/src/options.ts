@@ -26,3 +26,6 @@ export function positiveNumber(unit: Unit, most = Number.POSITIVE_INFINITY): Par
 
 /** 0 asks the system for a free port. */
 export const portNumber = wholeNumber(0, 65_535);
+
+/** For an option that may be repeated. */
+export const collect = (text: string, earlier: string[] = []): string[] => [...earlier, text];

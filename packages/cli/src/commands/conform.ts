@@ -1,13 +1,11 @@
 import { type Command, Option } from 'commander';
 import { planeOption } from '../capture-tools/options.ts';
-import { wholeNumber } from '../options.ts';
+import { collect, wholeNumber } from '../options.ts';
 
 const OWN_EQUIPMENT = `
 Run it only against equipment of your own: it sends packets that are wrong on purpose.
 It sends to the one address that it is given, at most 100 packets a second, for under 30 seconds.
 The status is 1 if a case fails, and 2 if the peer never answers.`;
-
-const collect = (address: string, earlier: string[] = []): string[] => [...earlier, address];
 
 /** The command takes its options wherever they stand, so its subcommand finds these among the global ones. */
 function withSharedOptions(command: Command): Command {

@@ -1,9 +1,7 @@
 import type { Command } from 'commander';
 import { consoleUrlOption } from '../client/options.ts';
 import type { ExecOptions } from '../exec/run.ts';
-import { wholeNumber } from '../options.ts';
-
-const collect = (address: string, earlier: string[] = []): string[] => [...earlier, address];
+import { collect, wholeNumber } from '../options.ts';
 
 export function register(program: Command): void {
   program
