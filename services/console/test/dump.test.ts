@@ -97,6 +97,9 @@ test.each([
   expect([carried.kind, toHex(carried.bytes), carried.stripped]).toEqual(['ipv4', toHex(V4), stripped]);
 });
 
-test('a frame that is not IP stays a frame', () => {
-  expect(carriedBy(Buffer.from(ethernet(new Uint8Array(28), { etherType: 0x0806 }))).kind).toBe('ethernet');
+test.each([
+  ['ARP', 0x0806],
+  ['802.3', 28],
+])('a frame of %s stays a frame', (_, etherType) => {
+  expect(carriedBy(Buffer.from(ethernet(new Uint8Array(28), { etherType }))).kind).toBe('ethernet');
 });

@@ -35,20 +35,28 @@ export interface KeptReport {
   notes(): Notes | undefined;
 }
 
-const KEPT_KEYS = [
-  ...['findings', 'parts', 'base64', 'options'],
-  ...['layer', 'cause', 'offset', 'found', 'expected', 'detail'],
-  ...['link', 'plane', 'addressSum', 'ports'],
-];
+const kept = (findings: readonly KeptFinding[]): KeptFinding[] =>
+  findings.map(({ layer, cause, offset, found, expected, detail }) => ({
+    layer,
+    cause,
+    offset,
+    found,
+    expected,
+    detail,
+  }));
 
-function notesOf({ findings, parts = [] }: Report): Buffer {
-  if (parts.length === 0 && findings.every(({ cause }) => cause === 'matches')) return NO_BYTES;
-  const inParts = new Set(parts.flatMap((part) => part.findings));
+function notesOf({ findings, parts }: Report): Buffer {
+  if (parts === undefined && findings.every(({ cause }) => cause === 'matches')) return NO_BYTES;
+  const inParts = parts && new Set(parts.flatMap((part) => part.findings));
   const notes: Notes = {
-    findings: findings.filter((finding) => !inParts.has(finding)),
-    parts: parts.map((part) => ({ ...part, base64: Buffer.from(part.bytes).toString('base64') })),
+    findings: kept(inParts ? findings.filter((finding) => !inParts.has(finding)) : findings),
+    parts: (parts ?? []).map((part) => ({
+      base64: Buffer.from(part.bytes).toString('base64'),
+      options: { ...part.options, tunnels: undefined },
+      findings: kept(part.findings),
+    })),
   };
-  return Buffer.from(JSON.stringify(notes, KEPT_KEYS));
+  return Buffer.from(JSON.stringify(notes));
 }
 
 const hasBit = (bytes: Buffer, at: number, bit: number): boolean =>

@@ -20,6 +20,7 @@ const IP_VERSIONS = new Map([
 const IPV4_HEADER_LENGTH = 20;
 const IPV6_HEADER_LENGTH = 40;
 const SHORTEST_FRAME = 60;
+const LONGEST_802_3 = 1500;
 
 export interface Carried {
   readonly kind: PayloadKind;
@@ -45,12 +46,19 @@ function startsWithIp(bytes: Buffer): boolean {
   return length > 0 && (length === bytes.length || sum(bytes.subarray(0, IPV4_HEADER_LENGTH)) === VALID);
 }
 
+/** Whether a frame ends there, or was padded from there to the least length. */
+const endsAt = ({ length }: Buffer, end: number): boolean =>
+  length === end || (end < length && length === SHORTEST_FRAME);
+
 function linkHeaderOf(bytes: Buffer): { name: string; linkType: number; start: number } | undefined {
   for (const [name, linkType] of LINK_HEADERS) {
     const { etherType = 0, start = 0 } = networkLayerOf(recordOf(bytes, linkType)) ?? {};
     const fits =
       IP_VERSIONS.get(etherType) === (bytes[start] ?? 0) >> 4 && ipLength(bytes.subarray(start)) > 0;
-    if (fits || OTHER_ETHER_TYPES.includes(etherType)) return { name, linkType, start };
+    // An 802.3 frame has its length in place of a type.
+    const isMeasured =
+      linkType === LinkType.ethernet && etherType <= LONGEST_802_3 && endsAt(bytes, start + etherType);
+    if (fits || isMeasured || OTHER_ETHER_TYPES.includes(etherType)) return { name, linkType, start };
   }
   return undefined;
 }

@@ -50,7 +50,7 @@ function Causes({ capture: { id, causes } }: DiagnosisProps): VNode {
   );
 }
 
-function Downloads({ capture: { id, verdicts, planes } }: DiagnosisProps): VNode {
+function Downloads({ capture: { id, causes, planes } }: DiagnosisProps): VNode {
   const file = (name: string, label: string, title: string, query = ''): VNode => (
     <a class="button" href={apiPath('captures', id, name) + query} title={title} download>
       {label}
@@ -59,11 +59,12 @@ function Downloads({ capture: { id, verdicts, planes } }: DiagnosisProps): VNode
   const hasTunnels = Object.keys(planes).length > 0;
   return (
     <span class="row panel-tools">
-      {file(
-        'fixed.pcapng',
-        'Download fixed',
-        `With the checksums of ${counted(verdicts.partial ?? 0, 'partial packet')} completed. A bad one stays as it is.`,
-      )}
+      {causes.some(({ verdict }) => verdict === 'partial') &&
+        file(
+          'fixed.pcapng',
+          'Download fixed',
+          'With its partial checksums completed. A bad one stays as it is.',
+        )}
       {hasTunnels && file('decapsulated.pcapng', 'Download decapsulated', 'Without the outermost tunnel')}
       {hasTunnels &&
         file('decapsulated.pcapng', 'Strip every tunnel', 'Without any tunnel or wrapper', '?all=true')}
