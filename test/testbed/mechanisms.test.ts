@@ -124,8 +124,11 @@ test.each(['lisp-gpe', 'geneve'])('%s leaves both checksums of a tunnel packet t
 
 test.each([
   ['whose IPv4 header Windows left unsummed', ipv4(tcp({ checksum: 'seed', payload: pattern(4000) })), 4000],
+  ['of over 64 kB, in VXLAN', inVxlan('seed', pattern(80_000)), 80_000],
 ])('a replay cuts TCP %s into sound segments', async (_name, packet, size) => {
   viewOf(packet).setUint16(10, 0);
+  // A UDP length that overflows is written as zero.
+  if (size > 0xffff) viewOf(packet).setUint16(24, 0);
   const { results } = await testbed.post(
     '/v1/replays?from=west&to=east',
     pcapFile([packet], { linkType: 101 }),

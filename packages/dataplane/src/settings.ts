@@ -86,6 +86,8 @@ export interface SiteSettings {
   readonly planes: readonly PlaneName[];
   /** Those of a site with a secret, which may neither send nor accept any other. */
   readonly protectedPlanes?: readonly PlaneName[];
+  /** Those that its secret rules out, on which a peer that lacks it may still be sending. */
+  readonly planesLeftOut: readonly PlaneName[];
   readonly ports: Ports;
   /** Those that the site has just left, on which packets may still be under way. */
   readonly formerPorts?: readonly Ports[];
@@ -125,6 +127,7 @@ export const DEFAULT_SETTINGS: SiteSettings = {
   rlocs: [],
   instance: 0,
   planes: ['lisp-gpe', 'lisp'],
+  planesLeftOut: [],
   ports: {},
   rco: false,
   nic: { tx: 'generic', rx: 'complete', tso: false, gro: false, zeroPass: false },

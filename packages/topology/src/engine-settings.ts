@@ -23,7 +23,6 @@ export function engineSettings(site: Site): SiteSettings {
     dialOnly: _dialOnly,
     isBridge: _isBridge,
     macAddress: _macAddress,
-    planesLeftOut: _leftOut,
     declaresPlanes: _declaresPlanes,
     allowUnprotected,
     ...settings

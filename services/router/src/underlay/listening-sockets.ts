@@ -39,9 +39,15 @@ interface Listening {
 
 export const keyOf = ({ address, port }: Binding): string => `${formatAddress(address)} ${port}`;
 
-/** Where the site takes its planes of these outer protocols, also on ports that it has just left. */
+/**
+ * Where the site takes its planes of these outer protocols, also on ports that it has just left. It listens for the
+ * UDP planes that its secret rules out too, or their packets would be refused unseen.
+ */
 export function bindingsOf(site: SiteSettings, protocols: readonly number[]): Binding[] {
-  const planes = site.planes.filter((name) => protocols.includes(PLANES[name].protocol));
+  const refused = site.planesLeftOut.filter(
+    (name) => PLANES[name].protocol === Protocol.udp && !PLANES[name].omitsInnerChecksum,
+  );
+  const planes = [...site.planes, ...refused].filter((name) => protocols.includes(PLANES[name].protocol));
   return [site.ports, ...(site.formerPorts ?? [])].flatMap((ports) => {
     const compactPorts = planes
       .filter((name) => PLANES[name].omitsInnerChecksum)
