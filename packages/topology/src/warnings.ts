@@ -162,6 +162,10 @@ function* planeRemarks(site: Site): Generator<Remark> {
       'adds nothing to the UDP checksum; it is meant for udpChecksum: false or zeroChecksumPeers',
   ];
   yield [
+    'gte.flavour',
+    'leaves out the IP header only of packets from one RLOC to the other; those between hosts go whole',
+  ];
+  yield [
     'gue.crc',
     (hasTemplate || (gte.variant === 1 && planes.includes('gte'))) &&
       'has no effect on gte, whose messages have no header of their own here',
