@@ -2,7 +2,6 @@ import { createHmac } from 'node:crypto';
 import type { Address } from '@underpass/codecs';
 import { formatPrefix } from '@underpass/codecs';
 import type { EidPrefix, MappingRecord, SigningKey } from '@underpass/codecs/lisp-control';
-import { sameAddress } from '@underpass/codecs/wire';
 import {
   declaredPlanes,
   type InstancePrefix,
@@ -23,16 +22,24 @@ export function describeEid(eid: InstancePrefix): string {
   return `${formatPrefix(eid)}${eid.instance === 0 ? '' : ` in instance ${eid.instance}`}`;
 }
 
+const hostPrefix = (address: Address): InstancePrefix => ({
+  instance: 0,
+  address,
+  length: address.length * 8,
+});
+
 /** What the topology says about who owns what. Where sites' prefixes nest, the inner one owns its space. */
 export class SiteDirectory {
   readonly #siteKey: (site: Site) => Uint8Array;
-  readonly #signers = new WeakMap<Site, string[]>();
+  readonly #signers = new WeakMap<Site, Map<number, string>>();
   #topology: Topology;
   #gist = '';
   #claims = new PrefixTrie<Claim>();
   #byRloc = new PrefixTrie<Site[]>();
   /** By site name: how its latest Map-Register was signed, and where it came from. */
   readonly #registrants = new Map<string, { key: SigningKey; address: Address }>();
+  /** The names of those sites, by that address. */
+  readonly #byRegistrant = new PrefixTrie<Set<string>>();
 
   constructor(topology: Topology, siteKey: (site: Site) => Uint8Array) {
     this.#siteKey = siteKey;
@@ -68,12 +75,11 @@ export class SiteDirectory {
         }
       }
       for (const { address } of site.rlocs) {
-        const rloc = { instance: 0, address, length: address.length * 8 };
+        const rloc = hostPrefix(address);
         this.#byRloc.set(rloc, [...(this.#byRloc.get(rloc) ?? []), site]);
       }
     }
-    for (const name of this.#registrants.keys())
-      if (!topology.sites.has(name)) this.#registrants.delete(name);
+    for (const name of this.#registrants.keys()) if (!topology.sites.has(name)) this.#forgetRegistrant(name);
     const before = this.#gist;
     this.#gist = JSON.stringify([
       topology.revealDocument().mapServer,
@@ -110,24 +116,19 @@ export class SiteDirectory {
   }
 
   /** Stands for the site and one of its keys, and gives neither away. */
-  signer(site: Site, keyId: number): string {
-    // A key that was made up for a site of the testbed is made anew when the store is lost.
-    const secret = keyId === 0 ? site.key?.bytes() : this.secret(site, keyId);
-    return createHmac('sha256', secret ?? '')
-      .update(site.name)
-      .digest('hex')
-      .slice(0, FINGERPRINT_LENGTH * 2);
+  signer(site: Site, keyId: number): string | undefined {
+    return this.#signersOf(site).get(keyId);
   }
 
   isSignerOf(site: Site, signer: string): boolean {
-    const keyIds = [0, ...Object.keys(this.#settings(site)?.keys ?? {}).map(Number)];
-    const signers = this.#signers.get(site) ?? keyIds.map((keyId) => this.signer(site, keyId));
-    this.#signers.set(site, signers);
-    return signers.includes(signer);
+    return [...this.#signersOf(site).values()].includes(signer);
   }
 
   noteRegistrant(site: Site, { address }: { address: Address }, key: SigningKey): void {
+    const host = hostPrefix(address);
+    this.#forgetRegistrant(site.name);
     this.#registrants.set(site.name, { key, address });
+    this.#byRegistrant.set(host, (this.#byRegistrant.get(host) ?? new Set<string>()).add(site.name));
   }
 
   /** For a message that answers no signed one: as the site last signed, or else as `mapServer.algorithm` says. */
@@ -151,9 +152,33 @@ export class SiteDirectory {
     ];
   }
 
+  /** By key ID. */
+  #signersOf(site: Site): Map<number, string> {
+    const known = this.#signers.get(site);
+    if (known) return known;
+    const signers = new Map<number, string>();
+    // A key that was made up for a site of the testbed is made anew when the store is lost, so it counts as none.
+    for (const [keyId, key] of Object.entries({ 0: site.key, ...this.#settings(site)?.keys })) {
+      const digest = createHmac('sha256', key?.bytes() ?? '')
+        .update(site.name)
+        .digest();
+      signers.set(Number(keyId), digest.toString('hex', 0, FINGERPRINT_LENGTH));
+    }
+    this.#signers.set(site, signers);
+    return signers;
+  }
+
   #registeredFrom(address: Address): Site[] {
-    const names = [...this.#registrants].filter(([, registrant]) => sameAddress(registrant.address, address));
-    return names.flatMap(([name]) => this.named(name) ?? []);
+    const names = this.#byRegistrant.lookup(0, address, 0, address.length) ?? [];
+    return [...names].flatMap((name) => this.named(name) ?? []);
+  }
+
+  #forgetRegistrant(name: string): void {
+    const { address } = this.#registrants.get(name) ?? {};
+    if (!address) return;
+    const names = this.#byRegistrant.get(hostPrefix(address));
+    this.#registrants.delete(name);
+    if (names?.delete(name) && names.size === 0) this.#byRegistrant.delete(hostPrefix(address));
   }
 
   #settings(site: Site): Topology['mapServer']['sites'][string] | undefined {

@@ -161,3 +161,14 @@ test('a prefix that a topology change takes from its site is withdrawn', async (
   expect(await server.lookUp('10.4.0.1')).toEqual(['10.4.0.0/16 for 15']);
   expect(summary(await server.register([record('10.5.0.0', 16)], 'east'))).toHaveLength(1);
 });
+
+test('a site that the file gives no RLOC subscribes from where it registered, and is answered as it signed', async () => {
+  const server = await startMapServer(SITES);
+  const itr = server.fabricPeer('192.0.2.7');
+  const subscribe = (nonce) =>
+    subscription('10.4.0.1', { nonce, sourceEid: fromHex('0000'), itrRloc: '192.0.2.7' });
+  expect(decodeControl(await itr.exchange(subscribe(1n))).type).toBe('map-reply');
+  await itr.exchange(mapRegister([record('10.1.0.0', 16)], 'west', { algorithm: 1, length: 20 }));
+  const notify = await itr.exchange(subscribe(2n));
+  expect([read(notify)[0], toHex(notify.subarray(12, 16))]).toEqual([2n, '00010014']);
+});

@@ -86,3 +86,10 @@ test.each([
   run(60, (now) => health.note(now, 'router'));
   expect(changes).toEqual([state]);
 });
+
+test('a silent peer is not blamed on the map-server once its mapping has come', () => {
+  const { run, health, changes } = watched(true);
+  run(1, (now) => health.note(now, 'no-map-server'));
+  run(8, () => health.mapped());
+  expect(changes).toEqual([]);
+});

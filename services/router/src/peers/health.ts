@@ -105,6 +105,12 @@ export class Health {
     this.#signs.set(sign, now);
   }
 
+  /** Its mapping has come, so the want of one explains nothing any more. */
+  mapped(): void {
+    this.#signs.delete('no-map-server');
+    this.#signs.delete('not-registered');
+  }
+
   /** Returns whether the state has changed. `isForeign` says that its router need not know probes. */
   judge(now: number, isForeign: boolean): boolean {
     const { state } = this.judgement;

@@ -174,6 +174,7 @@ export class PeerWatch {
       peer.health.note(now, CAUSE_OF_NO_WAY[all] ?? 'plane-not-offered');
       return [];
     }
+    peer.health.mapped();
     if (plan.mapServer && !peer.site.dialOnly) {
       const locators = all.filter(({ plane }) => !plane.omitsInnerChecksum).map(({ locator }) => locator);
       const lacks = (some: Peer['locators'], others: Peer['locators']): boolean =>
