@@ -155,7 +155,8 @@ export class Topology {
     ]);
     return {
       version: 1,
-      mapServer: redactedView(this.mapServer),
+      // The setting has no default, but its field is always there.
+      mapServer: { multipleDataPlanes: false, ...redactedView(this.mapServer) },
       sites: Object.fromEntries(sites),
       links: this.links.map(redactedView),
     };

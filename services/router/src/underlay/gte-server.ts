@@ -90,5 +90,3 @@ export class GteServer {
     this.#listening.set(keyOf(binding), { listener, tls });
   }
 }
-
-export type { GteConnection };
