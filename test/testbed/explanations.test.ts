@@ -1,9 +1,9 @@
 // What the console says about a packet and its negotiation, held to the bytes that the services wrote.
 
-import { toHex } from '@support/bytes.ts';
-import { readPcap } from '@support/capture-files.ts';
+import { concat, fromHex, toHex } from '@support/bytes.ts';
+import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { runCli } from '@support/cli.ts';
-import { ethernet, ipv4, tcp } from '@support/packets.ts';
+import { ethernet, ipv4, tcp, udp } from '@support/packets.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, describe, expect, test } from 'vitest';
@@ -135,4 +135,15 @@ test('the negotiation is kept, with each bitmap and without any MAC', async () =
   const { offset, length } = register.layers[0].fields.find(({ name }) => name === 'authentication data');
   expect(register.hex.slice(2 * offset, 2 * (offset + length))).toMatch(/^0{24,}$/);
   await until(async () => (await opened('east', 'map-notify', '10.11.0.0/16')).locators[0].bitmap === 0x04);
+});
+
+test('a replayed tunnel packet that holds only seeds is called partial, and arrives finished', async () => {
+  const inVxlan = (checksum) => {
+    const payload = concat(fromHex('0800000000006400'), ethernet(ipv4(tcp({ checksum }))));
+    return ipv4(udp({ destinationPort: 4789, checksum, payload }));
+  };
+  const file = pcapFile([inVxlan('seed')], { linkType: 101 });
+  const { results, verdicts } = await testbed.post('/v1/replays?from=west&to=east', file);
+  expect(verdicts).toEqual({ partial: 1 });
+  expect(readPcap(await testbed.get(results.delivered.url)).packets).toEqual([inVxlan('good')]);
 });

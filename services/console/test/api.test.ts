@@ -1,6 +1,6 @@
 import { concat, fromHex, toHex } from '@support/bytes.ts';
-import { pcapFile, readPcap } from '@support/capture-files.ts';
-import { ethernet, ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
+import { readPcap } from '@support/capture-files.ts';
+import { ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { experimentSchema } from '../src/api/experiments.ts';
@@ -49,14 +49,6 @@ test('a seed that the engine cannot offload is finished before the packet is sen
   const inNsh = (checksum) => concat(fromHex('0fc20201000001ff'), ipv4(tcp({ checksum })));
   const journey = await testbed.send({ ...PATH, link: 'nsh', hex: toHex(inNsh('seed')) });
   expect(journey.delivered).toEqual([toHex(inNsh('good'))]);
-
-  const inVxlan = (checksum) => {
-    const payload = concat(fromHex('0800000000006400'), ethernet(ipv4(tcp({ checksum }))));
-    return ipv4(udp({ destinationPort: 4789, checksum, payload }));
-  };
-  const file = pcapFile([inVxlan('seed')], { linkType: 101 });
-  const { results } = await testbed.post('/v1/replays?from=west&to=east', file);
-  expect(readPcap(await testbed.get(results.delivered.url)).packets).toEqual([inVxlan('good')]);
 });
 
 test.each([

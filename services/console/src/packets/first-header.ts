@@ -2,6 +2,7 @@
 
 import { type CaptureRecord, LinkType, networkLayerOf, packetOf } from '@underpass/capture';
 import { sum, VALID } from '@underpass/checksum';
+import { ethernet } from '@underpass/codecs/wire';
 import type { PayloadKind } from '@underpass/dataplane';
 
 /** The link headers that tcpdump -XX and tshark -x print, likeliest first. */
@@ -46,21 +47,27 @@ function startsWithIp(bytes: Buffer): boolean {
   return length > 0 && (length === bytes.length || sum(bytes.subarray(0, IPV4_HEADER_LENGTH)) === VALID);
 }
 
-/** Whether a frame ends there, or was padded from there to the least length. */
-const endsAt = ({ length }: Buffer, end: number): boolean =>
-  length === end || (end < length && length === SHORTEST_FRAME);
+/** An 802.3 frame has its length in place of a type. */
+function isMeasuredFrame(bytes: Buffer): boolean {
+  const claimed = bytes.length > ethernet.HEADER_LENGTH ? bytes.readUInt16BE(ethernet.Field.type) : 0;
+  const padded = Math.max(SHORTEST_FRAME, ethernet.HEADER_LENGTH + claimed);
+  return (
+    claimed > 0 &&
+    claimed <= LONGEST_802_3 &&
+    [ethernet.HEADER_LENGTH + claimed, padded].includes(bytes.length)
+  );
+}
 
 function linkHeaderOf(bytes: Buffer): { name: string; linkType: number; start: number } | undefined {
   for (const [name, linkType] of LINK_HEADERS) {
     const { etherType = 0, start = 0 } = networkLayerOf(recordOf(bytes, linkType)) ?? {};
     const fits =
       IP_VERSIONS.get(etherType) === (bytes[start] ?? 0) >> 4 && ipLength(bytes.subarray(start)) > 0;
-    // An 802.3 frame has its length in place of a type.
-    const isMeasured =
-      linkType === LinkType.ethernet && etherType <= LONGEST_802_3 && endsAt(bytes, start + etherType);
-    if (fits || isMeasured || OTHER_ETHER_TYPES.includes(etherType)) return { name, linkType, start };
+    if (fits || OTHER_ETHER_TYPES.includes(etherType)) return { name, linkType, start };
   }
-  return undefined;
+  return isMeasuredFrame(bytes)
+    ? { name: 'Ethernet', linkType: LinkType.ethernet, start: ethernet.HEADER_LENGTH }
+    : undefined;
 }
 
 /** Whether the bytes end just where their own headers say. */
