@@ -145,7 +145,11 @@ describe.concurrent('Open vSwitch', () => {
 
 describe.concurrent('Underpass', () => {
   const TAP = { tap: true };
+  // With the link's offloads on, the router's fragments come as one datagram that no NIC has cut.
+  const UNCUT = [{ offload: true }, { skip: ['send/computed-zero'] }];
   const EXPECTED = {
+    gue1: UNCUT,
+    geneve: UNCUT,
     lisp: [{ ipv6: true }, { warn: ['dscp/receive'] }],
     'lisp-l2': [TAP],
     'lisp-gpe': [{}, { warn: ['dscp/receive'], skip: ['accept/padding'] }],
@@ -157,8 +161,8 @@ describe.concurrent('Underpass', () => {
   };
 
   test.for(PLANE_NAMES)('the router on %s', async (plane, { expect }) => {
-    const [settings, others] = EXPECTED[plane] ?? [];
-    const hosts = twoEnds();
+    const [{ offload, ...settings } = {}, others] = EXPECTED[plane] ?? [];
+    const hosts = twoEnds({ offload });
     const run = await conform(hosts.west, `${await ourRouter(hosts, plane, settings)} --json`);
     expect(run.stderr).toBe('');
     expect(run.others).toEqual({ fail: [], warn: [], skip: [], ...others });

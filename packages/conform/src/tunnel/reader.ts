@@ -1,10 +1,11 @@
 // Finds what the peer's packets hold for us. It looks for our address, and does not trust the tunnel header
 // to lead there: a wrong length in that header must be reported, and not look like silence.
 
+import { pseudoHeaderSum, sum } from '@underpass/checksum';
 import { ethernet, IpLayout, ip as ipHeader, Protocol, udp } from '@underpass/codecs/wire';
 import { Arena, Batch, Decapsulator } from '@underpass/dataplane';
 import { type Piece, Reassembler, Walker } from '@underpass/inspect';
-import { viewOf } from '../packets.ts';
+import { viewOf, words } from '../packets.ts';
 import { ARENA_SIZE, siteOf } from './draft.ts';
 import type { Heard } from './link.ts';
 import { type Announcement, ARP_START, readArp, readDiscovery, solicitedNodeOf } from './neighbours.ts';
@@ -61,7 +62,9 @@ export class Reader {
     }
     const body = outer.transport + (outer.protocol === Protocol.udp ? udp.HEADER_LENGTH : 0);
     const carrier = { ...heard, outer, body };
-    if (piece) this.#readFragment(piece, carrier);
+    const size = this.#segmentSize(carrier);
+    if (size) for (const bytes of segmentsOf(carrier, size)) this.read({ ...heard, bytes });
+    else if (piece) this.#readFragment(piece, carrier);
     else this.#readWhole(carrier);
   }
 
@@ -74,6 +77,17 @@ export class Reader {
     this.#decapsulator.decapsulate(packet, out);
     if (out.count === 0) return undefined;
     return { instance: this.#decapsulator.arrival.instance, payload: Buffer.from(out.at(0).bytes()) };
+  }
+
+  /**
+   * With UDP segmentation offload, a virtual link hands over several datagrams under one header, and does not say
+   * their size. They show by a second inner packet, as far behind the first as that is behind the UDP header.
+   */
+  #segmentSize({ bytes, body, outer, isUnfinished }: Carrier): number | undefined {
+    const first = isUnfinished && outer.protocol === Protocol.udp ? this.#search(bytes, body) : undefined;
+    if (!first) return undefined;
+    const size = first.offset + first.ip.end - body;
+    return this.#search(bytes, body + size)?.offset === first.offset + size ? size : undefined;
   }
 
   /** An inner IP fragment, or one of GUE's own. */
@@ -123,6 +137,22 @@ export class Reader {
     }
     return undefined;
   }
+}
+
+/** As a NIC would cut it, but with each checksum still a seed. */
+function segmentsOf({ bytes, body, outer }: Carrier, size: number): Buffer[] {
+  const addresses = sum(bytes.subarray(outer.source, outer.destination + outer.addressLength));
+  return Array.from({ length: Math.ceil((bytes.length - body) / size) }, (_, index) => {
+    const start = body + index * size;
+    const segment = Buffer.concat([bytes.subarray(0, body), bytes.subarray(start, start + size)]);
+    const length = segment.length - outer.transport;
+    ipHeader.setLength(viewOf(segment), 0, segment.length);
+    segment.set(
+      words(length, pseudoHeaderSum(addresses, Protocol.udp, length)),
+      outer.transport + udp.Field.length,
+    );
+    return segment;
+  });
 }
 
 function occurrences(bytes: Buffer, wanted: Uint8Array, start: number): number[] {
