@@ -8,9 +8,10 @@ import { concat, fromHex, pattern, viewOf } from '@support/bytes.ts';
 import { pcapFile } from '@support/capture-files.ts';
 import { BIN } from '@support/cli.ts';
 import { ethernet, ipv4, slowSum, tcp, udp } from '@support/packets.ts';
-import { compare, figure } from '../harness.ts';
+import { figure, reportSamples } from '../harness.ts';
 
 const PACKETS = 1_000_000;
+const ROUNDS = 3;
 const FLOWS = 100;
 const PAYLOAD = 36;
 const FILE_HEADER_LENGTH = 24;
@@ -91,35 +92,33 @@ function costOf(expected: RegExp, ...args: string[]): { ms: number; MB: number }
 }
 
 /** The rate of compare counts the packets of one capture, though it reads two. */
-async function measure(name: string, expected: RegExp): Promise<void> {
-  let peak = 0;
-  await compare(
+function measure(name: string, expected: RegExp): void {
+  const rounds = Array.from({ length: ROUNDS }, () => ({
+    ours: costOf(expected, 'compare', sent, received),
+    baseline: costOf(/packets: [\d,]+ good\./, 'check', received),
+  }));
+  reportSamples(
     {
       work: `compare --json, ${name}`,
       baseline: 'check --json of RECEIVED',
       unit: 'kpackets/s',
       reach: { atLeast: 0.25 },
-      rounds: 3,
     },
-    () => {
-      const { ms, MB } = costOf(expected, 'compare', sent, received);
-      peak = Math.max(peak, MB);
-      return PACKETS / ms;
-    },
-    () => PACKETS / costOf(/packets: [\d,]+ good\./, 'check', received).ms,
+    rounds.map(({ ours }) => PACKETS / ours.ms),
+    rounds.map(({ baseline }) => PACKETS / baseline.ms),
   );
-  figure(`Peak memory, ${name}`, peak, 'MB', { atMost: 500 });
+  figure(`Peak memory, ${name}`, Math.max(...rounds.map(({ ours }) => ours.MB)), 'MB', { atMost: 500 });
 }
 
 try {
   write(sent, PACKETS, { isTunnelled: true });
   write(received, PACKETS, { isTunnelled: true });
-  await measure('VXLAN at both ends', /1,000,000 intact/);
+  measure('VXLAN at both ends', /1,000,000 intact/);
   write(sent, PACKETS, {});
   write(received, PACKETS, { isTunnelled: true, isTranslated: true, lossPeriod: 100 });
-  await measure('a NAT, a tunnel put on and 1% lost', /9[89]\d,\d+ intact, [\d,]+ missing\./);
+  measure('a NAT, a tunnel put on and 1% lost', /9[89]\d,\d+ intact, [\d,]+ missing\./);
   write(sent, PACKETS, { merged: 4 });
-  await measure('the same, with each sent packet cut in four', /2[34]\d,\d+ intact, [\d,]+ missing\./);
+  measure('the same, with each sent packet cut in four', /2[34]\d,\d+ intact, [\d,]+ missing\./);
 } finally {
   rmSync(folder, { recursive: true });
 }

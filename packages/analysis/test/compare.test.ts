@@ -206,19 +206,43 @@ describe('a seed', () => {
     ]);
   });
 
-  test('is no fault in an answer, which RECEIVED shows before offload', async () => {
-    const answer = (options) =>
-      datagram(2, {
-        source: '0a020001',
-        destination: '0a010001',
-        sourcePort: 2000,
-        destinationPort: 1000,
-        ...options,
-      });
-    const { brief } = await compared([datagram(1, seeded), answer()], [datagram(1), answer(seeded)]);
-    expect(brief).toEqual(['intact 1', 'intact 2']);
-    const hurt = await compared([datagram(1), answer({ ttl: 60, checksum: 7 })], [datagram(1), answer()]);
-    expect(hurt.brief).toEqual(['intact 1', 'damaged 2']);
+  describe.each([
+    ['its TTL', { ttl: 60 }, 0],
+    ['its time', {}, 0.02],
+  ])('in an answer, which is known by %s,', (_, routed, delay) => {
+    const back = { source: '0a020001', destination: '0a010001', sourcePort: 2000, destinationPort: 1000 };
+    const question = segment(0, 10);
+    /** The outcomes of the answers, as they came to SENT's host and as they left RECEIVED's. */
+    async function answered(came, left) {
+      const at =
+        (time, options) =>
+        ([start, end, more]) => ({
+          at: time,
+          bytes: segment(start, end, { ...back, id: start, ...options, ...more }),
+        });
+      const sent = [{ at: 0, bytes: question }, ...came.map(at(0.1 + delay, routed))];
+      const received = [{ at: delay, bytes: segment(0, 10, routed) }, ...left.map(at(0.1, {}))];
+      return (await compared(sent, received)).fates.slice(1).map(({ outcome }) => outcome);
+    }
+
+    test('is no fault before the answer left', async () => {
+      expect(await answered([[0, 50]], [[0, 50, seeded]])).toEqual(['intact']);
+      const came = [
+        [0, 50],
+        [50, 3050, seeded],
+      ];
+      expect(
+        await answered(came, [
+          [0, 50, seeded],
+          [50, 3050, seeded],
+        ]),
+      ).toEqual(['intact', 'intact']);
+    });
+
+    test('is one where it came, as a bad checksum is', async () => {
+      expect(await answered([[0, 50, seeded]], [[0, 50, seeded]])).toEqual(['unfinished']);
+      expect(await answered([[0, 50, { checksum: 7 }]], [[0, 50]])).toEqual(['damaged']);
+    });
   });
 
   test('is no fault in what receive offload merged', async () => {
@@ -380,6 +404,17 @@ describe('packets that are all alike', () => {
   test('are told apart by clocks that agree, if their rhythm is even', async () => {
     const { brief } = await compared(at([0, 1, 2, 3]), at([1, 2, 3], 0.002), { offset: 0 });
     expect(brief).toEqual(['missing', 'intact 1', 'intact 2', 'intact 3']);
+  });
+
+  test('are told apart under a drift of more than their spacing', async () => {
+    const times = range(2000, (n) => n / 100);
+    const lost = [700, 1900];
+    const arrived = times.filter((_, place) => !lost.includes(place + 1)).map((time) => time * 1.001);
+    const { summary } = await compared(
+      [{ at: 0, bytes: datagram(1) }, ...at(times)],
+      [{ at: 0, bytes: datagram(1) }, ...at(arrived)],
+    );
+    expect(summary.groups[0].examples).toEqual(lost.map((n) => n + 1));
   });
 
   test('are told apart by their neighbours, when a clock is stepped', async () => {

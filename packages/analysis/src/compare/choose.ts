@@ -6,6 +6,7 @@ import { bisect } from './tables.ts';
 
 /** How many sent rows on each side of the expected time are tried for a damaged packet. */
 const NEIGHBOURS = 12;
+const SMOOTHING = 0.25;
 
 export type Test = (sent: number, received: number) => boolean;
 
@@ -14,16 +15,23 @@ export type Test = (sent: number, received: number) => boolean;
  * than it must, and those where the times fit worst.
  */
 export function linkInOrder({ clock, links }: Pair, sent: Group, received: Group, accepts: Test): void {
+  // Far from any anchor, the packets that have been linked are the only guide to a lag that wanders.
+  let bias = 0;
+  const misfit = (a: number, b: number): number => Math.abs(clock.error(a, b) - bias);
   for (let s = 0, r = 0; s < sent.count && r < received.count; ) {
-    const [a, b] = [sent.at(s), received.at(r)];
+    const a = sent.at(s);
+    const b = received.at(r);
     const error = clock.error(a, b);
     const spare = sent.count - s - (received.count - r);
     if (!clock.isTimely(a, b) || !accepts(a, b)) {
       if (error > 0) s++;
       else r++;
-    } else if (spare > 0 && Math.abs(clock.error(sent.at(s + 1), b)) < Math.abs(error)) s++;
-    else if (spare < 0 && Math.abs(clock.error(a, received.at(r + 1))) < Math.abs(error)) r++;
-    else links.add(sent.at(s++), received.at(r++));
+    } else if (spare > 0 && misfit(sent.at(s + 1), b) < misfit(a, b)) s++;
+    else if (spare < 0 && misfit(a, received.at(r + 1)) < misfit(a, b)) r++;
+    else {
+      links.add(sent.at(s++), received.at(r++));
+      bias += (error - bias) * SMOOTHING;
+    }
   }
 
   // A queue or a clock may have jumped between two anchors. Then the order is all there is.

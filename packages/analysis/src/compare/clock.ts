@@ -5,7 +5,7 @@ import { bisect, Floats, Ints } from './tables.ts';
 /** In seconds. The most is half of Linux's shortest retransmission timeout. */
 const TOLERANCE = { least: 0.001, most: 0.1 };
 /** Twice what a poor crystal drifts. */
-const DRIFT = 2e-4;
+export const DRIFT = 2e-4;
 /** An anchor of a packet's own flow is a better guide than a nearer one, if it is this near. */
 const SAME_FLOW_SECONDS = 1;
 const GUESSES = 8;
@@ -109,18 +109,16 @@ export class Clock {
     return this.isTimely(sent, received) || this.order(sent, received) === 0;
   }
 
+  /** Whether time and order both say that the two are one packet, where nothing in them does. */
+  isNextInLine(sent: number, received: number): boolean {
+    return this.isTimely(sent, received, true) && this.order(sent, received) === 0;
+  }
+
   /** Whether a sent packet was due before the other capture's first packet, or after its last. */
   edgeOf(sent: number): 'before' | 'after' | undefined {
     if (!this.isKnown) return undefined;
     if (this.expected(sent) < this.#received.start) return 'before';
     return this.expected(sent) > this.#received.end ? 'after' : undefined;
-  }
-
-  /** Whether a received packet dates from while the other capture ran. */
-  isWithinSent(received: number): boolean {
-    const time = this.#received.time.get(received);
-    const { start, end, rows } = this.#sent;
-    return !this.isKnown || (time >= start + this.#lag.get(1) && time <= end + this.#lag.get(rows));
   }
 
   /** The typical lag between the two files' timestamps, in seconds. */

@@ -4,7 +4,7 @@ import { grouped } from '../wording.ts';
 import { type Fate, Fates } from './fates.ts';
 import { Flows } from './flows.ts';
 import { Intake } from './intake.ts';
-import { Matcher } from './matcher.ts';
+import { match } from './matcher.ts';
 import { Pair } from './pair.ts';
 import { Shapes } from './shape.ts';
 import { Side } from './side.ts';
@@ -44,7 +44,7 @@ export class Comparison {
     try {
       await fill(pair.sent, sent, options);
       await fill(pair.received, received, options);
-      for (const _ of new Matcher(pair).run()) await options.pause?.();
+      await match(pair, options.pause);
       return new Comparison(pair);
     } catch (error) {
       pair.close();

@@ -5,13 +5,14 @@ import type { Group } from './join.ts';
 import { type Pair, spanOf } from './pair.ts';
 import { bisect } from './tables.ts';
 
-/** Linux cuts a datagram into at most 128, and others of the flow may come between them. */
-const MAX_TRIED = 384;
+/** How many datagrams in a row may be no piece of the long one, before the search ends. */
+const MAX_MISSES = 8;
 /** A piece in its right place may have this share of its bytes damaged. */
 const MOST_DAMAGED = 0.25;
 
 interface Piece {
-  readonly short: number;
+  /** Among the short rows. */
+  readonly place: number;
   readonly offset: number;
   readonly length: number;
 }
@@ -30,14 +31,18 @@ export function linkDatagramPieces(pair: Pair, sent: Group, received: Group, isC
     isCut ? clock.isPlausible(long, short) : clock.isPlausible(short, long);
 
   const damageAt = (long: number, short: number, offset: number): number => {
-    const [a, b, aOffset, bOffset] = isCut ? [long, short, offset, 0] : [short, long, 0, offset];
-    const span = spanOf(pair.common(a, b, aOffset, bOffset), aOffset, bOffset);
+    const a = isCut ? long : short;
+    const b = isCut ? short : long;
+    const span = isCut
+      ? spanOf(pair.common(a, b, offset), offset)
+      : spanOf(pair.common(a, b, 0, offset), 0, offset);
     return pair.differences(a, b, span, span.length * MOST_DAMAGED + 1) / Math.max(1, span.length);
   };
 
   /** Where in `long`, from `from` on, the short row lies. `size` is that of the pieces found so far, or 0. */
   const offsetOf = (long: number, short: number, from: number, size: number): number | undefined => {
-    const [total, length] = [longSide.length.get(long), shortSide.length.get(short)];
+    const total = longSide.length.get(long);
+    const length = shortSide.length.get(short);
     if (length >= total || length === 0 || (size > 0 && length > size)) return undefined;
     const step = size || length;
     const numbered = ((shortSide.id.get(short) - longSide.id.get(long)) & 0xffff) * step;
@@ -50,6 +55,28 @@ export function linkDatagramPieces(pair: Pair, sent: Group, received: Group, isC
     return fits(from) && damageAt(long, short, from) <= MOST_DAMAGED ? from : undefined;
   };
 
+  /** The pieces of `long` among the short rows from `start` on. */
+  const piecesOf = (long: number, start: number): Piece[] => {
+    const pieces: Piece[] = [];
+    let from = 0;
+    for (
+      let place = start, misses = 0;
+      place < shorts.count && misses < MAX_MISSES && from < longSide.length.get(long);
+      place++
+    ) {
+      const short = shorts.at(place);
+      if (!isTimely(long, short)) break;
+      const offset = isTaken(short, !isCut) ? undefined : offsetOf(long, short, from, pieces[0]?.length ?? 0);
+      misses = offset === undefined ? misses + 1 : 0;
+      if (offset === undefined) continue;
+      const length = shortSide.length.get(short);
+      pieces.push({ place, offset, length });
+      from = offset + length;
+    }
+    // One piece alone is likelier a datagram that was shortened.
+    return pieces.length > 1 ? pieces : [];
+  };
+
   let shortest = Number.POSITIVE_INFINITY;
   for (let place = 0; place < shorts.count; place++)
     shortest = Math.min(shortest, shortSide.length.get(shorts.at(place)));
@@ -57,32 +84,18 @@ export function linkDatagramPieces(pair: Pair, sent: Group, received: Group, isC
   for (let place = 0; place < longs.count; place++) {
     const long = longs.at(place);
     if (longSide.length.get(long) <= shortest || isTaken(long, isCut)) continue;
-    next = Math.max(
-      next,
-      bisect(shorts.count, (at) => isTimely(long, shorts.at(at)) || delay(long, shorts.at(at)) > 0),
+    const earliest = bisect(
+      shorts.count,
+      (at) => isTimely(long, shorts.at(at)) || delay(long, shorts.at(at)) > 0,
     );
-    const pieces: Piece[] = [];
-    let [from, last] = [0, next];
-    for (
-      let at = next;
-      at < Math.min(shorts.count, next + MAX_TRIED) && from < longSide.length.get(long);
-      at++
-    ) {
-      const short = shorts.at(at);
-      if (isTaken(short, !isCut)) continue;
-      if (!isTimely(long, short)) break;
-      const offset = offsetOf(long, short, from, pieces[0]?.length ?? 0);
-      if (offset === undefined) continue;
-      const length = shortSide.length.get(short);
-      pieces.push({ short, offset, length });
-      [from, last] = [offset + length, at];
+    next = Math.max(next, earliest);
+    let pieces = piecesOf(long, next);
+    const expected = bisect(shorts.count, (at) => delay(long, shorts.at(at)) >= 0) - MAX_MISSES / 2;
+    if (pieces.length === 0 && expected > next) pieces = piecesOf(long, expected);
+    for (const { place: at, offset, length } of pieces) {
+      if (isCut) links.addPiece(long, shorts.at(at), offset, 0, length);
+      else links.addPiece(shorts.at(at), long, 0, offset, length);
+      next = at + 1;
     }
-    // One piece alone is likelier a datagram that was shortened.
-    if (pieces.length < 2) continue;
-    for (const { short, offset, length } of pieces) {
-      if (isCut) links.addPiece(long, short, offset, 0, length);
-      else links.addPiece(short, long, 0, offset, length);
-    }
-    next = last + 1;
   }
 }

@@ -114,8 +114,8 @@ export class Fates {
       arrivals.isRepeated = true;
       return;
     }
+    const length = kind === LinkKind.piece ? links.length.get(link) : received.length.get(arrival);
     if (kind === LinkKind.piece || kind === LinkKind.shard) {
-      const length = kind === LinkKind.piece ? links.length.get(link) : received.length.get(arrival);
       arrivals.pieces++;
       arrivals.bytes += length;
       arrivals.isMerged ||= received.length.get(arrival) > length;
@@ -126,7 +126,7 @@ export class Fates {
       arrivals.wrongBytes += differences;
       arrivals.firstWrong = Math.min(arrivals.firstWrong, span.sentOffset + span.firstDifference);
     }
-    const outcome = this.#soundness.of(row, arrival, arrivals.isMerged);
+    const outcome = this.#soundness.of(row, arrival, length);
     if (outcome === 'damaged' || !arrivals.isUnsound) {
       arrivals.row = arrival;
       arrivals.kind = kind;

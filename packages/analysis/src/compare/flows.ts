@@ -40,16 +40,16 @@ export class Flows {
     return this.#table.add(key.add(portsOf(view, at, shape, captured)));
   }
 
-  /** The flow that answers a TCP or UDP packet, or 0 if neither capture has it. */
+  /** The flow that answers a packet, or 0 if neither capture has it. */
   answerTo(view: DataView, at: number, shape: Shape, captured: number): number {
-    const { ip, isTcp, isUdp } = shape;
-    if (!ip || !(isTcp || isUdp)) return 0;
+    const { ip, transport } = shape;
+    if (!ip || !transport) return 0;
     const source = at + sourceAt(ip);
     const destination = source + addressLength(ip);
     const ports = portsOf(view, at, shape, captured);
-    const key = this.#key.start(isTcp ? Protocol.tcp : Protocol.udp);
+    const key = this.#key.start(Protocol[transport.name as keyof typeof Protocol]);
     key.addBytes(view, destination, destination + addressLength(ip)).addBytes(view, source, destination);
-    return this.#table.find(key.add((ports << 16) | (ports >>> 16)));
+    return this.#table.find(key.add(hasPorts(transport) ? (ports << 16) | (ports >>> 16) : ports));
   }
 
   /** What the flow was before any NAT. */

@@ -22,6 +22,7 @@ const DIRECTIONS = { in: 1, out: 2, loop: 3 } as const;
 /** A GTE message of the greatest length, in the smallest segments that TCP is commonly held to. */
 const MAX_SEGMENTS_OF_MESSAGE = 256;
 const MAX_STREAMS = 1024;
+const RECORDS_AS_A_SECOND = 1000;
 
 /** Fills a side from the records of its capture. */
 export class Intake {
@@ -56,7 +57,8 @@ export class Intake {
       this.#time = record.seconds - side.epoch + record.nanoseconds / 1e9;
       side.start = Math.min(side.start, this.#time);
       side.end = Math.max(side.end, this.#time);
-      this.#reassembler.advance(record.seconds);
+      // A busy sender uses an identification again within seconds, so a fragment also ages with each record.
+      this.#reassembler.advance(record.seconds + Math.floor(side.records / RECORDS_AS_A_SECOND));
       const frame = frameOf(record, this.#naming);
       this.#device = this.#deviceOf(record, frame);
       const row = this.#add(frame.bytes, frame, 0);

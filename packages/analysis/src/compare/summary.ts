@@ -88,6 +88,7 @@ export class Summarizer {
 
   finish(): ComparisonSummary {
     const { sent, received, clock } = this.#pair;
+    clock.update();
     const all = allRows(sent.rows);
     const [intact = all, ...others] = OUTCOMES.map((_, place) =>
       rowsWhere(all, (row) => this.#outcomes[row] === place + 1),
