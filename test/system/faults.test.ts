@@ -19,7 +19,7 @@ import { memoryOf } from '@support/processes.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import fc from 'fast-check';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 
 const FORM = process.env.FAULTS ?? 'short';
 const ROUNDS = { short: 1, long: 3, soak: 0 }[FORM];
@@ -163,11 +163,12 @@ const FAULTS = {
   },
   'the disk fills': async () => {
     const ballast = join(disk, 'ballast');
+    onTestFinished(() => rmSync(ballast, { force: true }));
     expect(() => writeFileSync(ballast, Buffer.alloc(40 << 20))).toThrow(/ENOSPC/);
     const replay = await testbed.post('/v1/replays?from=west&to=east', CAPTURE);
     expect(replay).toMatchObject({
       delivered: 5000,
-      warnings: Array(2).fill(expect.stringContaining('the disk is full')),
+      warnings: Array(3).fill(expect.stringContaining('the disk is full')),
     });
     // Enough to need new blocks. Those that are acknowledged all the same must be kept.
     for (let count = 0; count < 30; count++) if (!(await tryToRegister())) break;
