@@ -107,20 +107,6 @@ test('a rate makes a packet take its time, and what overflows the queue is a nam
   expect([delivered, drops]).toEqual([2, { 'link-queue-full': 98 }]);
 });
 
-test('a site carries traffic once it has been added, and is gone once it has been removed', async () => {
-  expect((await testbed.request('PUT', '/v1/sites/new%20site', site(9))).status).toBe(201);
-  const packet = (await send({ to: 'new site' })).sent;
-  const routed = () => testbed.send({ from: 'west', hex: packet });
-  expect([(await routed()).outcome, (await send({ from: 'new site' })).outcome]).toEqual([
-    'delivered',
-    'delivered',
-  ]);
-  expect(String(await testbed.get('/v1/topology.yaml'))).toContain('new site:');
-  expect((await testbed.request('DELETE', '/v1/sites/new%20site')).status).toBe(204);
-  expect((await routed()).reason).toBe('no-mapping');
-  expect((await testbed.request('DELETE', '/v1/sites/new%20site')).status).toBe(404);
-});
-
 describe('boxes', () => {
   test.each(['gue', 'lisp-compact', 'gte'])('%s crosses a NAT', async (plane) => {
     const direct = await send({ plane });
@@ -136,6 +122,12 @@ describe('boxes', () => {
     expect(journey.reason).toBe('ttl-expired');
     expect(steps(journey)).toEqual(['transmit', 'link', 'bridge', 'router']);
     expect(journey.replies).toHaveLength(1);
+  });
+
+  test('an answer that a NAT cannot take back is counted', async () => {
+    await setLink({ via: ['nat', 'router'] });
+    expect(await send({ ttl: 1 })).toMatchObject({ reason: 'ttl-expired', replies: [] });
+    expect(await testbed.metric('underpass_control_frames_total', { outcome: 'no-route' })).toBe(1);
   });
 });
 
@@ -184,4 +176,19 @@ describe('zero-pass', () => {
     expect(link.body.detail).toContain('site "lab-a" has zero-pass');
     expect(nic.body.detail).toContain('site "east" has zero-pass');
   });
+});
+
+// Last, as probes go on toward the site for a while.
+test('a site carries traffic once it has been added, and is gone once it has been removed', async () => {
+  expect((await testbed.request('PUT', '/v1/sites/new%20site', site(9))).status).toBe(201);
+  const packet = (await send({ to: 'new site' })).sent;
+  const routed = () => testbed.send({ from: 'west', hex: packet });
+  expect([(await routed()).outcome, (await send({ from: 'new site' })).outcome]).toEqual([
+    'delivered',
+    'delivered',
+  ]);
+  expect(String(await testbed.get('/v1/topology.yaml'))).toContain('new site:');
+  expect((await testbed.request('DELETE', '/v1/sites/new%20site')).status).toBe(204);
+  expect((await routed()).reason).toBe('no-mapping');
+  expect((await testbed.request('DELETE', '/v1/sites/new%20site')).status).toBe(404);
 });

@@ -1,4 +1,4 @@
-import type { Batch, Packet } from '@underpass/dataplane';
+import type { Batch, DropReason, Packet } from '@underpass/dataplane';
 
 /** Hears each step of a traced packet's way. */
 export interface Observer {
@@ -43,6 +43,8 @@ export class Crossing {
   breaksConnection = false;
   /** An ICMP error from a router, as it reached the sender. There is one a batch at most. */
   reply: Packet | undefined;
+  /** What became of the frames that the crossing itself gave rise to: complaints and ICMP errors. */
+  readonly ownFrames: (DropReason | 'delivered')[] = [];
   #retransmissionMs = 0;
 
   constructor({ isProbe = false, nowMs = 0, observer, tap }: CrossingOptions = {}) {

@@ -216,6 +216,8 @@ export class Path {
     };
     reverse().originate(router.index, errors, { observer: notes, tap: crossing.tap });
     if (errors.count > 0) crossing.reply = error;
+    const verdict = errors.count > 0 ? 'delivered' : errors.verdictAt(0);
+    if (verdict !== 'merged') crossing.ownFrames.push(verdict);
   }
 }
 

@@ -108,6 +108,7 @@ export class Carrier implements DelayLineOwner {
     path.carry(packets, this.#frames, crossing);
     tap?.publish();
     if (crossing.breaksConnection) announceBreak(this.#fabric, envelope);
+    for (const outcome of crossing.ownFrames) this.#counters.countControl(outcome);
     const { reply } = crossing;
     if (reply) envelope.replies.push({ id: reply.id, bytes: reply.bytes().slice() });
     this.#counters.takeDrops(envelope, this.#frames);

@@ -35,7 +35,7 @@ export class Counters {
     metrics.counter(
       {
         name: 'underpass_control_frames_total',
-        help: 'Probes and control messages on links, by their drop reason or as delivered',
+        help: 'Frames on links that are no traffic, such as probes, by their drop reason or as delivered',
         labels: ['outcome'],
       },
       () => Array.from(this.#controlFrames, ([outcome, count]) => [{ outcome }, count]),
@@ -53,7 +53,7 @@ export class Counters {
 
   countFrames({ probe }: Envelope, frames: Batch): void {
     if (probe) {
-      this.#countControl('delivered', frames.count);
+      this.countControl('delivered', frames.count);
       return;
     }
     this.#frames += frames.count;
@@ -63,12 +63,12 @@ export class Counters {
   /** Counts the batch's drops, and moves its verdicts into the envelope. */
   takeDrops(envelope: Envelope, batch: Batch): void {
     forEachNewDrop(envelope, batch, (reason) =>
-      envelope.probe ? this.#countControl(reason, 1) : this.#metrics.drops.add(envelope.from, reason),
+      envelope.probe ? this.countControl(reason) : this.#metrics.drops.add(envelope.from, reason),
     );
     takeVerdicts(envelope, batch);
   }
 
-  #countControl(outcome: string, frames: number): void {
+  countControl(outcome: string, frames = 1): void {
     this.#controlFrames.set(outcome, (this.#controlFrames.get(outcome) ?? 0) + frames);
   }
 }

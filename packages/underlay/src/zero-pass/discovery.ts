@@ -75,6 +75,7 @@ function complain(neighbours: Neighbours, id: number, crossing: Crossing): boole
   if (!arena.fits(1, zeroPass.COMPLAINT_LENGTH)) return false;
   const packet = arena.allocate(zeroPass.COMPLAINT_LENGTH, 'ethernet', id);
   const isLost = neighbours.loses();
+  crossing.ownFrames.push(isLost ? 'link-loss' : 'delivered');
   zeroPass.writeComplaint(packet.view, packet.start);
   crossing.observer?.note(`${to.name} tells ${from.name} that it takes no zero-pass frames.`);
   if (isLost) crossing.observer?.note('The link loses the complaint.');
