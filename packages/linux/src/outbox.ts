@@ -46,7 +46,8 @@ export class Outbox {
     messages.setPointer(this.#message + Message.parts, this.#parts.address + this.#partCount * Part.size);
     messages.setInt(this.#message + Message.partCount, 0);
     messages.setInt(this.#message + Message.controlLength, 0);
-    slots.bytes.fill(0, this.#slot, this.#slot + Slot.size);
+    // `fill` would be a call out of JavaScript.
+    for (let at = 0; at < Slot.size; at += 8) slots.view.setFloat64(this.#slot + at, 0);
     slots.view.setUint16(this.#slot, familyOf(version), true);
     slots.view.setUint16(this.#slot + PORT_FIELD, port);
     copyAddress(view, destination, slots.view, this.#slot + addressField(version), version);

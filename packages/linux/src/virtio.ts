@@ -29,7 +29,7 @@ export function readVirtioHeader(packet: Packet): void {
 export function writeVirtioHeader(packet: Packet): void {
   const { view, start, ip, segmentSize } = packet;
   const at = start - VIRTIO_HEADER_LENGTH;
-  packet.memory.bytes.fill(0, at, start);
+  for (let field = at; field < start; field += 2) view.setUint16(field, 0);
   if (packet.checksum === 'unnecessary') view.setUint8(at + Field.flags, Flag.dataValid);
   if (packet.checksum !== 'partial') return;
   view.setUint8(at + Field.flags, Flag.needsChecksum);

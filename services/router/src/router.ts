@@ -129,6 +129,8 @@ class Router {
       sites,
       control: sockets,
       gro: offload,
+      // The kernel answers a ping or a SYN within the write, so the answer need not wait for the event loop.
+      onLone: (index) => sites[index]?.outbound.readDevice(),
       log,
       onFailure,
     });

@@ -42,6 +42,7 @@ export class Outbound {
   readonly #cutter: TrainCutter;
   readonly #wrapped = new Batch();
   readonly #tooNarrow = new WeakSet<Tunnel>();
+  #wasBusy = false;
 
   constructor(parts: OutboundParts) {
     this.#parts = parts;
@@ -54,18 +55,22 @@ export class Outbound {
     const { arena } = this.#parts;
     const { device, counters } = this.#state;
     let bytes = 0;
+    let reads = 0;
     arena.reset();
-    for (let reads = 0; reads < READS_A_TURN; reads++) {
+    while (reads < READS_A_TURN) {
       const packet = device.read();
       if (!packet) break;
-      counters.transfers.deviceRead++;
+      reads++;
       bytes += packet.length;
       this.#take(packet);
-      if (bytes < BYTES_A_SEND) continue;
+      // On a quiet device, a packet does not wait for the read that would find no other.
+      if (bytes < BYTES_A_SEND && (reads > 1 || this.#wasBusy)) continue;
       this.#flush();
       bytes = 0;
     }
     this.#flush();
+    counters.transfers.deviceRead += reads;
+    this.#wasBusy = reads > 1;
   }
 
   /** For when the ITR has news. */

@@ -20,6 +20,8 @@ export interface EntranceParts {
   readonly control: ControlSockets;
   readonly gro: boolean;
   readonly log: Log;
+  /** A message for the site at this index has come alone, and has been delivered. */
+  readonly onLone: (index: number) => void;
   readonly onFailure: (error: Error) => void;
 }
 
@@ -37,10 +39,11 @@ export class Entrances {
   readonly #control: ControlSockets;
   readonly #gte: GteServer;
 
-  constructor({ arena, sites, control, gro, log, onFailure }: EntranceParts) {
+  constructor({ arena, sites, control, gro, log, onLone, onFailure }: EntranceParts) {
     const receiver = new Receiver(
       arena,
       sites.map(({ inbound }) => inbound),
+      onLone,
     );
     this.sockets = new ListeningSockets({ gro, onReadable: (socket) => receiver.receive(socket), onFailure });
     this.#control = control;

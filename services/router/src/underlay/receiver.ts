@@ -13,9 +13,11 @@ export class Receiver {
   readonly #arena: Arena;
   readonly #sites: readonly Inbound[];
   readonly #inbox: Inbox;
+  readonly #onLone: (index: number) => void;
   readonly #outer = new Outer();
 
-  constructor(arena: Arena, sites: readonly Inbound[]) {
+  constructor(arena: Arena, sites: readonly Inbound[], onLone: (index: number) => void) {
+    this.#onLone = onLone;
     this.#arena = arena;
     this.#sites = sites;
     const first = addressOf(arena.bytes) + this.#reserveBuffers();
@@ -27,6 +29,7 @@ export class Receiver {
     const outer = this.#outer;
     const buffers = this.#reserveBuffers();
     const count = this.#inbox.receive(socket.fd);
+    let last: Inbound | undefined;
     outer.version = versionOf(address);
     outer.addresses.set(address, address.length);
     outer.protocol = port === 0 ? Protocol.gre : Protocol.udp;
@@ -34,20 +37,26 @@ export class Receiver {
     for (let index = 0; index < count; index++) {
       const segmentSize = this.#inbox.describe(index, outer);
       const message = this.#arena.describe(buffers + index * STRIDE, this.#inbox.lengthAt(index), 'ipv4', 0);
-      if (port === 0) this.#takePacket(withIpHeader(message, outer));
-      else this.#takeDatagrams(message, segmentSize || message.length, hasChecksum);
+      last =
+        port === 0
+          ? this.#takePacket(withIpHeader(message, outer))
+          : this.#takeDatagrams(message, segmentSize || message.length, hasChecksum);
     }
     for (const site of this.#sites) site.deliver();
+    if (count === 1 && last) this.#onLone(this.#sites.indexOf(last));
   }
 
-  #takePacket(packet: Packet): void {
+  /** Returns the site that it went to, as does the next. */
+  #takePacket(packet: Packet): Inbound | undefined {
     const { view, start, end } = packet;
     const header = start + (this.#outer.version === 4 ? ipv4.headerLength(view, start) : ipv6.HEADER_LENGTH);
-    this.#siteFor(header, end)?.takePacket(packet, this.#outer);
+    const site = this.#siteFor(header, end);
+    site?.takePacket(packet, this.#outer);
+    return site;
   }
 
   /** The kernel joins datagrams by their ports alone, so one message can hold those of several sites. */
-  #takeDatagrams(message: Packet, size: number, hasChecksum: boolean): void {
+  #takeDatagrams(message: Packet, size: number, hasChecksum: boolean): Inbound | undefined {
     const { start, end } = message;
     let runStart = start;
     let site = this.#siteFor(start, Math.min(start + size, end));
@@ -59,6 +68,7 @@ export class Receiver {
       site = next;
     }
     site?.takeDatagrams(message, runStart, end, size, this.#outer, hasChecksum);
+    return site;
   }
 
   /** For the tunnel header in `[at, end)`. */
