@@ -3,10 +3,8 @@
 import { conform, pythonGeneve, twoEnds } from '@support/conform.ts';
 import { removeHosts } from '@support/netns.ts';
 import { removeScratch } from '@support/router.ts';
-import { afterAll, test, vi } from 'vitest';
+import { afterAll, test } from 'vitest';
 
-// A run mostly waits.
-vi.setConfig({ maxConcurrency: 8 });
 afterAll(removeHosts);
 afterAll(removeScratch);
 
@@ -16,8 +14,8 @@ async function run(fault?: string, flags = '--json') {
 }
 
 test.concurrent('with no fault, the peer passes every case', async ({ expect }) => {
-  const { others, results, status } = await run();
-  expect(others).toEqual({ fail: [], warn: [], skip: [] });
+  const { results, status } = await run();
+  expect(results.filter(({ result }) => result !== 'pass')).toEqual([]);
   expect(results.length).toBeGreaterThan(50);
   expect(status).toBe(0);
 });

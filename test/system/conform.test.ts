@@ -20,10 +20,8 @@ import { hostBehind, recipesOf } from '@support/recipes.ts';
 import { removeScratch, scratch, scratchFile, twoSites } from '@support/router.ts';
 import { until } from '@support/wait.ts';
 import { PLANE_NAMES } from '@underpass/dataplane';
-import { afterAll, describe, test, vi } from 'vitest';
+import { afterAll, describe, test } from 'vitest';
 
-// A run mostly waits.
-vi.setConfig({ maxConcurrency: 7 });
 afterAll(removeHosts);
 afterAll(removeScratch);
 
