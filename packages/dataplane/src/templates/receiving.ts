@@ -8,12 +8,17 @@ import type { Plane } from '../plane.ts';
 import { copySignals } from './signals.ts';
 
 const MOST_TEMPLATES = 16;
+/** Headers that never come again would otherwise drive out all that do. */
+const MISSES_A_REPLACEMENT = 16;
 const WORD = 4;
 /** Some planes tell IPv4 from IPv6 by the payload's first four bits. */
 const VERSION_BITS = 4;
 
 export class ReceiveTemplate {
   port = 0;
+  /** The bits of the header's first word that count, which tell most templates apart. */
+  firstMask = 0;
+  first = 0;
   /** Of the tunnel header. */
   length = 0;
   plane: Plane | undefined = undefined;
@@ -40,6 +45,8 @@ export class ReceiveTemplate {
     for (let index = 0; index * WORD <= length; index++)
       this.#words[index] = view.getInt32(at + index * WORD);
     this.#lastMask = ~(-1 >>> bits);
+    this.firstMask = length < WORD ? this.#lastMask : -1;
+    this.first = view.getInt32(at) & this.firstMask;
     this.#instance = arrival.instance;
     copySignals(arrival.signals, this.#signals);
     this.#groupPolicy = arrival.groupPolicy;
@@ -73,13 +80,17 @@ export class ReceiveTemplate {
 export class ReceiveTemplates {
   readonly #templates: ReceiveTemplate[] = [];
   #next = 0;
+  #patience = 0;
 
   /** For the tunnel header at `at`, in a datagram to `port`. */
   find({ view, end }: Packet, at: number, port: number): ReceiveTemplate | undefined {
+    if (at + WORD > end) return undefined;
     const templates = this.#templates;
+    const first = view.getInt32(at);
     for (let index = 0; index < templates.length; index++) {
       const template = templates[index];
-      if (template?.port === port && template.matches(view, at, end)) return template;
+      if (template === undefined || (first & template.firstMask) !== template.first) continue;
+      if (template.port === port && template.matches(view, at, end)) return template;
     }
     return undefined;
   }
@@ -89,6 +100,8 @@ export class ReceiveTemplates {
     const { remoteCount, remoteFields, warning } = arrival;
     if (remoteCount > 1 || (remoteCount === 1 && remoteFields[0] === at) || warning || packet.length < WORD)
       return;
+    if (this.#templates.length === MOST_TEMPLATES && --this.#patience > 0) return;
+    this.#patience = MISSES_A_REPLACEMENT;
     const template = this.#templates[this.#next] ?? new ReceiveTemplate();
     this.#templates[this.#next] = template;
     this.#next = (this.#next + 1) % MOST_TEMPLATES;
