@@ -1,4 +1,5 @@
 import { readdirSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
 import { concat, fromHex } from '@support/bytes.ts';
 import { readPcap } from '@support/capture-files.ts';
 import { filter, newFolder } from '@support/capture-tools.ts';
@@ -119,6 +120,20 @@ describe('a packet that is whole at both ends', () => {
         'intact 3',
       ]);
     }
+  });
+
+  test('is not taken for one whose payload has the same CRC', async () => {
+    // Adding the polynomial to a message leaves its CRC-32 as it was.
+    const payload = noise(300);
+    const twin = payload.map((byte, at) => byte ^ (fromHex('410671db01')[at - 100] ?? 0));
+    expect(crc32(twin)).toBe(crc32(payload));
+    const [a, b] = [payload, twin].map((each) => datagram(1, { v6: true, payload: each }));
+    expect((await compared([a], [b])).brief).toEqual(['damaged 1']);
+  });
+
+  test("is not taken for the next link's ARP", async () => {
+    const next = SAMPLES.arp.with(27, 9).with(29, 2).with(39, 2);
+    expect((await compared([SAMPLES.arp], [next])).brief).toEqual(['missing']);
   });
 
   test('is not taken for the same bytes on another port', async () => {

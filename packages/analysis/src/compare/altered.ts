@@ -46,10 +46,13 @@ export function linkAltered(left: Leftovers): void {
       if (!isSameKind(a, b)) return NEVER;
       const span = spanOf(pair.common(a, b));
       const differences = pair.differences(a, b, span);
-      return isKnown(a, b) || differences * 2 <= span.length ? differences : NEVER;
+      // Each link has its own ARP and the like, which resemble those of the next.
+      const most = sent.has(a, Mark.linkLocal) ? 1 : span.length / 2;
+      return isKnown(a, b) || differences <= most ? differences : NEVER;
     };
 
-  const hasOwnHeader: Test = (a, b) => hasOwnId(a, b) || sent.header.get(a) !== 0 || received.has(b, UNSOUND);
+  const hasOwnHeader: Test = (a, b) =>
+    hasOwnId(a, b) || received.has(b, UNSOUND) || (sent.header.get(a) !== 0 && !sent.has(a, Mark.linkLocal));
   const withPayload = byPayload(hasOwnHeader);
   left.linkNearest(By.flow | By.id | By.header | By.extent, withPayload, link);
   // Every packet of a translated flow may have been damaged, so that none showed the translation.
@@ -74,7 +77,8 @@ export function linkAltered(left: Leftovers): void {
   // What is left has another length, or was both renumbered and damaged.
   const withLength = (a: number, b: number): number => {
     const isFragment = sent.has(a, Mark.fragment) || received.has(b, Mark.fragment);
-    const isLikely = hasOwnId(a, b) || received.has(b, UNSOUND) || pair.clock.isNextInLine(a, b);
+    const isDue = pair.clock.isKnown && pair.clock.isNextInLine(a, b);
+    const isLikely = hasOwnId(a, b) || received.has(b, UNSOUND) || isDue;
     return isLikely && !isFragment ? byPayload(hasOwnId)(a, b) : NEVER;
   };
   left.linkNearest(By.flow | By.id, withLength, link);

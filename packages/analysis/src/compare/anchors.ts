@@ -3,7 +3,7 @@
 import { Trait } from './flows.ts';
 import type { Group } from './join.ts';
 import { ALL, BYTES, By, type Filter, type Leftovers, OPENING_LENGTH, type Visit } from './leftovers.ts';
-import { type Pair, spanOf } from './pair.ts';
+import { spanOf } from './pair.ts';
 import { UNSOUND } from './reading.ts';
 import type { Side } from './side.ts';
 
@@ -15,7 +15,7 @@ export function linkUnique(left: Leftovers): void {
   const { pair } = left;
   const link: Visit = (sent, received) => {
     if (
-      !isVerified(pair, sent.at(0), received.at(0)) ||
+      !pair.isVerified(sent.at(0), received.at(0)) ||
       !learn(left, sent, received) ||
       sent.count > 1 ||
       received.count > 1
@@ -35,7 +35,7 @@ export function linkEvenGroups(left: Leftovers): void {
   const { pair } = left;
   if (pair.clock.isKnown) return;
   left.join(ALL, (sent, received) => {
-    if (sent.count !== received.count) return;
+    if (sent.count !== received.count || !pair.isVerified(sent.at(0), received.at(0))) return;
     const lagAt = (place: number): number => pair.clock.lagOf(sent.at(place), received.at(place));
     for (let place = 1; place < sent.count; place++)
       if (Math.abs(lagAt(place) - lagAt(place - 1)) > STEADY_LAG) return;
@@ -59,7 +59,7 @@ export function learnFlows(left: Leftovers): void {
   left.join(
     BYTES,
     (sent, received) => {
-      if (isVerified(pair, sent.at(0), received.at(0))) anchor(sent, received);
+      if (pair.isVerified(sent.at(0), received.at(0))) anchor(sent, received);
     },
     isAdrift,
   );
@@ -89,13 +89,6 @@ function learn(left: Leftovers, sent: Group, received: Group): boolean {
   if (!isTelling || !pair.mayBeTranslated(a, b)) return false;
   pair.flows.translate(pair.sent.flow.get(a), pair.received.flow.get(b));
   return true;
-}
-
-/** Where a key rests on the payload's hash alone, its 32 bits are too few for a million packets. */
-function isVerified(pair: Pair, a: number, b: number): boolean {
-  const { sent } = pair;
-  if (sent.header.get(a) !== 0 || pair.hasTellingId(a)) return true;
-  return pair.differences(a, b, spanOf(pair.common(a, b, 0, 0, sent.payloadReach)), 1) === 0;
 }
 
 function isOneFlow(side: Side, group: Group): boolean {

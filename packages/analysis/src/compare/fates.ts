@@ -121,8 +121,8 @@ export class Fates {
       arrivals.isMerged ||= received.length.get(arrival) > length;
     }
     const span = this.#spanOf(row, link);
-    const differences = span ? this.#pair.differences(row, arrival, span) : 0;
-    if (span && differences > 0) {
+    const differences = this.#pair.differences(row, arrival, span);
+    if (differences > 0) {
       arrivals.wrongBytes += differences;
       arrivals.firstWrong = Math.min(arrivals.firstWrong, span.sentOffset + span.firstDifference);
     }
@@ -170,8 +170,8 @@ export class Fates {
     }
   }
 
-  /** The bytes that are still to be compared, if the hashes have not settled that. */
-  #spanOf(row: number, link: number): PayloadSpan | undefined {
+  /** The bytes that the two rows should have in common. Equal hashes are no proof of that. */
+  #spanOf(row: number, link: number): PayloadSpan {
     const pair = this.#pair;
     const { sent, received, links } = pair;
     const arrival = links.received.get(link);
@@ -183,9 +183,7 @@ export class Fates {
       const to = links.receivedOffset.get(link);
       return spanOf(pair.common(row, arrival, from, to, links.length.get(link)), from, to);
     }
-    const isSettled =
-      sent.content.get(row) === received.content.get(arrival) && sent.length.get(row) <= sent.payloadReach;
-    return isSettled ? undefined : spanOf(pair.common(row, arrival));
+    return spanOf(pair.common(row, arrival));
   }
 
   #faultOf(row: number, arrival: number): Change {

@@ -60,6 +60,7 @@ export class Leftovers {
     this.join(
       by,
       (sent, received) => {
+        if (!pair.isVerified(sent.at(0), received.at(0))) return;
         if (!pair.clock.isKnown && accepts(sent.at(0), received.at(0))) pair.clock.guess(sent, received);
         pair.clock.update();
         linkInOrder(pair, sent, received, accepts);

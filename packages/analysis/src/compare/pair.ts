@@ -7,7 +7,7 @@ import type { Side } from './side.ts';
 import { Ints } from './tables.ts';
 
 /** From here on, the native comparison repays the cost of calling it. */
-const LONG_SPAN = 96;
+const LONG_SPAN = 256;
 
 /** Two captures, and all that is known so far of how they go together. */
 export class Pair {
@@ -55,6 +55,13 @@ export class Pair {
     return this.flows.isStranger(this.received.flow.get(received));
   }
 
+  /** For two rows with equal hashes. If only the payload's speaks for them, its 32 bits are too few to anchor on. */
+  isVerified(sent: number, received: number): boolean {
+    if (this.sent.header.get(sent) !== 0 || this.hasTellingId(sent)) return true;
+    const span = spanOf(this.common(sent, received, 0, 0, this.sent.payloadReach));
+    return this.differences(sent, received, span, 1) === 0;
+  }
+
   /** How many bytes of the two payloads can be compared, from these offsets on and up to `most`. */
   common(
     sent: number,
@@ -75,8 +82,11 @@ export class Pair {
     const right = this.received.store.bytes;
     const { length } = span;
     if (length >= LONG_SPAN && left.compare(right, b, b + length, a, a + length) === 0) return 0;
+    let at = 0;
+    while (at + 4 <= length && this.sent.view.getInt32(a + at) === this.received.view.getInt32(b + at))
+      at += 4;
     let count = 0;
-    for (let at = 0; at < length && count < most; at++) {
+    for (; at < length && count < most; at++) {
       if (left[a + at] !== right[b + at] && count++ === 0) span.firstDifference = at;
     }
     return count;

@@ -21,6 +21,8 @@ const MAX_PATTERNS = 4;
 const MAX_VALUES = 4096;
 /** A pattern that covers only some of the packets must be less likely than this to be chance. */
 const CHANCE = 1e-3;
+/** The same for one that covers them all, and intact packets too. */
+const LOOSE_CHANCE = 0.05;
 const MTU_HINT =
   "That is an MTU on the path. Lower the sender's or the tunnel's, clamp TCP's MSS, or let ICMP's \"too big\" through.";
 
@@ -215,7 +217,7 @@ export class Patterns {
       const count = rowsWhere(left, covers).length;
       const text = `were due ${edge} the ${edge === 'before' ? 'first' : 'last'} packet of RECEIVED`;
       const hint = `That capture may have ${edge === 'before' ? 'started late' : 'ended early'}.`;
-      if (count > 0) yield { count, covers, describe: () => ({ text, hint }) };
+      if (count >= Math.min(left.length, 3)) yield { count, covers, describe: () => ({ text, hint }) };
     }
 
     const [start, end] = this.#longestRun();
@@ -264,13 +266,10 @@ export class Patterns {
         .filter(([, found]) => trait !== ANY && found.afflicted === count)
         .map(([value, found]) => ({ trait, value, found })),
     );
+    const isNarrow = ({ intact }: Class): boolean =>
+      intact * 2 <= this.#intact.length && (intact / this.#intact.length) ** count < LOOSE_CHANCE;
     const [best] = holders.sort((a, b) => a.found.intact - b.found.intact);
-    if (
-      !best ||
-      this.#intact.length === 0 ||
-      (best.found.intact / this.#intact.length) ** count > CHANCE * 50
-    )
-      return undefined;
+    if (!best || this.#intact.length === 0 || !isNarrow(best.found)) return undefined;
     const { trait, value, found } = best;
     const text = `${trait.describe(this.#look(found.example), value)}, as do ${grouped(found.intact)} that arrived intact`;
     return {
