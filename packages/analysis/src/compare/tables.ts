@@ -80,19 +80,14 @@ export class Key {
 }
 
 const SLOT = 3;
+const FIRST_SLOTS = 16;
 
 /** Numbers keys from 1, in the order in which they first come. */
 export class KeyTable {
   count = 0;
   /** Each is a key's two halves and its number. */
-  #slots: Int32Array;
-  #mask: number;
-
-  constructor(expected = 0) {
-    const capacity = 2 ** Math.ceil(Math.log2(Math.max(16, expected * 1.5)));
-    this.#slots = new Int32Array(capacity * SLOT);
-    this.#mask = capacity - 1;
-  }
+  #slots = new Int32Array(FIRST_SLOTS * SLOT);
+  #mask = FIRST_SLOTS - 1;
 
   /** 0 for a key that was never added. */
   find({ low, high }: Key): number {
