@@ -44,7 +44,7 @@ const underpass = (...args: string[]): number => run(process.execPath, [BIN, ...
 async function measureDecap(work: string, packets: number): Promise<void> {
   const asRoot = process.getuid?.() === 0 ? ['-Z', 'root'] : [];
   await compare(
-    { work, baseline: 'tcpdump -r -w', unit: UNIT, reach: { atLeast: 0.33 } },
+    { work, baseline: 'tcpdump -r -w', unit: UNIT, reach: { atLeast: 0.6 } },
     () => packets / underpass('decap', input, output),
     () => packets / run('tcpdump', ['-r', input, '-w', output, ...asRoot]).elapsed,
   );
@@ -70,7 +70,7 @@ function measureCheck(packets: number): void {
   }
   const work = 'check --json, 1,000,000 packets of 140 bytes';
   reportSamples(
-    { work, baseline: 'tshark', unit: UNIT, reach: { atLeast: 10 } },
+    { work, baseline: 'tshark', unit: UNIT, reach: { atLeast: 25 } },
     samples.ours,
     samples.baseline,
   );

@@ -170,3 +170,13 @@ test('OpenAPI describes the routes, and /docs shows it', async () => {
   expect(responses.default.content).toHaveProperty('application/problem+json');
   expect(String(await testbed.get('/docs'))).toContain('Underpass API');
 });
+
+test('a packet of which no news comes back is not called delivered', async () => {
+  testbed.script = (envelope, batch) => {
+    batch.clear();
+    testbed.deliver(envelope, batch);
+  };
+  const journey = await testbed.send(PATH);
+  testbed.script = testbed.deliver;
+  expect(journey).toMatchObject({ outcome: 'dropped', reason: 'lost' });
+});

@@ -20,7 +20,6 @@ import { type TunnelChoice, tunnelChooser, tunnelFor } from './encap-tunnel.ts';
 import { CaptureInput } from './input.ts';
 import type { OutputLink } from './options.ts';
 import { CaptureOutput } from './output.ts';
-import { warnOfEach } from './wording.ts';
 
 export interface EncapOptions extends TunnelChoice {
   readonly payload?: 'ethernet' | 'ip';
@@ -106,8 +105,8 @@ class Wrapper {
     warn(
       `read ${counted(this.#read, 'packet')}, wrote ${grouped(this.#written)} as ${this.#tunnel.plane.name}${dropped}`,
     );
-    warnOfEach(this.#dropped);
-    warnOfEach(this.#remarks);
+    for (const line of this.#dropped.lines()) warn(line);
+    for (const line of this.#remarks.lines()) warn(line);
     if (dropped) reportFinding();
   }
 

@@ -1,9 +1,9 @@
+import { counted } from '@underpass/analysis/wording';
 import { CaptureReader, type CaptureRecord, CaptureWriter, LinkType } from '@underpass/capture';
 import { exitWithError, reportFinding, warn } from '../exit.ts';
 import type { CaptureInput } from './input.ts';
 import { commonLinkType, relinked } from './relink.ts';
 import { openSink, type Sink } from './sink.ts';
-import { counted } from './wording.ts';
 
 /** How long a pipe's reader is kept waiting in case a later packet needs another link type. */
 const HOLD_BYTES = 16 << 20;

@@ -1,4 +1,4 @@
-import { counted } from './wording.ts';
+import { counted } from '@underpass/analysis/wording';
 
 const INTERVAL_MS = 200;
 const ERASE_LINE = '\r\x1b[K';

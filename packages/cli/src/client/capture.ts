@@ -1,7 +1,7 @@
 import { createWriteStream, openSync } from 'node:fs';
+import { counted } from '@underpass/analysis/wording';
 import { CaptureReader, CaptureWriter, LinkType } from '@underpass/capture';
 import { writeTo } from '../capture-tools/sink.ts';
-import { counted } from '../capture-tools/wording.ts';
 import { warn } from '../exit.ts';
 import { ConsoleClient, queryOf } from './connection.ts';
 import type { ConsoleOptions } from './options.ts';

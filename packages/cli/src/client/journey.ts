@@ -1,5 +1,5 @@
+import { grouped } from '@underpass/analysis/wording';
 import type { Journey, JourneyHop } from '@underpass/console';
-import { grouped } from '../capture-tools/wording.ts';
 import { reportFinding } from '../exit.ts';
 import type { ConsoleOptions } from './options.ts';
 import { aligned, printAnswer } from './printing.ts';

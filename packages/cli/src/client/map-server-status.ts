@@ -1,5 +1,5 @@
+import { grouped } from '@underpass/analysis/wording';
 import type { MapServerStatus } from '@underpass/map-server';
-import { grouped } from '../capture-tools/wording.ts';
 import { aligned, breakdown, printable } from './printing.ts';
 
 type Mapping = MapServerStatus['registrations']['mappings'][number];

@@ -1,5 +1,5 @@
+import { grouped } from '@underpass/analysis/wording';
 import { printable } from '@underpass/service-kit/printable';
-import { grouped } from '../capture-tools/wording.ts';
 import type { ConsoleOptions } from './options.ts';
 
 export { printable };

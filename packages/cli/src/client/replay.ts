@@ -1,7 +1,7 @@
 import { createReadStream, fstatSync, openSync } from 'node:fs';
+import { counted } from '@underpass/analysis/wording';
 import type { ReplayReport } from '@underpass/console';
 import { openSink, type Sink } from '../capture-tools/sink.ts';
-import { counted } from '../capture-tools/wording.ts';
 import { reportFinding, warn } from '../exit.ts';
 import { ConsoleClient, queryOf } from './connection.ts';
 import type { ConsoleOptions } from './options.ts';

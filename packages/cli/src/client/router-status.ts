@@ -1,5 +1,5 @@
+import { grouped } from '@underpass/analysis/wording';
 import type { RouterStatus } from '@underpass/router';
-import { grouped } from '../capture-tools/wording.ts';
 import { aligned, breakdown, printable } from './printing.ts';
 
 type Site = RouterStatus['sites'][number];

@@ -1,7 +1,7 @@
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { counted } from '@underpass/analysis/wording';
 import type { FlowReport, Journey } from '@underpass/console';
-import { counted } from '../capture-tools/wording.ts';
 import { reportFinding } from '../exit.ts';
 import { ConsoleClient } from './connection.ts';
 import { printJourney } from './journey.ts';

@@ -1,7 +1,7 @@
+import { grouped } from '@underpass/analysis/wording';
 import type { HostList, MappingList, StatusReport } from '@underpass/console';
 import type { MapServerStatus } from '@underpass/map-server';
 import type { RouterStatus } from '@underpass/router';
-import { grouped } from '../capture-tools/wording.ts';
 import { reportFinding } from '../exit.ts';
 import { ConsoleClient } from './connection.ts';
 import { describeMapServer } from './map-server-status.ts';

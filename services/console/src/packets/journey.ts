@@ -85,7 +85,7 @@ function deliveredPieces({ message }: Outcome): string[] {
 function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: readonly PlaneName[]): Journey {
   const envelope = outcome.message?.envelope;
   const hops = [offer, ...(envelope?.trace?.hops ?? [])];
-  const [reason] = outcome.drops;
+  const reason = outcome.delivers(0) ? undefined : (outcome.drops[0] ?? 'lost');
   return {
     id: randomUUID(),
     sentAt: new Date(Date.now() - outcome.latencyMs).toISOString(),
