@@ -9,6 +9,8 @@ import { alternate, prepare, REAL_FRAMES, stream } from '../tunnels.ts';
 
 const PEERS = 1000;
 const ADDRESSES = 100_000;
+/** A line for each peer would fill the log's pipe while this process waits for `status`. */
+const QUIET = { env: { UNDERPASS_LOG: 'error' } };
 
 const site = (rloc: string, more = {}) => ({
   eids: [],
@@ -30,20 +32,23 @@ const bridges = (more) => async (hosts) => {
   hosts.east.sh(`ip route add local 198.18.0.0/16 dev lo
     nft 'table ip quiet { chain in { type filter hook input priority 0; ip daddr 198.18.0.0/16 drop; }; }'`);
   await startRouter(hosts.east, { sites: pair }, 'east', ['--tap', 'tap0']);
-  routers.push(await startRouter(hosts.west, { sites: { ...pair, ...more } }, 'west', ['--tap', 'tap0']));
+  routers.push(
+    await startRouter(hosts.west, { sites: { ...pair, ...more } }, 'west', ['--tap', 'tap0'], QUIET),
+  );
 };
 const sites = Object.fromEntries(crowd.map((rloc, n) => [`site-${n}`, site(rloc)]));
 const large = await prepare('1,000 peers', bridges(sites), REAL_FRAMES);
 const small = await prepare('one peer', bridges({}), REAL_FRAMES);
 const [router] = routers;
 
-large.hosts.east.spawn([
+// It goes round until it is stopped, as a busy router may miss some.
+const talker = large.hosts.east.spawn([
   '/usr/bin/python3',
   '-c',
-  `import socket, time
+  `import itertools, socket, time
 sender = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
 crowd = ${JSON.stringify(crowd)}
-for n in range(${ADDRESSES}):
+for n in itertools.cycle(range(${ADDRESSES})):
     frame = bytes.fromhex('0800000000000000 020000000001 0201%08x 88b5' % n) + bytes(46)
     source = bytes(4) + socket.inet_aton(crowd[n % len(crowd)]) + bytes(4)
     sender.sendmsg([frame], [(socket.IPPROTO_IP, 8, source)], 0, ('192.0.2.1', 4789))
@@ -54,6 +59,7 @@ await until(
   'the addresses to be learnt',
   60_000,
 );
+await talker.stop();
 
 for (const bed of [large, small]) await stream(bed, 1);
 const samplesOf = await alternate([large, small], async (bed) => {

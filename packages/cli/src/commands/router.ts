@@ -7,6 +7,8 @@ import { hostOption } from '../testbed/settings.ts';
 const DEFAULT_PORT = 8080;
 const MTU = { least: 68, most: 65_521 } as const;
 const MOST_SITES = 64;
+/** Reading a large topology would grow V8's heap by 40 MB for good, and packets have no use for the room. */
+const SMALL_HEAP = '--semi-space-growth-factor=1 --heap-growing-percent=50';
 
 type Sites = RouterOptions['sites'];
 type Device = Sites[number]['device'];
@@ -62,6 +64,7 @@ function pair(names: readonly string[], devices: readonly Device[]): Sites {
 }
 
 async function route(file: string, sites: Sites, { mtu, offload, host, port }: RouterFlags): Promise<void> {
+  (await import('node:v8')).setFlagsFromString(SMALL_HEAP);
   const { stopSignal, untilAborted } = await import('@underpass/service-kit');
   const { printable } = await import('@underpass/service-kit/printable');
   const { loadTopology } = await import('@underpass/topology/load');
