@@ -20,6 +20,10 @@ test.each(['checksum', 'codecs', 'gte'])("the %s package's example prints what i
 });
 
 test('the docs list every drop reason, as the engine describes it', () => {
-  const rows = [...read('docs/drop-reasons.md').matchAll(/^\| `(.*?)` \| (.*) \|$/gm)];
+  const rows = [
+    ...read('docs/metrics.md')
+      .split('## Drop reasons\n')[1]
+      .matchAll(/^\| `(.*?)` \| (.*) \|$/gm),
+  ];
   expect(Object.fromEntries(rows.map(([, reason, meaning]) => [reason, meaning]))).toEqual(DROP_REASONS);
 });

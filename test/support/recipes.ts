@@ -8,8 +8,10 @@ import { connect, Host } from './netns.ts';
 import { ROOT } from './paths.ts';
 import { checksumErrors, echoBulk, echoDatagram, ping, scratch } from './router.ts';
 
-export function recipesOf(page: string) {
-  const sections = readFileSync(join(ROOT, page), 'utf8').split(/^## /m);
+/** The page's sections or, with `part`, the subsections of the one that has this title. */
+export function recipesOf(page: string, part?: string) {
+  const parts = readFileSync(join(ROOT, page), 'utf8').split(/^## /m);
+  const sections = part ? parts.find((text) => text.startsWith(`${part}\n`)).split(/^### /m) : parts;
   return sections
     .map((section) => ({
       title: section.slice(0, section.indexOf('\n')),

@@ -18,7 +18,9 @@ afterAll(removeScratch);
 
 test.each(['Geneve', 'VXLAN'])('the recipe for %s works both ways against Open vSwitch', async (title) => {
   const { west, east } = twoHosts({ offload: false });
-  const recipe = recipesOf('docs/open-vswitch.md').find((each) => each.title === title);
+  const recipe = recipesOf('docs/peers.md', 'Open vSwitch').find(
+    (each) => each.title === `${title} with Open vSwitch`,
+  );
   await Promise.all([serveEcho(east), follow(recipe, { west, east }, startOpenVswitch(east))]);
 
   await ping(east, '10.1.0.1');
