@@ -88,10 +88,12 @@ async function techniquesOf({ client }) {
 }
 
 async function checksumErrors(number) {
-  const counters = Object.entries(await hosts[number].counters());
+  const all = await hosts[number].counters();
+  // A handshake that takes over a second is repeated, and the kernel counts the late SYN as an error too.
+  const counters = Object.entries({ ...all, TcpInErrs: all.TcpInErrs - all.TcpExtTCPSYNChallenge });
   const errors = counters.filter(([name]) => /InCsumErrors|InHdrErrors|InTruncatedPkts|TcpInErrs/.test(name));
   expect(errors.map(([name]) => name)).toContain('TcpInCsumErrors');
-  return errors.filter(([, count]) => count > 0);
+  return errors.filter(([, count]) => count !== 0);
 }
 
 describe.each([

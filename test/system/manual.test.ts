@@ -22,6 +22,8 @@ const environment = {
   ...USER_ENVIRONMENT,
   // The namespace reaches no registry, so `npm start` installs from the cache that the checkout's install filled.
   npm_config_offline: 'true',
+  // What npm thinks of this machine's settings is not the commands' output.
+  npm_config_loglevel: 'error',
   // Python prints at once, as it does on a terminal.
   PYTHONUNBUFFERED: '1',
 };
