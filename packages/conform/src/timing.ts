@@ -14,7 +14,8 @@ export class Pace {
 
   /** Waits for the caller's turn. */
   async turn(): Promise<void> {
-    while (performance.now() < this.#nextAt) await sleep(this.#nextAt - performance.now());
+    for (let now = performance.now(); now < this.#nextAt; now = performance.now())
+      await sleep(this.#nextAt - now);
     this.restart();
   }
 
