@@ -16,6 +16,7 @@ export {
 export { ChecksumJudge } from './judge/judge.ts';
 export { guessCompactPrefixLength } from './protocols/planes/compact-guess.ts';
 export { hasOnlyRegisteredCriticalOptions } from './protocols/planes/geneve.ts';
+export { isFinishedTcp } from './protocols/transport/tcp.ts';
 export { type Datagram, Reassembler } from './reassembler.ts';
 export type { Piece } from './walk/entry.ts';
 export { Outline } from './walk/outline.ts';

@@ -14,6 +14,7 @@ import {
 import {
   guessCompactPrefixLength,
   hasOnlyRegisteredCriticalOptions,
+  isFinishedTcp,
   Outline,
   type Span,
   type TunnelFinder,
@@ -83,6 +84,7 @@ export class Observer {
     const packet = this.#found.at(0);
     const { kind, ip, end } = packet;
     if (kind === 'nsh') return undefined;
+    if (isFinishedTcp(packet.view, ip)) return packet;
     const isIp = ip.version !== 0;
     this.#inner.walkExtent(
       { start: isIp ? ip.start : packet.start, limit: end, end },

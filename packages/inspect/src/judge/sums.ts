@@ -12,7 +12,7 @@ import {
   subtract,
   VALID,
 } from '@underpass/checksum';
-import { Protocol } from '@underpass/codecs/wire';
+import { type IpLayout, Protocol } from '@underpass/codecs/wire';
 import type { Walk } from '../walk/entry.ts';
 import type { Span } from '../walk/span.ts';
 import type { Cause } from './causes.ts';
@@ -24,6 +24,17 @@ export const unmetered = new Meter();
 export interface PseudoHeaderChecksum {
   readonly protocol: number;
   readonly offset: number;
+}
+
+/** The two addresses of a pseudo-header. */
+export function addressSumOf(
+  view: DataView,
+  { homeSource, finalDestination, addressLength }: IpLayout,
+): number {
+  return add(
+    plainSum(view, homeSource, homeSource + addressLength),
+    plainSum(view, finalDestination, finalDestination + addressLength),
+  );
 }
 
 /** The finding for a checksum over `[span.start, end)` that cannot be computed, if that is so. */
@@ -90,7 +101,7 @@ export function judgeSegment(span: Span, walk: Walk, memory: SumMemory, kind: Ps
   if (protocol === Protocol.udp && found === 0)
     return finding(span, 'zero-over-ipv6', field, found, expected);
   if (total === VALID) return finding(span, 'matches', field, found, found);
-  let cause = seedIn(span, protocol, found) ?? slipIn(found, expected);
+  let cause = seedIn(span.addressSum, protocol, span.end - span.start, found) ?? slipIn(found, expected);
   if (cause === 'mismatch')
     cause = segment === VALID ? 'no-pseudo-header' : wrongCoverage(span, memory, total);
   return finding(span, cause, field, found, expected);
@@ -99,11 +110,17 @@ export function judgeSegment(span: Span, walk: Walk, memory: SumMemory, kind: Ps
 export function holdsSeed(span: Span, walk: Walk, { protocol, offset }: PseudoHeaderChecksum): boolean {
   if (!span.holds(offset + 2)) return false;
   const field = span.start + offset;
-  return seedIn(span, protocol, walk.view.getUint16(field)) !== undefined && !walk.remoteChecksums.at(field);
+  const seed = seedIn(span.addressSum, protocol, span.end - span.start, walk.view.getUint16(field));
+  return seed !== undefined && !walk.remoteChecksums.at(field);
 }
 
-function seedIn({ addressSum, start, end }: Span, protocol: number, found: number): Cause | undefined {
-  if (found === pseudoHeaderSum(addressSum, protocol, end - start)) return 'seed';
+export function seedIn(
+  addressSum: number,
+  protocol: number,
+  length: number,
+  found: number,
+): Cause | undefined {
+  if (found === pseudoHeaderSum(addressSum, protocol, length)) return 'seed';
   return found === pseudoHeaderSum(addressSum, protocol, 0) ? 'seed-without-length' : undefined;
 }
 

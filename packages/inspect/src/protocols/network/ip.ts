@@ -1,8 +1,8 @@
 // What the entries of IPv4 and IPv6 share.
 
-import { add, plainSum } from '@underpass/checksum';
 import { ip as ipHeader, ipv4, ipv6 } from '@underpass/codecs/wire';
 import { type Fields, type Meaning, nameIn } from '../../dissect/fields.ts';
+import { addressSumOf } from '../../judge/sums.ts';
 import type { Next, Walk } from '../../walk/entry.ts';
 import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
@@ -31,10 +31,7 @@ export function stepOverIp(span: Span, walk: Walk, version: 4 | 6): Next {
   const lengthField = span.start + (version === 4 ? ipv4.Field.totalLength : ipv6.Field.payloadLength);
   if (ip.end !== span.limit || view.getUint16(lengthField) !== 0) span.claimLength(ip.end - span.start);
 
-  walk.nextAddressSum = add(
-    plainSum(view, ip.homeSource, ip.homeSource + ip.addressLength),
-    plainSum(view, ip.finalDestination, ip.finalDestination + ip.addressLength),
-  );
+  walk.nextAddressSum = addressSumOf(view, ip);
   if (ip.fragment !== 'whole' && span.within === 'packet') walk.nextWithin = 'fragment';
   return ip.fragment === 'later' ? fragmentEntry : walk.announce(Space.ipProtocol, ip.protocol);
 }

@@ -1,8 +1,8 @@
 // TCP (RFC 9293). Its layout is in the codec.
 
-import { Protocol, tcp } from '@underpass/codecs/wire';
+import { type IpLayout, ipv4, Protocol, tcp } from '@underpass/codecs/wire';
 import { type Fields, flagsIn, type Meaning, nameIn, wordsAsBytes } from '../../dissect/fields.ts';
-import { holdsSeed, judgeSegment } from '../../judge/sums.ts';
+import { addressSumOf, holdsSeed, judgeSegment, seedIn } from '../../judge/sums.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { Space } from '../../walk/space.ts';
 import { describeOptions } from '../network/ip.ts';
@@ -33,6 +33,18 @@ export const tcpEntry: Entry = defineEntry({
   rules: [(span, walk, memory) => judgeSegment(span, walk, memory, CHECKSUM)],
   looksUnfinished: (span, walk) => holdsSeed(span, walk, CHECKSUM),
 });
+
+/**
+ * Whether a parsed packet is TCP in which nothing looks left to offload. A walk reads no checksum behind TCP, so
+ * this spares most packets one.
+ */
+export function isFinishedTcp(view: DataView, ip: IpLayout): boolean {
+  const { version, protocol, transport, end } = ip;
+  if (version === 0 || protocol !== Protocol.tcp || transport + tcp.HEADER_LENGTH > end) return false;
+  if (version === 4 && view.getUint16(ip.start + ipv4.Field.checksum) === 0) return false;
+  const found = view.getUint16(transport + tcp.Field.checksum);
+  return seedIn(addressSumOf(view, ip), protocol, end - transport, found) === undefined;
+}
 
 function describeTcp(fields: Fields): string {
   const ports = describePorts(fields);
