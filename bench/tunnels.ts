@@ -21,9 +21,9 @@ type Start = (hosts: Hosts) => Promise<unknown>;
 export const routerPids: number[] = [];
 
 export const underpass =
-  (rco: boolean): Start =>
+  (rco: boolean, plane = 'gue'): Start =>
   async (hosts) => {
-    const routers = await startRouters(hosts, twoSites({ planes: ['gue'], rco }));
+    const routers = await startRouters(hosts, twoSites({ planes: [plane], rco }));
     routerPids.push(routers.west.child.pid, routers.east.child.pid);
   };
 

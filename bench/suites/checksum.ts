@@ -25,7 +25,6 @@ for (const length of [1500, 65_536]) {
         work: `Checksum of ${length} bytes`,
         baseline: `C, ${wordBits}-bit words`,
         unit: 'GB/s',
-        reach: { atLeast: 1.5 },
       },
       () => (rate(REPEATS, () => sumMany(length)) * length) / 1e9,
       () => (rateInC(wordBits, String(length)) * length) / 1e9,

@@ -24,15 +24,17 @@ const cpuNanoseconds = (pid: number): number =>
 
 const framed = await prepare('real frames', underpass(true), REAL_FRAMES);
 const withoutRco = await prepare('GUE without RCO', underpass(false), REAL_FRAMES);
+const overTcp = await prepare('GTE', underpass(false, 'gte'), REAL_FRAMES);
 const uncut = await prepare('default veth', underpass(true));
 const comparisons = [
   [framed, await prepare('kernel VXLAN', kernelVxlan, REAL_FRAMES), { atLeast: 1 }],
   [framed, withoutRco],
+  [framed, overTcp],
   [framed, await prepare('Open vSwitch, userspace', openVswitch, REAL_FRAMES)],
   [uncut, await prepare('kernel VXLAN', kernelVxlan), { atLeast: 0.45 }],
 ];
 
-for (const bed of [framed, withoutRco, uncut]) await stream(bed, 1);
+for (const bed of [framed, withoutRco, overTcp, uncut]) await stream(bed, 1);
 const samplesOf = await alternate([...new Set(comparisons.flatMap((pair) => pair.slice(0, 2)))], stream);
 for (const [quantity, work, unit] of [
   ['throughput', 'Throughput', 'Gbit/s'],

@@ -7,8 +7,11 @@ import { hostOption } from '../testbed/settings.ts';
 const DEFAULT_PORT = 8080;
 const MTU = { least: 68, most: 65_521 } as const;
 const MOST_SITES = 64;
-/** Reading a large topology would grow V8's heap by 40 MB for good, and packets have no use for the room. */
-const SMALL_HEAP = '--semi-space-growth-factor=1 --heap-growing-percent=50';
+/**
+ * Reading a large topology would grow V8's heap by 40 MB for good, and datagrams have no use for the room. GTE's
+ * buffers count against the heap's limit: at 50 percent, full collections cost a stream two fifths of its speed.
+ */
+const SMALL_HEAP = '--semi-space-growth-factor=1 --heap-growing-percent=100';
 
 type Sites = RouterOptions['sites'];
 type Device = Sites[number]['device'];
