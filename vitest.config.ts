@@ -38,7 +38,15 @@ export default defineConfig({
       // Needs root, buildah, debootstrap and micromamba.
       { extends: true, test: { name: 'images', include: ['test/images/**/*.test.ts'], ...patient } },
       // Opt-in: boots a kernel under QEMU.
-      { extends: true, test: { name: 'qemu', include: ['test/qemu/**/*.test.ts'], ...patient } },
+      {
+        extends: true,
+        test: {
+          name: 'qemu',
+          include: ['test/qemu/**/*.test.ts'],
+          globalSetup: 'test/qemu/setup.ts',
+          ...patient,
+        },
+      },
     ],
   },
 });

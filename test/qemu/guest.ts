@@ -1,20 +1,16 @@
-import { execFile } from 'node:child_process';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import type { Host } from '@support/netns.ts';
-import { ROOT } from '@support/paths.ts';
 import { until } from '@support/wait.ts';
+import { GUEST_FOLDER } from './setup.ts';
 
-const FOLDER = join(ROOT, 'node_modules/.cache/underpass-guest');
 const BOOT_DEADLINE_MS = 300_000;
 
 /** Boots Debian's kernel under software emulation. Its eth0 is the far end of the tap device `tap` in `host`. */
 export async function bootGuest(host: Host, tap: string) {
-  await promisify(execFile)(join(ROOT, 'test/qemu/build-guest.sh'), [FOLDER]);
   const qemu = host.spawn([
     'qemu-system-x86_64',
     ...['-accel', 'tcg', '-m', '384', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot'],
-    ...['-kernel', join(FOLDER, 'vmlinuz'), '-initrd', join(FOLDER, 'initramfs.cpio')],
+    ...['-kernel', join(GUEST_FOLDER, 'vmlinuz'), '-initrd', join(GUEST_FOLDER, 'initramfs.cpio')],
     ...['-append', 'console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off cryptomgr.notests'],
     // With no offloads, every frame on the tap is as it would be on a wire.
     ...['-netdev', `tap,id=underlay,ifname=${tap},script=no,downscript=no,vnet_hdr=off`],
