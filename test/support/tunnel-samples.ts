@@ -5,6 +5,12 @@ import { ethernet, ipv4, ipv6, raw, slowCrc32c, slowSum, tcp, udp } from './pack
 export const inUdp = (destinationPort, header, inner = new Uint8Array(0), options = {}) =>
   udp({ destinationPort, payload: concat(fromHex(header), inner), ...options });
 
+export const inVxlan = (packet, options = {}, port = 4789) =>
+  ipv4(inUdp(port, '08000000 00006400', ethernet(packet), options));
+
+/** An IPv4 packet whose header checksum is left at zero. */
+export const zeroHeader = (packet) => packet.with(10, 0).with(11, 0);
+
 export const INNER = ipv4(tcp());
 export const SEEDED = ipv4(tcp({ checksum: 'seed' }));
 const TRUNCATED_TCP = '00000001 00000001 5010 2000';

@@ -4,16 +4,13 @@ import { examined, recordsOf } from '@support/analysis.ts';
 import { concat, fromHex, pattern, viewOf } from '@support/bytes.ts';
 import { ethernet, ipv4, ipv6, raw, slowSum, tcp, udp } from '@support/packets.ts';
 import { ROOT } from '@support/paths.ts';
-import { INNER, inUdp, SAMPLES, SEEDED } from '@support/tunnel-samples.ts';
+import { INNER, inUdp, inVxlan, SAMPLES, SEEDED, zeroHeader } from '@support/tunnel-samples.ts';
 import { fragmentsOf } from '@support/wrapper-samples.ts';
 import { Examiner } from '@underpass/analysis';
 import { CAUSES } from '@underpass/inspect';
 import { describe, expect, test } from 'vitest';
 
 const holding = (checksum) => ipv4(tcp({ checksum }));
-const inVxlan = (packet, options = {}, port = 4789) =>
-  ipv4(inUdp(port, '08000000 00006400', ethernet(packet), options));
-const zeroHeader = (packet) => packet.with(10, 0).with(11, 0);
 const cut = (packet) => ({ bytes: packet.subarray(0, 96), originalLength: packet.length });
 const checksumOf = (packet, at = 36) => viewOf(packet).getUint16(at);
 const quoting = (packet) => {

@@ -4,7 +4,7 @@ import { concat, fromHex, toHex } from '@support/bytes.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
-import { INNER, inUdp, SAMPLES } from '@support/tunnel-samples.ts';
+import { INNER, inUdp, inVxlan, SAMPLES, SEEDED, zeroHeader } from '@support/tunnel-samples.ts';
 import { fragmentsOf, WRAPPED_SAMPLES } from '@support/wrapper-samples.ts';
 import { Decoder, Examiner, Unwrapper } from '@underpass/analysis';
 import fc from 'fast-check';
@@ -79,15 +79,17 @@ test('a record is stripped alike whether or not the one before it set a preceden
   expect(sorted(quick)).toEqual(sorted(slow));
 });
 
-const inVxlan = (packet) => ipv4(inUdp(4789, '08000000 00006400', ethernet(packet), { checksum: 0 }));
-const headerLeftToNic = (segment) => ipv4(segment).fill(0, 10, 12);
-
 test.each([
-  ['a seed over IPv4', ipv4(tcp({ checksum: 'seed' })), ipv4(tcp())],
+  ['a seed over IPv4', SEEDED, ipv4(tcp())],
   ['a seed over IPv6', ipv6(tcp({ checksum: 'seed' })), ipv6(tcp())],
   ['a seed without its length', ipv4(tcp({ checksum: 0x140b })), ipv4(tcp())],
-  ['only its IPv4 header left to the NIC', headerLeftToNic(tcp({ checksum: 1 })), ipv4(tcp({ checksum: 1 }))],
+  [
+    'only its IPv4 header left to the NIC',
+    zeroHeader(ipv4(tcp({ checksum: 1 }))),
+    ipv4(tcp({ checksum: 1 })),
+  ],
 ])('TCP with %s is completed behind a precedent too', (_name, unfinished, finished) => {
-  const { packets } = unwrapped([headerLeftToNic(tcp({ checksum: 'seed' })), unfinished].map(inVxlan));
+  const tunnelled = [zeroHeader(SEEDED), unfinished].map((packet) => inVxlan(packet, { checksum: 0 }));
+  const { packets } = unwrapped(tunnelled);
   expect(toHex(packets[1])).toBe(toHex(ethernet(finished)));
 });

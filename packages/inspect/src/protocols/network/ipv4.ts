@@ -1,6 +1,6 @@
 // IPv4 (RFC 791). Its layout is in the codec.
 
-import { EtherType, ip, ipv4, Protocol, shim } from '@underpass/codecs/wire';
+import { EtherType, type IpLayout, ip, ipv4, Protocol, shim } from '@underpass/codecs/wire';
 import { eightsAsBytes, type Fields, flagsIn, nameIn, wordsAsBytes } from '../../dissect/fields.ts';
 import { judgeSum, whenZero } from '../../judge/sums.ts';
 import { bytesOf, defineEntry, type Entry, type Piece } from '../../walk/entry.ts';
@@ -37,10 +37,13 @@ export const ipv4Entry: Entry = defineEntry({
       return whenZero(judgeSum(memory, span, ipv4.Field.checksum, span.start + length), 'zero-header');
     },
   ],
-  looksUnfinished: (span, { view }) =>
-    span.ip.version === 4 && view.getUint16(span.start + ipv4.Field.checksum) === 0,
+  looksUnfinished: (span, { view }) => hasZeroHeaderChecksum(view, span.ip),
   piece: pieceOf,
 });
+
+export function hasZeroHeaderChecksum(view: DataView, { version, start }: IpLayout): boolean {
+  return version === 4 && view.getUint16(start + ipv4.Field.checksum) === 0;
+}
 
 function pieceOf({ ip: layout, start, payload, end, depth }: Span, view: DataView): Piece | undefined {
   if (layout.fragment === 'whole') return undefined;

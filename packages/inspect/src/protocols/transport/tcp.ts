@@ -1,11 +1,12 @@
 // TCP (RFC 9293). Its layout is in the codec.
 
-import { type IpLayout, ipv4, Protocol, tcp } from '@underpass/codecs/wire';
+import { type IpLayout, Protocol, tcp } from '@underpass/codecs/wire';
 import { type Fields, flagsIn, type Meaning, nameIn, wordsAsBytes } from '../../dissect/fields.ts';
 import { addressSumOf, holdsSeed, judgeSegment, seedIn } from '../../judge/sums.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { Space } from '../../walk/space.ts';
 import { describeOptions } from '../network/ip.ts';
+import { hasZeroHeaderChecksum } from '../network/ipv4.ts';
 import { describePorts } from './ports.ts';
 
 const CHECKSUM = { protocol: Protocol.tcp, offset: tcp.Field.checksum } as const;
@@ -41,7 +42,7 @@ export const tcpEntry: Entry = defineEntry({
 export function isFinishedTcp(view: DataView, ip: IpLayout): boolean {
   const { version, protocol, transport, end } = ip;
   if (version === 0 || protocol !== Protocol.tcp || transport + tcp.HEADER_LENGTH > end) return false;
-  if (version === 4 && view.getUint16(ip.start + ipv4.Field.checksum) === 0) return false;
+  if (hasZeroHeaderChecksum(view, ip)) return false;
   const found = view.getUint16(transport + tcp.Field.checksum);
   return seedIn(addressSumOf(view, ip), protocol, end - transport, found) === undefined;
 }
