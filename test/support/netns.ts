@@ -10,6 +10,8 @@ import { ROOT } from './paths.ts';
 const LIFETIME_SECONDS = 900;
 /** Bash reads the user's start-up files when its input is a socket, as Node's pipes are. */
 const BASH = ['bash', '--norc', '-o', 'pipefail'];
+/** Runs that share a machine can tell their namespaces apart by this. */
+const PREFIX = process.env.NAMESPACE_PREFIX ?? 'underpass';
 const live = new Set<Host>();
 
 process.on('exit', removeHosts);
@@ -26,7 +28,7 @@ export class Host {
   readonly name: string;
 
   constructor(label = 'host') {
-    this.name = `underpass-${label}-${randomBytes(4).toString('hex')}`;
+    this.name = `${PREFIX}-${label}-${randomBytes(4).toString('hex')}`;
     ip('netns', 'add', this.name);
     live.add(this);
     this.sh('ip link set lo up; echo 0 > /proc/sys/net/ipv6/conf/default/accept_dad');
