@@ -21,7 +21,7 @@ test.each(['checksum', 'codecs', 'gte'])("the %s package's example prints what i
 
 test('the docs list every drop reason, as the engine describes it', () => {
   const rows = [
-    ...read('docs/metrics.md')
+    ...read('docs/reference/metrics.md')
       .split('## Drop reasons\n')[1]
       .matchAll(/^\| `(.*?)` \| (.*) \|$/gm),
   ];

@@ -1,4 +1,4 @@
-// The recipes of docs/peers.md for GUE, Geneve and GRE, against Debian's kernel.
+// The recipes of docs/reference/peers.md for GUE, Geneve and GRE, against Debian's kernel.
 
 import { connect, Host, removeHosts } from '@support/netns.ts';
 import { exerciseTunnel, FORWARD, follow, recipesOf, withIpv6 } from '@support/recipes.ts';
@@ -6,7 +6,9 @@ import { ECHO_PORT, metricsOf, removeScratch } from '@support/router.ts';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { bootGuest } from './guest.ts';
 
-const recipes = recipesOf('docs/peers.md', 'Linux').filter(({ title }) => !title.startsWith('VXLAN'));
+const recipes = recipesOf('docs/reference/peers.md', 'Linux').filter(
+  ({ title }) => !title.startsWith('VXLAN'),
+);
 
 /** The router's underlay is a veth on a bridge with the guest, so each recipe can have a new host. */
 let wire: Host;

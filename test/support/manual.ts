@@ -7,7 +7,7 @@ const CODE_BLOCK = /^```(.*)\n([\s\S]*?)^```$/gm;
 
 export function pagesIn(root: string): string[] {
   const readmes = readdirSync(join(root, 'packages')).map((name) => `packages/${name}/README.md`);
-  const docs = readdirSync(join(root, 'docs')).map((name) => `docs/${name}`);
+  const docs = readdirSync(join(root, 'docs'), { recursive: true }).map((name) => `docs/${name}`);
   return ['README.md', ...docs, ...readmes].filter(
     (page) => page.endsWith('.md') && existsSync(join(root, page)),
   );

@@ -1,4 +1,4 @@
-// `underpass conform` against real peers. docs/peers.md says why each case that does not pass is the peer's doing.
+// `underpass conform` against real peers. docs/reference/peers.md says why each case that does not pass is the peer's doing.
 
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
@@ -31,10 +31,10 @@ const LINUX_HABITS = ['accept/reserved-bits', 'ecn/send'];
 describe.concurrent('Linux', () => {
   test('the run in the docs ends as they say', async ({ expect }) => {
     const { west, east } = twoEnds({ limitsErrors: true });
-    const [{ blocks }] = recipesOf('docs/peers.md', 'Testing a peer with conform');
+    const [{ blocks }] = recipesOf('docs/reference/peers.md', 'Testing a peer with conform');
     east.sh(blocks[0].text);
     const { stdout } = await conform(west, blocks[1].text.replace('underpass conform', ''));
-    expect(readFileSync(join(ROOT, 'docs/peers.md'), 'utf8')).toContain(
+    expect(readFileSync(join(ROOT, 'docs/reference/peers.md'), 'utf8')).toContain(
       /\n.* at .*pass.*\n$/.exec(stdout)[0],
     );
   });

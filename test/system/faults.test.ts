@@ -1,4 +1,4 @@
-// Faults strike a testbed, in a seeded order, while numbered flows run. docs/architecture.md describes the forms:
+// Faults strike a testbed, in a seeded order, while numbered flows run. docs/reference/fabric.md describes the forms:
 //
 //   FAULTS=long          each fault three times, a longer outage, and five seconds to recover
 //   FAULTS=soak          SOAK_MINUTES (15) of traffic and passing faults, and the memory curve

@@ -53,7 +53,7 @@ async function type(host: Host, command: string, prints = command === 'npm start
   if (prints) expect(screen(), command).toMatch(prints);
 }
 
-test.each(['README.md', 'docs/tutorial.md'])(
+test.each(['README.md', 'docs/guides/lab.md'])(
   '%s does as it says',
   { timeout: INSTALL_TIMEOUT_MS },
   async (page) => {

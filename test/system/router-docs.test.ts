@@ -22,18 +22,21 @@ const PLANE_BY_RECIPE = {
 afterEach(removeHosts);
 afterAll(removeScratch);
 
-test.each(recipesOf('docs/router.md'))('the commands of $title make a working tunnel', async (recipe) => {
-  const hosts = twoHosts();
-  await Promise.all([serveEcho(hosts.east), follow(recipe, hosts)]);
-  await echoBulk(hosts.west, '10.2.0.1');
-  const sent = metricsOf(hosts.west).metricBy('encapsulated_bytes_total', 'plane');
-  expect(sent[PLANE_BY_RECIPE[recipe.title]]).toBeGreaterThan(4_000_000);
-});
+test.each(recipesOf('docs/reference/router.md'))(
+  'the commands of $title make a working tunnel',
+  async (recipe) => {
+    const hosts = twoHosts();
+    await Promise.all([serveEcho(hosts.east), follow(recipe, hosts)]);
+    await echoBulk(hosts.west, '10.2.0.1');
+    const sent = metricsOf(hosts.west).metricBy('encapsulated_bytes_total', 'plane');
+    expect(sent[PLANE_BY_RECIPE[recipe.title]]).toBeGreaterThan(4_000_000);
+  },
+);
 
-const [quickStart] = recipesOf('docs/router.md');
+const [quickStart] = recipesOf('docs/reference/router.md');
 
 test('the troubleshooting table has every cause, and its commands run', async () => {
-  const page = readFileSync(join(ROOT, 'docs/router.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/reference/router.md'), 'utf8');
   const table = page.slice(page.indexOf('## Troubleshooting'), page.indexOf('## Reloading'));
   expect(new Set(table.match(/(?<=`(down|unknown) \()[a-z-]+/g))).toEqual(new Set(Object.keys(CAUSES)));
   const commands = table.match(/(?<=`)[a-z0-9]+ [^`(…]+(?=` \|$)/gm);

@@ -1,11 +1,13 @@
-// The recipes of docs/peers.md against this host's kernel. test/qemu has those that a kernel often lacks.
+// The recipes of docs/reference/peers.md against this host's kernel. test/qemu has those that a kernel often lacks.
 
 import { removeHosts } from '@support/netns.ts';
 import { exerciseTunnel, follow, hostBehind, recipesOf, withIpv6 } from '@support/recipes.ts';
 import { checksumErrors, metricsOf, ping, removeScratch, serveEcho, twoHosts } from '@support/router.ts';
 import { afterAll, afterEach, describe, expect, test } from 'vitest';
 
-const recipes = recipesOf('docs/peers.md', 'Linux').filter(({ title }) => title.startsWith('VXLAN'));
+const recipes = recipesOf('docs/reference/peers.md', 'Linux').filter(({ title }) =>
+  title.startsWith('VXLAN'),
+);
 
 afterEach(removeHosts);
 afterAll(removeScratch);

@@ -18,7 +18,7 @@ afterAll(removeScratch);
 
 test.each(['Geneve', 'VXLAN'])('the recipe for %s works both ways against Open vSwitch', async (title) => {
   const { west, east } = twoHosts({ offload: false });
-  const recipe = recipesOf('docs/peers.md', 'Open vSwitch').find(
+  const recipe = recipesOf('docs/reference/peers.md', 'Open vSwitch').find(
     (each) => each.title === `${title} with Open vSwitch`,
   );
   await Promise.all([serveEcho(east), follow(recipe, { west, east }, startOpenVswitch(east))]);

@@ -68,8 +68,8 @@ describe('the demo', () => {
       .toMatchObject(expected);
   });
 
-  test('has the metrics that docs/metrics.md lists, and no others', async () => {
-    const [testbedPart] = readFileSync(join(ROOT, 'docs/metrics.md'), 'utf8').split('\n## Router');
+  test('has the metrics that docs/reference/metrics.md lists, and no others', async () => {
+    const [testbedPart] = readFileSync(join(ROOT, 'docs/reference/metrics.md'), 'utf8').split('\n## Router');
     const rows = Array.from(testbedPart.matchAll(/^\| `(underpass_\w+)` \| (\w+) \|([^|]*)\|/gm));
     const page = String(await testbed.get('/metrics'));
     const live = Array.from(page.matchAll(/^# TYPE (.*)$/gm), ([, nameAndType]) => nameAndType);

@@ -72,7 +72,7 @@ const EXAMPLES = {
 describe.each(Object.keys(CAUSES).filter((cause) => cause !== 'matches'))('%s', (cause) => {
   test('is found in its example, and is in the manual', () => {
     expect(examined(EXAMPLES[cause]).findings.map((finding) => finding.cause)).toContain(cause);
-    const manual = readFileSync(join(ROOT, 'docs/capture-tools.md'), 'utf8');
+    const manual = readFileSync(join(ROOT, 'docs/reference/capture-tools.md'), 'utf8');
     expect(manual).toContain(`| \`${cause}\` | \`${CAUSES[cause].verdict}\` |`);
   });
 });

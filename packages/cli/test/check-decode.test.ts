@@ -52,7 +52,7 @@ describe('check', () => {
   test.each([[[]], [['--json']]])('the manual shows what it prints with options %j', async (options) => {
     const { stdout } = await run(['check', '-', ...options], holding(0x141f));
     expect(stdout).toContain('partial');
-    expect(readFileSync(join(ROOT, 'docs/capture-tools.md'), 'utf8')).toContain(stdout);
+    expect(readFileSync(join(ROOT, 'docs/reference/capture-tools.md'), 'utf8')).toContain(stdout);
   });
 
   test('RCO is explained, and is no finding', async () => {

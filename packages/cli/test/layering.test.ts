@@ -12,7 +12,9 @@ const LAYERS = [
   ['analysis', 'experiments', 'linux', 'topology'],
   ['conform', 'fabric'],
   ['service-kit'],
+  ['testbed-runtime'],
   ['console', 'decapsulator', 'encapsulator', 'map-server', 'nic', 'router'],
+  ['web'],
   ['cli'],
 ];
 

@@ -1,4 +1,4 @@
-// The message that carries a batch between services. docs/architecture.md gives its layout.
+// The message that carries a batch between services. docs/reference/fabric.md gives its layout.
 
 import { FormatError } from '@underpass/codecs';
 import { type Batch, DROP_REASONS, PLANE_NAMES, type PlaneName } from '@underpass/dataplane';

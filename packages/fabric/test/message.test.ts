@@ -12,7 +12,7 @@ import { subjectToken } from '../src/subjects.ts';
 
 const arena = new Arena();
 
-// Worked out from the layout in docs/architecture.md.
+// Worked out from the layout in docs/reference/fabric.md.
 const VECTOR = `
   01 03 07 0000002a  0002 6162  0004 77657374  0004 65617374  00 06
   00000001 00000009 01

@@ -8,7 +8,7 @@ import { topologyJsonSchema } from '../src/index.ts';
 import { parseTopology } from '../src/load.ts';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const manual = read('docs/topology.md');
+const manual = read('docs/reference/topology.md');
 const schema = JSON.parse(read('deploy/topology.schema.json'));
 const fitsSchema = new Ajv({ strict: false }).compile(schema);
 

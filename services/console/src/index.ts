@@ -1,5 +1,5 @@
-import type { StartService } from '@underpass/service-kit';
-import { FlowTable } from './flows/flow-table.ts';
+import type { ServiceContext } from '@underpass/testbed-runtime';
+import type { FastifyInstance } from 'fastify';
 import { setUpApi } from './routes/api.ts';
 import { addCaptureRoutes } from './routes/captures.ts';
 import { addComparisonRoutes } from './routes/comparisons.ts';
@@ -17,13 +17,19 @@ import { addReplayRoutes } from './routes/replays.ts';
 import { addStatusRoutes } from './routes/status.ts';
 import { addTopologyRoutes } from './routes/topology.ts';
 import { storageSettings } from './storage/shelf.ts';
-import { Stores } from './storage/stores.ts';
+import { Stores } from './stores.ts';
+import { FlowTable } from './traffic/flows/flow-table.ts';
 import { Traffic } from './traffic/traffic.ts';
-import { addWebPage } from './web.ts';
 
 export type * from './api/types.ts';
 
-export const start: StartService = async (context) => {
+/** The web application depends on this API's types, so whoever starts the console hands it in. */
+export interface WebApplication {
+  readonly icon: Buffer;
+  addWebPage(app: FastifyInstance): Promise<void>;
+}
+
+export async function start(context: ServiceContext, web?: WebApplication): Promise<void> {
   const controlLog = logControlMessages(context);
   const traffic = new Traffic(context);
   const flows = new FlowTable(traffic);
@@ -35,7 +41,7 @@ export const start: StartService = async (context) => {
     stores.shelf.close();
   });
 
-  const api = await setUpApi(context.app);
+  const api = await setUpApi(context.app, web?.icon);
   addPacketRoutes(api, traffic);
   await addCaptureRoutes(api, stores, downloads);
   addComparisonRoutes(api, stores);
@@ -50,5 +56,5 @@ export const start: StartService = async (context) => {
   addStatusRoutes(api, context, traffic);
   addExperimentRoutes(api);
   addReferenceRoutes(api);
-  await addWebPage(context.app);
-};
+  await web?.addWebPage(context.app);
+}

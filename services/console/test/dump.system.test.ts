@@ -5,8 +5,8 @@ import { toHex } from '@support/bytes.ts';
 import { pcapFile } from '@support/capture-files.ts';
 import { ethernet, ipv4, ipv6, udp } from '@support/packets.ts';
 import { expect, test } from 'vitest';
-import { packetsIn } from '../src/packets/dump.ts';
-import { carriedBy } from '../src/packets/first-header.ts';
+import { packetsIn } from '../src/workbench/packets/dump.ts';
+import { carriedBy } from '../src/workbench/packets/first-header.ts';
 
 /** Every length of a last row, with text that looks like hex, and with rows that repeat. */
 const PACKETS = Array.from({ length: 17 }, (_, extra) => {

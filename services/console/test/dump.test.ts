@@ -4,8 +4,8 @@ import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { FormatError } from '@underpass/codecs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { packetsIn } from '../src/packets/dump.ts';
-import { carriedBy } from '../src/packets/first-header.ts';
+import { packetsIn } from '../src/workbench/packets/dump.ts';
+import { carriedBy } from '../src/workbench/packets/first-header.ts';
 
 const read = (text) => packetsIn(text).map(toHex);
 const [V4, V6] = [ipv4(tcp({})), ipv6(udp({}))];

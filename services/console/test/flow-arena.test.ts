@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { FlowArena, NOISE_PERIOD } from '../src/flows/flow-arena.ts';
+import { FlowArena, NOISE_PERIOD } from '../src/traffic/flows/flow-arena.ts';
 
 const arena = new FlowArena();
 

@@ -3,7 +3,7 @@ import { flowEnd, runFlow, SOUND, sumOf } from '@support/flows.ts';
 import { slowSum } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { sizeCycle } from '../src/flows/streams.ts';
+import { sizeCycle } from '../src/traffic/flows/streams.ts';
 import { LatencyHistogram } from '../src/traffic/latency.ts';
 import { judgeLast, startScriptedTestbed } from './scripted-testbed.ts';
 

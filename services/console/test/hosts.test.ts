@@ -7,7 +7,7 @@ import { until } from '@support/wait.ts';
 import { Topology } from '@underpass/topology';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { hostListSchema, hostQuerySchema } from '../src/api/hosts.ts';
-import { AddressPlan } from '../src/hosts/addresses.ts';
+import { AddressPlan } from '../src/traffic/hosts/addresses.ts';
 import { judgeLast, startScriptedTestbed } from './scripted-testbed.ts';
 
 const FINAL = '00 00 0000 0000 0000 0000';

@@ -2,7 +2,7 @@ import { startBroker } from '@support/broker.ts';
 import { consoleClient } from '@support/testbed.ts';
 import { Arena } from '@underpass/dataplane';
 import { connectFabric, notePlane, Stage, WireTap } from '@underpass/fabric';
-import { startService } from '@underpass/service-kit';
+import { startService } from '@underpass/testbed-runtime';
 import { Topology } from '@underpass/topology';
 import { start } from '../src/index.ts';
 

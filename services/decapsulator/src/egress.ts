@@ -10,7 +10,7 @@ import {
   subjectOf,
 } from '@underpass/fabric';
 import { Etr, encodeSignalReport } from '@underpass/mapping';
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { routerSite, type Site } from '@underpass/topology';
 import { Receiver } from './receiver.ts';
 

@@ -2,7 +2,7 @@ import { EventEmitter, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Arena } from '@underpass/dataplane';
 import { TICK_MS } from '@underpass/mapping';
-import type { StartService } from '@underpass/service-kit';
+import type { StartService } from '@underpass/testbed-runtime';
 import { changedSites, routerSite } from '@underpass/topology';
 import { Egress } from './egress.ts';
 import { reportMetrics } from './metrics.ts';

@@ -1,7 +1,7 @@
 import { Arena } from '@underpass/dataplane';
 import { listenForBreaks } from '@underpass/fabric';
 import { TICK_MS } from '@underpass/mapping';
-import type { StartService } from '@underpass/service-kit';
+import type { StartService } from '@underpass/testbed-runtime';
 import { changedSites, type Topology } from '@underpass/topology';
 import { ConnectionTable } from './connections.ts';
 import { Directory } from './directory.ts';

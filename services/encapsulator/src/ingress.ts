@@ -8,7 +8,7 @@ import {
   subjectOf,
 } from '@underpass/fabric';
 import { decodeSignalReport, Itr } from '@underpass/mapping';
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { routerSite, type Site } from '@underpass/topology';
 import type { Forwarder, Origin, PlaneTotals } from './forwarder.ts';
 import { type HoldBudget, HoldQueue } from './hold-queue.ts';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Arena, Batch, Encapsulator, type Tunnel } from '@underpass/dataplane';
 import type { ProbeOutcome, Stage } from '@underpass/fabric';
 import { type ProbeResult, samplePacket } from '@underpass/mapping';
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 
 const ARENA_BYTES = 64 * 1024;
 /** Besides the link's delay. */

@@ -1,4 +1,5 @@
-import { Reloader, type ServiceContext, type StartService } from '@underpass/service-kit';
+import { Reloader } from '@underpass/service-kit';
+import type { ServiceContext, StartService } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
 import { serveListing } from './listing.ts';
 import { MapServer } from './map-server.ts';

@@ -2,7 +2,7 @@
 
 import { setImmediate as yieldToEvents } from 'node:timers/promises';
 import { subjectOf } from '@underpass/fabric';
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { z } from 'zod';
 import { type RecordView, viewRecord } from './record-view.ts';
 import { decodeRegistration, NEVER } from './registration/format.ts';

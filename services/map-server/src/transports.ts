@@ -1,5 +1,5 @@
 import { listenAsMapServer, listenControl, MAP_SERVER_ENDPOINT, sendControl } from '@underpass/fabric';
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { parseUdpEndpoint } from '@underpass/topology';
 import type { Dispatcher } from './dispatcher.ts';
 import type { Peer } from './peer.ts';

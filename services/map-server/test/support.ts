@@ -6,7 +6,7 @@ import { until } from '@support/wait.ts';
 import { formatAddress, formatPrefix, parseAddress } from '@underpass/codecs';
 import { decodeControl } from '@underpass/codecs/lisp-control';
 import { listenControl, MAP_SERVER_ENDPOINT, sendControl } from '@underpass/fabric';
-import { startService } from '@underpass/service-kit';
+import { startService } from '@underpass/testbed-runtime';
 import { Topology } from '@underpass/topology';
 import { onTestFinished } from 'vitest';
 import { start } from '../src/index.ts';

@@ -11,7 +11,7 @@ import {
   sendControl,
   WireTap,
 } from '@underpass/fabric';
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { Crossing, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
 import type { DelayLine, DelayLineOwner } from './delay-line.ts';

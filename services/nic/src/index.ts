@@ -1,4 +1,4 @@
-import type { StartService } from '@underpass/service-kit';
+import type { StartService } from '@underpass/testbed-runtime';
 import { Carrier } from './carrier.ts';
 
 export const start: StartService = (context) => {

@@ -4,7 +4,7 @@ import { ipv4, udp } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
 import { Arena, Batch } from '@underpass/dataplane';
 import { newEnvelope, openInbox, Stage, sendMessage, watchLink } from '@underpass/fabric';
-import { startService } from '@underpass/service-kit';
+import { startService } from '@underpass/testbed-runtime';
 import { Topology } from '@underpass/topology';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { start } from '../src/index.ts';

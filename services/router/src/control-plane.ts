@@ -20,8 +20,8 @@ import type { Log } from '@underpass/service-kit';
 import { formatUdpEndpoint } from '@underpass/topology';
 import { type SitePlan, sendsInto } from './plan.ts';
 import { mappingSite } from './site.ts';
-import type { ControlSockets } from './underlay/control-sockets.ts';
-import { LocatorWatch } from './underlay/locator-watch.ts';
+import type { ControlSockets } from './sockets/control-sockets.ts';
+import { LocatorWatch } from './sockets/locator-watch.ts';
 
 /** The kernel forgets a lowered path MTU after a while, and routes change. */
 const MTU_RECHECK_MS = 30_000;

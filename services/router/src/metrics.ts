@@ -1,7 +1,7 @@
 import { type Labels, type Metrics, SiteMetrics } from '@underpass/service-kit';
 import type { Peer } from './peers/peer.ts';
 import type { SiteRouter } from './site-router.ts';
-import type { ListeningSockets } from './underlay/listening-sockets.ts';
+import type { ListeningSockets } from './sockets/listening-sockets.ts';
 
 /** Where the testbed's services count the same thing, the names are theirs. */
 export function reportMetrics(

@@ -6,7 +6,7 @@ import { type DeviceKind, versionOf } from '@underpass/linux';
 import type { MapServerAccess } from '@underpass/mapping';
 import { instancesOf, parseUdpEndpoint, type Site, type Topology } from '@underpass/topology';
 import { routerSettings } from './site.ts';
-import { readTlsCredentials, type TlsCredentials } from './underlay/tls.ts';
+import { readTlsCredentials, type TlsCredentials } from './sockets/tls.ts';
 
 export interface ServedSite {
   readonly name: string;

@@ -8,10 +8,10 @@ import { addresseeOf } from './control-plane.ts';
 import { reportMetrics } from './metrics.ts';
 import { planSite, type ServedSite, type SitePlan } from './plan.ts';
 import { SiteRouter } from './site-router.ts';
+import { ControlSockets } from './sockets/control-sockets.ts';
+import { Entrances } from './sockets/entrances.ts';
+import { ensureLoopback, untilBindable } from './sockets/host-addresses.ts';
 import { serveStatus } from './status.ts';
-import { ControlSockets } from './underlay/control-sockets.ts';
-import { Entrances } from './underlay/entrances.ts';
-import { ensureLoopback, untilBindable } from './underlay/host-addresses.ts';
 
 /** Room for a full `recvmmsg`, its copies and its merged packets. Pages that are never reached cost nothing. */
 const ARENA_BYTES = 16 * 1024 * 1024;

@@ -16,10 +16,10 @@ import { Prober } from './peers/prober.ts';
 import { PeerWatch } from './peers/watch.ts';
 import type { SitePlan } from './plan.ts';
 import type { SiteState } from './site-state.ts';
-import type { ControlSockets } from './underlay/control-sockets.ts';
-import { Exits } from './underlay/exits.ts';
-import { GteConnection } from './underlay/gte-connection.ts';
-import { ASSUMED_MTU, pathMtu } from './underlay/path-mtu.ts';
+import type { ControlSockets } from './sockets/control-sockets.ts';
+import { Exits } from './sockets/exits.ts';
+import { GteConnection } from './sockets/gte-connection.ts';
+import { ASSUMED_MTU, pathMtu } from './sockets/path-mtu.ts';
 
 export interface SiteRouterParts {
   readonly arena: Arena;

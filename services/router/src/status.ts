@@ -10,8 +10,8 @@ import type { Peer } from './peers/peer.ts';
 import type { SitePlan } from './plan.ts';
 import { locatorOf } from './site.ts';
 import type { SiteRouter } from './site-router.ts';
-import type { ListeningSockets } from './underlay/listening-sockets.ts';
-import { pathMtu } from './underlay/path-mtu.ts';
+import type { ListeningSockets } from './sockets/listening-sockets.ts';
+import { pathMtu } from './sockets/path-mtu.ts';
 
 const LISTED = { usually: 100, atMost: 1000 } as const;
 

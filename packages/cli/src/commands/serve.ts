@@ -1,4 +1,4 @@
-import type { Replica, Role } from '@underpass/service-kit';
+import type { Replica, Role } from '@underpass/testbed-runtime';
 import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
 import { portNumber } from '../options.ts';
 import { ROLES } from '../testbed/roles.ts';

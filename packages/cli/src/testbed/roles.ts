@@ -1,8 +1,11 @@
-import type { Role, StartService } from '@underpass/service-kit';
+import type { Role, StartService } from '@underpass/testbed-runtime';
 
 /** A process loads only the service that it runs. */
 const SERVICES: Readonly<Record<Role, () => Promise<{ start: StartService }>>> = {
-  console: () => import('@underpass/console'),
+  console: async () => {
+    const [api, web] = await Promise.all([import('@underpass/console'), import('@underpass/web')]);
+    return { start: (context) => api.start(context, web) };
+  },
   'map-server': () => import('@underpass/map-server'),
   encapsulator: () => import('@underpass/encapsulator'),
   nic: () => import('@underpass/nic'),

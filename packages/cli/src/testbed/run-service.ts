@@ -1,5 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
-import { type ServiceOptions, startService, stopSignal, untilAborted } from '@underpass/service-kit';
+import { stopSignal, untilAborted } from '@underpass/service-kit';
+import { type ServiceOptions, startService } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
 import { importService } from './roles.ts';
 

@@ -1,4 +1,4 @@
-import type { Replica, Role, ServiceOptions } from '@underpass/service-kit';
+import type { Replica, Role, ServiceOptions } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
 import { loadTopology } from '@underpass/topology/load';
 import { EmbeddedBroker } from '../broker/embedded.ts';

@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { EventEmitter } from 'node:events';
-import type { ServiceOptions } from '@underpass/service-kit';
 import { printable } from '@underpass/service-kit/printable';
+import type { ServiceOptions } from '@underpass/testbed-runtime';
 import type { TopologyDocument } from '@underpass/topology';
 import { ExitStatus } from '../exit.ts';
 import { Supervised } from './supervised.ts';

@@ -40,7 +40,7 @@ function ordersFor(topology: Topology, broker: BrokerSettings, options: UpOption
 /** A service waits for its broker for ever. Someone who mistyped --nats would rather be told. */
 async function useBroker(urls: string, work: (broker: BrokerSettings) => Promise<void>): Promise<void> {
   const { connectFabric } = await import('@underpass/fabric');
-  const { claimBroker } = await import('@underpass/service-kit');
+  const { claimBroker } = await import('@underpass/testbed-runtime');
   const settings = brokerSettings(urls);
   const signal = AbortSignal.timeout(BROKER_PATIENCE_MS);
   const fabric = await connectFabric({ ...settings, name: 'underpass up', signal });

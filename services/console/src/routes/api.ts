@@ -1,5 +1,3 @@
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import { messageOf, Problem } from '@underpass/service-kit';
@@ -12,7 +10,6 @@ import type {
 } from 'fastify';
 import { jsonSchemaTransform, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import { z } from 'zod';
-import { PAGE_FOLDER } from '../web.ts';
 import { validatorCompiler } from './validator.ts';
 
 /** A Fastify app whose routes take their types from their zod schemas. */
@@ -62,7 +59,7 @@ function parseBodiesAsJson(app: FastifyInstance): void {
 }
 
 /** Makes zod schemas validate and document every route that is added afterwards. */
-export async function setUpApi(app: FastifyInstance): Promise<Api> {
+export async function setUpApi(app: FastifyInstance, icon?: Buffer): Promise<Api> {
   app.setValidatorCompiler(validatorCompiler);
   // The compiler has checked each answer against its schema already.
   app.setSerializerCompiler(() => (answer) => JSON.stringify(answer));
@@ -83,7 +80,7 @@ export async function setUpApi(app: FastifyInstance): Promise<Api> {
     uiConfig: { layout: 'BaseLayout' },
     theme: {
       title: 'Underpass API',
-      favicon: [{ ...ICON, content: await readFile(join(PAGE_FOLDER, ICON.filename)) }],
+      favicon: icon ? [{ ...ICON, content: icon }] : [],
     },
   });
   app.get('/openapi.json', { schema: { summary: 'This description', tags: ['operations'] } }, () =>

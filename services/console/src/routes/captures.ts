@@ -17,10 +17,10 @@ import {
   uploadQuerySchema,
 } from '../api/captures.ts';
 import { idParameters, problems } from '../api/fields.ts';
-import { Capture, type CaptureLabel } from '../captures/capture.ts';
-import { listPackets, readPacket } from '../captures/packets.ts';
-import { decapsulated, fixed } from '../captures/rewrites.ts';
-import type { Stores } from '../storage/stores.ts';
+import type { Stores } from '../stores.ts';
+import { Capture, type CaptureLabel } from '../workbench/captures/capture.ts';
+import { listPackets, readPacket } from '../workbench/captures/packets.ts';
+import { decapsulated, fixed } from '../workbench/captures/rewrites.ts';
 import { type Api, pcapResponse } from './api.ts';
 import { addUploadRoutes, type Downloads, uploadSchema, withUpload } from './files.ts';
 

@@ -6,8 +6,8 @@ import {
   fateQuerySchema,
 } from '../api/comparisons.ts';
 import { idParameters, problems } from '../api/fields.ts';
-import { StoredComparison } from '../comparisons/stored-comparison.ts';
-import type { Stores } from '../storage/stores.ts';
+import type { Stores } from '../stores.ts';
+import { StoredComparison } from '../workbench/comparisons/stored-comparison.ts';
 import type { Api } from './api.ts';
 import { omitEmptyValues } from './captures.ts';
 

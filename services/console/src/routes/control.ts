@@ -1,6 +1,7 @@
 import { formatAddress } from '@underpass/codecs';
 import { type ControlEndpoint, MAP_SERVER_ENDPOINT, watchControl } from '@underpass/fabric';
-import { Problem, type ServiceContext } from '@underpass/service-kit';
+import { Problem } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
 import {
   type ControlMessageReport,
@@ -10,8 +11,8 @@ import {
   controlQuerySchema,
 } from '../api/control.ts';
 import { problems } from '../api/fields.ts';
-import { ControlLog, type Heard } from '../control/control-log.ts';
-import { contentsOf, gistOf } from '../control/describe.ts';
+import { ControlLog, type Heard } from '../monitoring/control-log.ts';
+import { contentsOf, gistOf } from '../monitoring/describe.ts';
 import { localSite } from '../traffic/route.ts';
 import type { Api } from './api.ts';
 

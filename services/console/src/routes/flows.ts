@@ -1,6 +1,6 @@
 import { idParameters, problems } from '../api/fields.ts';
 import { flowListSchema, flowRequestSchema, flowSchema } from '../api/flows.ts';
-import type { FlowTable } from '../flows/flow-table.ts';
+import type { FlowTable } from '../traffic/flows/flow-table.ts';
 import type { Api } from './api.ts';
 
 const tags = ['flows'];

@@ -11,9 +11,9 @@ import {
   nextPacketSchema,
 } from '../api/hosts.ts';
 import { journeySchema } from '../api/packets.ts';
-import type { Host } from '../hosts/host-table.ts';
-import { PacketWatches } from '../hosts/packet-watches.ts';
-import { Uplink } from '../hosts/uplink.ts';
+import type { Host } from '../traffic/hosts/host-table.ts';
+import { PacketWatches } from '../traffic/hosts/packet-watches.ts';
+import { Uplink } from '../traffic/hosts/uplink.ts';
 import { localSite } from '../traffic/route.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import type { Api } from './api.ts';

@@ -1,7 +1,8 @@
 import { PassThrough } from 'node:stream';
 import { CaptureWriter, LinkType, type Timestamp } from '@underpass/capture';
 import { type Frame, watchLink } from '@underpass/fabric';
-import { Problem, type ServiceContext } from '@underpass/service-kit';
+import { Problem } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { problems } from '../api/fields.ts';
 import { captureQuerySchema, linkParameters } from '../api/topology.ts';
 import { type Api, PCAP_TYPE, pcapResponse } from './api.ts';

@@ -1,5 +1,6 @@
 import { type Fabric, subjectOf } from '@underpass/fabric';
-import { Problem, type ServiceContext } from '@underpass/service-kit';
+import { Problem } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { problems } from '../api/fields.ts';
 import { type MappingList, mappingListSchema, mappingQuerySchema } from '../api/mappings.ts';
 import type { Api } from './api.ts';

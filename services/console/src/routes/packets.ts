@@ -1,7 +1,7 @@
 import { idParameters, problems } from '../api/fields.ts';
 import { journeySchema, packetRequestSchema } from '../api/packets.ts';
-import { sendPackets } from '../packets/journey.ts';
-import { journeyAsPcap } from '../packets/journey-pcap.ts';
+import { sendPackets } from '../traffic/packets/journey.ts';
+import { journeyAsPcap } from '../traffic/packets/journey-pcap.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import { type Api, PCAP_TYPE, pcapResponse } from './api.ts';
 

@@ -6,10 +6,10 @@ import {
   replayQuerySchema,
   replaySchema,
 } from '../api/replays.ts';
-import type { CaptureLabel, RecordSource } from '../captures/capture.ts';
-import { RESULT_NAMES, Replay } from '../replays/replay.ts';
-import { MOST_JUDGED, type Stores } from '../storage/stores.ts';
+import { MOST_JUDGED, type Stores } from '../stores.ts';
+import { RESULT_NAMES, Replay } from '../traffic/replays/replay.ts';
 import type { Traffic } from '../traffic/traffic.ts';
+import type { CaptureLabel, RecordSource } from '../workbench/captures/capture.ts';
 import { type Api, pcapResponse } from './api.ts';
 import { addListingRoutes } from './captures.ts';
 import { addUploadRoutes, type Downloads, uploadSchema, withUpload } from './files.ts';

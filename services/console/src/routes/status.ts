@@ -1,7 +1,7 @@
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { problems } from '../api/fields.ts';
 import { historyQuerySchema, historySchema, statusSchema } from '../api/status.ts';
-import { History } from '../history/history.ts';
+import { History } from '../monitoring/history.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import type { Api } from './api.ts';
 

@@ -1,4 +1,4 @@
-import type { ServiceContext } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import { patchLink, patchSite, putSite, redactedView, removeSite, type Topology } from '@underpass/topology';
 import { z } from 'zod';
 import { problems } from '../api/fields.ts';

@@ -1,7 +1,7 @@
 // A list on the disk that can be filtered and paged: rows of one width, each pointing at bytes of any length.
 
 import { readAt } from './read-at.ts';
-import type { ScratchFile } from './scratch-file.ts';
+import type { ResultFile } from './result-file.ts';
 
 /** Where a row's bytes lie, and then its owner's columns. */
 const Field = { place: 0, length: 6, columns: 10 } as const;
@@ -31,11 +31,11 @@ export type RowFilter = (rows: Buffer, at: number, number: number) => boolean;
 
 class BufferedFile {
   length = 0;
-  readonly #file: ScratchFile;
+  readonly #file: ResultFile;
   #buffer = NO_BYTES;
   #used = 0;
 
-  constructor(file: ScratchFile) {
+  constructor(file: ResultFile) {
     this.#file = file;
   }
 
@@ -64,12 +64,12 @@ class BufferedFile {
 
 export class RowFile {
   count = 0;
-  readonly files: readonly [rows: ScratchFile, bytes: ScratchFile];
+  readonly files: readonly [rows: ResultFile, bytes: ResultFile];
   readonly #row: Buffer;
   readonly #rows: BufferedFile;
   readonly #bytes: BufferedFile;
 
-  constructor(newFile: () => ScratchFile, columnsLength: number) {
+  constructor(newFile: () => ResultFile, columnsLength: number) {
     this.files = [newFile(), newFile()];
     this.#row = Buffer.alloc(Field.columns + columnsLength);
     this.#rows = new BufferedFile(this.files[0]);

@@ -2,7 +2,7 @@
 
 import { tmpdir } from 'node:os';
 import { Problem } from '@underpass/service-kit';
-import { ScratchFile } from './scratch-file.ts';
+import { ResultFile } from './result-file.ts';
 
 export interface StorageSettings {
   readonly folder: string;
@@ -15,7 +15,7 @@ export interface Stored {
   readonly id: string;
   /** Undefined while it is being made. Until then it is never removed. */
   readonly finishedAt: Date | undefined;
-  readonly files: readonly ScratchFile[];
+  readonly files: readonly ResultFile[];
   /** Closes files that it can do without. False if it has none. */
   shrink?(): boolean;
 }
@@ -47,8 +47,8 @@ export class Shelf {
     this.settings = settings;
   }
 
-  newFile(): ScratchFile {
-    return new ScratchFile(this.settings.folder, (bytes) => this.#makeRoom(bytes));
+  newFile(): ResultFile {
+    return new ResultFile(this.settings.folder, (bytes) => this.#makeRoom(bytes));
   }
 
   /** Keeps `item` if `make` succeeds. One that fails leaves nothing behind. */

@@ -1,10 +1,10 @@
 import { type DropReason, PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
 import type { Labels, Metrics } from '@underpass/service-kit';
 import { Histogram } from 'prom-client';
+import { type Counts, Tally } from '../tally.ts';
 import { LatencyHistogram } from './latency.ts';
 import type { Ledger } from './ledger.ts';
 import type { Route } from './route.ts';
-import { type Counts, Tally } from './tally.ts';
 import type { Outcome } from './ticket.ts';
 
 const LATENCY_BUCKETS = [

@@ -11,7 +11,7 @@ import {
   openInbox,
   sendMessage,
 } from '@underpass/fabric';
-import type { Tally } from './tally.ts';
+import type { Tally } from '../tally.ts';
 import type { Outcome, Ticket } from './ticket.ts';
 
 export type Addressing = Pick<Envelope, 'from'> &

@@ -1,7 +1,7 @@
 import type { Batch, Packet } from '@underpass/dataplane';
 import type { Message } from '@underpass/fabric';
+import { Tally } from '../tally.ts';
 import type { Route } from './route.ts';
-import { Tally } from './tally.ts';
 import { type Outcome, Ticket } from './ticket.ts';
 import type { Traffic } from './traffic.ts';
 

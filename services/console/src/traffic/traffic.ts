@@ -1,12 +1,13 @@
 import { Arena } from '@underpass/dataplane';
 import { PartitionsInUse } from '@underpass/fabric';
-import { Problem, type ServiceContext } from '@underpass/service-kit';
+import { Problem } from '@underpass/service-kit';
+import type { ServiceContext } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
 import { longestDelayMs } from '@underpass/underlay';
-import { HostTable } from '../hosts/host-table.ts';
-import { RecentJourneys } from '../packets/recent.ts';
 import { TrafficCounters } from './counters.ts';
+import { HostTable } from './hosts/host-table.ts';
 import { Ledger } from './ledger.ts';
+import { RecentJourneys } from './packets/recent.ts';
 import { checkedRoute, type Route, type RouteRequest } from './route.ts';
 
 /** What packets, replays, flows and hosts share. */

@@ -3,7 +3,7 @@ import { ethernet, ip } from '@underpass/codecs/wire';
 import { PLANES, type SiteSettings, Tunnel } from '@underpass/dataplane';
 import { anyAddress, type DeviceKind, versionOf } from '@underpass/linux';
 import type { Site } from '@underpass/topology';
-import { ASSUMED_MTU, pathMtu } from '../underlay/path-mtu.ts';
+import { ASSUMED_MTU, pathMtu } from '../sockets/path-mtu.ts';
 import { LEAST_IPV6_MTU } from './too-big.ts';
 
 /** Nothing is ever sent toward the RLOC of a `dialOnly` site. */

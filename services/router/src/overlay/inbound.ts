@@ -20,7 +20,7 @@ import type { Peer } from '../peers/peer.ts';
 import { isForProber, PROBE_DESTINATION } from '../peers/probe-packet.ts';
 import type { Prober } from '../peers/prober.ts';
 import type { SiteState } from '../site-state.ts';
-import type { GteConnection } from '../underlay/gte-connection.ts';
+import type { GteConnection } from '../sockets/gte-connection.ts';
 import { isForSite, vlanOf } from './bridging.ts';
 import type { SourceCheck } from './source-check.ts';
 

@@ -14,7 +14,7 @@ import { type Itr, isForThisLink } from '@underpass/mapping';
 import type { Peer } from '../peers/peer.ts';
 import { locatorOf } from '../site.ts';
 import type { SiteState } from '../site-state.ts';
-import type { Exits } from '../underlay/exits.ts';
+import type { Exits } from '../sockets/exits.ts';
 import { hasIpEid, vlanOf } from './bridging.ts';
 import { SavedPacket } from './saved-packet.ts';
 import { canFragmentOuter, LEAST_IPV6_MTU, leastOuterMtu, type RecentPackets } from './too-big.ts';

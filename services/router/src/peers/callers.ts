@@ -2,7 +2,7 @@ import { type Address, formatAddress } from '@underpass/codecs';
 import { Protocol, sameAddress } from '@underpass/codecs/wire';
 import type { Outer, Tunnel } from '@underpass/dataplane';
 import { PrefixTrie } from '@underpass/mapping';
-import type { GteConnection } from '../underlay/gte-connection.ts';
+import type { GteConnection } from '../sockets/gte-connection.ts';
 import type { Peer } from './peer.ts';
 
 /** The connections on which one site's `dialOnly` peers are reached. */

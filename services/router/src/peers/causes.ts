@@ -1,4 +1,4 @@
-/** Why a peer is not up. `status` and the log give both the name and the words, and docs/router.md the remedy. */
+/** Why a peer is not up. `status` and the log give both the name and the words, and docs/reference/router.md the remedy. */
 export const CAUSES = {
   'no-answer': 'its host is down or out of reach, or a firewall drops everything',
   'not-listening': "its host answers, but nothing listens on the plane's port",

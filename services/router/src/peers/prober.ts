@@ -3,8 +3,8 @@ import { type Address, formatAddress } from '@underpass/codecs';
 import { type Arena, type Arrival, Batch, Encapsulator, type Packet, Tunnel } from '@underpass/dataplane';
 import type { ProbeResult } from '@underpass/mapping';
 import type { SiteState } from '../site-state.ts';
-import { type Exits, SHARED_STREAM } from '../underlay/exits.ts';
-import type { GteConnection } from '../underlay/gte-connection.ts';
+import { type Exits, SHARED_STREAM } from '../sockets/exits.ts';
+import type { GteConnection } from '../sockets/gte-connection.ts';
 import type { Peer } from './peer.ts';
 import { type Probe, ProbeFlag, readProbe, writeProbe } from './probe-packet.ts';
 
