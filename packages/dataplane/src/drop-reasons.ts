@@ -18,6 +18,8 @@ export const DROP_REASONS = {
   'too-big': 'The packet does not fit the tunnel and may not be fragmented. An IP sender is told the MTU.',
   'too-many-segments': 'Cutting the packet would make more pieces than the limit.',
 
+  'site-replaced':
+    'A program under exec --underlay has taken the place of the sending site, so the emulated site cannot send.',
   'no-route': 'No site has the outer destination address.',
   'link-mtu': 'The frame is longer than the MTU of the link.',
   'link-queue-full': 'The link has a rate, and its queue had no room for the frame.',

@@ -39,6 +39,10 @@ export interface Envelope {
   readonly probe: boolean;
   /** Set if the packet is a control message, which the NIC hands to its listener. */
   readonly controlSource?: ControlEndpoint | undefined;
+  /** A program that has replaced the site `from` made these frames. They skip the encapsulator. */
+  readonly fromEndpoint: boolean;
+  /** The packets are frames for a program that has replaced the site `to`. They skip the decapsulator. */
+  readonly toEndpoint: boolean;
   /** The plane of every packet that `otherPlanes` does not name. `notePlane` keeps the two. */
   plane?: PlaneName | undefined;
   otherPlanes: PlaneUse[];
@@ -69,6 +73,8 @@ export function newEnvelope(fields: EnvelopeFields): Envelope {
     recordWire: fields.recordWire ?? false,
     probe: fields.probe ?? false,
     controlSource: fields.controlSource,
+    fromEndpoint: fields.fromEndpoint ?? false,
+    toEndpoint: fields.toEndpoint ?? false,
     plane: fields.plane,
     otherPlanes: fields.otherPlanes ?? [],
     verdicts: fields.verdicts ?? [],

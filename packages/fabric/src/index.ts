@@ -12,6 +12,7 @@ export {
 export { readControlFrame } from './control-frames.ts';
 export { ControlPorts } from './control-ports.ts';
 export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';
+export { announceReplacedSites, ReplacedSites } from './endpoints.ts';
 export { type Envelope, type Frame, type Message, newEnvelope, notePlane, type Verdict } from './envelope.ts';
 export { connectFabric, Fabric, type FabricLog, type FabricOptions, type Listener } from './fabric.ts';
 export { forEachNewDrop } from './new-drops.ts';

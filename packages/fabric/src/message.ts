@@ -16,7 +16,14 @@ import { PARTITION_COUNT } from './partitions.ts';
 import { parseTrace } from './trace.ts';
 
 const VERSION = 1;
-const Flag = { directed: 0x01, recordWire: 0x02, probe: 0x04, control: 0x08 } as const;
+const Flag = {
+  directed: 0x01,
+  recordWire: 0x02,
+  probe: 0x04,
+  control: 0x08,
+  fromEndpoint: 0x10,
+  toEndpoint: 0x20,
+} as const;
 /** Version, flags, partition, the two planes, job, and the counts of the four lists. */
 const FIXED_SIZE = 5 + 4 + 4 * 4;
 const ID_SIZE = 4;
@@ -70,12 +77,14 @@ export function readFrame(reader: Reader): Frame {
   return { id: reader.u32(), bytes: reader.block() };
 }
 
-function flagsOf({ directed, recordWire, probe, controlSource }: Envelope): number {
+function flagsOf({ directed, recordWire, probe, controlSource, fromEndpoint, toEndpoint }: Envelope): number {
   return (
     (directed ? Flag.directed : 0) |
     (recordWire ? Flag.recordWire : 0) |
     (probe ? Flag.probe : 0) |
-    (controlSource ? Flag.control : 0)
+    (controlSource ? Flag.control : 0) |
+    (fromEndpoint ? Flag.fromEndpoint : 0) |
+    (toEndpoint ? Flag.toEndpoint : 0)
   );
 }
 
@@ -148,6 +157,8 @@ export function decodeMessage(bytes: Uint8Array): Message {
     directed: (flags & Flag.directed) !== 0,
     recordWire: (flags & Flag.recordWire) !== 0,
     probe: (flags & Flag.probe) !== 0,
+    fromEndpoint: (flags & Flag.fromEndpoint) !== 0,
+    toEndpoint: (flags & Flag.toEndpoint) !== 0,
     job: reader.u32(),
     replyTo: reader.text(),
     from: reader.text(),

@@ -21,6 +21,8 @@ export interface TappedFrame {
 export interface CrossingOptions {
   /** A probe or a control message. It draws on faults of its own, and leaves the link as it found it. */
   readonly isProbe?: boolean;
+  /** A real TCP stack sent the frames, so the link must not stand in for its retransmissions. */
+  readonly hasTcpStack?: boolean;
   /** A link has no clock of its own. Only one with a `rate` needs this. */
   readonly nowMs?: number;
   readonly observer?: Observer | undefined;
@@ -30,6 +32,7 @@ export interface CrossingOptions {
 /** One batch's way along a link: what the caller asks for, and what it must do afterwards. */
 export class Crossing {
   readonly isProbe: boolean;
+  readonly hasTcpStack: boolean;
   readonly nowMs: number;
   readonly observer: Observer | undefined;
   readonly tap: CrossingOptions['tap'];
@@ -47,8 +50,9 @@ export class Crossing {
   readonly ownFrames: (DropReason | 'delivered')[] = [];
   #retransmissionMs = 0;
 
-  constructor({ isProbe = false, nowMs = 0, observer, tap }: CrossingOptions = {}) {
+  constructor({ isProbe = false, hasTcpStack = false, nowMs = 0, observer, tap }: CrossingOptions = {}) {
     this.isProbe = isProbe;
+    this.hasTcpStack = hasTcpStack;
     this.nowMs = nowMs;
     this.observer = observer;
     this.tap = tap;

@@ -26,8 +26,8 @@ const Stream = { loss: 0, corrupt: 1, reorder: 2, count: 3 } as const;
 const Traffic = { data: 0, probes: 2, discovery: 4 } as const;
 
 /** GTE's segments have no TCP stack behind them, so the link stands in for it. A probe is sent only once. */
-export function isReliable({ ip }: Packet, { isProbe }: Crossing): boolean {
-  return !isProbe && ip.version !== 0 && ip.protocol === Protocol.tcp;
+export function isReliable({ ip }: Packet, { isProbe, hasTcpStack }: Crossing): boolean {
+  return !isProbe && !hasTcpStack && ip.version !== 0 && ip.protocol === Protocol.tcp;
 }
 
 /** For a drop that sending the frame again would not mend. */

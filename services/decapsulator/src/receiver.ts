@@ -6,7 +6,7 @@ import {
   type PlaneName,
   type SiteSettings,
 } from '@underpass/dataplane';
-import { type Envelope, recordHop } from '@underpass/fabric';
+import { type Envelope, notePlane, recordHop } from '@underpass/fabric';
 import type { Etr } from '@underpass/mapping';
 import { arrivalNotes } from './notes.ts';
 
@@ -54,8 +54,15 @@ export class Receiver {
     engine.anyEid = envelope.directed;
     for (let index = 0; index < batch.count; index++) {
       const before = inner.count;
-      engine.decapsulate(batch.at(index), inner);
+      const verdictsBefore = inner.verdictCount;
+      const frame = batch.at(index);
+      const { id } = frame;
+      engine.decapsulate(frame, inner);
       if (inner.count > before) this.#count(before);
+      if (!envelope.fromEndpoint || inner.verdictCount > verdictsBefore) continue;
+      // No encapsulator has named the plane of a program's frame, and each of its GUE fragments has its own id.
+      if (engine.arrival.plane) notePlane(envelope, id, engine.arrival.plane.name);
+      if (inner.count === before) inner.judge(id, 'merged');
     }
     if (envelope.trace) {
       const notes = arrivalNotes(engine.arrival, inner.verdictCount === 0 && inner.count > 0);

@@ -4,6 +4,7 @@ import {
   type Envelope,
   type Fabric,
   type Parcel,
+  ReplacedSites,
   readControlFrame,
   recordHop,
   type Stage,
@@ -33,6 +34,7 @@ export class Carrier implements DelayLineOwner {
   readonly #fabric: Fabric;
   readonly #keepsQueues: boolean;
   readonly #tap: WireTap;
+  readonly #replaced: ReplacedSites;
   readonly #counters: Counters;
   readonly #frames = new Batch();
 
@@ -44,10 +46,15 @@ export class Carrier implements DelayLineOwner {
     this.#fabric = fabric;
     this.#keepsQueues = replica.index === QUEUE_PARTITION % replica.count;
     this.#tap = new WireTap(fabric);
+    this.#replaced = new ReplacedSites(fabric);
     this.#counters = new Counters(metrics, () => this.heldBytes);
   }
 
   readonly take: StageHandler = (envelope, packets) => {
+    if (this.#replaced.silences(envelope)) {
+      this.#drop(envelope, packets, 'site-replaced');
+      return;
+    }
     this.#divertStrays(envelope, packets);
     if (packets.count === 0) {
       this.stage.forward(envelope, packets, 'console');
@@ -101,6 +108,7 @@ export class Carrier implements DelayLineOwner {
     const tap = InterfaceTap.ifWatched(this.#tap, envelope);
     const crossing = new Crossing({
       isProbe: envelope.probe,
+      hasTcpStack: envelope.fromEndpoint,
       nowMs: performance.now(),
       observer,
       tap: tap?.add,
@@ -157,7 +165,8 @@ export class Carrier implements DelayLineOwner {
       const captured = frames.packets().map((frame) => ({ id: frame.id, bytes: frame.bytes() }));
       this.#tap.record(envelope, captured);
     }
-    if (controlSource) {
+    const toProgram = this.#replaced.divert(envelope);
+    if (controlSource && !toProgram) {
       sift(frames, (frame) => {
         const datagram = readControlFrame(frame, controlSource);
         if (datagram) sendControl(this.#fabric, datagram);
@@ -166,7 +175,8 @@ export class Carrier implements DelayLineOwner {
       this.#counters.takeDrops(envelope, frames);
     }
     this.#counters.countFrames(envelope, frames);
-    if (!controlSource) this.stage.forward(envelope, frames, 'decapsulator');
+    if (toProgram) this.stage.forward(toProgram, frames, 'console');
+    else if (!controlSource) this.stage.forward(envelope, frames, 'decapsulator');
   };
 
   readonly #dropUnroutable: StageHandler = (envelope, packets) => this.#drop(envelope, packets, 'no-route');
