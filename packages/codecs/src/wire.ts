@@ -3,6 +3,18 @@
 // its other accessors rely on that. This entry point is internal to the monorepo.
 
 export { prefixContains, prefixesOverlap, prefixMatches, prefixOf, sameAddress } from './net/address.ts';
+export {
+  buildPacket,
+  type Ends,
+  ethernetFrame,
+  fragmentsOf,
+  ipPacket,
+  type Markings,
+  PacketBuilder,
+  type PacketFields,
+  type PacketSpec,
+  viewOf,
+} from './net/builder.ts';
 export { crc32 } from './net/crc.ts';
 export * as ethernet from './net/ethernet.ts';
 export * as icmp from './net/icmp.ts';

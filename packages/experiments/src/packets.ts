@@ -1,6 +1,5 @@
-import { pseudoHeaderSum, sum } from '@underpass/checksum';
 import { parseAddress } from '@underpass/codecs';
-import { ip, ipv6, Protocol, tcp, transport, udp } from '@underpass/codecs/wire';
+import { ip, ipv6, PacketBuilder, Protocol, type tcp, viewOf } from '@underpass/codecs/wire';
 import { Random } from '@underpass/underlay';
 
 export interface PacketShape {
@@ -27,7 +26,6 @@ const TCP_HEADER: tcp.Header = {
   destinationPort: 2000,
   sequence: 1,
   acknowledgment: 1,
-  flags: tcp.Flag.ack,
   window: 8192,
 };
 
@@ -37,29 +35,25 @@ export function makePacket(shape: PacketShape): Uint8Array {
   const protocol = Protocol[shape.protocol ?? 'tcp'];
   const random = new Random(seed);
   const bytes = new Uint8Array(size).map(() => random.below(0x100));
-  const view = new DataView(bytes.buffer);
-  const addresses = Uint8Array.of(...EIDS[version][0], ...EIDS[version][1]);
-  const next = extensionLength > 0 ? Protocol.destinationOptions : protocol;
-  bytes.set(addresses, ip.addressesField(version));
-  ip.write(view, 0, { version, trafficClass: 0, ttl: ip.DEFAULT_TTL, protocol: next }, size);
-
-  const at = ip.headerLength(version) + extensionLength;
-  if (extensionLength > 0) {
-    bytes.fill(0, ipv6.HEADER_LENGTH, at);
-    for (
-      let option = ipv6.HEADER_LENGTH + ipv6.ExtensionField.options;
-      option < at;
-      option += LONGEST_PADDING
-    ) {
-      bytes.set([PAD_N, Math.min(LONGEST_PADDING, at - option) - 2], option);
-    }
-    bytes.set([protocol, extensionLength / ipv6.MIN_EXTENSION_LENGTH - 1], ipv6.HEADER_LENGTH);
-  }
-  if (protocol === Protocol.tcp) tcp.write(view, at, TCP_HEADER);
-  else udp.write(view, at, TCP_HEADER.sourcePort, TCP_HEADER.destinationPort, size - at);
-  view.setUint16(
-    at + transport.checksumOffset(protocol),
-    pseudoHeaderSum(sum(addresses), protocol, size - at),
+  const [source, destination] = EIDS[version];
+  // The headers are written as if there were no extension, and the IP header then moves up to make room for it.
+  new PacketBuilder({ source, destination, protocol }).write(
+    viewOf(bytes),
+    extensionLength,
+    size,
+    TCP_HEADER,
   );
+  if (extensionLength > 0) insertDestinationOptions(bytes, extensionLength, protocol);
   return bytes;
+}
+
+function insertDestinationOptions(bytes: Uint8Array, length: number, protocol: number): void {
+  const end = ipv6.HEADER_LENGTH + length;
+  bytes.copyWithin(0, length, end);
+  bytes[ipv6.Field.nextHeader] = Protocol.destinationOptions;
+  ip.setLength(viewOf(bytes), 0, bytes.length);
+  bytes.fill(0, ipv6.HEADER_LENGTH, end);
+  bytes.set([protocol, length / ipv6.MIN_EXTENSION_LENGTH - 1], ipv6.HEADER_LENGTH);
+  for (let option = ipv6.HEADER_LENGTH + ipv6.ExtensionField.options; option < end; option += LONGEST_PADDING)
+    bytes.set([PAD_N, Math.min(LONGEST_PADDING, end - option) - 2], option);
 }

@@ -1,7 +1,7 @@
 // Between sites, a LISP control message is a UDP datagram on their link.
 
-import { add, finishUdp, Meter, pseudoHeaderSum, sum, VALID } from '@underpass/checksum';
-import { ip, Protocol, udp } from '@underpass/codecs/wire';
+import { add, Meter, pseudoHeaderSum, VALID } from '@underpass/checksum';
+import { buildPacket, Protocol, udp } from '@underpass/codecs/wire';
 import { Arena, Batch, type Packet } from '@underpass/dataplane';
 import type { ControlDatagram, ControlEndpoint } from './control.ts';
 import { newEnvelope } from './envelope.ts';
@@ -16,27 +16,18 @@ const UNCOUNTED = new Meter();
 let arena: Arena | undefined;
 
 function frameOf({ from, to, bytes }: ControlDatagram): Packet {
-  const version = to.address.length === IPV4_BYTES ? 4 : 6;
-  const length = udp.HEADER_LENGTH + bytes.length;
-  const addresses = Uint8Array.of(...from.address, ...to.address);
+  const frame = buildPacket({
+    source: from.address,
+    destination: to.address,
+    protocol: Protocol.udp,
+    trafficClass: TRAFFIC_CLASS,
+    sourcePort: from.port,
+    destinationPort: to.port,
+    payload: bytes,
+  });
   arena ??= new Arena(ARENA_BYTES);
   arena.reset();
-  const packet = arena.allocate(ip.headerLength(version) + length, version === 4 ? 'ipv4' : 'ipv6', 0);
-  const { view, start, end } = packet;
-  const at = end - length;
-  const header = {
-    version,
-    trafficClass: TRAFFIC_CLASS,
-    ttl: ip.DEFAULT_TTL,
-    protocol: Protocol.udp,
-  } as const;
-  arena.bytes.set(addresses, start + ip.addressesField(version));
-  ip.write(view, start, header, packet.length);
-  udp.write(view, at, from.port, to.port, length);
-  arena.bytes.set(bytes, at + udp.HEADER_LENGTH);
-  const seed = pseudoHeaderSum(sum(addresses), Protocol.udp, length);
-  view.setUint16(at + udp.Field.checksum, finishUdp(add(seed, arena.sum(at, end, UNCOUNTED))));
-  return packet;
+  return arena.load(frame, to.address.length === IPV4_BYTES ? 'ipv4' : 'ipv6', 0);
 }
 
 /** Hands the datagram to the NIC of `site`. Like any on a link, it may be lost. */

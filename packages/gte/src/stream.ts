@@ -1,11 +1,9 @@
 // The engine's two halves for one connection: bytes in, bytes out, and no socket.
 
-import { Meter, pseudoHeaderSum } from '@underpass/checksum';
 import type { Address } from '@underpass/codecs';
-import { ip, Protocol, sameAddress, transport, udp } from '@underpass/codecs/wire';
+import { ip, PacketBuilder, Protocol, sameAddress, transport, udp } from '@underpass/codecs/wire';
 import {
   Arena,
-  addressSum,
   adoptPacket,
   Batch,
   classify,
@@ -67,7 +65,6 @@ const SLICE = 16 * 1024;
 const ARENA_SIZE = 16 * 1024 * 1024;
 /** What one connection's GUE fragments may hold. TCP needs none, but a peer may send them (section 3.7). */
 const REASSEMBLY_BYTES = 256 * 1024;
-const unread = new Meter();
 
 /** Every connection shares these. No call leaves anything in them. */
 let shared: { arena: Arena; batch: Batch; encapsulator: Encapsulator } | undefined;
@@ -82,6 +79,7 @@ function engine(): NonNullable<typeof shared> {
 export class Stream {
   readonly #local: Address;
   readonly #remote: Address;
+  readonly #datagrams: PacketBuilder;
   readonly #tunnel: Tunnel;
   readonly #decapsulator: Decapsulator;
   readonly #receiver: GteReceiver;
@@ -91,6 +89,7 @@ export class Stream {
     const site = { ...DEFAULT_SETTINGS, ...extensionsOf(options), planes: ['gte' as const], rco: true };
     this.#local = local;
     this.#remote = remote;
+    this.#datagrams = new PacketBuilder({ source: local, destination: remote, protocol: Protocol.udp });
     this.#tunnel = new Tunnel({
       site,
       plane: 'gte',
@@ -123,29 +122,15 @@ export class Stream {
   /** The stream's next bytes, for a datagram between the connection's own addresses. */
   encodeDatagram({ sourcePort, destinationPort, payload }: Datagram): Yield<Uint8Array> {
     const { arena } = engine();
-    const { version } = this.#tunnel;
-    if (payload.length + udp.HEADER_LENGTH + ip.headerLength(version) > ip.MAX_LENGTH) {
-      return { items: [], drops: ['too-big'] };
-    }
-    const packet = arena.load(payload, version === 4 ? 'ipv4' : 'ipv6', 0);
-    const header = packet.push(udp.HEADER_LENGTH);
-    const length = packet.length;
-    udp.write(arena.view, header, sourcePort, destinationPort, length);
-    packet.push(ip.headerLength(version));
-    arena.bytes.set([...this.#local, ...this.#remote], packet.start + ip.addressesField(version));
-    ip.write(
-      arena.view,
-      packet.start,
-      { version, trafficClass: 0, ttl: ip.DEFAULT_TTL, protocol: Protocol.udp },
-      packet.length,
-    );
-    const isSound = classify(packet);
-    arena.view.setUint16(
-      header + udp.Field.checksum,
-      pseudoHeaderSum(addressSum(packet, packet.ip, unread), Protocol.udp, length),
-    );
-    packet.setPartial(header, udp.Field.checksum);
-    return this.#encode(packet, isSound);
+    const builder = this.#datagrams;
+    if (payload.length + builder.headersLength > ip.MAX_LENGTH) return { items: [], drops: ['too-big'] };
+    const packet = arena.load(payload, builder.kind, 0);
+    builder.write(arena.view, packet.push(builder.headersLength), packet.end, {
+      sourcePort,
+      destinationPort,
+    });
+    packet.setPartial(packet.start + builder.ipLength, builder.checksumOffset);
+    return this.#encode(packet, classify(packet));
   }
 
   /** `error` says why the connection must close. What came before it is still good. */

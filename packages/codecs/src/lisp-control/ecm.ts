@@ -2,10 +2,9 @@
 //
 //   8:4 | S D | 0:26 | IPv4 or IPv6 header | UDP header | control message
 
-import { finishUdp, plainSum, pseudoHeaderSum } from '@underpass/checksum';
 import { FormatError } from '../error.ts';
 import type { Address } from '../net/address.ts';
-import * as ip from '../net/ip.ts';
+import { buildPacket } from '../net/builder.ts';
 import { IpLayout } from '../net/ip-layout.ts';
 import { Protocol } from '../net/numbers.ts';
 import * as udp from '../net/udp.ts';
@@ -50,33 +49,15 @@ export function readEcm(reader: Reader, word: number): Ecm {
   };
 }
 
-export function encodeEcm(ecm: Ecm): Uint8Array {
-  const version = ipVersion(ecm);
-  const addresses = IP_OFFSET + ip.addressesField(version);
-  const transport = IP_OFFSET + ip.headerLength(version);
+export function encodeEcm({ source, destination, sourcePort, destinationPort, payload }: Ecm): Uint8Array {
+  if (source.length !== destination.length || (source.length !== 4 && source.length !== 16))
+    throw new FormatError('the addresses in an ECM must both be IPv4 or both be IPv6');
+  const ports = {
+    sourcePort: fitting(sourcePort, MAX_PORT, 'the source port'),
+    destinationPort: fitting(destinationPort, MAX_PORT, 'the port'),
+  };
   const writer = new Writer();
   writeFirstWord(writer, 'ecm', 0, 0);
-  writer.bytes(new Uint8Array(ip.addressesField(version)));
-  writer.bytes(ecm.source);
-  writer.bytes(ecm.destination);
-  writer.bytes(new Uint8Array(udp.HEADER_LENGTH));
-  writer.bytes(ecm.payload);
-
-  const bytes = writer.finish();
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const header = { version, trafficClass: 0, ttl: ip.DEFAULT_TTL, protocol: Protocol.udp };
-  const udpLength = bytes.length - transport;
-  const sourcePort = fitting(ecm.sourcePort, MAX_PORT, 'the source port');
-  ip.write(view, IP_OFFSET, header, bytes.length - IP_OFFSET);
-  udp.write(view, transport, sourcePort, fitting(ecm.destinationPort, MAX_PORT, 'the port'), udpLength);
-  const checksum = transport + udp.Field.checksum;
-  view.setUint16(checksum, pseudoHeaderSum(plainSum(view, addresses, transport), Protocol.udp, udpLength));
-  view.setUint16(checksum, finishUdp(plainSum(view, transport, bytes.length)));
-  return bytes;
-}
-
-function ipVersion({ source, destination }: Ecm): number {
-  if (source.length === 4 && destination.length === 4) return 4;
-  if (source.length === 16 && destination.length === 16) return 6;
-  throw new FormatError('the addresses in an ECM must both be IPv4 or both be IPv6');
+  writer.bytes(buildPacket({ source, destination, protocol: Protocol.udp, ...ports, payload }));
+  return writer.finish();
 }

@@ -21,6 +21,7 @@ export const ExtensionField = {
   routingType: 2,
   segmentsLeft: 3,
   fragment: 2,
+  identification: 4,
   addresses: 8,
 } as const;
 export const MIN_EXTENSION_LENGTH = 8;

@@ -26,13 +26,14 @@ export const Flag = {
   cwr: 0x80,
 } as const;
 
+/** A field that is not given is zero, except that the flags are then ACK alone. */
 export interface Header {
-  sourcePort: number;
-  destinationPort: number;
-  sequence: number;
-  acknowledgment: number;
-  flags: number;
-  window: number;
+  readonly sourcePort?: number | undefined;
+  readonly destinationPort?: number | undefined;
+  readonly sequence?: number | undefined;
+  readonly acknowledgment?: number | undefined;
+  readonly flags?: number | undefined;
+  readonly window?: number | undefined;
 }
 
 /** The header's length with its options, or 0 if that is impossible or runs past `end`. */
@@ -44,11 +45,11 @@ export function headerLength(view: DataView, at: number, end: number): number {
 
 /** Writes a header with no options and a zero checksum. */
 export function write(view: DataView, at: number, header: Header): void {
-  view.setUint16(at + Field.sourcePort, header.sourcePort);
-  view.setUint16(at + Field.destinationPort, header.destinationPort);
-  view.setUint32(at + Field.sequence, header.sequence);
-  view.setUint32(at + Field.acknowledgment, header.acknowledgment);
-  view.setUint16(at + Field.dataOffset, ((HEADER_LENGTH / 4) << 12) | header.flags);
-  view.setUint16(at + Field.window, header.window);
+  view.setUint16(at + Field.sourcePort, header.sourcePort ?? 0);
+  view.setUint16(at + Field.destinationPort, header.destinationPort ?? 0);
+  view.setUint32(at + Field.sequence, header.sequence ?? 0);
+  view.setUint32(at + Field.acknowledgment, header.acknowledgment ?? 0);
+  view.setUint16(at + Field.dataOffset, ((HEADER_LENGTH / 4) << 12) | (header.flags ?? Flag.ack));
+  view.setUint16(at + Field.window, header.window ?? 0);
   view.setUint32(at + Field.checksum, 0);
 }

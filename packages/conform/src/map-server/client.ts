@@ -5,9 +5,9 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { type Address, FormatError, formatAddress, parseAddress } from '@underpass/codecs';
 import { type ControlMessage, decodeControl, LISP_CONTROL_PORT } from '@underpass/codecs/lisp-control';
-import { Protocol } from '@underpass/codecs/wire';
+import { buildPacket, Protocol } from '@underpass/codecs/wire';
 import type { Evidence } from '../case.ts';
-import { ipPacket, sealed, udpDatagram, versionOf } from '../packets.ts';
+import { versionOf } from '../packets.ts';
 import type { Recording } from '../recording.ts';
 import { Bell, PACKET_GAP_MS, Pace } from '../timing.ts';
 
@@ -117,11 +117,8 @@ export class Client {
   /** A UDP socket does not show the outer headers, so these are made up from the addresses and ports. */
   #record(from: Endpoint, to: Endpoint, payload: Uint8Array): Evidence {
     const ends = { source: from.address, destination: to.address };
-    const bytes = ipPacket(
-      ends,
-      Protocol.udp,
-      sealed(ends, Protocol.udp, udpDatagram(from.port, to.port, payload)),
-    );
+    const ports = { sourcePort: from.port, destinationPort: to.port };
+    const bytes = buildPacket({ ...ends, ...ports, protocol: Protocol.udp, payload });
     this.#recording?.add(bytes);
     return { bytes, reading: { link: 'ip' } };
   }

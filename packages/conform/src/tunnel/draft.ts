@@ -1,7 +1,7 @@
 // A tunnel packet in parts. The engine makes a right one, a case changes it, and then it is put together.
 
 import { finish, sum } from '@underpass/checksum';
-import { compact, gre, ip as ipHeader, Protocol, udp } from '@underpass/codecs/wire';
+import { compact, gre, ip as ipHeader, ipPacket, PacketBuilder, Protocol, udp } from '@underpass/codecs/wire';
 import {
   Arena,
   adoptPacket,
@@ -14,7 +14,7 @@ import {
   type SiteSettings,
   Tunnel,
 } from '@underpass/dataplane';
-import { ipPacket, sealed, udpDatagram, versionOf, viewOf } from '../packets.ts';
+import { versionOf, viewOf } from '../packets.ts';
 import type { Target } from './target.ts';
 
 export interface Draft {
@@ -115,16 +115,21 @@ export function packetOf(draft: Draft, { plane, port }: Pick<Target, 'plane' | '
   const body = Buffer.concat([draft.header, draft.payload]);
   if (plane.protocol === Protocol.gre) return ipPacket(ends, Protocol.gre, sealedGre(body), draft);
 
-  const datagram = udpDatagram(draft.sourcePort, port, body);
+  const { trafficClass, ttl, sourcePort } = draft;
+  const builder = new PacketBuilder({ ...ends, protocol: Protocol.udp, trafficClass, ttl });
+  const packet = Buffer.concat([Buffer.alloc(builder.headersLength), body]);
+  builder.write(viewOf(packet), 0, packet.length, { sourcePort, destinationPort: port });
+  const datagram = packet.subarray(builder.ipLength);
   datagram.writeUInt16BE(datagram.length + draft.lengthError, udp.Field.length);
   // With no checksum, only the length can be why a datagram is refused. IPv6 must have one.
   const omitsChecksum =
     draft.checksum === 'zero' || (draft.lengthError !== 0 && versionOf(ends.source) === 4);
-  if (!omitsChecksum) sealed(ends, Protocol.udp, datagram);
+  if (omitsChecksum) datagram.writeUInt16BE(0, udp.Field.checksum);
+  else builder.seal(viewOf(packet), 0, packet.length);
   if (draft.checksum === 'bad') {
     datagram.writeUInt16BE(datagram.readUInt16BE(udp.Field.checksum) ^ 0x0110 || 1, udp.Field.checksum);
   }
-  return ipPacket(ends, Protocol.udp, datagram, draft);
+  return packet;
 }
 
 function sealedGre(body: Buffer): Buffer {

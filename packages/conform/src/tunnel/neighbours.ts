@@ -1,8 +1,16 @@
 // ARP (RFC 826) and neighbour discovery (RFC 4861), for tunnels that carry frames.
 
 import { type Address, parseAddress } from '@underpass/codecs';
-import { EtherType, ethernet, Protocol, sameAddress } from '@underpass/codecs/wire';
-import { ipPacket, sealed, versionOf, words } from '../packets.ts';
+import {
+  buildPacket,
+  EtherType,
+  ethernet,
+  ethernetFrame,
+  type PacketSpec,
+  Protocol,
+  sameAddress,
+} from '@underpass/codecs/wire';
+import { versionOf, words } from '../packets.ts';
 import type { Inner } from './probe.ts';
 import type { Hosts } from './target.ts';
 
@@ -18,7 +26,7 @@ const Operation = { request: 1, reply: 2 } as const;
 
 const Discovery = { solicitation: 135, advertisement: 136, target: 8, end: 24, hopLimit: 255 } as const;
 const MacOption = { source: 0x0101, target: 0x0201 } as const;
-const SOLICITED_AND_OVERRIDE = 0x6000;
+const SOLICITED_AND_OVERRIDE = 0x6000_0000;
 const SOLICITED_NODES = parseAddress('ff02::1:ff00:0');
 
 /** An address that a neighbour has, and perhaps one that it asks for. */
@@ -29,8 +37,7 @@ export interface Announcement {
 }
 
 export function frameOf(mac: Address, packet: Buffer): Buffer {
-  const type = packet.readUInt8() >> 4 === 4 ? EtherType.ipv4 : EtherType.ipv6;
-  return Buffer.concat([mac, OUR_MAC, words(type), packet]);
+  return ethernetFrame({ source: OUR_MAC, destination: mac }, packet);
 }
 
 export function solicitedNodeOf(address: Address): Address {
@@ -41,8 +48,9 @@ export function solicitedNodeOf(address: Address): Address {
 export function question({ version, from, nextHop }: Hosts): Buffer {
   if (version === 4) return arp(Operation.request, BROADCAST, from, nextHop);
   const group = solicitedNodeOf(nextHop);
-  const message = [words(Discovery.solicitation << 8, 0, 0, 0), nextHop, words(MacOption.source), OUR_MAC];
-  return discovery(Buffer.concat([words(0x3333), group.subarray(-4)]), from, group, message);
+  const payload = Buffer.concat([nextHop, words(MacOption.source), OUR_MAC]);
+  const message = { source: from, destination: group, type: Discovery.solicitation, payload };
+  return discovery(Buffer.concat([words(0x3333), group.subarray(-4)]), message);
 }
 
 /** A frame that tells the asker our MAC address, if it asks for an address of ours. */
@@ -54,8 +62,9 @@ export function answerTo(
   const isAsked = wanted && address.some(Boolean) && hosts.some(({ from }) => sameAddress(from, wanted));
   if (!isAsked) return undefined;
   if (versionOf(wanted) === 4) return arp(Operation.reply, mac, wanted, address);
-  const header = words(Discovery.advertisement << 8, 0, SOLICITED_AND_OVERRIDE, 0);
-  return discovery(mac, wanted, address, [header, wanted, words(MacOption.target), OUR_MAC]);
+  const payload = Buffer.concat([wanted, words(MacOption.target), OUR_MAC]);
+  const header = { type: Discovery.advertisement, rest: SOLICITED_AND_OVERRIDE };
+  return discovery(mac, { source: wanted, destination: address, ...header, payload });
 }
 
 export function readArp(frame: Buffer): Announcement | undefined {
@@ -84,8 +93,6 @@ function arp(operation: number, mac: Address, sender: Address, target: Address):
   return Buffer.concat([mac, OUR_MAC, ARP_START, words(operation), OUR_MAC, sender, targetMac, target]);
 }
 
-function discovery(mac: Address, source: Address, destination: Address, message: Uint8Array[]): Buffer {
-  const ends = { source, destination };
-  const segment = sealed(ends, Protocol.icmpv6, Buffer.concat(message));
-  return frameOf(mac, ipPacket(ends, Protocol.icmpv6, segment, { ttl: Discovery.hopLimit }));
+function discovery(mac: Address, message: Omit<PacketSpec, 'protocol'>): Buffer {
+  return frameOf(mac, buildPacket({ ...message, protocol: Protocol.icmpv6, ttl: Discovery.hopLimit }));
 }

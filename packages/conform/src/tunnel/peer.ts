@@ -1,9 +1,8 @@
 // The implementation under test, as cases see it: send it a packet, and learn whether its host answered.
 
 import { formatAddress } from '@underpass/codecs';
-import { ethernet } from '@underpass/codecs/wire';
+import { ethernet, fragmentsOf } from '@underpass/codecs/wire';
 import { Deadline, type Evidence, Lost, Skip } from '../case.ts';
-import { fragmentsOf } from '../packets.ts';
 import { Bell, Pace } from '../timing.ts';
 import { type Draft, Drafter, type DraftOptions } from './draft.ts';
 import type { Heard, Link } from './link.ts';

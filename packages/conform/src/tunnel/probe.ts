@@ -1,8 +1,18 @@
 // The inner packets that make an ordinary host answer, and how to know each one's answer.
 
 import { randomInt } from 'node:crypto';
-import { type IpLayout, icmp, ip, ipv4, Protocol, tcp } from '@underpass/codecs/wire';
-import { ipPacket, type Markings, sealed, udpDatagram, viewOf, words } from '../packets.ts';
+import {
+  buildPacket,
+  type IpLayout,
+  icmp,
+  ip,
+  ipv4,
+  type Markings,
+  type PacketFields,
+  Protocol,
+  tcp,
+} from '@underpass/codecs/wire';
+import { viewOf, words } from '../packets.ts';
 import type { Hosts } from './target.ts';
 
 /**
@@ -65,15 +75,16 @@ export class Prober {
     const { data = filler(32), flow = 0 } = options;
     const { version } = hosts;
     const serial = ++this.#count;
-    const { protocol, header, ...tests } =
+    const { protocol, fields, ...tests } =
       kind === 'echo'
         ? echo(version, words(this.#identifier, serial), data)
         : kind === 'tcp'
           ? syn(FIRST_SOURCE_PORT + flow, ((this.#identifier + serial) % 0xffff) * SEQUENCE_STEP, data)
           : datagram(version, FIRST_SOURCE_PORT + ((this.#identifier + serial) % 0x8000), data);
     const ends = { source: hosts.from, destination: hosts.to };
-    const segment = sealed(ends, protocol, Buffer.concat([header, data]));
-    const packet = ipPacket(ends, protocol, segment, options);
+    const { trafficClass, ttl } = options;
+    const packet = buildPacket({ ...ends, ...fields, protocol, trafficClass, ttl, payload: data });
+    const segment = packet.subarray(ip.headerLength(version));
     // A raw socket would fill in a zero identification, and so may a tunnel.
     if (version === 4) ipv4.setWord(viewOf(packet), 0, ipv4.Field.identification, serial);
     const tooBig =
@@ -89,7 +100,7 @@ export class Prober {
 
 interface Transport extends Pick<Probe, 'isAnsweredBy' | 'isIntactIn'> {
   readonly protocol: number;
-  readonly header: Buffer;
+  readonly fields: PacketFields;
 }
 
 function icmpOf(version: number): number {
@@ -114,11 +125,11 @@ function quotes(inner: Inner, typeAndCode: readonly number[], start: Buffer): bo
 }
 
 function echo(version: number, identity: Buffer, data: Buffer): Transport {
-  const { echoRequest, echoReply } = version === 4 ? icmp.Type : icmp.TypeV6;
+  const { echoReply } = version === 4 ? icmp.Type : icmp.TypeV6;
   const protocol = icmpOf(version);
   return {
     protocol,
-    header: Buffer.concat([words(echoRequest << 8, 0), identity]),
+    fields: { rest: identity.readUInt32BE() },
     isAnsweredBy(inner) {
       const segment = segmentOf(inner);
       const isReply = inner.ip.protocol === protocol && segment[icmp.Field.type] === echoReply;
@@ -129,14 +140,11 @@ function echo(version: number, identity: Buffer, data: Buffer): Transport {
 }
 
 function syn(sourcePort: number, sequence: number, data: Buffer): Transport {
-  const header = Buffer.alloc(tcp.HEADER_LENGTH);
-  const fields = { sourcePort, destinationPort: CLOSED_PORT, sequence, acknowledgment: 0, window: 8192 };
-  tcp.write(viewOf(header), 0, { ...fields, flags: tcp.Flag.syn });
   const acknowledged = (inner: Inner): number =>
     segmentOf(inner).readUInt32BE(tcp.Field.acknowledgment) - sequence;
   return {
     protocol: Protocol.tcp,
-    header,
+    fields: { sourcePort, destinationPort: CLOSED_PORT, sequence, flags: tcp.Flag.syn, window: 8192 },
     isAnsweredBy(inner) {
       const segment = segmentOf(inner);
       if (inner.ip.protocol !== Protocol.tcp || segment.length < tcp.HEADER_LENGTH) return false;
@@ -149,14 +157,13 @@ function syn(sourcePort: number, sequence: number, data: Buffer): Transport {
 }
 
 function datagram(version: number, sourcePort: number, data: Buffer): Transport {
-  const header = udpDatagram(sourcePort, CLOSED_PORT, data).subarray(0, QUOTED);
   const error =
     version === 4
       ? [icmp.Type.unreachable, PORT_UNREACHABLE[4]]
       : [icmp.TypeV6.unreachable, PORT_UNREACHABLE[6]];
   return {
     protocol: Protocol.udp,
-    header,
+    fields: { sourcePort, destinationPort: CLOSED_PORT },
     isAnsweredBy: (inner) => quotes(inner, error, words(sourcePort, CLOSED_PORT)),
     isIntactIn(answer) {
       const quoted = quoteIn(answer)?.subarray(ip.headerLength(version) + QUOTED) ?? data;

@@ -5,16 +5,14 @@
 // The sequence number is a nonce, and the window holds the flags. On a TAP device it wears an Ethernet header from
 // and to the device's own address, so a bridge at the far end does not flood it.
 
-import { Meter, pseudoHeaderSum } from '@underpass/checksum';
 import { type Address, parsePrefix } from '@underpass/codecs';
-import { EtherType, ethernet, ip, ipv4, Protocol, tcp } from '@underpass/codecs/wire';
-import { type Arena, addressSum, classify, type Packet } from '@underpass/dataplane';
+import { buildPacket, ethernetFrame, Protocol, tcp } from '@underpass/codecs/wire';
+import { type Arena, classify, type Packet } from '@underpass/dataplane';
 
 export const PROBE_DESTINATION = parsePrefix('127.85.80.2/32');
 const SOURCE = parsePrefix('127.85.80.1/32');
 const DESTINATION_WORD = Buffer.from(PROBE_DESTINATION.address).readInt32BE();
 const DISCARD_PORT = 9;
-const LENGTH = ipv4.HEADER_LENGTH + tcp.HEADER_LENGTH;
 
 /** All but `answer` are what the one who answers finds wrong. */
 export const ProbeFlag = { answer: 1, deviceDown: 2, otherDeviceKind: 4, unknownSender: 8 } as const;
@@ -24,34 +22,23 @@ export interface Probe {
   readonly flags: number;
 }
 
-const uncounted = new Meter();
-
 /** A classified packet, or with `macAddress` a frame. */
 export function writeProbe(arena: Arena, { nonce, flags }: Probe, macAddress: Address | undefined): Packet {
-  const packet = arena.allocate(LENGTH, macAddress ? 'ethernet' : 'ipv4', 0);
-  const { view, start } = packet;
-  const header = start + ipv4.HEADER_LENGTH;
-  arena.bytes.set(SOURCE.address, start + ipv4.Field.source);
-  arena.bytes.set(PROBE_DESTINATION.address, start + ipv4.Field.destination);
-  ip.write(view, start, { version: 4, trafficClass: 0, ttl: ip.DEFAULT_TTL, protocol: Protocol.tcp }, LENGTH);
-  const ports = { sourcePort: DISCARD_PORT, destinationPort: DISCARD_PORT };
-  tcp.write(view, header, {
-    ...ports,
+  const bytes = buildPacket({
+    source: SOURCE.address,
+    destination: PROBE_DESTINATION.address,
+    protocol: Protocol.tcp,
+    sourcePort: DISCARD_PORT,
+    destinationPort: DISCARD_PORT,
     sequence: nonce,
-    acknowledgment: 0,
-    flags: tcp.Flag.ack,
     window: flags,
+    checksum: 'seed',
   });
-  if (macAddress) {
-    const frame = packet.push(ethernet.HEADER_LENGTH);
-    arena.bytes.set(macAddress, frame + ethernet.Field.destination);
-    arena.bytes.set(macAddress, frame + ethernet.Field.source);
-    view.setUint16(frame + ethernet.Field.type, EtherType.ipv4);
-  }
+  const packet = macAddress
+    ? arena.load(ethernetFrame({ source: macAddress, destination: macAddress }, bytes), 'ethernet', 0)
+    : arena.load(bytes, 'ipv4', 0);
   classify(packet);
-  const addresses = addressSum(packet, packet.ip, uncounted);
-  view.setUint16(header + tcp.Field.checksum, pseudoHeaderSum(addresses, Protocol.tcp, tcp.HEADER_LENGTH));
-  packet.setPartial(header, tcp.Field.checksum);
+  packet.setPartial(packet.ip.transport, tcp.Field.checksum);
   return packet;
 }
 

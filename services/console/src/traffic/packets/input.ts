@@ -9,12 +9,7 @@ import { generatedFields, type PacketRequest } from '../../api/packets.ts';
 import { packetsIn } from '../../workbench/packets/dump.ts';
 import { asIp, type Carried, carriedBy } from '../../workbench/packets/first-header.ts';
 import { endpointsOf } from '../endpoints.ts';
-import {
-  allowFragmenting,
-  DEFAULT_DESTINATION_PORT,
-  DEFAULT_SOURCE_PORT,
-  PacketMaker,
-} from '../packet-maker.ts';
+import { DEFAULT_DESTINATION_PORT, DEFAULT_SOURCE_PORT, PacketMaker } from '../packet-maker.ts';
 import type { Traffic } from '../traffic.ts';
 
 const DEFAULT_SIZE = 64;
@@ -66,11 +61,10 @@ function generatedPacket({ arena, topology }: Traffic, request: PacketRequest): 
   const maker = new PacketMaker({ ...request, ...endpoints, protocol });
   maker.checkSize(size, 'size');
   const { sourcePort = DEFAULT_SOURCE_PORT, destinationPort = DEFAULT_DESTINATION_PORT } = request;
-  const packet = maker.make(arena, { size, sourcePort, destinationPort, sequence: 1 });
+  const identification = request.dontFragment === false ? randomInt(1, 0x10000) : undefined;
+  const packet = maker.make(arena, { size, sourcePort, destinationPort, sequence: 1, identification });
   arena.bytes.set(Buffer.alloc(size, FILLER), packet.end - size);
-  if (protocol === 'icmp') maker.sealEcho(packet);
-  if (request.dontFragment === false && endpoints.family === 4)
-    allowFragmenting(packet, randomInt(1, 0x10000));
+  if (protocol === 'icmp') maker.seal(arena.view, packet.start, packet.end);
   if (segmentSize < size) packet.segmentSize = segmentSize;
   return packet;
 }
