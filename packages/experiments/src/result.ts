@@ -6,7 +6,7 @@ export interface Column {
   /** Its key in each row. */
   readonly key: string;
   readonly label: string;
-  readonly unit?: 'bytes' | 'ns' | '%' | 'instructions' | 'Gbit/s';
+  readonly unit?: 'bytes' | 'packets' | 'ns' | '%' | 'instructions' | 'Gbit/s';
 }
 
 /** One way to draw some of the rows. Every string but `title` is a column's key. */

@@ -8,7 +8,15 @@ export {
   splitHostAndPort,
   type UdpEndpoint,
 } from './map-server.ts';
-export { patchLink, patchSite, putSite, removeSite } from './patch.ts';
+export {
+  patchLink,
+  patchSite,
+  putSite,
+  remainsOf,
+  removeSite,
+  restoreSite,
+  type SiteRemains,
+} from './patch.ts';
 export { protectedPlanes } from './protection.ts';
 export { changedSites, routerSite } from './router-site.ts';
 export { schemaAt } from './schema-walk.ts';
@@ -18,3 +26,4 @@ export { Topology, type TopologyDocument, type TopologyView, topologyJsonSchema 
 export { instancesOf } from './trunks.ts';
 export { validate } from './validate.ts';
 export { redactedView } from './view.ts';
+export { warningsOf } from './warnings.ts';

@@ -73,6 +73,48 @@ export function removeSite(topology: Topology, name: string): Topology {
   return new Topology(document);
 }
 
+/** All that `removeSite` takes out of a topology, keys included. */
+export interface SiteRemains {
+  readonly name: string;
+  /** Its place among the sites. */
+  readonly position: number;
+  readonly site: unknown;
+  readonly registration: unknown;
+  readonly links: readonly { readonly between: readonly string[]; readonly settings: unknown }[];
+}
+
+export function remainsOf(topology: Topology, name: string): SiteRemains {
+  const { sites, mapServer, links = [] } = topology.revealDocument();
+  return {
+    name,
+    position: Object.keys(sites).indexOf(name),
+    site: sites[name],
+    registration: Object.entries(mapServer?.sites ?? {}).find(([each]) => each === name)?.[1],
+    links: topology.links.flatMap(({ between }, index) =>
+      between.includes(name) ? { between, settings: links[index] } : [],
+    ),
+  };
+}
+
+/** Undoes `removeSite`. A link whose other site has gone since then stays away. */
+export function restoreSite(topology: Topology, remains: SiteRemains): Topology {
+  const { name, position, site, registration } = remains;
+  if (topology.sites.has(name)) refuse(['sites', name], 'another site has this name now');
+  const document = topology.revealDocument();
+  const sites = Object.entries<unknown>(document.sites).toSpliced(position, 0, [name, site]);
+  const links = remains.links
+    .filter(({ between }) => between.some((end) => topology.sites.has(end)))
+    .map(({ settings }) => settings);
+  return new Topology({
+    ...document,
+    sites: Object.fromEntries(sites),
+    links: [...(document.links ?? []), ...links],
+    ...(registration !== undefined && {
+      mapServer: { ...document.mapServer, sites: { ...document.mapServer?.sites, [name]: registration } },
+    }),
+  });
+}
+
 /** The same as `patchSite` for the link between two sites, which the file may have left implied. */
 export function patchLink(topology: Topology, a: string, b: string, patch: unknown): Topology {
   const key = linkKey(topology.site(a).name, topology.site(b).name);

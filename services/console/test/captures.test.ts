@@ -152,3 +152,41 @@ test('only four are judged at once', async () => {
   for (const each of uploads) each.destroy();
   await until(async () => (await running()).length === 0);
 });
+
+test('a list opens at the page that holds a packet, under any filter', async () => {
+  const capture = await upload(Array(9).fill(MIXED).flat());
+  const page = (query) => testbed.get(`/v1/captures/${capture.id}/packets?limit=4&${query}`);
+  expect(await page('around=12')).toMatchObject({ total: 36, offset: 8, packets: { 3: { index: 12 } } });
+  expect(await page('around=18&verdict=bad')).toMatchObject({ offset: 4, packets: { 0: { index: 18 } } });
+  expect(await page('around=99&verdict=bad')).toMatchObject({ offset: 8, packets: [{ index: 34 }] });
+});
+
+test('a deletion can be undone only if that was asked for, and only while there is room', async () => {
+  const { id } = await upload(MIXED);
+  const status = async (method, path) => (await testbed.request(method, `/v1/captures/${id}${path}`)).status;
+  await status('DELETE', '?undoable=true');
+  expect(await status('GET', '')).toBe(404);
+  expect((await testbed.request('POST', `/v1/replays/${id}/restore`)).status).toBe(404);
+  expect(await status('POST', '/restore')).toBe(200);
+  expect(await indexes({ id }, {})).toEqual([4, [1, 2, 3, 4]]);
+  await status('DELETE', '');
+  expect(await status('POST', '/restore')).toBe(404);
+
+  const older = await testbed.post('/v1/captures', bulk(900));
+  const deleted = await testbed.post('/v1/captures', bulk(1200));
+  await testbed.request('DELETE', `/v1/captures/${deleted.id}?undoable=true`);
+  await testbed.post('/v1/captures', bulk(1200));
+  expect((await testbed.request('POST', `/v1/captures/${deleted.id}/restore`)).status).toBe(404);
+  expect(await testbed.get(`/v1/captures/${older.id}`)).toMatchObject({ packets: 900 });
+});
+
+test.each([
+  ['eth0.pcap.gz', 'filename="eth0-fixed.pcapng"'],
+  ['../a "b"\r\n.pcap', 'filename="a_b-fixed.pcapng"'],
+  ['é.pcap', `filename="_-fixed.pcapng"; filename*=UTF-8''%C3%A9-fixed.pcapng`],
+  ['', 'filename="fixed.pcapng"'],
+])('a file made from %j is named after it', async (name, header) => {
+  const { id } = await upload(MIXED, `?${new URLSearchParams({ name })}`);
+  const { headers } = await testbed.request('GET', `/v1/captures/${id}/fixed.pcapng`);
+  expect(headers.get('content-disposition')).toBe(`attachment; ${header}`);
+});

@@ -156,3 +156,18 @@ test('results go when their time is up, and an unwritable folder loses only the 
     await brief.stop();
   }
 });
+
+test('what arrived is judged apart from what was sent', async () => {
+  testbed.script = (envelope, batch) => {
+    batch.at(0).bytes()[30] ^= 1;
+    testbed.deliver(envelope, batch);
+  };
+  const { id } = await testbed.post(ROUTE, bulk(3));
+  const [arrived, again] = await Promise.all([1, 2].map(() => testbed.post(`/v1/replays/${id}/check`)));
+  expect(arrived.verdicts).toEqual({ good: 2, bad: 1 });
+  expect(again.id).toBe(arrived.id);
+  expect(await testbed.get(`/v1/replays/${id}`)).toMatchObject({
+    verdicts: { good: 3 },
+    arrivedVerdicts: { good: 2, bad: 1 },
+  });
+});

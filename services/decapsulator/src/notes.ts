@@ -4,8 +4,8 @@ import { shim } from '@underpass/codecs/wire';
 import type { Arrival } from '@underpass/dataplane';
 
 const INNER_CHECKSUM: Readonly<Record<NonNullable<Arrival['innerChecksum']>, string>> = {
-  good: 'The inner checksum is good.',
-  bad: 'The inner checksum is bad. A tunnel delivers the packet all the same, for its receiver to refuse.',
+  good: 'The inner TCP or UDP checksum is good. A tunnel verifies no other checksum of the packet.',
+  bad: 'The inner TCP or UDP checksum is bad. A tunnel delivers the packet all the same, for its receiver to refuse.',
   absent: 'The packet has no TCP or UDP checksum to verify.',
 };
 

@@ -14,7 +14,7 @@ import type { DropCounter } from '@underpass/service-kit';
 import type { ConnectionTable } from './connections.ts';
 import type { Directory } from './directory.ts';
 import type { HoldQueue } from './hold-queue.ts';
-import { encapsulationNotes, negotiationNotes } from './notes.ts';
+import { encapsulationNotes, negotiationNotes, refusalNote } from './notes.ts';
 
 export interface PlaneTotals {
   packets: number;
@@ -162,14 +162,14 @@ export class Forwarder {
 
   #wrap({ origin, envelope, notes }: Job, packet: Packet, tunnel: Tunnel): void {
     const out = this.#out;
-    const { id, length } = packet;
+    const { id, length, kind } = packet;
     const { name } = tunnel.plane;
     const before = out.count;
     if (tunnel.stream) this.#wrapInStream(envelope, packet, tunnel);
     else this.engine.encapsulate(packet, tunnel, out);
     notePlane(envelope, id, name);
     if (out.count === before) {
-      notes?.push(`The tunnel is ${name}, with MTU ${tunnel.mtu}.`);
+      notes?.push(refusalNote(this.engine, tunnel, kind, length));
       return;
     }
     notes?.push(...encapsulationNotes(this.engine, tunnel));

@@ -2,7 +2,14 @@
 
 import { formatAddress } from '@underpass/codecs';
 import { gte } from '@underpass/codecs/wire';
-import { type Cut, DROP_REASONS, type Encapsulator, type PlaneName, type Tunnel } from '@underpass/dataplane';
+import {
+  type Cut,
+  DROP_REASONS,
+  type Encapsulator,
+  type PayloadKind,
+  type PlaneName,
+  type Tunnel,
+} from '@underpass/dataplane';
 import type { FallThrough, RouteTrace } from '@underpass/mapping';
 import { destinationOf } from './directory.ts';
 
@@ -59,6 +66,15 @@ export function encapsulationNotes(engine: Encapsulator, tunnel: Tunnel): string
       `The packet is itself a tunnel packet, so the header leaves ${remotePairs} checksums to the receiver.`,
     cut !== 'none' && CUTS[cut],
   ].filter((note) => note !== false);
+}
+
+/** For the packet that `engine` last refused. One that is too long is told the limit that it broke. */
+export function refusalNote(engine: Encapsulator, tunnel: Tunnel, kind: PayloadKind, length: number): string {
+  const { plane, mtu } = tunnel;
+  const limit = tunnel.innerMtu(kind, engine.plan.inner === 'remote', engine.saved);
+  if (length <= limit) return `The tunnel is ${plane.name}.`;
+  const reason = limit < mtu ? `: its headers take ${mtu - limit} of the link's ${mtu}` : '';
+  return `The packet has ${length} bytes, and the ${plane.name} tunnel carries at most ${limit}${reason}.`;
 }
 
 function streamNotes({ stream }: Tunnel, saved: number): (string | false)[] {

@@ -58,6 +58,17 @@ export const captureListSchema = z.object({ captures: z.array(captureBriefSchema
 export const pageFields = {
   offset: z.coerce.number().int().min(0).default(0),
   limit: z.coerce.number().int().min(0).max(MOST_LISTED).default(100),
+  around: z.coerce
+    .number()
+    .int()
+    .min(1)
+    .optional()
+    .describe("A packet's index. Gives the page that holds it, whatever `offset` says"),
+};
+
+export const pageAnswerFields = {
+  total: z.int().describe('How many packets match the filters'),
+  offset: z.int().describe('How many of them come before this page'),
 };
 
 export const packetQuerySchema = requestOf({
@@ -84,7 +95,7 @@ export const listedPacketSchema = z.object({
 });
 
 export const packetListSchema = z.object({
-  total: z.int().describe('That match the filters'),
+  ...pageAnswerFields,
   packets: z.array(listedPacketSchema),
 });
 
@@ -99,6 +110,13 @@ export const capturedPacketSchema = listedPacketSchema.extend({
   completes: z
     .array(dissectionSchema)
     .describe('A datagram or GTE message that ends in this packet, and is judged with it'),
+});
+
+export const deletionQuerySchema = requestOf({
+  undoable: z
+    .stringbool()
+    .default(false)
+    .describe('Keeps its files for another ten minutes, if there is room, so that it can be restored'),
 });
 
 export const decapQuerySchema = requestOf({

@@ -1,6 +1,6 @@
 import { OUTCOMES } from '@underpass/analysis/compare';
 import { z } from 'zod';
-import { pageFields } from './captures.ts';
+import { pageAnswerFields, pageFields } from './captures.ts';
 import { countsByName, inAnyCase, requestOf } from './fields.ts';
 
 const captureId = z.string({ error: 'must be the id of a capture' });
@@ -40,10 +40,18 @@ export const comparisonSchema = z.object({
   expiresAt: z.iso.datetime().optional().describe('When it goes, at the latest'),
 });
 
+export const comparisonBriefSchema = comparisonSchema
+  .pick({ id: true, sent: true, received: true, outcomes: true, expiresAt: true })
+  .extend({ finishedAt: z.iso.datetime() });
+
+export const comparisonListSchema = z.object({
+  comparisons: z.array(comparisonBriefSchema).describe('The finished ones, newest first'),
+});
+
 export const fateQuerySchema = requestOf({ outcome: inAnyCase(OUTCOMES).optional(), ...pageFields });
 
 export const fateListSchema = z.object({
-  total: z.int().describe('That match the filter'),
+  ...pageAnswerFields,
   packets: z.array(
     z.object({
       index: z.int().describe('In the sent capture'),
@@ -54,6 +62,7 @@ export const fateListSchema = z.object({
   ),
 });
 
+export type ComparisonBrief = z.output<typeof comparisonBriefSchema>;
 export type ComparisonReport = z.output<typeof comparisonSchema>;
 export type FateQuery = z.output<typeof fateQuerySchema>;
 export type FateList = z.output<typeof fateListSchema>;

@@ -118,6 +118,10 @@ const oneJourneySchema = z.object({
   outcome: z.enum(['delivered', 'dropped']),
   reason: dropReason.optional(),
   explanation: z.string().optional().describe('The reason, in a sentence'),
+  faultHop: z
+    .int()
+    .optional()
+    .describe('The index of the hop that shows why it was dropped, if that is not the hop that dropped it'),
   verdict: z.string().describe('What `underpass check` says of the packet as delivered, or else as sent'),
   from: z.string(),
   to: z.string().optional().describe('Absent if no site was found'),

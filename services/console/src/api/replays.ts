@@ -27,7 +27,10 @@ export const replaySchema = z.object({
   planes: countsByName.describe('Delivered records, by plane'),
   verdicts: countsByName
     .optional()
-    .describe('Records, as `underpass check` judges them. Absent if they are not listed'),
+    .describe('The records that were read, as `underpass check` judges them. Absent if they are not listed'),
+  arrivedVerdicts: countsByName
+    .optional()
+    .describe('The same for the packets that arrived, once `POST /v1/replays/{id}/check` has judged them'),
   warnings: z.array(z.string()),
   startedAt: z.iso.datetime(),
   seconds: z.number(),

@@ -19,6 +19,22 @@ export const topologyViewSchema = z.object({
   links: z.array(linkViewSchema).readonly().describe('Pairs of sites that are not listed have a clean link'),
 });
 
+export const MOST_WARNINGS = 1000;
+
+export const warningListSchema = z.object({
+  warnings: z
+    .array(
+      z.object({
+        path: z
+          .array(z.union([z.string(), z.int()]))
+          .readonly()
+          .describe('Of the setting, in the topology'),
+        message: z.string(),
+      }),
+    )
+    .describe(`The first ${MOST_WARNINGS}`),
+});
+
 export const siteParameters = z.object({ name: siteName });
 export const linkParameters = z.object({ a: siteName, b: siteName });
 
@@ -97,4 +113,5 @@ export const pathListSchema = z.object({
 export type PathReport = z.output<typeof pathSchema>;
 export type PathList = z.output<typeof pathListSchema>;
 export type PlaneList = z.output<typeof planeListSchema>;
+export type WarningList = z.output<typeof warningListSchema>;
 export type TopologyReport = z.output<typeof topologyViewSchema>;

@@ -1,7 +1,7 @@
 // The shapes of the API, for its clients: the web page and the command line.
 
 export type { CaptureBrief, CapturedPacket, CaptureReport, ListedPacket, PacketList } from './captures.ts';
-export type { ComparisonReport, FateList } from './comparisons.ts';
+export type { ComparisonBrief, ComparisonReport, FateList } from './comparisons.ts';
 export type { ControlMessageDetail, ControlMessageReport } from './control.ts';
 export type { ProblemDocument } from './fields.ts';
 export type { FlowReport, FlowRequestBody } from './flows.ts';
@@ -10,4 +10,4 @@ export type { MappingList } from './mappings.ts';
 export type { Arithmetic, ChecksumFinding, Journey, JourneyHop, PacketRequest } from './packets.ts';
 export type { ReplayReport } from './replays.ts';
 export type { HistoryReport, StatusReport } from './status.ts';
-export type { PathList, PathReport, PlaneList, TopologyReport } from './topology.ts';
+export type { PathList, PathReport, PlaneList, TopologyReport, WarningList } from './topology.ts';

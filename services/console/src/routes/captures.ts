@@ -2,14 +2,15 @@ import { withPort } from '@underpass/analysis/ports';
 import { TUNNEL_NAMES } from '@underpass/inspect';
 import { Problem } from '@underpass/service-kit';
 import type { FastifyRequest } from 'fastify';
+import type { z } from 'zod';
 import {
   type CaptureBrief,
-  type CaptureReport,
   captureBriefSchema,
   capturedPacketSchema,
   captureListSchema,
   captureSchema,
   decapQuerySchema,
+  deletionQuerySchema,
   packetListSchema,
   packetParameters,
   packetQuerySchema,
@@ -17,12 +18,13 @@ import {
   uploadQuerySchema,
 } from '../api/captures.ts';
 import { idParameters, problems } from '../api/fields.ts';
+import type { Section, Stored } from '../storage/shelf.ts';
 import type { Stores } from '../stores.ts';
 import { Capture, type CaptureLabel } from '../workbench/captures/capture.ts';
 import { listPackets, readPacket } from '../workbench/captures/packets.ts';
 import { decapsulated, fixed } from '../workbench/captures/rewrites.ts';
 import { type Api, pcapResponse } from './api.ts';
-import { addUploadRoutes, type Downloads, uploadSchema, withUpload } from './files.ts';
+import { addUploadRoutes, type Downloads, derivedName, uploadSchema, withUpload } from './files.ts';
 
 const tags = ['captures'];
 
@@ -75,13 +77,36 @@ export function addListingRoutes(api: Api, owner: 'captures' | 'replays', stores
   );
 }
 
+/** The routes that delete a stored thing, and that undo this. Both answer with `describe`. */
+export function addDeletionRoutes<Item extends Stored>(
+  api: Api,
+  owner: 'captures' | 'comparisons' | 'replays',
+  section: Section<Item>,
+  answer: { readonly schema: z.ZodType; describe(item: Item): object },
+): void {
+  const common = {
+    tags: owner === 'replays' ? [owner] : tags,
+    params: idParameters,
+    response: { 200: answer.schema, ...problems },
+  };
+  api.delete(
+    `/v1/${owner}/:id`,
+    { schema: { summary: 'Delete it, and free its files', querystring: deletionQuerySchema, ...common } },
+    ({ params, query }) => answer.describe(section.delete(params.id, query.undoable)),
+  );
+  api.post(
+    `/v1/${owner}/:id/restore`,
+    { schema: { summary: 'Undo a deletion that was made with `undoable`', ...common } },
+    ({ params }) => answer.describe(section.restore(params.id)),
+  );
+}
+
 export async function addCaptureRoutes(api: Api, stores: Stores, downloads: Downloads): Promise<void> {
   const { captures, shelf } = stores;
   const brief = (capture: Capture): CaptureBrief => ({
     ...capture.brief(),
     expiresAt: shelf.expiryOf(capture),
   });
-  const report = (capture: Capture): CaptureReport => ({ ...brief(capture), ...capture.diagnosis });
 
   await addUploadRoutes(api, (scope) =>
     scope.post(
@@ -98,7 +123,7 @@ export async function addCaptureRoutes(api: Api, stores: Stores, downloads: Down
       ({ query, raw }) =>
         withUpload(raw, async (reader) => {
           const create = (): Capture => new Capture(() => shelf.newFile(), labelOf(query));
-          return report(await captures.add(create, (capture) => capture.readAll(reader)));
+          return stores.captureReport(await captures.add(create, (capture) => capture.readAll(reader)));
         }),
     ),
   );
@@ -117,37 +142,40 @@ export async function addCaptureRoutes(api: Api, stores: Stores, downloads: Down
   const one = { tags, params: idParameters };
   api.get(
     '/v1/captures/:id',
-    { schema: { summary: 'Read its diagnosis', ...one, response: { 200: captureSchema, ...problems } } },
+    {
+      schema: {
+        summary: 'Read what `underpass check` finds in it',
+        ...one,
+        response: { 200: captureSchema, ...problems },
+      },
+    },
     ({ params }) => {
       const { capture, outcomes } = stores.listing(params.id);
-      return { ...report(capture), outcomes: outcomes && stores.replays.get(params.id).outcomeCounts() };
+      return {
+        ...stores.captureReport(capture),
+        outcomes: outcomes && stores.replays.get(params.id).outcomeCounts(),
+      };
     },
   );
-  api.delete(
-    '/v1/captures/:id',
-    { schema: { summary: 'Free a capture', ...one, response: { 200: captureBriefSchema, ...problems } } },
-    ({ params }) => {
-      const capture = captures.finished(params.id);
-      shelf.remove(capture);
-      return capture.brief();
-    },
-  );
+  addDeletionRoutes(api, 'captures', captures, { schema: captureBriefSchema, describe: brief });
   addListingRoutes(api, 'captures', stores);
 
   const file = { ...one, response: { 200: pcapResponse, ...problems } };
   api.get(
     '/v1/captures/:id/fixed.pcapng',
     { schema: { summary: 'Download it with its partial checksums completed', ...file } },
-    ({ params }, reply) => downloads.send(reply, 'fixed.pcapng', fixed(stores.listing(params.id).capture)),
+    ({ params }, reply) => {
+      const { capture } = stores.listing(params.id);
+      return downloads.send(reply, derivedName(capture.label.name, 'fixed.pcapng'), fixed(capture));
+    },
   );
   api.get(
     '/v1/captures/:id/decapsulated.pcapng',
     { schema: { summary: 'Download it without its tunnels', ...file, querystring: decapQuerySchema } },
-    ({ params, query }, reply) =>
-      downloads.send(
-        reply,
-        'decapsulated.pcapng',
-        decapsulated(stores.listing(params.id).capture, query.all),
-      ),
+    ({ params, query }, reply) => {
+      const { capture } = stores.listing(params.id);
+      const name = derivedName(capture.label.name, query.all ? 'stripped.pcapng' : 'decapsulated.pcapng');
+      return downloads.send(reply, name, decapsulated(capture, query.all));
+    },
   );
 }

@@ -1,5 +1,8 @@
 import {
+  type ComparisonBrief,
   type ComparisonReport,
+  comparisonBriefSchema,
+  comparisonListSchema,
   comparisonRequestSchema,
   comparisonSchema,
   fateListSchema,
@@ -9,7 +12,7 @@ import { idParameters, problems } from '../api/fields.ts';
 import type { Stores } from '../stores.ts';
 import { StoredComparison } from '../workbench/comparisons/stored-comparison.ts';
 import type { Api } from './api.ts';
-import { omitEmptyValues } from './captures.ts';
+import { addDeletionRoutes, omitEmptyValues } from './captures.ts';
 
 const tags = ['captures'];
 
@@ -20,6 +23,17 @@ export function addComparisonRoutes(api: Api, stores: Stores): void {
     ...(comparison.report as ComparisonReport),
     expiresAt: shelf.expiryOf(comparison),
   });
+  const brief = (comparison: StoredComparison): ComparisonBrief => {
+    const { id, sent, received, outcomes, expiresAt } = report(comparison);
+    return {
+      id,
+      sent,
+      received,
+      outcomes,
+      expiresAt,
+      finishedAt: comparison.finishedAt?.toISOString() ?? '',
+    };
+  };
 
   api.post(
     '/v1/comparisons',
@@ -38,6 +52,23 @@ export function addComparisonRoutes(api: Api, stores: Stores): void {
       );
     },
   );
+  api.get(
+    '/v1/comparisons',
+    {
+      schema: {
+        summary: 'List the stored comparisons',
+        tags,
+        response: { 200: comparisonListSchema, ...problems },
+      },
+    },
+    () => ({
+      comparisons: comparisons
+        .list()
+        .filter(({ finishedAt }) => finishedAt)
+        .map(brief),
+    }),
+  );
+  addDeletionRoutes(api, 'comparisons', comparisons, { schema: comparisonBriefSchema, describe: brief });
   api.get(
     '/v1/comparisons/:id',
     { schema: { summary: 'Read a comparison again', params: idParameters, ...answer } },

@@ -67,6 +67,23 @@ export async function withUpload<Result>(
   }
 }
 
+const CAPTURE_ENDINGS = /(\.(pcap(ng)?|cap|dmp|gz|zst|lz4))+$/i;
+const LONGEST_STEM = 100;
+
+/** Names a file after the capture that it was made from: "eth0.pcap.gz" may give "eth0-fixed.pcapng". */
+export function derivedName(source: string | undefined, ending: string): string {
+  const safe = (source ?? '').replace(CAPTURE_ENDINGS, '').replace(/[^\p{L}\p{N}._-]+/gu, '_');
+  const stem = [...safe.replace(/^[._]+|_+$/g, '')].slice(0, LONGEST_STEM).join('');
+  return stem === '' ? ending : `${stem}-${ending}`;
+}
+
+/** A header holds only ASCII, so other names also go in the encoded form of RFC 6266. */
+function attachment(name: string): string {
+  const ascii = name.replace(/[^\w.-]/g, '_');
+  const encoded = ascii === name ? '' : `; filename*=UTF-8''${encodeURIComponent(name)}`;
+  return `attachment; filename="${ascii}"${encoded}`;
+}
+
 export class Downloads {
   #running = 0;
 
@@ -80,7 +97,7 @@ export class Downloads {
     finished(reply.raw, () => this.#running--);
     return reply
       .type(PCAP_TYPE)
-      .header('content-disposition', `attachment; filename="${name}"`)
+      .header('content-disposition', attachment(name))
       .send(Readable.from(chunks, { objectMode: false }));
   }
 }

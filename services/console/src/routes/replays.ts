@@ -1,3 +1,4 @@
+import { captureSchema } from '../api/captures.ts';
 import { idParameters, problems } from '../api/fields.ts';
 import {
   type ReplayQuery,
@@ -11,8 +12,8 @@ import { RESULT_NAMES, Replay } from '../traffic/replays/replay.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import type { CaptureLabel, RecordSource } from '../workbench/captures/capture.ts';
 import { type Api, pcapResponse } from './api.ts';
-import { addListingRoutes } from './captures.ts';
-import { addUploadRoutes, type Downloads, uploadSchema, withUpload } from './files.ts';
+import { addDeletionRoutes, addListingRoutes } from './captures.ts';
+import { addUploadRoutes, type Downloads, derivedName, uploadSchema, withUpload } from './files.ts';
 
 const tags = ['replays'];
 
@@ -63,8 +64,12 @@ export async function addReplayRoutes(
       `/v1/replays/:id/${name}.pcap`,
       { schema: { summary, tags, params: idParameters, response: { 200: pcapResponse, ...problems } } },
       (request, reply) => {
-        const { results, precision } = replays.finished(request.params.id);
-        return downloads.send(reply, `${name}.pcap`, results[name].asPcap(precision));
+        const { label, results, precision } = replays.finished(request.params.id);
+        return downloads.send(
+          reply,
+          derivedName(label.name, `${name}.pcap`),
+          results[name].asPcap(precision),
+        );
       },
     );
   }
@@ -85,13 +90,18 @@ export async function addReplayRoutes(
   api.get('/v1/replays/:id', { schema: { summary: "Read a replay's counts", ...oneReplay } }, (request) =>
     report(replays.get(request.params.id)),
   );
-  api.delete(
-    '/v1/replays/:id',
-    { schema: { summary: "Free a replay's results", ...oneReplay } },
-    (request) => {
-      const replay = replays.finished(request.params.id);
-      shelf.remove(replay);
-      return replay.report();
+  addDeletionRoutes(api, 'replays', replays, { schema: replaySchema, describe: report });
+  api.post(
+    '/v1/replays/:id/check',
+    {
+      schema: {
+        summary: 'Judge the checksums of what arrived',
+        description: 'The delivered packets become a stored capture. Asking again gives the same one.',
+        tags,
+        params: idParameters,
+        response: { 200: captureSchema, ...problems },
+      },
     },
+    async ({ params }) => stores.captureReport(await stores.arrivalsOf(replays.finished(params.id))),
   );
 }

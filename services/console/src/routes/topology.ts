@@ -1,16 +1,31 @@
+import { Problem } from '@underpass/service-kit';
 import type { ServiceContext } from '@underpass/testbed-runtime';
-import { patchLink, patchSite, putSite, redactedView, removeSite, type Topology } from '@underpass/topology';
+import {
+  patchLink,
+  patchSite,
+  putSite,
+  redactedView,
+  remainsOf,
+  removeSite,
+  restoreSite,
+  type SiteRemains,
+  type Topology,
+  warningsOf,
+} from '@underpass/topology';
 import { z } from 'zod';
 import { problems } from '../api/fields.ts';
 import {
   linkParameters,
   linkPatchSchema,
   linkViewSchema,
+  MOST_WARNINGS,
   newSiteSchema,
   siteParameters,
   sitePatchSchema,
   siteViewSchema,
   topologyViewSchema,
+  type WarningList,
+  warningListSchema,
 } from '../api/topology.ts';
 import type { Api } from './api.ts';
 import { requireSites } from './site-parameters.ts';
@@ -23,6 +38,18 @@ const yamlResponse = {
   content: { 'application/yaml': { schema: z.string() } },
 };
 const IN_FORCE = 'The answer comes once the change is in force in every service.';
+const MOST_RESTORABLE_SITES = 16;
+
+/** The page asks often, and a topology never changes, so its warnings are worked out once. */
+const knownWarnings = new WeakMap<Topology, WarningList>();
+
+function warningList(topology: Topology): WarningList {
+  const list = knownWarnings.get(topology) ?? {
+    warnings: [...warningsOf(topology, 'testbed')].slice(0, MOST_WARNINGS),
+  };
+  knownWarnings.set(topology, list);
+  return list;
+}
 
 function siteView(topology: Topology, name: string): Record<string, unknown> {
   const { name: _, ...settings } = topology.site(name);
@@ -36,6 +63,8 @@ function linkView(topology: Topology, { a, b }: { a: string; b: string }): Recor
 export function addTopologyRoutes(api: Api, { topology, fleet, log }: ServiceContext): void {
   const change = (edit: (current: Topology) => Topology): Promise<Topology> =>
     fleet.changeTopology((current) => edit(current).requireTestbed());
+  /** Newest first. */
+  let removedSites: readonly SiteRemains[] = [];
   topology.onChange((next, previous) => {
     for (const line of next.warnings('testbed', previous)) log.warn(line);
   });
@@ -66,6 +95,17 @@ export function addTopologyRoutes(api: Api, { topology, fleet, log }: ServiceCon
       return reply.type(YAML_TYPE).send(formatTopology(topology.current));
     },
   );
+  api.get(
+    '/v1/warnings',
+    {
+      schema: {
+        summary: 'List the settings that have no effect, or a surprising one',
+        tags,
+        response: { 200: warningListSchema, ...problems },
+      },
+    },
+    () => warningList(topology.current),
+  );
 
   const site = { tags, params: siteParameters, response: { 200: siteViewSchema, ...problems } };
   api.get('/v1/sites/:name', { schema: { summary: 'Read a site', ...site } }, ({ params }) => {
@@ -87,15 +127,17 @@ export function addTopologyRoutes(api: Api, { topology, fleet, log }: ServiceCon
       schema: {
         ...site,
         summary: 'Add a site, or replace its settings',
-        description: IN_FORCE,
+        description: `With the header "If-None-Match: *", a name that is taken gets 412. ${IN_FORCE}`,
         body: newSiteSchema,
         response: { ...site.response, 201: siteViewSchema },
       },
     },
-    async ({ params: { name }, body }, reply) => {
+    async ({ params: { name }, headers, body }, reply) => {
       let isNew = false;
       const changed = await change((current) => {
         isNew = !current.sites.has(name);
+        if (!isNew && headers['if-none-match'] === '*')
+          throw new Problem(412, 'name: a site has this name already', { field: 'name' });
         return putSite(current, name, body);
       });
       return reply.code(isNew ? 201 : 200).send(siteView(changed, name));
@@ -113,8 +155,27 @@ export function addTopologyRoutes(api: Api, { topology, fleet, log }: ServiceCon
     },
     async ({ params }, reply) => {
       requireSites(topology.current, params);
-      await change((current) => removeSite(current, params.name));
+      let before = topology.current;
+      await change((current) => {
+        before = current;
+        return removeSite(current, params.name);
+      });
+      removedSites = [remainsOf(before, params.name), ...removedSites].slice(0, MOST_RESTORABLE_SITES);
       return reply.code(204).send(null);
+    },
+  );
+  api.post(
+    '/v1/sites/:name/restore',
+    { schema: { summary: 'Undo the removal of a site and its links', description: IN_FORCE, ...site } },
+    async ({ params: { name } }) => {
+      const remains = removedSites.find((each) => each.name === name);
+      if (remains === undefined) {
+        const detail = `no site of this name is among the last ${MOST_RESTORABLE_SITES} that this console removed`;
+        throw new Problem(404, detail, { field: 'name' });
+      }
+      const changed = await change((current) => restoreSite(current, remains));
+      removedSites = removedSites.filter((each) => each !== remains);
+      return siteView(changed, name);
     },
   );
 

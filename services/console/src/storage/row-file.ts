@@ -148,12 +148,37 @@ export async function* allRows(plan: RowPlan): AsyncGenerator<Row[]> {
   }
 }
 
-/** One page of the rows that pass every filter, by number, and how many pass in all. */
+interface PageQuery {
+  readonly offset: number;
+  readonly limit: number;
+  /** A row's number, counted from 1. If given, the page that holds this row is chosen in place of `offset`. */
+  readonly around?: number | undefined;
+}
+
+interface FoundRows {
+  readonly total: number;
+  readonly numbers: number[];
+}
+
+/** One page of the rows that pass every filter, by number, with where it starts and how many pass in all. */
 export async function findRows(
   plan: RowPlan,
-  { offset, limit }: { readonly offset: number; readonly limit: number },
+  { around, ...page }: PageQuery,
   filters: readonly RowFilter[],
-): Promise<{ total: number; numbers: number[] }> {
+): Promise<FoundRows & { offset: number }> {
+  if (around !== undefined && page.limit > 0) {
+    const upToIt = { ...plan, count: Math.min(plan.count, around) };
+    const { total: rank } = await scanRows(upToIt, { offset: 0, limit: 0 }, filters);
+    page.offset = page.limit * Math.floor(Math.max(0, rank - 1) / page.limit);
+  }
+  return { ...(await scanRows(plan, page, filters)), offset: page.offset };
+}
+
+async function scanRows(
+  plan: RowPlan,
+  { offset, limit }: PageQuery,
+  filters: readonly RowFilter[],
+): Promise<FoundRows> {
   if (filters.length === 0) {
     const length = Math.min(limit, Math.max(0, plan.count - offset));
     return { total: plan.count, numbers: Array.from({ length }, (_, index) => offset + index) };

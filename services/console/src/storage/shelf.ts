@@ -21,6 +21,7 @@ export interface Stored {
 }
 
 const MOST_KEPT = 256;
+const RESTORABLE_MS = 600_000;
 const MEBIBYTE = 1024 * 1024;
 
 function wholeNumberIn(env: NodeJS.ProcessEnv, name: string, fallback: number): number {
@@ -41,6 +42,8 @@ export function storageSettings(env: NodeJS.ProcessEnv): StorageSettings {
 export class Shelf {
   readonly settings: StorageSettings;
   readonly #items = new Map<string, Stored>();
+  /** The ids of the items that were deleted and can still be restored, each with the time when that ends. */
+  readonly #hiddenUntil = new Map<string, number>();
   readonly #sweeper = setInterval(() => this.#removeExpired(), 1000).unref();
 
   constructor(settings: StorageSettings) {
@@ -64,41 +67,59 @@ export class Shelf {
   }
 
   find(id: string): Stored | undefined {
-    return this.#items.get(id);
+    return this.#hiddenUntil.has(id) ? undefined : this.#items.get(id);
+  }
+
+  findHidden(id: string): Stored | undefined {
+    return this.#hiddenUntil.has(id) ? this.#items.get(id) : undefined;
   }
 
   /** Newest first. */
   list(): Stored[] {
-    return [...this.#items.values()].reverse();
+    return [...this.#items.values()].filter(({ id }) => !this.#hiddenUntil.has(id)).reverse();
   }
 
   expiryOf({ finishedAt }: Stored): string | undefined {
     return finishedAt && new Date(Number(finishedAt) + this.settings.lifetimeMs).toISOString();
   }
 
+  /** Makes `item` seem removed, but keeps its files for a while. They are the first to go if space runs short. */
+  hide({ id }: Stored): void {
+    this.#hiddenUntil.set(id, Date.now() + RESTORABLE_MS);
+  }
+
+  unhide({ id }: Stored): void {
+    this.#hiddenUntil.delete(id);
+  }
+
   remove(item: Stored): void {
+    this.unhide(item);
     if (!this.#items.delete(item.id)) return;
     for (const file of item.files) void file.close();
   }
 
   close(): void {
     clearInterval(this.#sweeper);
-    for (const item of this.list()) this.remove(item);
+    for (const item of this.#items.values()) this.remove(item);
   }
 
   #removeExpired(): void {
-    const cutoff = Date.now() - this.settings.lifetimeMs;
-    for (const item of this.list()) if (Number(item.finishedAt) < cutoff) this.remove(item);
+    const now = Date.now();
+    for (const item of this.#items.values()) {
+      const isTooOld = Number(item.finishedAt) + this.settings.lifetimeMs < now;
+      if (isTooOld || (this.#hiddenUntil.get(item.id) ?? now) < now) this.remove(item);
+    }
   }
 
   #removeOldest(): boolean {
-    const oldest = this.list().findLast(({ finishedAt }) => finishedAt);
+    const [hidden = ''] = this.#hiddenUntil.keys();
+    const oldest = this.#items.get(hidden) ?? this.list().findLast(({ finishedAt }) => finishedAt);
     if (oldest !== undefined) this.remove(oldest);
     return oldest !== undefined;
   }
 
   #storedBytes(): number {
-    const files = this.list().flatMap((item) => item.files);
+    const files = [...this.#items.values()].flatMap((item) => item.files);
     return files.reduce((total, { size, pendingBytes }) => total + size + pendingBytes, 0);
   }
 
@@ -157,6 +178,19 @@ export class Section<Item extends Stored> {
     const item = this.get(id, field);
     if (item.finishedAt) return item;
     throw new Problem(409, `the ${this.#noun} is still running`, { field });
+  }
+
+  delete(id: string, isUndoable: boolean): Item {
+    const item = this.finished(id);
+    if (isUndoable) this.shelf.hide(item);
+    else this.shelf.remove(item);
+    return item;
+  }
+
+  restore(id: string): Item {
+    const item = this.shelf.findHidden(id);
+    if (item instanceof this.#class) this.shelf.unhide(item);
+    return this.get(id);
   }
 
   /** Newest first. */

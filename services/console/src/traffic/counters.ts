@@ -90,6 +90,14 @@ export class TrafficCounters {
     return this.#paths.get(from)?.get(to);
   }
 
+  /** Forgets the paths of all other sites, so that a new site does not inherit the counts of its namesake. */
+  keepPathsAmong(isKept: (site: string) => boolean): void {
+    for (const [from, paths] of this.#paths) {
+      if (!isKept(from)) this.#paths.delete(from);
+      for (const to of paths.keys()) if (!isKept(to)) paths.delete(to);
+    }
+  }
+
   refused({ from, to }: Route, packets: number): void {
     this.total.refused(packets);
     this.#metrics.drops.add(from, 'queue-full', packets);

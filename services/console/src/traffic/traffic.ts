@@ -29,7 +29,11 @@ export class Traffic {
     this.partitions = new PartitionsInUse(context.fabric);
     this.hosts = new HostTable(context);
     this.#noteDelays(context.topology.current);
-    context.topology.onChange((next) => this.#noteDelays(next));
+    context.topology.onChange((next, previous) => {
+      this.#noteDelays(next);
+      // Packets may still be settled after their site has gone, so a site that is new starts afresh too.
+      this.counters.keepPathsAmong((site) => next.sites.has(site) && previous.sites.has(site));
+    });
     context.onClose(() => this.ledger.close());
   }
 

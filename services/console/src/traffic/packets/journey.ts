@@ -1,5 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { Batch, type ChecksumState, DROP_REASONS, type Packet, type PlaneName } from '@underpass/dataplane';
+import {
+  Batch,
+  type ChecksumState,
+  DROP_REASONS,
+  type Packet,
+  PLANES,
+  type PlaneName,
+} from '@underpass/dataplane';
 import {
   type BytesSummed,
   type Frame,
@@ -82,6 +89,19 @@ function deliveredPieces({ message }: Outcome): string[] {
   return pieces;
 }
 
+/**
+ * Compact LISP derives its outer checksum from the packet's own. So a packet that was sent with a wrong one is
+ * dropped for the outer checksum, although the tunnel is not at fault.
+ */
+function withTrueCause(journey: Journey): Journey {
+  const { reason, plane, hops } = journey;
+  if (reason !== 'bad-outer-checksum' || !plane || !PLANES[plane].omitsInnerChecksum) return journey;
+  const wrong = hops[0]?.checksums?.find(({ layer, verdict }) => verdict === 'bad' && layer !== 'ipv4');
+  if (wrong === undefined) return journey;
+  const explanation = `The packet was sent with a wrong ${wrong.layer.toUpperCase()} checksum. Compact LISP derives the outer checksum from it, so the receiver found that one wrong too.`;
+  return { ...journey, explanation, faultHop: 0 };
+}
+
 function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: readonly PlaneName[]): Journey {
   const envelope = outcome.message?.envelope;
   const hops = [offer, ...(envelope?.trace?.hops ?? [])];
@@ -134,7 +154,7 @@ export async function tracePacket(
   const outcome = await new Promise<Outcome>((resolve) =>
     sender.send(batch, sender.partitionOf(packet), resolve, options),
   );
-  return traffic.journeys.keep(describeJourney(route, offer, outcome, offered));
+  return traffic.journeys.keep(withTrueCause(describeJourney(route, offer, outcome, offered)));
 }
 
 /** The packet counts as delivered once it reaches the site. A program that has its address gets it too. */

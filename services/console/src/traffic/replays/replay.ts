@@ -33,13 +33,14 @@ interface Origin {
 /** One capture's way through the testbed. */
 export class Replay implements Stored {
   readonly id = randomUUID();
+  readonly label: CaptureLabel;
   readonly results: Readonly<Record<ResultName, StoredCapture>>;
   precision: Precision = 'microseconds';
   finishedAt: Date | undefined;
   /** Its records, judged and kept, with what became of each. The results come first, so this may be given up. */
   listing: Listing | undefined;
+  arrivedVerdicts: ReplayReport['arrivedVerdicts'];
   #whyUnlisted = 'too many replays were running';
-  readonly #name: string | undefined;
   readonly #traffic: Traffic;
   readonly #route: Route;
   readonly #sender: Sender;
@@ -59,7 +60,7 @@ export class Replay implements Stored {
     this.#route = route;
     this.#sender = new Sender(traffic, route);
     this.results = { wire: new StoredCapture(newFile()), delivered: new StoredCapture(newFile()) };
-    this.#name = label.name;
+    this.label = label;
     if (isListed) this.listing = { capture: new Capture(newFile, label, this.id), outcomes: new Outcomes() };
   }
 
@@ -108,7 +109,7 @@ export class Replay implements Stored {
     });
     return {
       id: this.id,
-      name: this.#name,
+      name: this.label.name,
       state: this.finishedAt ? 'finished' : 'running',
       from,
       to,
@@ -119,6 +120,7 @@ export class Replay implements Stored {
       skipped: this.#skipped.toObject(),
       planes: tally.packetsByPlane.toObject(),
       verdicts: this.listing?.capture.brief().verdicts,
+      arrivedVerdicts: this.arrivedVerdicts,
       warnings: [
         ...this.#warnings,
         ...shortfalls,

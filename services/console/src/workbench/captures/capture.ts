@@ -24,7 +24,7 @@ export interface CaptureLabel extends TunnelNames {
   readonly name?: string | undefined;
 }
 
-type Diagnosis = Omit<CaptureReport, keyof CaptureBrief | 'outcomes'>;
+type Findings = Omit<CaptureReport, keyof CaptureBrief | 'outcomes'>;
 
 function describeCause({ rows, hasMoreRows, ...group }: Group): CaptureReport['causes'][number] {
   return { ...group, rows: rows.slice(0, MOST_ROWS), hasMoreRows: hasMoreRows || rows.length > MOST_ROWS };
@@ -39,7 +39,7 @@ export class Capture implements Stored {
   readonly files: readonly ResultFile[];
   readonly naming: Naming;
   finishedAt: Date | undefined;
-  diagnosis: Diagnosis = { conclusion: '', causes: [], planes: {}, flows: [], warnings: [] };
+  findings: Findings = { conclusion: '', causes: [], planes: {}, flows: [], warnings: [] };
   readonly #startedAt = new Date();
   readonly #verdicts: Readonly<Record<string, number>>;
   /** It holds megabytes, so it goes once its work is done. */
@@ -88,7 +88,7 @@ export class Capture implements Stored {
     for (const report of examiner.finish()) this.reports.put(report);
     await Promise.all([this.records.finish(), this.reports.rows.finish()]);
     this.#format = { linkType, precision };
-    this.diagnosis = {
+    this.findings = {
       conclusion: examiner.summary.conclusion(),
       causes: examiner.summary.groups().map(describeCause),
       planes: this.reports.planes.toObject(),
@@ -114,7 +114,7 @@ export class Capture implements Stored {
     const { records } = this;
     return {
       ...this.#format,
-      warnings: this.diagnosis.warnings,
+      warnings: this.findings.warnings,
       async *[Symbol.asyncIterator]() {
         const plan = await records.hold();
         try {

@@ -73,8 +73,8 @@ export async function listPackets(listing: Listing, query: PacketQuery): Promise
   const filters = capture.reports.filtersFor(query);
   if (query.outcome !== undefined)
     filters.push((_rows, _at, number) => outcomes?.at(number) === query.outcome);
-  const { total, numbers } = await capture.reports.rows.reading((plan) => findRows(plan, query, filters));
-  return { total, packets: await withEntries(listing, numbers, ({ listed }) => listed) };
+  const { numbers, ...page } = await capture.reports.rows.reading((plan) => findRows(plan, query, filters));
+  return { ...page, packets: await withEntries(listing, numbers, ({ listed }) => listed) };
 }
 
 /** Offsets count from the record's first byte, so the capturing system's own header shows too. */

@@ -62,7 +62,7 @@ export class StoredComparison implements Stored {
       ? [(rows, at) => OUTCOMES[rows.readUInt8(at)] === query.outcome]
       : [];
     return this.#fates.reading(async (plan) => {
-      const { total, numbers } = await findRows(plan, query, filters);
+      const { numbers, ...page } = await findRows(plan, query, filters);
       const packets: FateList['packets'] = [];
       for (const number of numbers) {
         const { columns, bytes } = await rowAt(plan, number);
@@ -74,7 +74,7 @@ export class StoredComparison implements Stored {
           changes: changes.map((change) => ({ ...change, text: changeText(change) })),
         });
       }
-      return { total, packets };
+      return { ...page, packets };
     });
   }
 
