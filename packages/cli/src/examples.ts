@@ -1,6 +1,6 @@
 /** What each command's help ends with. A test holds that each command has one, and that each one parses. */
 export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
-  up: ['up', 'up faulty-link', 'up net.yaml --port 0 --state ./state'],
+  up: ['up', 'up faulty-link', 'up net.yaml --port 0 --state ./state', 'up pair -- sh my-test.sh'],
   serve: ['serve encapsulator net.yaml --site west --nats nats://127.0.0.1:4222'],
   validate: ['validate net.yaml'],
   send: [
@@ -16,6 +16,8 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   ],
   trace: ['trace --protocol tcp --port 8000', 'trace --from east --min-length 1k --seconds 5min'],
   status: ['status', 'status --url http://127.0.0.1:9090 --json'],
+  link: ['link west east', 'link west east loss=5% delayMs=20', 'link west east via=router,nat rate='],
+  site: ['site east', 'site east planes=geneve,lisp nic.tso=on'],
   capture: ['capture west east link.pcap --seconds 10', 'capture west east | wireshark -k -i -'],
   encap: ['encap inner.pcap outer.pcap --as gue --rco'],
   decap: ['decap outer.pcap inner.pcap', 'decap outer.pcap inner.pcap --all --port 8473=vxlan'],

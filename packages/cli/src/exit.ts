@@ -10,6 +10,9 @@ export const ExitStatus = {
   failure: 2,
 } as const;
 
+/** The statuses by which a shell reports on a program. A signal's number is added to `signalled`. */
+export const ShellStatus = { notRunnable: 126, notFound: 127, signalled: 128 } as const;
+
 /** Makes the process end with status 1 once the command has finished its output. */
 export function reportFinding(): void {
   process.exitCode = ExitStatus.finding;

@@ -15,6 +15,7 @@ import { register as replay } from './commands/replay.ts';
 import { register as router } from './commands/router.ts';
 import { register as send } from './commands/send.ts';
 import { register as serve } from './commands/serve.ts';
+import { register as settings } from './commands/settings.ts';
 import { register as status } from './commands/status.ts';
 import { register as trace } from './commands/trace.ts';
 import { register as up } from './commands/up.ts';
@@ -31,6 +32,7 @@ const COMMANDS = [
   exec,
   trace,
   status,
+  settings,
   capture,
   encap,
   decap,

@@ -6,7 +6,8 @@ const PARENT_POLL_MS = 250;
 const STARTED_BY_NPX = /^['"]?underpass['"]?$/;
 
 /** npx passes a signal only to the shell between it and us, which dies without passing it on. */
-function whenOrphaned(stop: () => void): void {
+export function whenNpxEnds(stop: () => void): void {
+  if (!STARTED_BY_NPX.test(process.env.npm_lifecycle_script ?? '')) return;
   const parent = process.ppid;
   const timer = setInterval(() => {
     if (process.ppid === parent) return;
@@ -28,7 +29,7 @@ export function stopSignal({ hangUp = true } = {}): AbortSignal {
   };
   for (const name of ['SIGINT', 'SIGTERM']) process.on(name, stop);
   process.on('SIGHUP', hangUp ? stop : () => {});
-  if (STARTED_BY_NPX.test(process.env.npm_lifecycle_script ?? '')) whenOrphaned(stop);
+  whenNpxEnds(stop);
   return controller.signal;
 }
 

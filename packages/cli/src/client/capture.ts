@@ -1,9 +1,9 @@
 import { createWriteStream, openSync } from 'node:fs';
 import { counted } from '@underpass/analysis/wording';
 import { CaptureReader, CaptureWriter, LinkType } from '@underpass/capture';
+import { Connection, LabError, queryOf } from '@underpass/lab/connection';
 import { writeTo } from '../capture-tools/sink.ts';
 import { warn } from '../exit.ts';
-import { ConsoleClient, queryOf } from './connection.ts';
 import type { ConsoleOptions } from './options.ts';
 
 export interface CaptureOptions extends ConsoleOptions {
@@ -18,7 +18,7 @@ export async function capture(sites: readonly string[], out: string, options: Ca
   }
   const query = queryOf({ count: options.count, seconds: options.seconds });
   const path = `/v1/links/${sites.map(encodeURIComponent).join('/')}/capture${query}`;
-  const response = await new ConsoleClient(options.url).open('GET', path);
+  const response = await new Connection(options.url).open('GET', path);
   const output = out === '-' ? process.stdout : createWriteStream(out, { fd: openSync(out, 'w') });
   const format = out.toLowerCase().endsWith('.pcapng') ? 'pcapng' : 'pcap';
   const writer = new CaptureWriter({ linkType: LinkType.raw, format });
@@ -30,7 +30,8 @@ export async function capture(sites: readonly string[], out: string, options: Ca
     try {
       yield* response;
     } catch (cause) {
-      if (!interrupted.signal.aborted) throw new Error('the console closed the capture', { cause });
+      if (interrupted.signal.aborted) return;
+      throw cause instanceof LabError ? cause : new Error('the console closed the capture', { cause });
     }
   }
 

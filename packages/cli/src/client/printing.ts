@@ -13,9 +13,12 @@ export function printAnswer<Answer>(
   process.stdout.write(`${printable(options.json ? JSON.stringify(answer) : describe(answer).join('\n'))}\n`);
 }
 
+/** A line break or a tab in a cell would break up its row, so they are shown as escapes. */
+const asCell = (text: string): string => printable(text).replaceAll('\n', '\\n').replaceAll('\t', '\\t');
+
 /** Rows with their columns lined up. */
 export function aligned(cells: readonly (readonly string[])[]): string[] {
-  const rows = cells.map((row) => row.map(printable));
+  const rows = cells.map((row) => row.map(asCell));
   const widths: number[] = [];
   for (const row of rows) {
     for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);

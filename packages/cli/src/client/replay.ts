@@ -1,9 +1,9 @@
 import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { counted } from '@underpass/analysis/wording';
 import type { ReplayReport } from '@underpass/console';
+import { Connection, queryOf } from '@underpass/lab/connection';
 import { openSink, type Sink } from '../capture-tools/sink.ts';
 import { reportFinding, warn } from '../exit.ts';
-import { ConsoleClient, queryOf } from './connection.ts';
 import type { ConsoleOptions } from './options.ts';
 import { aligned, breakdown, printAnswer, printable, total } from './printing.ts';
 
@@ -17,7 +17,7 @@ export interface ReplayOptions extends ConsoleOptions {
 
 const STANDARD_INPUT = 0;
 
-function describeReplay(report: ReplayReport, client: ConsoleClient): string[] {
+function describeReplay(report: ReplayReport, client: Connection): string[] {
   return aligned([
     ['read', `${counted(report.read, 'record')} in ${report.seconds} s`],
     ['delivered', breakdown(report.planes)],
@@ -29,7 +29,7 @@ function describeReplay(report: ReplayReport, client: ConsoleClient): string[] {
   ]);
 }
 
-async function download(client: ConsoleClient, path: string, sink: Sink | undefined): Promise<void> {
+async function download(client: Connection, path: string, sink: Sink | undefined): Promise<void> {
   if (sink === undefined) return;
   await sink.release();
   for await (const chunk of await client.open('GET', path)) await sink.write(chunk);
@@ -39,7 +39,7 @@ async function download(client: ConsoleClient, path: string, sink: Sink | undefi
 export async function replay(file: string, options: ReplayOptions): Promise<void> {
   const { from, to, plane, wire, delivered } = options;
   if (wire !== undefined && wire === delivered) throw new Error('--wire and --delivered name the same file');
-  const client = new ConsoleClient(options.url);
+  const client = new Connection(options.url);
   const fd = file === '-' ? STANDARD_INPUT : openSync(file, 'r');
   const stats = fstatSync(fd);
   if (stats.isDirectory()) throw new Error(`${file}: is a folder, not a file`);

@@ -1,9 +1,7 @@
 import { text } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { counted } from '@underpass/analysis/wording';
-import type { FlowReport, Journey } from '@underpass/console';
+import { type FlowReport, LabClient } from '@underpass/lab';
 import { reportFinding } from '../exit.ts';
-import { ConsoleClient } from './connection.ts';
 import { printJourney } from './journey.ts';
 import type { ConsoleOptions } from './options.ts';
 import { aligned, breakdown, printAnswer, total } from './printing.ts';
@@ -14,7 +12,7 @@ export interface SendOptions extends ConsoleOptions {
   readonly plane?: string;
   readonly protocol?: string;
   readonly size?: number | 'imix';
-  readonly family?: string;
+  readonly family?: '4' | '6';
   readonly hex?: string;
   readonly link?: string;
   readonly rate?: number | 'max';
@@ -22,7 +20,7 @@ export interface SendOptions extends ConsoleOptions {
   readonly flows?: number;
 }
 
-const POLL_MS = 200;
+const FAMILIES = { 4: 4, 6: 6 } as const;
 
 function describeFlow(flow: FlowReport): string[] {
   const { p50, p90, p99 } = flow.latency;
@@ -39,36 +37,21 @@ function describeFlow(flow: FlowReport): string[] {
   ]);
 }
 
-/** Ctrl-C stops the flow, and its counts so far are still shown. */
-async function runFlow(client: ConsoleClient, request: object): Promise<FlowReport> {
-  let method = 'GET';
-  process.once('SIGINT', () => {
-    method = 'DELETE';
-  });
-  let flow = await client.json<FlowReport>('POST', '/v1/flows', JSON.stringify(request));
-  while (flow.state === 'running') {
-    await sleep(POLL_MS);
-    flow = await client.json(method, `/v1/flows/${flow.id}`);
-  }
-  return flow;
-}
-
 export async function send(options: SendOptions): Promise<void> {
-  const client = new ConsoleClient(options.url);
+  const lab = new LabClient(options.url);
   const { from, to, plane, protocol, size, link, rate, duration, flows } = options;
-  const common = { from, to, plane, protocol, family: options.family && Number(options.family) };
+  const common = { from, plane, protocol, family: options.family && FAMILIES[options.family] };
 
   if (rate !== undefined || duration !== undefined || flows !== undefined || size === 'imix') {
-    const flow = await runFlow(client, { ...common, sizes: size, rate, duration, flows });
+    if (to === undefined) throw new Error('a flow needs --to, the site that receives it');
+    // Ctrl-C stops the flow, and its counts so far are still shown.
+    const interrupted = new AbortController();
+    process.once('SIGINT', () => interrupted.abort());
+    const flow = await lab.flow({ ...common, to, sizes: size, rate, duration, flows }, interrupted);
     printAnswer(options, flow, describeFlow);
     if (total(flow.drops) + flow.corrupt + flow.duplicate + flow.misdelivered > 0) reportFinding();
     return;
   }
   const hex = options.hex === '-' ? await text(process.stdin) : options.hex;
-  const journey = await client.json<Journey>(
-    'POST',
-    '/v1/packets',
-    JSON.stringify({ ...common, size, hex, link }),
-  );
-  printJourney(options, journey);
+  printJourney(options, await lab.send({ ...common, to, size, hex, link }));
 }

@@ -1,9 +1,9 @@
 import { grouped } from '@underpass/analysis/wording';
 import type { HostList, MappingList, StatusReport } from '@underpass/console';
+import { LabClient } from '@underpass/lab';
 import type { MapServerStatus } from '@underpass/map-server';
 import type { RouterStatus } from '@underpass/router';
 import { reportFinding } from '../exit.ts';
-import { ConsoleClient } from './connection.ts';
 import { describeMapServer } from './map-server-status.ts';
 import type { ConsoleOptions } from './options.ts';
 import { aligned, breakdown, printAnswer } from './printing.ts';
@@ -56,17 +56,17 @@ function describeStatus({ ready, reasons, services, traffic, registrations, host
   ];
 }
 
-async function withDetails(client: ConsoleClient, report: StatusReport): Promise<Status> {
-  const [registrations, attached] = await Promise.all([
-    client.json<MappingList>('GET', `/v1/mappings?limit=${MAPPINGS_SHOWN}`).catch(() => undefined),
-    client.json<HostList>('GET', '/v1/hosts').catch(() => undefined),
+async function withDetails(client: LabClient, report: StatusReport): Promise<Status> {
+  const [registrations, hosts] = await Promise.all([
+    client.mappings({ limit: MAPPINGS_SHOWN }).catch(() => undefined),
+    client.hosts().catch(() => undefined),
   ]);
-  return { ...report, ...attached, registrations };
+  return { ...report, hosts, registrations };
 }
 
 export async function status(options: ConsoleOptions): Promise<void> {
-  const client = new ConsoleClient(options.url);
-  const report = await client.json<StatusReport | RouterStatus | MapServerStatus>('GET', '/v1/status');
+  const client = new LabClient(options.url);
+  const report = await client.request<StatusReport | RouterStatus | MapServerStatus>('GET', '/v1/status');
   if (!('service' in report)) printAnswer(options, await withDetails(client, report), describeStatus);
   else if (report.service === 'router') printAnswer(options, report, describeRouter);
   else printAnswer(options, report, describeMapServer);

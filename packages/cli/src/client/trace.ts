@@ -1,5 +1,4 @@
-import type { Journey } from '@underpass/console';
-import { ConsoleClient } from './connection.ts';
+import { LabClient } from '@underpass/lab';
 import { printJourney } from './journey.ts';
 import type { ConsoleOptions } from './options.ts';
 
@@ -13,6 +12,5 @@ export interface TraceOptions extends ConsoleOptions {
 
 export async function trace(options: TraceOptions): Promise<void> {
   const { url, from, protocol, port, minLength, seconds } = options;
-  const request = JSON.stringify({ from, protocol, port, minLength, seconds });
-  printJourney(options, await new ConsoleClient(url).json<Journey>('POST', '/v1/packets/next', request));
+  printJourney(options, await new LabClient(url).trace({ from, protocol, port, minLength, seconds }));
 }

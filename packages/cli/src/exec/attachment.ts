@@ -2,11 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { PassThrough } from 'node:stream';
 import { ADDRESSES_HEADER, PACKET_STREAM_TYPE } from '@underpass/fabric/packet-stream';
-import { type ConsoleClient, queryOf } from '../client/connection.ts';
+import { type Connection, queryOf } from '@underpass/lab/connection';
 
 /** After this much silence TCP probes the console, so that one whose machine has gone is noticed. */
 const KEEP_ALIVE_MS = 5000;
-const ANSWER_WITHIN_MS = 10_000;
 
 export interface PacketStream {
   readonly uplink: PassThrough;
@@ -16,12 +15,12 @@ export interface PacketStream {
 /** A host's place at a site. It keeps its id and addresses from one connection to the next. */
 export class Attachment {
   addresses: readonly string[] = [];
-  readonly #client: ConsoleClient;
+  readonly #client: Connection;
   readonly #path = `/v1/hosts/${randomUUID()}`;
   readonly #site: string;
   readonly #program: string;
 
-  constructor(client: ConsoleClient, site: string, program: string) {
+  constructor(client: Connection, site: string, program: string) {
     this.#client = client;
     this.#site = site;
     this.#program = program.slice(0, 256);
@@ -40,20 +39,19 @@ export class Attachment {
   async #connect(query: Record<string, string | undefined>): Promise<PacketStream> {
     const path = this.#path + queryOf({ site: this.#site, program: this.#program, ...query });
     const uplink = new PassThrough();
-    const silence = new Error(`the console did not answer in ${ANSWER_WITHIN_MS / 1000} s`);
-    const timer = setTimeout(() => uplink.destroy(silence), ANSWER_WITHIN_MS);
     try {
-      const downlink = await this.#client.open('PUT', path, uplink, PACKET_STREAM_TYPE);
+      const downlink = await this.#client.open('PUT', path, uplink, {
+        type: PACKET_STREAM_TYPE,
+        outlastsPauses: true,
+      });
       if (!downlink.headers[ADDRESSES_HEADER]) {
         throw new Error(`${this.#client.urlOf('').origin} gave no address; is it an Underpass console?`);
       }
       downlink.socket.setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
       return { uplink, downlink };
     } catch (error) {
-      uplink.destroy(silence);
+      uplink.destroy(new Error('the attachment failed', { cause: error }));
       throw error;
-    } finally {
-      clearTimeout(timer);
     }
   }
 }

@@ -18,15 +18,13 @@ import {
   sendDescriptors,
   versionOf,
 } from '@underpass/linux';
-import { describeError, ExitStatus } from '../exit.ts';
+import { describeError, ExitStatus, ShellStatus } from '../exit.ts';
 
 const CHANNEL = 3;
 const STANDARD_ERROR = 2;
 const DEVICE_NAME = 'underpass0';
 const QUEUE_LENGTH = 1000;
 const SOCKET_TABLES = ['/proc/self/net/tcp', '/proc/self/net/tcp6'];
-/** As a shell has them. */
-const Status = { notRunnable: 126, notFound: 127 } as const;
 
 const { EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL, ENOENT, EPERM } = constants.errno;
 /** What a kernel says when it lacks IPv6, has it turned off, or has a device too narrow for it. */
@@ -81,5 +79,5 @@ try {
   fail(describeError(error), ExitStatus.failure);
 }
 const code = replaceProcess(command);
-if (code === ENOENT) fail(`${command[0]}: command not found`, Status.notFound);
-fail(`${command[0]}: ${describeErrno(code)}`, Status.notRunnable);
+if (code === ENOENT) fail(`${command[0]}: command not found`, ShellStatus.notFound);
+fail(`${command[0]}: ${describeErrno(code)}`, ShellStatus.notRunnable);

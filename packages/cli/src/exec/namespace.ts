@@ -6,6 +6,7 @@ import { once } from 'node:events';
 import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { receiveDescriptors, socketPair, watch } from '@underpass/linux';
+import { sweepWhenWeEnd } from '../testbed/guard.ts';
 
 export interface Orders {
   readonly command: readonly string[];
@@ -37,18 +38,11 @@ const NET_ADMIN_AND_SYS_ADMIN = (1n << 12n) | (1n << 21n);
 const AS_USER = ['--user', '--map-current-user', '--keep-caps'];
 
 /**
- * Waits for its input to close, and ends every process in the namespace that it has as descriptor 3. Holding
- * that open keeps the kernel from giving the namespace's number to another.
+ * Prints the /proc folder of each process in the namespace that the shell has as descriptor 3. Holding that
+ * open keeps the kernel from giving the namespace's number to another.
  */
-const SWEEP = `read -r _
-for signal in TERM 0 0 0 0 0 0 0 0 0 KILL KILL KILL KILL; do
-  found=
-  for process in /proc/[0-9]*; do
-    [ "$process/ns/net" -ef "/proc/$$/fd/3" ] && found=1 && kill -$signal "\${process#/proc/}"
-  done
-  [ "$found" ] || exit
-  sleep 0.1
-done`;
+const IN_NAMESPACE =
+  'for each in /proc/[0-9]*; do [ "$each/ns/net" -ef "/proc/$$/fd/3" ] && echo "$each"; done';
 
 export function requireTunDevice(): void {
   try {
@@ -66,18 +60,6 @@ export function requireTunDevice(): void {
 function isPrivileged(): boolean {
   const effective = /^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0';
   return (BigInt(`0x${effective}`) & NET_ADMIN_AND_SYS_ADMIN) === NET_ADMIN_AND_SYS_ADMIN;
-}
-
-function guard(namespace: number): Namespace['endStragglers'] {
-  const sweeper = spawn('/bin/sh', ['-c', SWEEP], {
-    stdio: ['pipe', 'ignore', 'ignore', namespace],
-    detached: true,
-  });
-  const swept = once(sweeper, 'exit');
-  return () => {
-    sweeper.stdin?.destroy();
-    return swept;
-  };
 }
 
 function untilReadable(fd: number): Promise<void> {
@@ -100,7 +82,7 @@ async function takeOver(channel: number, ended: Program['ended']): Promise<Names
         '(see the sysctls user.max_user_namespaces and kernel.apparmor_restrict_unprivileged_userns)',
     );
   }
-  const endStragglers = guard(namespace);
+  const endStragglers = sweepWhenWeEnd(IN_NAMESPACE, { descriptor: namespace });
   // The program starts only now, so that it is never unguarded.
   writeSync(channel, '\n');
   return { device, socketTables, endStragglers };

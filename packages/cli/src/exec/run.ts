@@ -1,24 +1,21 @@
-import { constants } from 'node:os';
 import { basename } from 'node:path';
 import { Arena } from '@underpass/dataplane';
+import { Connection } from '@underpass/lab/connection';
 import { DeviceQueue } from '@underpass/linux';
-import { ConsoleClient } from '../client/connection.ts';
 import type { ConsoleOptions } from '../client/options.ts';
 import { printable } from '../client/printing.ts';
 import { warn } from '../exit.ts';
+import { SignalForwarder } from '../testbed/signals.ts';
 import { Attachment } from './attachment.ts';
 import { untilSocketsClose } from './linger.ts';
 import { requireTunDevice, startInNamespace } from './namespace.ts';
 import { Relay } from './relay.ts';
-import { SignalForwarder } from './signals.ts';
 
 export interface ExecOptions extends ConsoleOptions {
   readonly address?: readonly string[];
   readonly mtu: number;
 }
 
-/** A shell reports a program that a signal ended as this plus the signal's number. */
-const SIGNAL_STATUS = 128;
 const LEAST_IPV6_MTU = 1280;
 
 export async function exec(site: string, words: readonly string[], options: ExecOptions): Promise<void> {
@@ -29,7 +26,7 @@ export async function exec(site: string, words: readonly string[], options: Exec
   }
   requireTunDevice();
   // The arguments may hold secrets, so the console hears only the name.
-  const attachment = new Attachment(new ConsoleClient(options.url), site, basename(command[0] ?? ''));
+  const attachment = new Attachment(new Connection(options.url), site, basename(command[0] ?? ''));
   const stream = await attachment.open(wanted);
   const { addresses } = attachment;
   if (words.length === 0)
@@ -48,7 +45,5 @@ export async function exec(site: string, words: readonly string[], options: Exec
     await untilSocketsClose(namespace.socketTables, () => relay.isAttached && !impatience.aborted);
     await relay.stop();
   }
-  // A script stops at Ctrl-C only if its command died of the signal, rather than exiting.
-  if (ending === 'SIGINT' && (await signals.reachedGroup())) signals.dieOf(ending);
-  process.exit(typeof ending === 'number' ? ending : SIGNAL_STATUS + constants.signals[ending]);
+  (await signals.exitLike(ending))();
 }

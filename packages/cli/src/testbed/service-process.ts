@@ -44,14 +44,15 @@ export class ServiceProcess extends EventEmitter<{ listening: []; refused: [Erro
   #refusal: string | undefined;
   readonly #process: Supervised;
 
-  constructor(orders: ServiceOrders) {
+  /** A `sheltered` service gets no signal from the terminal, as a user's command may want to survive Ctrl-C. */
+  constructor(orders: ServiceOrders, { sheltered = false } = {}) {
     super();
     const { role, replica } = orders;
     this.name = replica && replica.count > 1 ? `${role} ${replica.index + 1}/${replica.count}` : role;
     this.#orders = orders;
     this.#process = new Supervised({
       name: this.name,
-      launch: () => this.#launch(),
+      launch: () => this.#launch(sheltered),
       onErrorLine: (line) => this.#readLog(line),
       shouldRestart: (status) => this.#shouldRestart(status),
     });
@@ -67,10 +68,11 @@ export class ServiceProcess extends EventEmitter<{ listening: []; refused: [Erro
   }
 
   /** The arguments are only there for `ps` to show. */
-  #launch(): ChildProcess {
+  #launch(sheltered: boolean): ChildProcess {
     const child = fork(CHILD, ['serve', ...this.name.split(' ')], {
       env: { ...process.env, UNDERPASS_LOG: process.env.UNDERPASS_LOG || 'warn' },
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+      detached: sheltered && process.platform !== 'win32',
     });
     child.send(this.#orders);
     child.on('message', ({ url }: ServiceReport) => {

@@ -6,6 +6,7 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -62,6 +63,19 @@ export class StateFolder {
     writeFileSync(`${path}.new`, text, { mode: 0o600 });
     renameSync(`${path}.new`, path);
     return path;
+  }
+
+  /** Makes a folder for PATH in which `name` is `program`. Returns undefined where links cannot be made. */
+  linkProgram(name: string, program: string): string | undefined {
+    const folder = join(this.#run, 'bin');
+    try {
+      rmSync(folder, { recursive: true, force: true });
+      mkdirSync(folder);
+      symlinkSync(program, join(folder, name));
+      return folder;
+    } catch {
+      return undefined;
+    }
   }
 
   /** It tries a write, since a quota does not show in the free space. */

@@ -7,6 +7,8 @@ import type { Topology } from '@underpass/topology';
 import { loadTopology, makeUpKeys } from '@underpass/topology/load';
 import { EmbeddedBroker } from '../broker/embedded.ts';
 import { describeError, warn } from '../exit.ts';
+import { runCommand } from './command.ts';
+import { expectDependants } from './dependants.ts';
 import { greeting } from './greeting.ts';
 import { consoleOnceReady } from './readiness.ts';
 import { ROLES } from './roles.ts';
@@ -72,15 +74,16 @@ function listProcesses(
   }
 }
 
-/** Resolves when the process is told to stop, and rejects if a service refuses to start. */
+/** What `up` does while its services run. `ready` resolves to the console's URL, or to nothing if they stop first. */
+type Session = (ready: Promise<string | undefined>, state: StateFolder) => Promise<void>;
+
+/** Runs the services for as long as `session` takes. Rejects if one of them refuses to start. */
 async function superviseServices(
-  topology: Topology,
-  orders: readonly ServiceOrders[],
+  services: readonly ServiceProcess[],
+  session: Session,
   state: StateFolder,
   broker?: EmbeddedBroker,
 ): Promise<void> {
-  const stopped = untilAborted(stopSignal());
-  const services = orders.map((each) => new ServiceProcess(each));
   const refused = new Promise((_, reject) => {
     for (const service of services) service.on('refused', reject);
   });
@@ -89,11 +92,8 @@ async function superviseServices(
   for (const service of services) service.on('listening', list);
 
   const running = new AbortController();
-  void consoleOnceReady(services, running.signal).then(
-    (url) => url && console.log(printable(greeting(url, topology))),
-  );
   try {
-    await Promise.race([stopped, refused]);
+    await Promise.race([session(consoleOnceReady(services, running.signal), state), refused]);
   } finally {
     running.abort();
     await Promise.all(services.map((service) => service.stop()));
@@ -101,7 +101,30 @@ async function superviseServices(
   }
 }
 
-export async function up(file: string | undefined, options: UpOptions): Promise<void> {
+/** Runs until a signal comes. Under `startLab`, it reports over the IPC channel, and also stops when that closes. */
+function untilStopped(topology: Topology): Session {
+  return async (ready, state) => {
+    const stopped = untilAborted(stopSignal());
+    const orphaned = new Promise<void>((resolve) => {
+      if (process.send && !process.connected) resolve();
+      process.once('disconnect', resolve).channel?.unref();
+    });
+    const ended = Promise.race([stopped, orphaned]);
+    const url = await Promise.race([ready, ended]);
+    if (!url) return;
+    console.log(printable(greeting(url, topology)));
+    const dependants = process.connected ? expectDependants(url, state) : undefined;
+    process.send?.({ url, env: dependants?.env }, () => {});
+    await ended;
+    await dependants?.end();
+  };
+}
+
+export async function up(
+  file: string | undefined,
+  command: readonly string[],
+  options: UpOptions,
+): Promise<void> {
   const topology = await loadTopology(file ?? DEMO_TOPOLOGY);
   const madeUp = makeUpKeys(topology, process.env);
   if (madeUp.length > 0)
@@ -110,11 +133,26 @@ export async function up(file: string | undefined, options: UpOptions): Promise<
   topology.requireTestbed();
   for (const line of topology.warnings('testbed')) warn(`warning: ${line}`);
   await checkListenAddress(options.host, options.port);
+
+  let exit: (() => never) | undefined;
+  const forCommand: Session = async (ready, state) => {
+    const url = await ready;
+    if (url === undefined) return;
+    const dependants = expectDependants(url, state);
+    exit = await runCommand(command, dependants.env);
+    await dependants.end();
+  };
+  const sheltered = command.length > 0;
   await StateFolder.use(options.state, (state) => {
-    const run = (settings: BrokerSettings, broker?: EmbeddedBroker): Promise<void> =>
-      superviseServices(topology, ordersFor(topology, settings, options), state, broker);
+    const run = (settings: BrokerSettings, broker?: EmbeddedBroker): Promise<void> => {
+      const services = ordersFor(topology, settings, options).map(
+        (each) => new ServiceProcess(each, { sheltered }),
+      );
+      return superviseServices(services, sheltered ? forCommand : untilStopped(topology), state, broker);
+    };
     return options.nats
       ? useBroker(options.nats, run)
       : EmbeddedBroker.use(state, (broker) => run({ urls: [broker.url] }, broker));
   });
+  exit?.();
 }

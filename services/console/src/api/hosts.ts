@@ -63,3 +63,4 @@ export type HostQuery = z.output<typeof hostQuerySchema>;
 export type HostReport = z.output<typeof hostSchema>;
 export type HostList = z.output<typeof hostListSchema>;
 export type NextPacketRequest = z.output<typeof nextPacketSchema>;
+export type NextPacketBody = z.input<typeof nextPacketSchema>;

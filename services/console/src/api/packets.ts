@@ -152,5 +152,6 @@ export const journeySchema = oneJourneySchema.extend({
 export type Arithmetic = z.output<typeof arithmeticSchema>;
 export type ChecksumFinding = z.output<typeof findingSchema>;
 export type PacketRequest = z.output<typeof packetRequestSchema>;
+export type PacketRequestBody = z.input<typeof packetRequestSchema>;
 export type Journey = z.output<typeof journeySchema>;
 export type JourneyHop = z.output<typeof hopSchema>;

@@ -4,6 +4,8 @@
 
 import { type ChildProcess, spawn } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { ShellStatus } from '../exit.ts';
 
 const FORWARDED = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2'] as const;
 
@@ -14,7 +16,7 @@ class Witness {
   readonly #echoes = this.#process.stdout[Symbol.asyncIterator]();
 
   constructor() {
-    this.#process.stdin.on('error', () => {});
+    this.#process.on('error', () => {}).stdin.on('error', () => {});
   }
 
   async isAlive(): Promise<boolean> {
@@ -51,18 +53,20 @@ export class SignalForwarder {
     }
   }
 
-  reachedGroup(): Promise<boolean> {
-    return this.#last;
-  }
-
   /** For the time after the program has ended. */
   abortAtNext(): AbortSignal {
     this.#next = new AbortController();
     return this.#next.signal;
   }
 
-  dieOf(signal: NodeJS.Signals): void {
-    process.removeAllListeners(signal).kill(process.pid, signal);
+  /** Resolves to a function that ends this process with the program's status, as a shell would report it. */
+  async exitLike(ending: number | NodeJS.Signals): Promise<() => never> {
+    // A script stops at Ctrl-C only if its command died of the signal, rather than exiting.
+    const wasInterrupted = ending === 'SIGINT' && (await this.#last);
+    return () => {
+      if (wasInterrupted) process.removeAllListeners('SIGINT').kill(process.pid, 'SIGINT');
+      process.exit(typeof ending === 'number' ? ending : ShellStatus.signalled + constants.signals[ending]);
+    };
   }
 
   async #forward(signal: NodeJS.Signals): Promise<boolean> {
