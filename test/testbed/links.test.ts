@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { runFlow, SOUND } from '@support/flows.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
@@ -97,6 +98,43 @@ describe('faults', () => {
     const report = await flow({ plane: 'gte', sizes: [100, 4000] });
     expect(report).toMatchObject({ delivered: 1000, ...SOUND });
     expect(report.latency.max).toBeGreaterThanOrEqual(200);
+  });
+
+  test('a duplicate is reported, and its packet is still delivered once', async () => {
+    await setLink({ duplicate: 0.2, delayMs: 10, jitterMs: 8 });
+    const report = await flow();
+    const copies = await testbed.metric('underpass_wire_duplicates_total');
+    expect(report).toMatchObject({ ...SOUND, delivered: 1000, duplicate: copies });
+    expect(Math.abs(copies - 200)).toBeLessThan(50);
+  });
+
+  test('a direction can be dead while the other works', async () => {
+    await setLink({ from: { west: { loss: 1 } } });
+    expect((await flow()).drops).toEqual({ 'link-loss': 1000 });
+    expect((await flow({ from: 'east', to: 'west' })).delivered).toBe(1000);
+  });
+
+  test('a failed path takes its share of the flows, and a hidden MTU the long packets', async () => {
+    await setLink({ paths: 4, failedPaths: [0], hiddenMtu: 1000 });
+    const { delivered, drops } = await flow({ flows: 500 });
+    expect(drops).toEqual({ 'path-failed': 1000 - delivered });
+    expect(Math.abs(delivered - 750)).toBeLessThan(80);
+    await setLink({ failedPaths: [] });
+    expect(await send()).toMatchObject({ reason: 'hidden-mtu', replies: [] });
+  });
+
+  test('a firewall rejects with an ICMP error, and forgets an idle GTE connection', async () => {
+    const rules = [{ action: 'reject', protocol: 'udp', ports: [6080] }];
+    await setLink({ via: [{ box: 'firewall', rules, idleTimeout: 0.3 }] });
+    expect(await send({ plane: 'gue' })).toMatchObject({
+      reason: 'firewall-rejected',
+      replies: { length: 1 },
+    });
+    await send({ plane: 'gte' });
+    await setLink({ seed: 2 });
+    await sleep(400);
+    expect((await send({ plane: 'gte' })).reason).toBe('firewall-idle');
+    expect((await send({ plane: 'gte' })).reason).toBeUndefined();
   });
 });
 

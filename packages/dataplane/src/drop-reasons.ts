@@ -25,8 +25,14 @@ export const DROP_REASONS = {
   'link-queue-full': 'The link has a rate, and its queue had no room for the frame.',
   'link-loss': 'The link lost the frame.',
   'locator-failed': 'The frame is to or from a locator that has failed on the link.',
+  'hidden-mtu': 'The frame is longer than the hiddenMtu of the link, which its sender does not know.',
+  'path-failed': 'The flow hashes to an equal-cost path that has failed on the link.',
   'bad-frame-check': 'The frame was damaged on the wire, and its CRC-32 showed it.',
   'udp-blocked': 'A box on the link blocks UDP.',
+  'firewall-dropped': 'A rule of a firewall on the link dropped the packet silently.',
+  'firewall-rejected':
+    'A rule of a firewall on the link refused the packet with a TCP reset or an ICMP error.',
+  'firewall-idle': 'A firewall on the link had forgotten the flow, because it was idle for too long.',
   'ttl-expired': 'A router on the link lowered the outer TTL to zero.',
 
   'malformed-outer': 'The outer IP, UDP, TCP or GRE header is cut short or inconsistent.',

@@ -24,7 +24,7 @@ export {
 export { Capability, type Plane } from './plane.ts';
 export { familyOf, portOf } from './planes/ports.ts';
 export { capabilitiesOf, PLANES, planesIn, planesOn } from './planes/table.ts';
-export { tooBigReply, unreachableReply } from './rules/icmp-errors.ts';
+export { deservesError, tooBigReply, unreachableReply } from './rules/icmp-errors.ts';
 export {
   DEFAULT_SETTINGS,
   type GeneveOption,

@@ -1,6 +1,5 @@
 import { FormatError } from '@underpass/codecs';
 import type { Batch, ChecksumState, DropReason, Packet, PayloadKind, PlaneName } from '@underpass/dataplane';
-import type { Envelope } from './envelope.ts';
 
 export const PARTIES = ['senderHost', 'senderNic', 'box', 'receiverNic', 'receiverHost'] as const;
 export type BytesSummed = Partial<Record<(typeof PARTIES)[number], number>>;
@@ -77,7 +76,11 @@ function firstDrop(batch: Batch): DropReason | undefined {
 }
 
 /** Adds a hop that shows `batch` as the step left it. It does nothing unless the message is traced. */
-export function recordHop(envelope: Envelope, report: HopReport, batch: Batch): void {
+export function recordHop(
+  envelope: { readonly trace?: Trace | undefined },
+  report: HopReport,
+  batch: Batch,
+): void {
   envelope.trace?.hops.push({
     ...report,
     count: batch.count,

@@ -52,14 +52,15 @@ export function keysOf(schema: Schema | undefined): string[] {
   );
 }
 
-/** Each place that takes `key`, as in `links[]` or `sites.NAME.nic`. */
+/** Each outermost place that takes `key`, as in `links[]` or `sites.NAME.nic`. */
 export function placesOf(key: string, schema: Schema, place = ''): string[] {
   return formsOf(schema).flatMap((form) => {
     if (form instanceof z.ZodArray) return placesOf(key, form.element, `${place}[]`);
     if (form instanceof z.ZodRecord) return placesOf(key, form.valueType, `${place}.NAME`);
     if (!(form instanceof z.ZodObject)) return [];
+    if (Object.hasOwn(form.shape, key)) return [place];
     return Object.entries<Schema>(form.shape).flatMap(([name, inner]) =>
-      name === key ? [place] : placesOf(key, inner, place ? `${place}.${name}` : name),
+      placesOf(key, inner, place ? `${place}.${name}` : name),
     );
   });
 }

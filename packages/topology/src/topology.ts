@@ -1,4 +1,5 @@
 import { formatPrefix } from '@underpass/codecs';
+import { linkFrom } from '@underpass/underlay';
 import { z } from 'zod';
 import { asTyped } from './as-typed.ts';
 import { checkOwnRlocs, checkTopology, linkKey, unknownSite } from './checks.ts';
@@ -118,6 +119,11 @@ export class Topology {
   /** The link as written, with `between` in the file's order, or else a clean one. */
   link(a: string, b: string): Link {
     return this.#linksByKey.get(linkKey(a, b)) ?? { ...this.#cleanLink, between: [a, b] };
+  }
+
+  /** The link as the frames that `from` sends meet it, with that direction's overrides applied. */
+  linkFrom(from: string, to: string): Link {
+    return linkFrom(this.link(from, to), from);
   }
 
   /** A line for each setting that does not do what it seems to. With `since`, only those that are new. */

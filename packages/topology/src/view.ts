@@ -11,13 +11,15 @@ function viewValue(value: unknown): unknown {
   if (!isJsonObject(value)) return value;
   const { address, length } = value;
   if (address instanceof Uint8Array && typeof length === 'number') return formatPrefix({ address, length });
-  return redactedView(value);
+  return viewEntries(Object.entries(value));
+}
+
+function viewEntries(entries: [string, unknown][]): JsonObject {
+  const shown = entries.filter(([, value]) => value !== undefined && !(value instanceof Secret));
+  return Object.fromEntries(shown.map(([key, value]) => [key, viewValue(value)]));
 }
 
 /** A site, link or other section as the file would spell it, with defaults filled in and keys left out. */
 export function redactedView(section: object): JsonObject {
-  const shown = Object.entries(section).filter(
-    ([key, value]) => value !== undefined && !DERIVED.includes(key) && !(value instanceof Secret),
-  );
-  return Object.fromEntries(shown.map(([key, value]) => [key, viewValue(value)]));
+  return viewEntries(Object.entries(section).filter(([key]) => !DERIVED.includes(key)));
 }

@@ -1,23 +1,26 @@
 // What a valid topology's author should know: each setting either takes effect, or is named here.
 
-import { formatAddress } from '@underpass/codecs';
 import { geneve, Protocol } from '@underpass/codecs/wire';
 import { PLANE_NAMES, PLANES, type PlaneName } from '@underpass/dataplane';
-import { zeroPassSides } from '@underpass/underlay';
-import type { FieldPath, TopologyProblem } from './error.ts';
-import { isJsonObject } from './json.ts';
-import { type Link, linkSchema } from './link.ts';
-import { mapServerSchema } from './map-server.ts';
+import type { TopologyProblem } from './error.ts';
+import type { Link } from './link.ts';
+import { linkWarnings } from './link-warnings.ts';
+import { type MapServerSettings, mapServerSchema } from './map-server.ts';
 import { hasGueSecret, protectedPlanes } from './protection.ts';
+import { idle, type Remark, whereSet } from './remarks.ts';
 import { routerOptions } from './router.ts';
 import { type Site, siteSchema } from './site.ts';
-import type { Topology } from './topology.ts';
+
+/** The parts of a `Topology` that the warnings read. */
+interface Sections {
+  readonly mapServer: MapServerSettings;
+  readonly sites: ReadonlyMap<string, Site>;
+  readonly links: readonly Link[];
+  site(name: string): Site;
+}
 
 /** What is to run the topology. */
 export type Runner = 'testbed' | { readonly router: string; readonly tap?: boolean };
-
-/** A key, as in `gue.crc`, and what to say if it is set. Nothing is said for a falsy message. */
-type Remark = readonly [key: string, message: string | false | undefined];
 
 const IPV4_BYTES = 4;
 const MAC_BYTES = 6;
@@ -55,30 +58,6 @@ const PLANES_OF_KEY: Readonly<Record<string, readonly PlaneName[]>> = {
     ]),
   ),
 };
-
-const idle = (why: string): string => `has no effect, as ${why}`;
-
-function valueAt(section: unknown, key: string): string | undefined {
-  const value = key
-    .split('.')
-    .reduce((inner, step) => (isJsonObject(inner) ? inner[step] : undefined), section);
-  return value === undefined ? undefined : (JSON.stringify(value) ?? 'a secret');
-}
-
-/** The remarks on keys that differ from their defaults. */
-function* whereSet(
-  remarks: Iterable<Remark>,
-  section: object,
-  defaults: object,
-  path: FieldPath,
-): Generator<TopologyProblem> {
-  const told = new Set<string>();
-  for (const [key, message] of remarks) {
-    if (!message || told.has(key) || valueAt(section, key) === valueAt(defaults, key)) continue;
-    told.add(key);
-    yield { path: [...path, ...key.split('.')], message };
-  }
-}
 
 function describeProtection(site: Site): string | undefined {
   const { planes, planesLeftOut } = site;
@@ -184,7 +163,7 @@ function* planeRemarks(site: Site): Generator<Remark> {
   ];
 }
 
-function* runnerRemarks(site: Site, topology: Topology, runner: Runner): Generator<Remark> {
+function* runnerRemarks(site: Site, topology: Sections, runner: Runner): Generator<Remark> {
   if (runner !== 'testbed') {
     yield ['nic', "has no effect on the router, which uses the kernel's offloads"];
     yield [
@@ -214,35 +193,8 @@ function* runnerRemarks(site: Site, topology: Topology, runner: Runner): Generat
   }
 }
 
-function* linkRemarks(link: Link, ends: readonly Site[]): Generator<Remark> {
-  const hasZeroPass =
-    ends.some(({ nic }) => nic.zeroPass) || link.via.some((box) => zeroPassSides(box).includes(true));
-  const hasIpv6 = ({ rlocs, compactPrefix, compact2Prefix }: Site): boolean =>
-    Boolean(compactPrefix ?? compact2Prefix) || rlocs.some(({ address }) => address.length !== IPV4_BYTES);
-  const hasNat = link.via.some((box) => (typeof box === 'string' ? box : box.box) === 'nat');
-  yield ['between', ends.some(({ external }) => external) && idle('an external site has no emulated link')];
-  for (const key of ['corruptAt', 'frameCheck'])
-    yield [key, link.corrupt === 0 && 'has no effect while corrupt is 0'];
-  yield [
-    'seed',
-    link.loss + link.corrupt + link.reorder === 0 && 'has no effect while loss, corrupt and reorder are 0',
-  ];
-  yield ['queueMs', link.rate === undefined && 'has no effect without a rate'];
-  const locators = ends.flatMap(({ rlocs }) => rlocs.map(({ address }) => formatAddress(address)));
-  const stranger = link.failedLocators.map(formatAddress).find((address) => !locators.includes(address));
-  yield ['failedLocators', stranger !== undefined && `${stranger} is a locator of neither site`];
-  yield ['zeroPassRefusal', !hasZeroPass && idle('nothing on the link has zero-pass')];
-  yield ['ipv6Header', !ends.every(hasIpv6) && idle('the two sites do not both have IPv6 locators')];
-  yield [
-    'via',
-    hasNat &&
-      ends.some(({ gue }) => gue.hmac) &&
-      'has a NAT, which no packet with gue.hmac can cross: the HMAC covers the outer addresses',
-  ];
-}
-
 /** Without a runner, only what holds for any. Those about protection come first. */
-export function* warningsOf(topology: Topology, runner?: Runner): Generator<TopologyProblem> {
+export function* warningsOf(topology: Sections, runner?: Runner): Generator<TopologyProblem> {
   const isRouter = typeof runner === 'object';
   const sites = isRouter ? [topology.site(runner.router)] : [...topology.sites.values()];
   for (const site of sites) {
@@ -268,9 +220,8 @@ export function* warningsOf(topology: Topology, runner?: Runner): Generator<Topo
       yield { path: ['links'], message: 'has no effect on the router: links are emulated by the testbed' };
     return;
   }
-  const plainLink = linkSchema.parse({ between: ['', ''] });
   for (const [index, link] of links.entries()) {
     const ends = link.between.map((name) => topology.site(name));
-    yield* whereSet(linkRemarks(link, ends), link, plainLink, ['links', index]);
+    yield* linkWarnings(link, ends, ['links', index]);
   }
 }

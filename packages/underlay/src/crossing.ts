@@ -10,6 +10,8 @@ export interface Observer {
 
 /** An Ethernet frame that leaves or reaches a site's interface. */
 export interface TappedFrame {
+  /** The packet's, if the frame is one of the batch. */
+  readonly id?: number;
   readonly site: string;
   /** A copy, without the frame check sequence. */
   readonly bytes: Uint8Array;
@@ -23,7 +25,7 @@ export interface CrossingOptions {
   readonly isProbe?: boolean;
   /** A real TCP stack sent the frames, so the link must not stand in for its retransmissions. */
   readonly hasTcpStack?: boolean;
-  /** A link has no clock of its own. Only one with a `rate` needs this. */
+  /** A link has no clock of its own. Only one with a `rate` or a stateful firewall needs this. */
   readonly nowMs?: number;
   readonly observer?: Observer | undefined;
   readonly tap?: ((frame: TappedFrame) => void) | undefined;
@@ -36,17 +38,21 @@ export class Crossing {
   readonly nowMs: number;
   readonly observer: Observer | undefined;
   readonly tap: CrossingOptions['tap'];
-  /** How long to hold the batch before it arrives, besides each packet's time in `sentAfterMs`. */
+  /** How long to hold the batch before it arrives, besides each packet's time in the two maps below. */
   delayMs = 0;
   /** On a link with a `rate`: when the last piece of each packet has left, by its id. */
   sentAfterMs: Map<number, number> | undefined;
+  /** On a link with jitter: how far each packet's delay is from the link's, by its id. */
+  jitterMs: Map<number, number> | undefined;
+  /** How many frames arrive a second time. */
+  duplicates = 0;
   /** A reordered packet with nothing behind it in its batch. The next batch is to overtake it. */
   stragglerId: number | undefined;
   /** A TCP segment was dropped for good, so the stream that it belongs to has a gap. */
   breaksConnection = false;
-  /** An ICMP error from a router, as it reached the sender. There is one a batch at most. */
-  reply: Packet | undefined;
-  /** What became of the frames that the crossing itself gave rise to: complaints and ICMP errors. */
+  /** The ICMP errors and TCP resets of boxes, as they reached the sender. */
+  readonly replies: Packet[] = [];
+  /** What became of the frames that the crossing itself gave rise to: complaints and replies. */
   readonly ownFrames: (DropReason | 'delivered')[] = [];
   #retransmissionMs = 0;
 
@@ -66,6 +72,6 @@ export class Crossing {
 
   /** How long the packet has taken so far. */
   elapsedMs(id: number): number {
-    return this.delayMs + (this.sentAfterMs?.get(id) ?? 0);
+    return this.delayMs + (this.sentAfterMs?.get(id) ?? 0) + (this.jitterMs?.get(id) ?? 0);
   }
 }

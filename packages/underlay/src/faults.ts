@@ -1,8 +1,10 @@
 import type { Address } from '@underpass/codecs';
 import { EtherType, Protocol, transport } from '@underpass/codecs/wire';
-import type { Batch, DropReason, Packet } from '@underpass/dataplane';
+import type { Arena, Batch, DropReason, Packet } from '@underpass/dataplane';
 import type { Crossing } from './crossing.ts';
+import { hashFlow } from './flow.ts';
 import { type Direction, etherTypeOf, frameCheck } from './frame.ts';
+import { type Draw, drawLosses } from './losses.ts';
 import { Random } from './random.ts';
 import type { DamagePlace, LinkSettings } from './settings.ts';
 import { forEach, sift } from './sift.ts';
@@ -24,6 +26,17 @@ const MAX_OVERTAKERS = 3;
 const Stream = { loss: 0, corrupt: 1, reorder: 2, count: 3 } as const;
 /** Each has streams of its own, for both directions, so that none shifts the faults of another. */
 const Traffic = { data: 0, probes: 2, discovery: 4 } as const;
+/** These are numbered after all of the streams above, because renumbering would change what a seed does. */
+const LaterStream = { first: 6 * Stream.count, jitter: 0, duplicate: 1, count: 2 } as const;
+
+/** Whether the link may lose, harm, repeat or hold back one frame and not another. */
+export function hasFaults(link: LinkSettings): boolean {
+  return losesFrames(link) || link.corrupt + link.reorder + link.duplicate + link.jitterMs > 0;
+}
+
+function losesFrames({ loss, failedLocators, failedPaths, hiddenMtu }: LinkSettings): boolean {
+  return loss + failedLocators.length + failedPaths.length > 0 || hiddenMtu !== undefined;
+}
 
 /** GTE's segments have no TCP stack behind them, so the link stands in for it. A probe is sent only once. */
 export function isReliable({ ip }: Packet, { isProbe, hasTcpStack }: Crossing): boolean {
@@ -47,18 +60,27 @@ export class Faults {
   readonly #link: LinkSettings;
   readonly #direction: Direction;
   readonly #damage: Damage;
-  readonly #losses: Random;
+  readonly #isLost: Draw;
+  readonly #isDamaged: Draw;
   readonly #damages: Random;
   readonly #reorders: Random;
+  readonly #jitters: Random;
+  readonly #duplicates: Random;
+  readonly #failedPaths: ReadonlySet<number>;
 
   constructor(link: LinkSettings, direction: Direction, damage: Damage, traffic: keyof typeof Traffic) {
     const first = (Traffic[traffic] + direction) * Stream.count;
+    const later = LaterStream.first + (Traffic[traffic] + direction) * LaterStream.count;
     this.#direction = direction;
     this.#link = link;
     this.#damage = damage;
-    this.#losses = new Random(link.seed, first + Stream.loss);
+    this.#isLost = drawLosses(new Random(link.seed, first + Stream.loss), link.loss, link.lossBurst);
     this.#damages = new Random(link.seed, first + Stream.corrupt);
+    this.#isDamaged = () => this.#damages.chance(link.corrupt);
     this.#reorders = new Random(link.seed, first + Stream.reorder);
+    this.#jitters = new Random(link.seed, later + LaterStream.jitter);
+    this.#duplicates = new Random(link.seed, later + LaterStream.duplicate);
+    this.#failedPaths = new Set(link.failedPaths);
   }
 
   strikesAt(place: DamagePlace): boolean {
@@ -68,14 +90,11 @@ export class Faults {
   /** No frame check sees this damage: it is computed afterwards. */
   strikeInMemory(batch: Batch, crossing: Crossing, owner: string): void {
     forEach(batch, (packet) => {
-      const { corrupt } = this.#link;
       // A checksum that is yet to be made will vouch for the damage, so TCP finds nothing to send again.
       const isUnguarded =
         isReliable(packet, crossing) && (packet.checksum === 'partial' || packet.checksum === 'deferred');
       const bytes = isUnguarded ? streamBytes(packet) : packet.bytes();
-      const isStruck = isUnguarded
-        ? this.#damages.chance(corrupt)
-        : this.#strikes(packet, this.#damages, corrupt, crossing);
+      const isStruck = isUnguarded ? this.#isDamaged() : this.#strikes(packet, this.#isDamaged, crossing);
       if (!isStruck || bytes.length === 0) return;
       this.#damage(bytes, this.#damages);
       crossing.observer?.note(`The packet is damaged in the memory of ${owner}.`);
@@ -83,11 +102,10 @@ export class Faults {
   }
 
   strikeOnWire(batch: Batch, crossing: Crossing, isZeroPass: boolean): void {
-    const { loss, corrupt, failedLocators } = this.#link;
-    if (failedLocators.length + loss > 0) sift(batch, (packet) => this.#whyLost(packet, crossing));
+    if (losesFrames(this.#link)) sift(batch, (packet) => this.#whyLost(packet, crossing));
     if (!this.strikesAt('wire')) return;
     sift(batch, (packet) =>
-      this.#strikes(packet, this.#damages, corrupt, crossing)
+      this.#strikes(packet, this.#isDamaged, crossing)
         ? this.#damageFrame(packet, isZeroPass ? EtherType.zeroPass : etherTypeOf(packet), crossing)
         : undefined,
     );
@@ -95,9 +113,8 @@ export class Faults {
 
   /** For a frame that is of no use if it is damaged. `packet` is absent if it has no addresses. */
   loses(packet?: Packet): boolean {
-    const { loss, corrupt } = this.#link;
     if (packet && this.#hasFailed(packet)) return true;
-    return this.#losses.chance(loss) || (this.strikesAt('wire') && this.#damages.chance(corrupt));
+    return this.#isLost() || (this.strikesAt('wire') && this.#isDamaged());
   }
 
   reorder(batch: Batch, crossing: Crossing): void {
@@ -114,11 +131,57 @@ export class Faults {
     for (const [index, { packet }] of places.entries()) batch.replace(index, packet);
   }
 
+  /** A packet that is in several frames arrives with the slowest of them. */
+  delay(batch: Batch, crossing: Crossing): void {
+    const { delayMs, jitterMs } = this.#link;
+    crossing.delayMs += delayMs;
+    if (jitterMs === 0) return;
+    const offsets = new Map<number, number>();
+    forEach(batch, ({ id }) => {
+      const offsetMs = (2 * this.#jitters.fraction() - 1) * jitterMs;
+      offsets.set(id, Math.max(offsetMs, offsets.get(id) ?? -delayMs));
+    });
+    crossing.jitterMs = offsets;
+  }
+
+  /** Puts each copy right behind its frame, under the same id. TCP would discard the copy of a segment. */
+  duplicate(batch: Batch, crossing: Crossing, arena: Arena): void {
+    if (this.#link.duplicate === 0) return;
+    const frames = batch.packets();
+    batch.count = 0;
+    for (const frame of frames) {
+      batch.add(frame);
+      const isRepeated = !isReliable(frame, crossing) && this.#duplicates.chance(this.#link.duplicate);
+      if (!isRepeated || !arena.fits(1, frame.length)) continue;
+      batch.add(arena.load(frame.bytes(), frame.kind, frame.id));
+      crossing.duplicates++;
+      crossing.observer?.note('The link delivers the frame twice.');
+    }
+  }
+
   #whyLost(packet: Packet, crossing: Crossing): DropReason | undefined {
-    const { loss } = this.#link;
+    const { loss, hiddenMtu = Number.POSITIVE_INFINITY } = this.#link;
+    const { ip } = packet;
     if (this.#hasFailed(packet)) return dropForGood(packet, crossing, 'locator-failed');
+    if (this.#isOnFailedPath(packet, crossing)) return dropForGood(packet, crossing, 'path-failed');
+    // The frame may start with a zero-pass header, which no MTU counts.
+    const length = ip.version === 0 ? packet.length : packet.end - ip.start;
+    if (length > hiddenMtu) return dropForGood(packet, crossing, 'hidden-mtu');
     if (loss === 1) return dropForGood(packet, crossing, 'link-loss');
-    return loss > 0 && this.#strikes(packet, this.#losses, loss, crossing) ? 'link-loss' : undefined;
+    return loss > 0 && this.#strikes(packet, this.#isLost, crossing) ? 'link-loss' : undefined;
+  }
+
+  /**
+   * Probes take a path that works, if there is one. The outage to be studied is the one in which the peer
+   * looks healthy, and a probe on the failed path would make the sender give up the whole locator instead.
+   */
+  #isOnFailedPath(packet: Packet, { isProbe, observer }: Crossing): boolean {
+    const { paths, seed } = this.#link;
+    if (this.#failedPaths.size === 0) return false;
+    if (isProbe || packet.ip.version === 0) return this.#failedPaths.size === paths;
+    const path = hashFlow(packet, seed) % paths;
+    observer?.note(`The flow hashes to path ${path}.`);
+    return this.#failedPaths.has(path);
   }
 
   #hasFailed({ ip, memory }: Packet): boolean {
@@ -144,10 +207,10 @@ export class Faults {
   }
 
   /** A reliable segment is never struck. It is late by as many tries as would have been. */
-  #strikes(packet: Packet, random: Random, share: number, crossing: Crossing): boolean {
-    if (!isReliable(packet, crossing)) return random.chance(share);
+  #strikes(packet: Packet, draw: Draw, crossing: Crossing): boolean {
+    if (!isReliable(packet, crossing)) return draw();
     let retransmissions = 0;
-    while (retransmissions < MAX_RETRANSMISSIONS && random.chance(share)) retransmissions++;
+    while (retransmissions < MAX_RETRANSMISSIONS && draw()) retransmissions++;
     if (retransmissions === 0) return false;
     const lateMs = retransmissions * RETRANSMISSION_MS;
     crossing.retransmit(lateMs);

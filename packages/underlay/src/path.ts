@@ -1,11 +1,12 @@
 import { Meter } from '@underpass/checksum';
 import { type Arena, Batch, type Packet } from '@underpass/dataplane';
 import { Adapter } from './adapter.ts';
-import { timeExceeded } from './boxes/router.ts';
+import type { Firewall } from './boxes/firewall.ts';
+import type { Reply } from './boxes/replies.ts';
 import { BOXES } from './boxes/table.ts';
 import { Crossing, type CrossingOptions } from './crossing.ts';
 import { describeLink, describeQueue } from './describe.ts';
-import { type Damage, dropForGood, Faults, isReliable } from './faults.ts';
+import { type Damage, dropForGood, Faults, hasFaults, isReliable } from './faults.ts';
 import { type Direction, opposite } from './frame.ts';
 import {
   boxName,
@@ -30,7 +31,9 @@ export interface PathOptions {
   /** The end that sends. */
   readonly direction: Direction;
   readonly damage: Damage;
-  /** The other direction, which takes a router's errors back. */
+  /** By their place in `via`. The two directions share them. */
+  readonly firewalls: readonly (Firewall | undefined)[];
+  /** The other direction, which takes a box's replies back. */
   reverse(): Path;
 }
 
@@ -86,10 +89,10 @@ export class Path {
       data: new Faults(link, direction, damage, 'data'),
       probes: new Faults(link, direction, damage, 'probes'),
     };
-    const { loss, corrupt, reorder, failedLocators, rate } = link;
+    const { corrupt, rate } = link;
     this.#queue = rate === undefined ? undefined : new TransmitQueue(rate);
     this.needsHeadroom = this.#sender.zeroPassOut || boxes.length + corrupt > 0;
-    this.#isEventful = boxes.length + loss + corrupt + reorder + failedLocators.length + (rate ?? 0) > 0;
+    this.#isEventful = boxes.length > 0 || rate !== undefined || hasFaults(link);
   }
 
   /**
@@ -108,7 +111,7 @@ export class Path {
     observer?.note(describeLink(link));
     this.#faultsOf(crossing).strikeOnWire(frames, crossing, first.isZeroPass);
     if (link.reorder > 0 && !isProbe) this.#faults.data.reorder(frames, crossing);
-    crossing.delayMs += link.delayMs;
+    this.#faultsOf(crossing).delay(frames, crossing);
     first.show('link', frames, crossing);
     this.#forward(frames, crossing, 0);
     return crossing;
@@ -170,7 +173,11 @@ export class Path {
     const wire = this.#wires[position];
     const next = this.#wires[position + 1];
     if (!wire || frames.count === 0) return;
-    if (!next) wire.tap(wire.to, frames, crossing);
+    if (!next) {
+      // Copies are made at the far end, so that no box drops one copy of a packet and delivers the other.
+      if (!crossing.isProbe) this.#faults.data.duplicate(frames, crossing, this.#options.arena);
+      wire.tap(wire.to, frames, crossing);
+    }
     wire.receive(frames, crossing);
     if (!next) {
       this.#receiver.receive(frames, wire.isZeroPass, crossing.observer);
@@ -187,36 +194,42 @@ export class Path {
 
   #passBox(frames: Batch, crossing: Crossing, station: Station): void {
     if (station.kind === 'site') return;
+    const { ends, direction, link, firewalls } = this.#options;
     BOXES[station.kind](frames, {
       station,
+      sender: ends[direction],
       receiver: this.#destination,
-      ipv6Header: this.#options.link.ipv6Header,
-      observer: crossing.observer,
-      onExpiry: (packet) => this.#reportExpiry(packet, crossing, station),
+      ipv6Header: link.ipv6Header,
+      crossing,
+      firewall: firewalls[station.index],
+      sendBack: (reply, packet) => this.#sendBack(reply, packet, crossing, station),
     });
   }
 
-  #reportExpiry(packet: Packet, crossing: Crossing, router: Station): void {
+  #sendBack({ name, build }: Reply, packet: Packet, crossing: Crossing, box: Station): void {
     const { arena, link, reverse } = this.#options;
-    const { observer } = crossing;
-    if (crossing.isProbe || crossing.reply) return;
+    const { observer, tap, nowMs } = crossing;
+    if (crossing.isProbe) return;
     if (isRedefined(packet, link.ipv6Header)) {
       // The error quotes the packet as a host would know it.
-      sumOnInput(packet, router.meter);
-      if (restoreStandardPacket(packet, link.ipv6Header, router.meter)) return;
+      sumOnInput(packet, box.meter);
+      if (restoreStandardPacket(packet, link.ipv6Header, box.meter)) return;
     }
-    const error = timeExceeded(arena, packet, router.index);
-    if (!error) return;
-    observer?.note('No hop is left, so the router sends ICMP "time exceeded" back.');
-    const errors = new Batch();
-    errors.add(error);
-    const notes = observer && {
-      note: (text: string) => observer.note(`On its way back: ${text}`),
-      step() {},
-    };
-    reverse().originate(router.index, errors, { observer: notes, tap: crossing.tap });
-    if (errors.count > 0) crossing.reply = error;
-    const verdict = errors.count > 0 ? 'delivered' : errors.verdictAt(0);
+    locate(packet);
+    const reply = build(arena, packet, box.index);
+    if (!reply) return;
+    observer?.note(`The ${box.kind} sends ${name} back.`);
+    const replies = new Batch();
+    replies.add(reply);
+    const leftAfterMs = crossing.sentAfterMs?.get(packet.id) ?? 0;
+    reverse().originate(box.index, replies, {
+      nowMs,
+      observer: observer && { note: (text) => observer.note(`On its way back: ${text}`), step() {} },
+      // A capture must not show the reply before the packet that caused it.
+      tap: tap && ((frame) => tap({ ...frame, afterMs: leftAfterMs })),
+    });
+    if (replies.count > 0) crossing.replies.push(reply);
+    const verdict = replies.count > 0 ? 'delivered' : replies.verdictAt(0);
     if (verdict !== 'merged') crossing.ownFrames.push(verdict);
   }
 }

@@ -1,7 +1,7 @@
 const GOLDEN_RATIO = 0x9e3779b9;
 
 /** MurmurHash3's finaliser. */
-function scramble(value: number): number {
+export function scramble(value: number): number {
   const once = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
   const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);
   return (twice ^ (twice >>> 16)) >>> 0;

@@ -62,7 +62,7 @@ export class Wire {
     forEach(batch, (packet) => {
       const etherType = this.isZeroPass ? EtherType.zeroPass : etherTypeOf(packet);
       const bytes = copyFrame(packet, etherType, this.#neighbours.direction);
-      tap({ site: name, bytes, afterMs: crossing.elapsedMs(packet.id), isControl: isProbe });
+      tap({ id: packet.id, site: name, bytes, afterMs: crossing.elapsedMs(packet.id), isControl: isProbe });
     });
   }
 

@@ -112,7 +112,7 @@ describe('a router', () => {
     const { verdicts, crossing, steps } = rig('lisp', { via: ['router', 'router'] }, { family }).cross([
       ipv4(udp(), { ttl: 2 }),
     ]);
-    const reply = crossing.reply.bytes();
+    const reply = crossing.replies[0].bytes();
     expect(verdicts).toEqual(['ttl-expired']);
     expect([reply[header], outerChecksum(reply)]).toEqual([type, 'good']);
     expect(reply.slice(header + 8)).toEqual(steps[2].bytes);

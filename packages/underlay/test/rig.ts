@@ -82,3 +82,17 @@ export function rig(plane, link = {}, options = {}) {
   });
   return { forward, backward, cross, summed };
 }
+
+/** A link with no hosts at its ends, for outer packets that a test has built itself. */
+export function bareLink(link) {
+  const ends = ['west', 'east'].map((name, index) => ({ name, ...site(index, {}) }));
+  const paths = createLink(arena, { ...CLEAN_LINK, ...link }, ends);
+  return (packets, { from = 'west', ...options } = {}) => {
+    arena.reset();
+    const frames = new Batch();
+    const sent = batchOf(packets.map((bytes, id) => arena.load(bytes, kindOf(bytes), id)));
+    const crossing = paths[from === 'west' ? 0 : 1].carry(sent, frames, new Crossing(options));
+    const replies = crossing.replies.map((reply) => reply.bytes().slice());
+    return { ids: frames.packets().map(({ id }) => id), verdicts: verdictsOf(frames), replies, crossing };
+  };
+}

@@ -45,7 +45,7 @@ test('tshark finds every checksum good after zero-pass, NATs and routers', { tim
       ...frames,
       rig('lisp', links[2], options)
         .cross([packet(2)])
-        .crossing.reply.bytes()
+        .crossing.replies[0].bytes()
         .slice(),
     ];
   });

@@ -153,7 +153,7 @@ test.each(['standard', 'router-update', 'hop-copy'])(
   (ipv6Header) => {
     const router = { box: 'router', zeroPass: true };
     const link = rig('gue', { via: [router, router], ipv6Header }, { family: 6, settings: HAS });
-    const reply = link.cross([ipv6(udp(), { hopLimit: 2 })]).crossing.reply.bytes();
+    const reply = link.cross([ipv6(udp(), { hopLimit: 2 })]).crossing.replies[0].bytes();
     expect([reply[40], outerChecksum(reply)]).toEqual([3, 'good']);
     expect(reply.slice(56, 88)).toEqual(
       fromHex('20010db8ffff00000000000000000001 20010db8ffff00000000000000000002'),

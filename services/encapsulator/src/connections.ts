@@ -54,7 +54,7 @@ export class ConnectionTable {
   between(from: string, to: string): Connections {
     const known = this.#bySender.get(from)?.get(to);
     if (known) return known;
-    const connections = new Connections(this.#topology.link(from, to));
+    const connections = new Connections(this.#topology.linkFrom(from, to));
     this.#bySender.set(
       from,
       (this.#bySender.get(from) ?? new Map<string, Connections>()).set(to, connections),
@@ -71,7 +71,7 @@ export class ConnectionTable {
     for (const [from, byReceiver] of this.#bySender) {
       if (!next.sites.has(from)) this.#bySender.delete(from);
       for (const to of byReceiver.keys()) {
-        const [before, after] = [this.#topology.link(from, to), next.link(from, to)];
+        const [before, after] = [this.#topology.linkFrom(from, to), next.linkFrom(from, to)];
         const isSame = before.rate === after.rate && before.queueMs === after.queueMs;
         if (!isSame || !next.sites.has(to)) byReceiver.delete(to);
       }

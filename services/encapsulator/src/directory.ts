@@ -69,6 +69,6 @@ export class Directory {
 
   mtu(from: string, locator: Address): number | undefined {
     const to = this.ownerOf(locator);
-    return to === undefined ? undefined : this.#topology.link(from, to).mtu;
+    return to === undefined ? undefined : this.#topology.linkFrom(from, to).mtu;
   }
 }

@@ -1,9 +1,8 @@
-import { Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
+import { Arena, Batch, type DropReason } from '@underpass/dataplane';
 import {
   announceBreak,
   type Envelope,
   type Fabric,
-  type Parcel,
   ReplacedSites,
   readControlFrame,
   recordHop,
@@ -13,17 +12,17 @@ import {
   WireTap,
 } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/testbed-runtime';
-import { Crossing, type Path, sift } from '@underpass/underlay';
+import { Crossing, hasSharedState, type Path, sift } from '@underpass/underlay';
 import { Counters } from './counters.ts';
-import type { DelayLine, DelayLineOwner } from './delay-line.ts';
+import type { DelayLine, DelayLineOwner, Flight } from './delay-line.ts';
 import { InterfaceTap } from './interface-tap.ts';
 import { Links } from './links.ts';
 import { destinationSite, endOfRun } from './routes.ts';
 import { Tracer } from './tracer.ts';
 
-/** A link with a rate has one queue, so one replica carries all its traffic: the reader of this partition. */
+/** A queue or a firewall's table cannot be divided, so the reader of this partition carries all of such a link. */
 const QUEUE_PARTITION = 0;
-/** On such a link, frames that arrive within this time of each other are handed on together. */
+/** On a link with a rate or jitter, frames that arrive within this time of each other are handed on together. */
 const BURST_MS = 2;
 
 /** Takes each message from an encapsulator across its link, to the decapsulator. */
@@ -61,20 +60,23 @@ export class Carrier implements DelayLineOwner {
       return;
     }
     const { path, line, controlLine } = this.links.direction(envelope.from, envelope.to);
-    if (path.link.rate !== undefined && !this.#keepsQueues && !envelope.probe) {
+    if (hasSharedState(path.link, envelope.probe) && !this.#keepsQueues) {
       this.stage.forward(envelope, packets, 'nic', QUEUE_PARTITION);
       return;
     }
     this.#frames.clear();
-    this.#dispatch(envelope, this.#cross(envelope, path, packets), envelope.probe ? controlLine : line);
+    const tap = InterfaceTap.ifWatched(this.#tap, envelope);
+    const crossing = this.#cross(envelope, path, packets, tap);
+    this.#dispatch(envelope, crossing, envelope.probe ? controlLine : line, tap);
   };
 
-  arrive(parcel: Parcel): void {
-    this.stage.resume(parcel, this.links.has(parcel.envelope.to) ? this.#deliver : this.#dropUnroutable);
+  arrive(flight: Flight): void {
+    flight.capture?.();
+    this.stage.resume(flight, this.links.has(flight.envelope.to) ? this.#deliver : this.#dropUnroutable);
   }
 
-  overflow(parcel: Parcel): void {
-    this.stage.resume(parcel, (envelope, frames) => this.#drop(envelope, frames, 'queue-full'));
+  overflow(flight: Flight): void {
+    this.stage.resume(flight, (envelope, frames) => this.#drop(envelope, frames, 'queue-full'));
   }
 
   #needsRoom({ from, to, trace }: Envelope): boolean {
@@ -103,9 +105,8 @@ export class Carrier implements DelayLineOwner {
     }
   }
 
-  #cross(envelope: Envelope, path: Path, packets: Batch): Crossing {
+  #cross(envelope: Envelope, path: Path, packets: Batch, tap: InterfaceTap | undefined): Crossing {
     const observer = envelope.trace && new Tracer(envelope, path.meters, this.#counters);
-    const tap = InterfaceTap.ifWatched(this.#tap, envelope);
     const crossing = new Crossing({
       isProbe: envelope.probe,
       hasTcpStack: envelope.fromEndpoint,
@@ -114,48 +115,36 @@ export class Carrier implements DelayLineOwner {
       tap: tap?.add,
     });
     path.carry(packets, this.#frames, crossing);
-    tap?.publish();
     if (crossing.breaksConnection) announceBreak(this.#fabric, envelope);
     for (const outcome of crossing.ownFrames) this.#counters.countControl(outcome);
-    const { reply } = crossing;
-    if (reply) envelope.replies.push({ id: reply.id, bytes: reply.bytes().slice() });
+    this.#counters.duplicates += crossing.duplicates;
+    for (const reply of crossing.replies)
+      envelope.replies.push({ id: reply.id, bytes: reply.bytes().slice() });
     this.#counters.takeDrops(envelope, this.#frames);
     this.#counters.takeMeters(envelope, path.meters);
     return crossing;
   }
 
-  #dispatch(envelope: Envelope, crossing: Crossing, line: DelayLine): void {
-    const { delayMs, sentAfterMs, stragglerId } = crossing;
+  #dispatch(envelope: Envelope, crossing: Crossing, line: DelayLine, tap: InterfaceTap | undefined): void {
+    const { delayMs, sentAfterMs, jitterMs, stragglerId } = crossing;
     const frames = this.#frames;
-    const isStraggler = ({ id }: Packet): boolean => id === stragglerId;
-    const straggler =
-      stragglerId === undefined ? undefined : this.stage.setAside(envelope, frames, isStraggler);
+    const launch = (ids: ReadonlySet<number>): Flight => ({
+      ...this.stage.setAside(envelope, frames, ({ id }) => ids.has(id)),
+      capture: tap?.takeArrivals(ids),
+    });
+    const straggler = stragglerId === undefined ? undefined : launch(new Set([stragglerId]));
     const overtakes = frames.count > 0;
-    if (delayMs > 0 || sentAfterMs || !line.isEmpty) {
-      while (frames.count > 0) this.#holdBurst(envelope, crossing, line);
+    if (delayMs > 0 || sentAfterMs || jitterMs || !line.isEmpty) {
+      while (frames.count > 0) {
+        const { ids, dueMs } = nextBurst(frames, crossing);
+        line.add(launch(ids), dueMs);
+      }
     }
+    tap?.publish();
     // With the frames in the line, this sends only the verdicts on those that are not.
     this.#deliver(envelope, frames);
     if (overtakes) line.releaseStraggler();
     if (straggler && straggler.count > 0) line.holdStraggler(straggler, crossing.elapsedMs(stragglerId ?? 0));
-  }
-
-  /** Moves the first frames into the line, to arrive when the last of them does. */
-  #holdBurst(envelope: Envelope, crossing: Crossing, line: DelayLine): void {
-    const frames = this.#frames;
-    const endMs = crossing.elapsedMs(frames.at(0).id) + BURST_MS;
-    const ids = new Set<number>();
-    let dueMs = 0;
-    for (let index = 0; index < frames.count; index++) {
-      const { id } = frames.at(index);
-      if (crossing.elapsedMs(id) > endMs) break;
-      ids.add(id);
-      dueMs = Math.max(dueMs, crossing.elapsedMs(id));
-    }
-    line.add(
-      this.stage.setAside(envelope, frames, ({ id }) => ids.has(id)),
-      dueMs,
-    );
   }
 
   /** Captures from the IP header on are taken here, at the far end, where every checksum has been written. */
@@ -187,4 +176,18 @@ export class Carrier implements DelayLineOwner {
     this.#counters.takeDrops(envelope, packets);
     this.stage.forward(envelope, packets, 'console');
   }
+}
+
+/** The first frames of the batch, which are to arrive together when the last of them does. */
+function nextBurst(frames: Batch, crossing: Crossing): { ids: Set<number>; dueMs: number } {
+  const endMs = crossing.elapsedMs(frames.at(0).id) + BURST_MS;
+  const ids = new Set<number>();
+  let dueMs = 0;
+  for (let index = 0; index < frames.count; index++) {
+    const { id } = frames.at(index);
+    if (crossing.elapsedMs(id) > endMs) break;
+    ids.add(id);
+    dueMs = Math.max(dueMs, crossing.elapsedMs(id));
+  }
+  return { ids, dueMs };
 }

@@ -15,6 +15,7 @@ export class Counters {
   readonly #metrics: Metrics;
   readonly #summed = { senderHost: 0, senderNic: 0, boxes: 0, receiverNic: 0 };
   readonly #controlFrames = new Map<string, number>([['delivered', 0]]);
+  duplicates = 0;
   #frames = 0;
   #bytes = 0;
 
@@ -31,6 +32,10 @@ export class Counters {
     metrics.counter(
       { name: 'underpass_wire_bytes_total', help: 'Bytes that crossed a link, from the outer IP header on' },
       () => this.#bytes,
+    );
+    metrics.counter(
+      { name: 'underpass_wire_duplicates_total', help: 'Frames that a link delivered a second time' },
+      () => this.duplicates,
     );
     metrics.counter(
       {

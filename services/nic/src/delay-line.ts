@@ -5,17 +5,23 @@ export const MAX_HELD_BYTES = 4 * MAX_BYTES_IN_FLIGHT;
 /** How long a reordered packet waits for another to overtake it. */
 const STRAGGLER_MS = 50;
 
+/** Packets that are on their way along a link. */
+export interface Flight extends Parcel {
+  /** Shows them to a capture at the receiving site's interface. */
+  readonly capture?: (() => void) | undefined;
+}
+
 export interface DelayLineOwner {
   /** What all its lines hold. */
   heldBytes: number;
-  arrive(parcel: Parcel): void;
-  overflow(parcel: Parcel): void;
+  arrive(flight: Flight): void;
+  overflow(flight: Flight): void;
 }
 
 /** The packets in flight in one direction of a link. They arrive in the order that they were added. */
 export class DelayLine {
   readonly #owner: DelayLineOwner;
-  readonly #queue: { readonly parcel: Parcel; dueAt: number }[] = [];
+  readonly #queue: { readonly flight: Flight; dueAt: number }[] = [];
   #timer: NodeJS.Timeout | undefined;
   #straggler: { readonly release: () => void; readonly timer: NodeJS.Timeout } | undefined;
 
@@ -27,20 +33,20 @@ export class DelayLine {
     return this.#queue.length === 0;
   }
 
-  add(parcel: Parcel, delayMs: number): void {
-    if (this.#owner.heldBytes + parcel.size > MAX_HELD_BYTES) {
-      this.#owner.overflow(parcel);
+  add(flight: Flight, delayMs: number): void {
+    if (this.#owner.heldBytes + flight.size > MAX_HELD_BYTES) {
+      this.#owner.overflow(flight);
       return;
     }
-    this.#owner.heldBytes += parcel.size;
-    if (this.#queue.push({ parcel, dueAt: performance.now() + delayMs }) === 1) this.#schedule();
+    this.#owner.heldBytes += flight.size;
+    if (this.#queue.push({ flight, dueAt: performance.now() + delayMs }) === 1) this.#schedule();
   }
 
-  /** Keeps a parcel out of the line until `releaseStraggler`, or until nothing has come for a while. */
-  holdStraggler(parcel: Parcel, delayMs: number): void {
+  /** Keeps a flight out of the line until `releaseStraggler`, or until nothing has come for a while. */
+  holdStraggler(flight: Flight, delayMs: number): void {
     this.releaseStraggler();
     const timer = setTimeout(() => this.releaseStraggler(), STRAGGLER_MS).unref();
-    this.#straggler = { release: () => this.add(parcel, delayMs), timer };
+    this.#straggler = { release: () => this.add(flight, delayMs), timer };
   }
 
   releaseStraggler(): void {
@@ -73,9 +79,9 @@ export class DelayLine {
   #releaseDue(): void {
     const now = performance.now();
     const waiting = this.#queue.findIndex(({ dueAt }) => dueAt > now);
-    for (const { parcel } of this.#queue.splice(0, waiting < 0 ? this.#queue.length : waiting)) {
-      this.#owner.heldBytes -= parcel.size;
-      this.#owner.arrive(parcel);
+    for (const { flight } of this.#queue.splice(0, waiting < 0 ? this.#queue.length : waiting)) {
+      this.#owner.heldBytes -= flight.size;
+      this.#owner.arrive(flight);
     }
     this.#schedule();
   }

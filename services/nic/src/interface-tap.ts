@@ -1,16 +1,17 @@
-import type { Envelope, Frame, WireTap } from '@underpass/fabric';
+import type { Envelope, WireTap } from '@underpass/fabric';
 import type { TappedFrame } from '@underpass/underlay';
 
 /** Collects the Ethernet frames of one crossing, for those who watch either end's interface. */
 export class InterfaceTap {
   readonly #tap: WireTap;
-  readonly #ends: readonly [string, string];
-  /** Each is a run of frames of one kind, which pass one interface in the same millisecond. */
-  readonly #groups: { readonly key: string; readonly first: TappedFrame; readonly frames: Frame[] }[] = [];
+  readonly #from: string;
+  readonly #to: string;
+  #frames: TappedFrame[] = [];
 
   private constructor(tap: WireTap, { from, to }: Envelope) {
     this.#tap = tap;
-    this.#ends = [from, to];
+    this.#from = from;
+    this.#to = to;
   }
 
   static isWatched(tap: WireTap, a: string, b: string): boolean {
@@ -23,20 +24,40 @@ export class InterfaceTap {
       : undefined;
   }
 
-  readonly add = (frame: TappedFrame): void => {
-    const key = `${Math.ceil(frame.afterMs)} ${frame.isControl} ${frame.site}`;
-    if (this.#groups.at(-1)?.key !== key) this.#groups.push({ key, first: frame, frames: [] });
-    this.#groups.at(-1)?.frames.push({ id: 0, bytes: frame.bytes });
-  };
+  readonly add = (frame: TappedFrame): void => void this.#frames.push(frame);
 
-  /** A crossing is worked out at once, so each frame waits here for its time. */
+  /**
+   * Takes out the frames in which these packets reach the receiver, and returns a function that publishes them.
+   * Only the delay line knows when that is, because a packet may have to wait for those ahead of it.
+   */
+  takeArrivals(ids: ReadonlySet<number>): () => void {
+    const arrives = ({ id, site }: TappedFrame): boolean =>
+      site === this.#to && id !== undefined && ids.has(id);
+    const arrivals = this.#frames.filter(arrives);
+    this.#frames = this.#frames.filter((frame) => !arrives(frame));
+    return () => this.#publishNow(arrivals);
+  }
+
+  /** Publishes the frames that are left. A crossing is worked out at once, so each waits here for its time. */
   publish(): void {
-    const [from, to] = this.#ends;
-    for (const { first, frames } of this.#groups) {
-      const ends = first.site === from ? ([from, to] as const) : ([to, from] as const);
-      const publish = (): void => this.#tap.publish(ends, 'ethernet', frames, first.isControl);
-      if (first.afterMs === 0) publish();
-      else setTimeout(publish, Math.ceil(first.afterMs)).unref();
+    const groups = new Map<string, TappedFrame[]>();
+    for (const frame of this.#frames) {
+      const key = `${Math.ceil(frame.afterMs)} ${frame.isControl} ${frame.site}`;
+      if (!groups.get(key)?.push(frame)) groups.set(key, [frame]);
     }
+    for (const frames of groups.values()) {
+      const afterMs = Math.ceil(frames[0]?.afterMs ?? 0);
+      if (afterMs === 0) this.#publishNow(frames);
+      else setTimeout(() => this.#publishNow(frames), afterMs).unref();
+    }
+  }
+
+  /** The frames all pass one interface, and are either all traffic or all control. */
+  #publishNow(frames: readonly TappedFrame[]): void {
+    const [first] = frames;
+    if (!first) return;
+    const ends = [first.site, first.site === this.#from ? this.#to : this.#from] as const;
+    const copies = frames.map(({ bytes }) => ({ id: 0, bytes }));
+    this.#tap.publish(ends, 'ethernet', copies, first.isControl);
   }
 }

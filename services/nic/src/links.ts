@@ -1,19 +1,33 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Arena } from '@underpass/dataplane';
 import { LocatorOwners } from '@underpass/mapping';
-import type { Topology } from '@underpass/topology';
-import { createLink, longestDelayMs, type Path } from '@underpass/underlay';
+import type { Link, Topology } from '@underpass/topology';
+import {
+  createFirewalls,
+  createLink,
+  type Firewalls,
+  flipBit,
+  longestDelayMs,
+  type Path,
+} from '@underpass/underlay';
 import { DelayLine, type DelayLineOwner } from './delay-line.ts';
 
 export interface Direction {
-  /** A change of topology replaces it, which restarts its faults and its zero-pass discovery. */
-  path: Path;
-  /** It outlives changes, with the packets in it. */
+  readonly path: Path;
+  /** It outlives changes of the topology, with the packets in it. */
   readonly line: DelayLine;
   /** Probes and control messages do not wait behind traffic. */
   readonly controlLine: DelayLine;
 }
 
-/** The directions of links that have carried something, kept in step with the topology. */
+interface LiveLink {
+  readonly settings: Link;
+  readonly firewalls: Firewalls;
+  /** From the first site of `settings.between`, and from the second. */
+  readonly directions: readonly [Direction, Direction];
+}
+
+/** The links that have carried something, kept in step with the topology. */
 export class Links {
   /** An external site is not on the emulated underlay. */
   owners: LocatorOwners;
@@ -22,7 +36,8 @@ export class Links {
   readonly #owner: DelayLineOwner;
   /** Has room of its own, which traffic cannot use up. */
   readonly #controlOwner: DelayLineOwner;
-  readonly #bySender = new Map<string, Map<string, Direction>>();
+  /** Under the name of the site that sorts first, and then of the other. */
+  readonly #links = new Map<string, Map<string, LiveLink>>();
 
   constructor(arena: Arena, topology: Topology, owner: DelayLineOwner) {
     this.#arena = arena;
@@ -30,61 +45,79 @@ export class Links {
     this.#owner = owner;
     this.#controlOwner = {
       heldBytes: 0,
-      arrive: (parcel) => owner.arrive(parcel),
-      overflow: (parcel) => owner.overflow(parcel),
+      arrive: (flight) => owner.arrive(flight),
+      overflow: (flight) => owner.overflow(flight),
     };
     this.owners = new LocatorOwners(topology.localSites());
   }
 
   direction(from: string, to: string): Direction {
-    const byReceiver = this.#bySender.get(from) ?? new Map<string, Direction>();
-    const known = byReceiver.get(to);
-    if (known) return known;
-    const direction = {
-      path: this.#createPath(from, to),
-      line: new DelayLine(this.#owner),
-      controlLine: new DelayLine(this.#controlOwner),
-    };
-    this.#bySender.set(from, byReceiver.set(to, direction));
-    return direction;
+    const link = from < to ? this.#link(from, to) : this.#link(to, from);
+    return directionFrom(link, from);
   }
 
   has(site: string): boolean {
     return this.#topology.sites.has(site);
   }
 
+  /** Every path is made anew, which restarts its faults and its zero-pass discovery. */
   change(topology: Topology): void {
-    const previous = this.#topology;
     this.#topology = topology;
     this.owners = new LocatorOwners(topology.localSites());
-    for (const [from, to, direction] of this.#directions()) {
-      const isGone = !this.has(from) || !this.has(to);
-      const delayMs = isGone ? 0 : longestDelayMs(topology.link(from, to));
-      if (isGone) this.#bySender.get(from)?.delete(to);
-      else direction.path = this.#createPath(from, to);
-      if (delayMs >= longestDelayMs(previous.link(from, to))) continue;
-      for (const line of [direction.line, direction.controlLine]) line.shortenTo(delayMs);
+    for (const [a, links] of this.#links) {
+      for (const [b, former] of links) {
+        const link = this.has(a) && this.has(b) ? this.#create(a, b, former) : undefined;
+        if (link) links.set(b, link);
+        else links.delete(b);
+        for (const sender of [a, b]) {
+          const { path, line, controlLine } = directionFrom(former, sender);
+          const delayMs = link ? longestDelayMs(directionFrom(link, sender).path.link) : 0;
+          if (delayMs >= longestDelayMs(path.link)) continue;
+          line.shortenTo(delayMs);
+          controlLine.shortenTo(delayMs);
+        }
+      }
+      if (links.size === 0) this.#links.delete(a);
     }
-    for (const name of this.#bySender.keys()) if (!this.has(name)) this.#bySender.delete(name);
   }
 
   stop(): void {
-    for (const [, , { line, controlLine }] of this.#directions()) {
-      line.stop();
-      controlLine.stop();
+    for (const links of this.#links.values()) {
+      for (const { line, controlLine } of [...links.values()].flatMap(({ directions }) => directions)) {
+        line.stop();
+        controlLine.stop();
+      }
     }
   }
 
-  *#directions(): Generator<[from: string, to: string, Direction]> {
-    for (const [from, byReceiver] of this.#bySender) {
-      for (const [to, direction] of byReceiver) yield [from, to, direction];
-    }
+  #link(a: string, b: string): LiveLink {
+    const known = this.#links.get(a)?.get(b);
+    if (known) return known;
+    const link = this.#create(a, b);
+    this.#links.set(a, (this.#links.get(a) ?? new Map<string, LiveLink>()).set(b, link));
+    return link;
   }
 
-  #createPath(from: string, to: string): Path {
-    const link = this.#topology.link(from, to);
-    const [first, second] = link.between;
+  /** Firewalls remember their flows unless the link's boxes have changed. */
+  #create(a: string, b: string, former?: LiveLink): LiveLink {
+    const settings = this.#topology.link(a, b);
+    const [first, second] = settings.between;
     const ends = [this.#topology.site(first), this.#topology.site(second)] as const;
-    return createLink(this.#arena, link, ends)[from === first ? 0 : 1];
+    const hasSameBoxes = former && isDeepStrictEqual(former.settings.via, settings.via);
+    const firewalls = hasSameBoxes ? former.firewalls : createFirewalls(settings);
+    const [forward, backward] = createLink(this.#arena, settings, ends, flipBit, firewalls);
+    const lines = (sender: string): Omit<Direction, 'path'> =>
+      former
+        ? directionFrom(former, sender)
+        : { line: new DelayLine(this.#owner), controlLine: new DelayLine(this.#controlOwner) };
+    const directions = [
+      { ...lines(first), path: forward },
+      { ...lines(second), path: backward },
+    ] as const;
+    return { settings, firewalls, directions };
   }
+}
+
+function directionFrom({ settings, directions }: LiveLink, sender: string): Direction {
+  return directions[sender === settings.between[0] ? 0 : 1];
 }

@@ -71,7 +71,7 @@ function errorReply(
 }
 
 /** RFC 1122, section 3.2.2, and RFC 4443, section 2.4. A multicast address cannot be the error's source. */
-function deservesError({ ip, view, kind, start, memory }: Packet): boolean {
+export function deservesError({ ip, view, kind, start, memory }: Packet): boolean {
   if (ip.version === 0 || (ip.version === 4 && ip.fragment === 'later')) return false;
   const firstMulticastByte = ip.version === 4 ? 0xe0 : 0xff;
   if (Math.max(view.getUint8(ip.source), view.getUint8(ip.destination)) >= firstMulticastByte) return false;

@@ -3,7 +3,7 @@ import { PartitionsInUse } from '@underpass/fabric';
 import { Problem } from '@underpass/service-kit';
 import type { ServiceContext } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
-import { longestDelayMs } from '@underpass/underlay';
+import { linkFrom, longestDelayMs } from '@underpass/underlay';
 import { TrafficCounters } from './counters.ts';
 import { HostTable } from './hosts/host-table.ts';
 import { Ledger } from './ledger.ts';
@@ -51,13 +51,12 @@ export class Traffic {
   /** The delay of the route's link, with its queue, or, if its addresses will decide which that is, of the slowest. */
   delayOn({ from, to }: RouteRequest): number {
     if (to === undefined || this.#longestDelayMs === 0) return this.#longestDelayMs;
-    return longestDelayMs(this.topology.link(from, to));
+    return longestDelayMs(this.topology.linkFrom(from, to));
   }
 
   #noteDelays(topology: Topology): void {
-    this.#longestDelayMs = topology.links.reduce(
-      (longest, link) => Math.max(longest, longestDelayMs(link)),
-      0,
-    );
+    this.#longestDelayMs = topology.links
+      .flatMap((link) => link.between.map((sender) => linkFrom(link, sender)))
+      .reduce((longest, link) => Math.max(longest, longestDelayMs(link)), 0);
   }
 }

@@ -7,6 +7,11 @@ import type { FlowArena } from './flow-arena.ts';
 import type { FlowGenerator, Manifest } from './generator.ts';
 import { destinationPortOf, NUMBER_LENGTH, noiseOffset, sourcePortOf } from './streams.ts';
 
+/** A link that duplicates a frame delivers the copy right behind it. */
+function isCopy(packet: Packet, previous: Packet): boolean {
+  return packet.id === previous.id && Buffer.compare(packet.bytes(), previous.bytes()) === 0;
+}
+
 /** Judges what arrives by its bytes, against what was sent under its id. */
 export class FlowVerifier {
   readonly findings = { corrupt: 0, duplicate: 0, misdelivered: 0, outOfOrder: 0 };
@@ -35,6 +40,10 @@ export class FlowVerifier {
     for (let index = 0; index < this.#batch.count; index++) {
       const packet = this.#batch.at(index);
       if (!outcome.settles(packet.id)) continue;
+      if (index > 0 && isCopy(packet, this.#batch.at(index - 1))) {
+        this.findings.duplicate++;
+        continue;
+      }
       if (message.envelope.to !== this.#site) this.findings.misdelivered++;
       if (!this.#checkPacket(arena, packet, manifest)) this.findings.corrupt++;
       surplus += packet.length - this.#generator.maker.headersLength;
