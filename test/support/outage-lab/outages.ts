@@ -9,8 +9,7 @@ const ICMP_ERRORS =
 const MANY_FLOWS = { udp: 40, tcp: 8 };
 const STREAMS = { ping: 2, stream: 4, bulk: 1 };
 
-const because = (cause: string, cases: Omit<Case, 'cause'>[]): Case[] =>
-  cases.map((one) => ({ cause, ...one }));
+const because = (cause: string, cases: Partial<Case>[]): Case[] => cases.map((one) => ({ cause, ...one }));
 
 /** Lowers the MTU between the edges, which then fragment longer packets or report them. */
 export const narrowMiddle = ({ a, b }: Lab, mtu: number) =>
@@ -330,7 +329,7 @@ export const OUTAGES: Case[] = [
       name: "b's endpoint is routed back to a, and a routes it into the tunnel",
       needs: { ...FLANNEL, inner: [4], outer: [4] },
       mix: { ping: 1, udp: 1 },
-      // The device is bound to eth0, so its own packets still leave by the default route.
+      // The FDB entry names eth0, so the tunnel's own packets still leave by the default route.
       apply: (lab) => {
         const { a, b, tunnelDevice: device } = lab;
         return Promise.all([
@@ -342,6 +341,7 @@ export const OUTAGES: Case[] = [
           sh(
             a.host,
             `echo 1 > /proc/sys/net/ipv4/conf/eth0/accept_local
+            bridge fdb replace ${b.mac} dev ${device} dst ${b.address} via eth0
             ip route add ${b.address} via ${b.pods.host(0)} dev ${device} onlink`,
           ),
         ]);
@@ -416,6 +416,13 @@ export const OUTAGES: Case[] = [
 
 /** Faults that keep a's packets off the wire, so that only `probe` can name them. */
 export const STRANDED: Case[] = because('missing-entry', [
+  {
+    name: "a's route to b's endpoint leads into the tunnel",
+    cause: 'loop',
+    needs: { ...FLANNEL, inner: [4], outer: [4] },
+    apply: ({ a, b, tunnelDevice }) =>
+      sh(a.host, `ip route add ${b.address} via ${b.pods.host(0)} dev ${tunnelDevice} onlink`),
+  },
   {
     name: 'a has no FDB entry for b',
     needs: FLANNEL,
