@@ -28,7 +28,8 @@ export const hostOn = (device: string) => `
   ip route replace 10.1.0.0/16 dev ${device}; ip route replace 2001:db8:1::/48 dev ${device}`;
 
 export async function conform(west: Host, args: string) {
-  const run = west.spawnCli(['conform', ...args.trim().split(/\s+/)], { seconds: 100 });
+  // A busy machine needs longer than the default. A later option of the test's own overrides this one.
+  const run = west.spawnCli(['conform', '--time-limit', '90', ...args.trim().split(/\s+/)], { seconds: 100 });
   const status = await run.exited;
   const stdout = run.stdout();
   const results = args.includes('--json') ? (stdout.match(/.+/g) ?? []).map((line) => JSON.parse(line)) : [];

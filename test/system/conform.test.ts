@@ -5,16 +5,18 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   conform,
+  hostOn,
   INNER,
   linuxVxlan,
   linuxVxlanGpe,
   OVER_IPV4,
+  OVER_IPV6,
   ourRouter,
   ovsGeneve,
   twoEnds,
   UNLIMITED_ERRORS,
 } from '@support/conform.ts';
-import { removeHosts } from '@support/netns.ts';
+import { connect, Host, removeHosts } from '@support/netns.ts';
 import { ROOT } from '@support/paths.ts';
 import { hostBehind, recipesOf } from '@support/recipes.ts';
 import { removeScratch, scratch, scratchFile, twoSites } from '@support/router.ts';
@@ -109,6 +111,58 @@ describe.concurrent('Linux', () => {
     expect(others).toEqual({ fail: [], warn: LINUX_HABITS, skip: ['dscp/send'] });
   });
 
+  test('a plain bridge, which ignores ECN marks and sends no ICMP errors, breaks no MUST', async ({
+    expect,
+  }) => {
+    const { west, east } = twoEnds();
+    const host = new Host('bridged');
+    east.sh(`
+      ip link add tunnel0 up mtu 1450 type vxlan id 42 local 192.0.2.2 remote 192.0.2.1 dstport 4789
+      ip link add bridge0 up type bridge; ip link set tunnel0 master bridge0
+      nft 'table ip plain { chain in { type filter hook input priority 0; ip ecn set not-ect; }; }'`);
+    connect({ host: east, addresses: [], device: 'port0' }, { host, addresses: [] }, { offload: false });
+    east.sh('ip link set port0 master bridge0');
+    host.sh(`${UNLIMITED_ERRORS}; ${hostOn('eth0')}`);
+    const { others, status } = await conform(west, `--as vxlan --instance 42 ${OVER_IPV4} ${INNER} --json`);
+    expect(others.fail).toEqual([]);
+    expect(others.warn).toContain('ecn/ect0-in-ce');
+    expect(others.skip).toContain('mtu/too-big-ipv6');
+    expect(status).toBe(0);
+  });
+
+  test.for(['limit rate over 10/second', 'numgen inc mod 3 == 0', 'numgen random mod 10 < 2'])(
+    'a path that drops by "%s" gives no case a verdict that a clean path does not',
+    async (match, { expect }) => {
+      const { west, east } = twoEnds();
+      const args = await linuxVxlan(east);
+      east.sh(
+        `nft 'table ip path { chain in { type filter hook input priority 0; iifname eth0 ${match} drop; }; }'`,
+      );
+      const { others, results, status, stderr } = await conform(west, `${args} --json --time-limit 20`);
+      expect(others.fail).toEqual([]);
+      expect(LINUX_HABITS).toEqual(expect.arrayContaining(others.warn));
+      expect(results.filter(({ result }) => result === 'pass').length).toBeGreaterThan(5);
+      expect(results.at(-1).unfinished).toBe(true);
+      expect(stderr).toMatch(/incomplete, and judged \d+ of \d+ cases: the time limit of 20 s/);
+      expect(status).toBe(2);
+    },
+  );
+
+  test('over IPv6, a zero checksum is neither required nor forbidden, and both texts are named', async ({
+    expect,
+  }) => {
+    const { west, east } = twoEnds();
+    east.sh(`
+      ip link add tunnel0 up mtu 1430 type vxlan id 42 local 2001:db8:ffff::2 remote 2001:db8:ffff::1 dstport 4789 udp6zerocsumtx
+      ${hostOn('tunnel0')}`);
+    const run = await conform(west, `--as vxlan --instance 42 ${OVER_IPV6} ${INNER} --json`);
+    for (const name of ['accept/zero-checksum', 'send/has-checksum'])
+      expect(run.of(name)).toMatchObject({
+        result: 'skip',
+        reason: expect.stringMatching(/RFC 7348.*RFC 6936/),
+      });
+  });
+
   test.for([false, true])(
     'VXLAN-GPE takes any VNI, unless it has a filter: %s',
     async (filtersVni, { expect }) => {
@@ -129,13 +183,8 @@ describe.concurrent('Open vSwitch', () => {
     const { west, east } = twoEnds();
     const { others } = await conform(west, `${await ovsGeneve(east, { wildcards })} --json`);
     expect(others).toEqual({
-      fail: [
-        ...(wildcards ? ['refuse/critical-option'] : []),
-        'refuse/control-message',
-        'refuse/udp-length',
-        'ecn/ect0-in-ect1',
-      ],
-      warn: [...(wildcards ? ['refuse/option-length'] : []), 'ecn/send'],
+      fail: [...(wildcards ? ['refuse/critical-option'] : []), 'refuse/control-message', 'ecn/ect0-in-ect1'],
+      warn: ['refuse/udp-length', ...(wildcards ? ['refuse/option-length'] : []), 'ecn/send'],
       skip: [...NO_RCO, 'dscp/send'],
     });
   });
@@ -148,9 +197,9 @@ describe.concurrent('Underpass', () => {
   const EXPECTED = {
     gue1: UNCUT,
     geneve: UNCUT,
-    lisp: [{ ipv6: true }, { warn: ['dscp/receive'] }],
+    lisp: [{ ipv6: true }, { warn: ['dscp/receive'], skip: ['ttl/send'] }],
     'lisp-l2': [TAP],
-    'lisp-gpe': [{}, { warn: ['dscp/receive'], skip: ['accept/padding'] }],
+    'lisp-gpe': [{}, { skip: ['accept/padding'] }],
     gue: [{}, { skip: ['accept/padding', 'accept/variant-1'] }],
     gte: [{}, { skip: ['accept/variant-1'] }],
     vxlan: [TAP],
@@ -165,6 +214,31 @@ describe.concurrent('Underpass', () => {
     expect(run.stderr).toBe('');
     expect(run.others).toEqual({ fail: [], warn: [], skip: [], ...others });
     expect(run.results.length).toBeGreaterThan(15);
+  });
+
+  test('LISP-GPE is judged by its draft on request', async ({ expect }) => {
+    const hosts = twoEnds();
+    const run = await conform(hosts.west, `${await ourRouter(hosts, 'lisp-gpe')} --draft --json`);
+    expect(run.of('accept/unknown-shim')).toMatchObject({
+      result: 'pass',
+      rule: 'draft-ietf-lisp-gpe-07, section 3',
+    });
+    expect(run.of('ttl/receive').result).toBe('pass');
+    expect(run.others.fail).toEqual([]);
+  });
+
+  test.for([
+    ['copied', '', 'pass'],
+    ['fixed at a TTL that the host uses', 'ip ttl set 100', 'warn'],
+    ['fixed higher', 'ip ttl set 255', 'warn'],
+    ['fixed lower', 'ip ttl set 30', 'warn'],
+  ])("LISP's outer TTL, when it is %s", async ([, rewrite, result], { expect }) => {
+    const hosts = twoEnds();
+    const args = await ourRouter(hosts, 'lisp');
+    hosts.east.sh(`
+      echo 100 > /proc/sys/net/ipv4/ip_default_ttl
+      nft 'table ip fixed { chain out { type filter hook output priority 0; oifname eth0 counter ${rewrite}; }; }'`);
+    expect((await conform(hosts.west, `${args} --json`)).of('ttl/send').result).toBe(result);
   });
 
   test('the map-server, which is left as it was found', async ({ expect }) => {

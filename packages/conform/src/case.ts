@@ -1,33 +1,7 @@
-// What a case is, and how what it finds becomes a result.
+// What a case is, what it can find, and the result that is reported for it.
 
-import { type DissectOptions, dissect } from '@underpass/inspect';
-
-/**
- * What it means to break a rule.
- * - `must`: a failure.
- * - `habit`: a MUST that widely deployed implementations break, with little harm. A warning.
- * - `should`: a warning.
- * - `may`: the peer lacks an optional feature, so the case is skipped.
- */
-export type Level = 'must' | 'habit' | 'should' | 'may';
-
-export interface Rule {
-  readonly level: Level;
-  /** Such as "RFC 7348, section 5". */
-  readonly source: string;
-}
-
-const ruleAt =
-  (level: Level) =>
-  (spec: string, section?: string): Rule => ({
-    level,
-    source: section ? `${spec}, section ${section}` : spec,
-  });
-
-export const must = ruleAt('must');
-export const habit = ruleAt('habit');
-export const should = ruleAt('should');
-export const may = ruleAt('may');
+import type { DissectOptions } from '@underpass/inspect';
+import type { Level, Rule } from './rule.ts';
 
 /** A packet, or a message of a stream, and how to read it. */
 export interface Evidence {
@@ -41,7 +15,7 @@ export interface Breach {
   readonly due: string;
   readonly sent?: Evidence | undefined;
   readonly received?: Evidence | undefined;
-  /** In place of the rule's, for a milder way to break it. */
+  /** Replaces the rule's level, where this way of breaking it is milder or worse. */
   readonly level?: Level;
 }
 
@@ -56,6 +30,9 @@ export interface Case {
 
 /** Thrown by a case that cannot tell. */
 export class Skip extends Error {}
+
+/** Thrown when the run cannot go on, through no proven fault of the peer's. */
+export class Unfinished extends Error {}
 
 /** Thrown when a peer that had answered no longer does. */
 export class Lost extends Error {
@@ -79,81 +56,36 @@ export interface Result {
   readonly rule: string;
   /** What happened. Only a pass may lack one. */
   readonly reason?: string | undefined;
+  /** Marks a skip that the run never got to judge. A run with such a result is not a pass. */
+  readonly unfinished?: true;
   readonly due?: string;
   readonly sent?: Exhibit | undefined;
   readonly received?: Exhibit | undefined;
 }
 
-const RESULTS = { must: 'fail', habit: 'warn', should: 'warn', may: 'skip' } as const;
+/** One wait and the clearing up may follow the limit, so by default a run takes under 30 seconds. */
+const DEFAULT_SECONDS = 25;
 
-/** What may follow this is one wait, and clearing up. So a run takes under 30 seconds. */
-const TIME_LIMIT_MS = 25_000;
+export interface Bounds {
+  /** How long the run may send, in seconds. */
+  readonly timeLimit?: number | undefined;
+  /** Ends the run early. */
+  readonly signal?: AbortSignal | undefined;
+}
 
 /** When a run must stop sending. */
 export class Deadline {
-  readonly #at = performance.now() + TIME_LIMIT_MS;
-  readonly #signal: AbortSignal | undefined;
+  readonly #start = performance.now();
+  readonly #bounds: Bounds;
 
-  constructor(signal: AbortSignal | undefined) {
-    this.#signal = signal;
+  constructor(bounds: Bounds) {
+    this.#bounds = bounds;
   }
 
-  /** Skips the case in hand, if it has passed. */
   check(): void {
-    if (this.#signal?.aborted) throw new Skip('the run was interrupted');
-    if (performance.now() > this.#at) throw new Skip('the time for a run was used up');
+    const { signal, timeLimit = DEFAULT_SECONDS } = this.#bounds;
+    if (signal?.aborted) throw new Unfinished('the run was interrupted');
+    if (performance.now() - this.#start > timeLimit * 1000)
+      throw new Unfinished(`the time limit of ${timeLimit} s was reached; --time-limit allows more`);
   }
-}
-
-export async function* runCases(cases: readonly Case[]): AsyncGenerator<Result> {
-  let obstacle: string | undefined;
-  for (const each of cases) {
-    if (obstacle) {
-      yield skipped(each, obstacle);
-      continue;
-    }
-    try {
-      yield resultOf(each, await each.run());
-    } catch (error) {
-      if (error instanceof Skip) {
-        yield skipped(each, error.message);
-      } else if (error instanceof Lost) {
-        obstacle = `not run: ${error.message} during ${each.name}`;
-        const due = 'answers to ordinary packets, whatever came before them';
-        yield resultOf(each, { got: error.message, due, sent: error.lastSent, level: 'must' });
-      } else {
-        throw error;
-      }
-    }
-  }
-}
-
-function skipped({ name, rule }: Case, reason: string): Result {
-  return { case: name, result: 'skip', rule: rule.source, reason };
-}
-
-function resultOf(each: Case, outcome: Outcome): Result {
-  const { name, rule } = each;
-  if (typeof outcome !== 'object') return { case: name, result: 'pass', rule: rule.source, reason: outcome };
-  const { got, due, sent, received, level = rule.level } = outcome;
-  if (level === 'may') return skipped(each, `optional, and the peer lacks it: ${got}`);
-  return {
-    case: name,
-    result: RESULTS[level],
-    rule: rule.source,
-    reason: level === 'habit' ? `${got} (against the rule, but common)` : got,
-    due,
-    sent: sent && exhibit(sent),
-    received: received && exhibit(received),
-  };
-}
-
-function exhibit({ bytes, reading }: Evidence): Exhibit {
-  const layers = reading ? dissect(bytes, reading) : [];
-  return {
-    layers: layers.map(({ name, summary, problem }) =>
-      `${name} ${summary}${problem ? ` [${problem}]` : ''}`.trim(),
-    ),
-    hex: Buffer.from(bytes).toString('hex'),
-  };
 }

@@ -14,7 +14,7 @@ import { prefixContains } from '@underpass/codecs/wire';
 import { testMapServer } from '@underpass/conform';
 import { test, vi } from 'vitest';
 
-vi.setConfig({ maxConcurrency: 16 });
+vi.setConfig({ maxConcurrency: 20, testTimeout: 120_000 });
 
 const SITE = parsePrefix('10.9.0.0/16');
 const LCAF_16 = Buffer.from('4003000010', 'hex');
@@ -26,11 +26,13 @@ async function startServer(fault: string, onTestFinished) {
   const table = new Map();
   const heard = [];
   let lastNonce = 0n;
+  let nextReply = 0;
 
   function register(bytes, message) {
     const key = verifySigned(bytes, message, 'secret') ?? (fault === 'takes any key' && { secret: 'secret' });
     if (!key || (fault === 'knows only SHA-1' && key.algorithmId !== AlgorithmId.hmacSha1)) return undefined;
-    if (message.nonce <= lastNonce && fault !== 'takes a replay') return undefined;
+    const checksNonce = fault === 'keeps nonces by xTR-ID' ? message.identity : fault !== 'takes a replay';
+    if (message.nonce <= lastNonce && checksNonce) return undefined;
     lastNonce = message.nonce;
     for (const record of message.records) {
       if (record.ttlMinutes > 0) table.set(formatPrefix(record.eid), record);
@@ -64,6 +66,7 @@ async function startServer(fault: string, onTestFinished) {
 
   socket.on('message', (bytes, { port, address }) => {
     heard.push(bytes);
+    if (fault === 'is behind a path that loses every third message' && heard.length % 3 === 0) return;
     const message = decodeControl(bytes);
     const request = message.type === 'ecm' && decodeControl(message.payload);
     const answer = request
@@ -73,11 +76,18 @@ async function startServer(fault: string, onTestFinished) {
           records: recordsFor(request.records[0].eid),
         })
       : register(bytes, message);
+    if (request && fault === 'answers once in 3 s') {
+      if (performance.now() < nextReply) return;
+      nextReply = performance.now() + 3000;
+    }
+    // The run does not hold the standard port, so to it such a message is the same as none.
+    if (!request && fault === 'notifies only port 4342') return;
     if (answer && fault !== 'is silent') socket.send(answer, port, address);
   });
 
   const server = { address: parseAddress('127.0.0.1'), port: socket.address().port };
-  const start = (options = {}) => testMapServer({ server, prefix: SITE, key: 'secret', ...options });
+  const start = (options = {}) =>
+    testMapServer({ server, prefix: SITE, key: 'secret', timeLimit: 100, ...options });
   async function run(options = {}) {
     const others = { fail: [], warn: [], skip: [] };
     for await (const each of start(options)) others[each.result]?.push(each.case);
@@ -88,6 +98,7 @@ async function startServer(fault: string, onTestFinished) {
 
 test.concurrent.for([
   ['has no fault', {}],
+  ['keeps nonces by xTR-ID', {}],
   ['takes any key', { fail: ['register/wrong-key'] }],
   ['takes a replay', { fail: ['register/replay'] }],
   ['knows only SHA-1', { fail: ['register/mandatory-algorithm'] }],
@@ -103,6 +114,39 @@ test.concurrent.for([
   expect(await run()).toEqual({ fail: [], warn: [], skip: ['register/planes'], ...caught });
   expect(table.size).toBe(fault === 'ignores TTL 0' ? 2 : 0);
   expect(heard.filter((bytes) => bytes.includes(LCAF_16))).toEqual([]);
+});
+
+test.concurrent('the losses of the path are not blamed on the server', async ({ expect, onTestFinished }) => {
+  const { run } = await startServer('is behind a path that loses every third message', onTestFinished);
+  expect(await run()).toEqual({ fail: [], warn: [], skip: ['register/planes'] });
+});
+
+test.concurrent('without port 4342, the run says so and does not fail a strict server', async ({
+  expect,
+  onTestFinished,
+}) => {
+  const { run } = await startServer('notifies only port 4342', onTestFinished);
+  const warn = vi.fn();
+  expect(await run({ warn })).toEqual({ fail: [], warn: [], skip: ['register/notify', 'register/planes'] });
+  expect(warn.mock.calls).toEqual([[expect.stringContaining('UDP port 4342 of 127.0.0.1 is not free')]]);
+});
+
+test.concurrent('a run that is out of time marks every case that it did not judge', async ({
+  expect,
+  onTestFinished,
+}) => {
+  const { start } = await startServer('answers once in 3 s', onTestFinished);
+  const results = [];
+  for await (const each of start({ timeLimit: 8 })) results.push(each);
+  const firstLeft = results.findIndex(({ unfinished }) => unfinished);
+  expect(firstLeft).toBeGreaterThan(0);
+  expect(results.slice(0, firstLeft).filter(({ result }) => result !== 'pass')).toEqual([]);
+  for (const each of results.slice(firstLeft))
+    expect(each).toMatchObject({
+      result: 'skip',
+      unfinished: true,
+      reason: expect.stringContaining('--time-limit'),
+    });
 });
 
 test.concurrent('LCAF 16 is sent when it is asked for', async ({ expect, onTestFinished }) => {

@@ -27,6 +27,13 @@ export function summaryOf(results: readonly Result[]): string {
   return (['pass', 'fail', 'warn', 'skip'] as const).map((kind) => `${count(kind)} ${kind}`).join(', ');
 }
 
+/** Says why the run did not judge every case, or gives nothing if it did. */
+export function shortfallOf(results: readonly Result[]): string | undefined {
+  const left = results.filter(({ unfinished }) => unfinished);
+  if (!left[0]) return undefined;
+  return `the run is incomplete, and judged ${results.length - left.length} of ${results.length} cases: ${left[0].reason}`;
+}
+
 function labelled(label: string, lines: readonly string[]): string[] {
   return lines.map((line, index) => `${(index === 0 ? label : '').padEnd(LABEL_WIDTH)} ${line}`);
 }

@@ -3,9 +3,9 @@ import { constants } from 'node:os';
 import { type Address, FormatError, type Prefix, parseAddress, parsePrefix } from '@underpass/codecs';
 import { junitReport, Recording, type Result, testMapServer, testTunnel } from '@underpass/conform';
 import type { PlaneName } from '@underpass/dataplane';
-import { describeError, reportFinding, warn } from '../exit.ts';
+import { describeError, ExitStatus, reportFinding, warn } from '../exit.ts';
 import { resolveServer } from '../lig/client.ts';
-import { linesOf, summaryOf } from './report.ts';
+import { linesOf, shortfallOf, summaryOf } from './report.ts';
 
 interface SharedOptions {
   readonly local?: string;
@@ -13,6 +13,7 @@ interface SharedOptions {
   readonly json?: boolean;
   readonly pcap?: string;
   readonly junit?: string;
+  readonly timeLimit?: number;
 }
 
 interface TunnelOptions extends SharedOptions {
@@ -23,6 +24,7 @@ interface TunnelOptions extends SharedOptions {
   readonly via?: string[];
   readonly port?: number;
   readonly mtu?: number;
+  readonly draft?: boolean;
   readonly localPrefix?: string;
   readonly remotePrefix?: string;
 }
@@ -34,7 +36,18 @@ interface MapServerOptions extends SharedOptions {
   readonly planes?: boolean;
 }
 
-const TUNNEL_ONLY = ['as', 'remote', 'from', 'to', 'via', 'port', 'mtu', 'localPrefix', 'remotePrefix'];
+const TUNNEL_ONLY = [
+  'as',
+  'remote',
+  'from',
+  'to',
+  'via',
+  'port',
+  'mtu',
+  'draft',
+  'localPrefix',
+  'remotePrefix',
+];
 
 export async function conformTunnel(options: TunnelOptions): Promise<void> {
   const { as: plane, local, remote, from, to, via = [], localPrefix, remotePrefix } = options;
@@ -70,7 +83,7 @@ export async function conformMapServer(address: string, options: MapServerOption
   await report(`map-server at ${address}`, options, async function* (means) {
     // A closed pipe ends the process, so nothing is printed until the registrations have been withdrawn.
     const results: Result[] = [];
-    for await (const result of testMapServer({ ...site, ...means })) results.push(result);
+    for await (const result of testMapServer({ ...site, ...means, warn })) results.push(result);
     yield* results;
   });
 }
@@ -96,7 +109,7 @@ async function report(
       results.push(result);
       console.log(json ? JSON.stringify(result) : linesOf(result).join('\n'));
     }
-    if (signal.aborted) problem = 'the run was interrupted';
+    problem = shortfallOf(results);
   } catch (error) {
     problem = describeError(error);
     throw error;
@@ -107,8 +120,10 @@ async function report(
     await Promise.all([pcapFile?.close(), junitFile?.close()]);
   }
   if (!json) console.log(`\n${subject}: ${summaryOf(results)}`);
+  if (problem) warn(problem);
   if (signal.aborted) process.exitCode = 128 + signal.reason;
   else if (results.some(({ result }) => result === 'fail')) reportFinding();
+  else if (problem) process.exitCode = ExitStatus.failure;
 }
 
 function addressOf(flag: string, text: string): Address {

@@ -1,12 +1,20 @@
 // The cases for a map-server, in the order in which they build on each other.
 
+import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { formatAddress, formatPrefix, type Prefix, parseAddress } from '@underpass/codecs';
-import { Action, type Locator, type MappingRecord, verifySigned } from '@underpass/codecs/lisp-control';
+import {
+  Action,
+  type Locator,
+  type MappingRecord,
+  verifySigned,
+  type XtrIdentity,
+} from '@underpass/codecs/lisp-control';
 import { prefixesOverlap, sameAddress } from '@underpass/codecs/wire';
 import { capabilitiesOf } from '@underpass/dataplane';
-import { type Breach, habit, may, must, type Outcome, type Rule, Skip, should } from '../case.ts';
+import { type Breach, type Outcome, Skip } from '../case.ts';
 import { versionOf } from '../packets.ts';
+import { habit, may, must, type Rule, should } from '../rule.ts';
 import { ALGORITHMS, type Registered, type Resolved, type Server } from './server.ts';
 
 const CONTROL = 'RFC 9301';
@@ -35,7 +43,10 @@ export const CASES: readonly Entry[] = [
   {
     name: 'register/notify',
     rule: must(CONTROL, '5.7'),
-    async check({ key, prefix }, { first: { sent, notify } }) {
+    async check(server, { first }) {
+      const { key, prefix, client } = server;
+      const { sent, notify } = first.notify ? first : await server.register();
+      if (!notify && client.portProblem) throw new Skip(client.portProblem);
       if (notify?.message.type !== 'map-notify')
         return {
           got: 'it took the registration, and sent no Map-Notify',
@@ -64,7 +75,7 @@ export const CASES: readonly Entry[] = [
   },
   {
     name: 'register/wrong-key',
-    rule: must(CONTROL, '8.2'),
+    rule: must(CONTROL, '5.7'),
     async check(server) {
       const registered = await server.register({ key: { secret: `not ${server.key.secret}` } });
       const { sent, notify } = registered;
@@ -90,20 +101,13 @@ export const CASES: readonly Entry[] = [
     name: 'register/replay',
     rule: must(CONTROL, '5.6'),
     async check(server) {
-      const old = await server.register();
-      if (!shows(await settled(server, await server.register()), old)) {
-        const sent = await server.client.send(old.payload, old.nonce);
-        await server.client.answerTo([old.nonce], REPLAY_WAIT_MS);
-        const resolved = await server.resolve();
-        if (!shows(resolved, old)) return undefined;
-        return {
-          got: 'an old Map-Register, sent again, undid a newer one',
-          due: 'a drop, as its nonce is not greater',
-          sent,
-          received: resolved.received,
-        };
-      }
-      throw new Skip('it does not take a second registration');
+      if (!(await replay(server))) return undefined;
+      // The RFC keeps the last nonce for each xTR-ID, so it is not clear about registrations that have none.
+      const identity = { xtrId: randomBytes(16), siteId: randomBytes(8).readBigUInt64BE() };
+      const found = await replay(server, identity);
+      await server.register({ identity, ttlMinutes: 0 });
+      await server.register();
+      return found ?? 'it refuses a replay only of a Map-Register that has an xTR-ID';
     },
   },
   {
@@ -210,7 +214,7 @@ export const CASES: readonly Entry[] = [
         { address: server.client.own.address, planes, priority: 1, weight: 0, reachable: true },
       ];
       const { sent } = await server.register({ locators });
-      const resolved = await server.tryResolve(server.addressIn(server.half(0)), planes, 2);
+      const resolved = await server.tryResolve(server.addressIn(server.half(0)), planes);
       if (resolved?.record?.locators[0]?.planes === planes) return undefined;
       await server.resolve();
       return { got: 'its reply does not give the planes that were registered', due: 'the same LCAF', sent };
@@ -218,7 +222,7 @@ export const CASES: readonly Entry[] = [
   },
   {
     name: 'register/ttl-0',
-    rule: should(CONTROL, '5.4'),
+    rule: should(CONTROL, '5.6'),
     async check(server) {
       const withdrawn = await server.withdraw();
       for (const half of [server.half(0), server.half(1)]) {
@@ -261,6 +265,20 @@ async function takes(server: Server, registered: Registered, what: string): Prom
   return { got, due: 'the new mapping in its replies', sent: registered.sent, received: resolved.received };
 }
 
+/** Registers twice, and sends the first message again. */
+async function replay(server: Server, identity?: XtrIdentity): Promise<Breach | undefined> {
+  const old = await server.register({ identity });
+  const newer = await server.register({ identity });
+  if (!shows(await settled(server, newer), newer)) throw new Skip('it does not take a second registration');
+  let sent = old.sent;
+  for (let tries = 0; tries < server.tries; tries++) sent = await server.client.send(old.payload, old.nonce);
+  await server.client.answerTo([old.nonce], REPLAY_WAIT_MS);
+  const resolved = await server.resolve();
+  if (!shows(resolved, old)) return undefined;
+  const got = 'an old Map-Register, sent again, undid a newer one';
+  return { got, due: 'a drop, as its nonce is not greater', sent, received: resolved.received };
+}
+
 function positive({ record }: Resolved): MappingRecord {
   if (!record?.locators.length) throw new Skip('it does not answer with what was registered');
   return record;
@@ -270,6 +288,7 @@ function negative(resolved: Resolved, minutes: number): Outcome {
   const { record } = resolved;
   const due = `no locators, the action Natively-Forward, and a TTL of ${minutes} min`;
   if (!record) return breach(resolved, 'no record of the reply covers the address', due);
+  if (record.action === Action.dropPolicyDenied) return 'its policy is to drop such packets';
   if (record.action === Action.nativelyForward && record.ttlMinutes === minutes) return undefined;
   return breach(resolved, `the reply has action ${record.action} and a TTL of ${record.ttlMinutes} min`, due);
 }
@@ -284,7 +303,8 @@ function wrongRecord(resolved: Resolved, due: Prefix): Breach {
 
 async function registerHalf(server: Server): Promise<Registered> {
   const registered = await server.register({ prefix: server.half(1) });
-  if (!registered.notify) throw new Skip('it does not let the site register a longer prefix');
+  if (!registered.notify && !shows(await server.resolve(server.half(1)), registered))
+    throw new Skip('it does not let the site register a longer prefix');
   return registered;
 }
 
@@ -295,7 +315,7 @@ async function askForStranger(server: Server): Promise<Resolved> {
       versionOf(each) === versionOf(prefix.address) &&
       !prefixesOverlap(prefix, { address: each, length: each.length * 8 }),
   );
-  const resolved = address && (await server.tryResolve(address, undefined, 2));
+  const resolved = address && (await server.tryResolve(address));
   if (resolved && !resolved.record?.locators.length) return resolved;
   await server.resolve();
   throw new Skip('it gave no negative reply for an address outside the prefix');

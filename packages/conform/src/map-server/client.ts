@@ -67,6 +67,15 @@ export class Client {
     );
   }
 
+  /** Says so if a Map-Notify that goes to the standard port cannot reach us. */
+  get portProblem(): string | undefined {
+    if (this.own.port === LISP_CONTROL_PORT) return undefined;
+    return (
+      `UDP port ${LISP_CONTROL_PORT} of ${formatAddress(this.own.address)} is not free for this run, so a Map-Notify ` +
+      'that is sent there, as RFC 9301 says, cannot be seen. Free the port, or give --local another address'
+    );
+  }
+
   requestNonce(): bigint {
     return randomBytes(8).readBigUInt64BE();
   }

@@ -1,12 +1,13 @@
 import { type Address, formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
-import { Deadline, type Result, runCases } from '../case.ts';
+import { type Bounds, Deadline, type Result } from '../case.ts';
 import type { Recording } from '../recording.ts';
+import { runCases } from '../runner.ts';
 import { requireUnicast } from '../tunnel/target.ts';
 import { CASES, type Contact, shows } from './cases.ts';
 import { Client, type Endpoint } from './client.ts';
 import { ALGORITHMS, Server } from './server.ts';
 
-export interface MapServerOptions {
+export interface MapServerOptions extends Bounds {
   readonly server: Endpoint;
   /** Our address. If not given, the one that the route to the server uses. */
   readonly local?: Address | undefined;
@@ -18,8 +19,8 @@ export interface MapServerOptions {
   /** Also tries the Multiple Data-Planes LCAF. */
   readonly planes?: boolean | undefined;
   readonly recording?: Recording | undefined;
-  /** Makes the run skip what it has not yet sent. */
-  readonly signal?: AbortSignal | undefined;
+  /** Is told of anything about this host that limits what the run can judge. */
+  readonly warn?: ((message: string) => void) | undefined;
 }
 
 /**
@@ -27,7 +28,7 @@ export interface MapServerOptions {
  * with what to set up.
  */
 export async function* testMapServer(options: MapServerOptions): AsyncGenerator<Result> {
-  const deadline = new Deadline(options.signal);
+  const deadline = new Deadline(options);
   const { prefix, instance = 0, key, keyId = 0, planes = false, local } = options;
   requireUnicast(options.server.address);
   if (local && local.length !== options.server.address.length)
@@ -36,6 +37,7 @@ export async function* testMapServer(options: MapServerOptions): AsyncGenerator<
     throw new Error(`${formatPrefix(prefix)} is one address, and the cases need a prefix that can be halved`);
 
   const client = await Client.open(options.server, local, options.recording);
+  if (client.portProblem) options.warn?.(client.portProblem);
   const server = new Server(client, deadline, {
     prefix,
     instance,
@@ -45,7 +47,7 @@ export async function* testMapServer(options: MapServerOptions): AsyncGenerator<
   try {
     const contact = await makeContact(server, instance);
     const cases = CASES.map(({ name, rule, check }) => ({ name, rule, run: () => check(server, contact) }));
-    yield* runCases(cases);
+    yield* runCases(cases, () => server.resolve());
   } finally {
     await server.withdraw().finally(() => client.close());
   }

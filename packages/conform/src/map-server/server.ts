@@ -9,9 +9,11 @@ import {
   type MappingRecord,
   type MapReply,
   type SigningKey,
+  type XtrIdentity,
 } from '@underpass/codecs/lisp-control';
 import { prefixContains, prefixOf } from '@underpass/codecs/wire';
-import { type Deadline, type Evidence, Lost } from '../case.ts';
+import type { Deadline, Evidence } from '../case.ts';
+import { PathLoss } from '../path-loss.ts';
 import type { Arrived, Client } from './client.ts';
 
 export const ALGORITHMS = {
@@ -29,6 +31,7 @@ export interface Registration {
   readonly ttlMinutes?: number;
   readonly locators?: readonly Locator[];
   readonly key?: Partial<SigningKey>;
+  readonly identity?: XtrIdentity | undefined;
 }
 
 export interface Registered {
@@ -51,7 +54,9 @@ export interface Resolved {
 const NOTIFY_WAIT_MS = 600;
 /** RFC 9301, section 5.3, allows a Map-Request a second for one EID. */
 const REQUEST_WAIT_MS = 1000;
-const REQUEST_TRIES = 4;
+/** Enough to outlast a server that answers once in 3 s, as section 5.4 recommends. */
+const REQUEST_TRIES = 5;
+const REGISTER_TRIES = 2;
 /** What a run leaves, if it is killed, is soon gone. */
 const TTL_MINUTES = 1;
 
@@ -64,7 +69,8 @@ export class Server {
   readonly #instance: number;
   readonly #deadline: Deadline;
   /** Whatever it may hold for us, whether or not it said so. */
-  readonly #offered = new Map<string, Prefix>();
+  readonly #offered = new Map<string, Registration & { readonly prefix: Prefix }>();
+  readonly #path = new PathLoss();
   #registrations = 0;
   #requests = 0;
 
@@ -93,19 +99,28 @@ export class Server {
     return host;
   }
 
-  /** Tries twice, as a datagram may be lost. */
+  /** How often to send a message that gets no answer. It grows when the path is seen to lose Map-Requests. */
+  get tries(): number {
+    return Math.min(REQUEST_TRIES, Math.max(REGISTER_TRIES, this.#path.triesNeeded));
+  }
+
+  /** Repeats the registration until it is acknowledged, as a datagram may be lost. */
   async register(registration: Registration = {}): Promise<Registered> {
     const weight = ++this.#registrations;
-    const first = await this.#registerOnce(registration, weight);
-    return first.notify ? first : this.#registerOnce(registration, weight);
+    for (let tries = 1; ; tries++) {
+      const registered = await this.#registerOnce(registration, weight);
+      // A withdrawal may come after the time limit, so it must stay short.
+      if (registered.notify || tries >= (registration.ttlMinutes === 0 ? REGISTER_TRIES : this.tries))
+        return registered;
+    }
   }
 
   /** Undefined if it does not answer. `planes` wraps our locator in the Multiple Data-Planes LCAF. */
-  async tryResolve(address: Address, planes?: number, tries = REQUEST_TRIES): Promise<Resolved | undefined> {
+  async tryResolve(address: Address, planes?: number): Promise<Resolved | undefined> {
     const { client } = this;
     const eid = { ...prefixOf(address, address.length * 8), instance: this.#instance };
     const nonces: bigint[] = [];
-    while (nonces.length < tries) {
+    while (nonces.length < REQUEST_TRIES + this.#path.triesNeeded) {
       this.#deadline.check();
       const nonce = client.requestNonce();
       nonces.push(nonce);
@@ -117,6 +132,8 @@ export class Server {
       const sent = await client.send(request, nonce);
       const arrived = await client.answerTo(nonces, REQUEST_WAIT_MS);
       if (arrived?.message.type !== 'map-reply') continue;
+      // A request that is never answered may be one that the server ignores, so only these show the path's losses.
+      for (const each of nonces) this.#path.count(each === nonce);
       const reply = arrived.message;
       const covering = reply.records.filter(
         (each) => each.eid.instance === eid.instance && prefixContains(each.eid, eid),
@@ -130,23 +147,22 @@ export class Server {
   /** Asks for an address in the prefix. */
   async resolve(prefix: Prefix = this.half(0), planes?: number): Promise<Resolved> {
     const resolved = await this.tryResolve(this.addressIn(prefix), planes);
-    if (!resolved) throw new Lost();
+    if (!resolved) throw this.#path.silence();
     return resolved;
   }
 
   /** Registers each prefix that was offered with a TTL of 0, the longest first. Gives the last message. */
   async withdraw(): Promise<Registered | undefined> {
     let last: Registered | undefined;
-    for (const prefix of [...this.#offered.values()].sort((a, b) => b.length - a.length)) {
-      last = await this.register({ prefix, ttlMinutes: 0 });
+    for (const offer of [...this.#offered.values()].sort((a, b) => b.prefix.length - a.prefix.length)) {
+      last = await this.register({ ...offer, ttlMinutes: 0 });
     }
-    this.#offered.clear();
     return last;
   }
 
   async #registerOnce(registration: Registration, weight: number): Promise<Registered> {
     const { client } = this;
-    const { prefix = this.prefix, ttlMinutes = TTL_MINUTES, key } = registration;
+    const { prefix = this.prefix, ttlMinutes = TTL_MINUTES, key, identity } = registration;
     // What was registered is withdrawn however late it is.
     if (ttlMinutes > 0) this.#deadline.check();
     const ours = { address: client.own.address, priority: 1, weight, local: true, reachable: true };
@@ -156,8 +172,11 @@ export class Server {
     ];
     const nonce = client.registerNonce();
     const flags = { proxyReply: true, wantNotify: true, useTtlForTimeout: true };
-    const payload = encodeSigned({ type: 'map-register', nonce, records, ...flags }, { ...this.key, ...key });
-    this.#offered.set(formatPrefix(prefix), prefix);
+    const payload = encodeSigned(
+      { type: 'map-register', nonce, records, identity, ...flags },
+      { ...this.key, ...key },
+    );
+    this.#offered.set(`${formatPrefix(prefix)} ${identity?.siteId}`, { prefix, identity });
     const sent = await client.send(payload, nonce);
     return { sent, payload, nonce, weight, notify: await client.answerTo([nonce], NOTIFY_WAIT_MS) };
   }

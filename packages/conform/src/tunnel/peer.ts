@@ -2,7 +2,8 @@
 
 import { formatAddress } from '@underpass/codecs';
 import { ethernet, fragmentsOf } from '@underpass/codecs/wire';
-import { Deadline, type Evidence, Lost, Skip } from '../case.ts';
+import { Deadline, type Evidence, Skip } from '../case.ts';
+import { PathLoss } from '../path-loss.ts';
 import { Bell, Pace } from '../timing.ts';
 import { type Draft, Drafter, type DraftOptions } from './draft.ts';
 import type { Heard, Link } from './link.ts';
@@ -22,7 +23,7 @@ export interface Craft extends ProbeOptions, DraftOptions {
   readonly fragmentSize?: number;
   /** An ICMP error that calls it too big counts as an answer. */
   readonly mayBeTooBig?: boolean;
-  /** How often it must go unanswered to count as dropped. */
+  /** How often it must go unanswered between two answered controls to count as dropped, on a clean path. */
   readonly silences?: number;
   /** The user has said that the host answers this kind and version. So its controls are the usual packets. */
   readonly isPromised?: boolean;
@@ -49,14 +50,14 @@ interface Attempt extends Exchange {
   sentAt: number;
 }
 
-/** Enough that neither a lossy path, nor a host that must first learn an MTU, is taken for a drop. */
-const SILENCES = 4;
+/** A host that must first learn an MTU or a neighbour loses a packet or two, which is not a drop by the peer. */
+const SILENCES = 3;
 const LEAST_GRACE_MS = 100;
 const LEAST_PATIENCE_MS = 400;
 const MOST_PATIENCE_MS = 1000;
 /** Linux sends a host six ICMP errors at once, and then one a second. */
 const ERROR_GAP_MS = 1020;
-const MOST_MISSES = { usual: 8, other: 3 } as const;
+const MOST_MISSES = { usual: 16, other: 3 } as const;
 const CONTACT = { rounds: 12, waitMs: 400 } as const;
 const KIND_NAMES = {
   echo: 'echo requests',
@@ -75,6 +76,7 @@ export class Peer {
   hasSpoken = false;
   readonly #deadline: Deadline;
   readonly #drafter: Drafter;
+  readonly #path = new PathLoss();
   readonly #prober = new Prober();
   readonly #attempts: Attempt[] = [];
   readonly #macs = new Map<string, Uint8Array>();
@@ -89,7 +91,7 @@ export class Peer {
   constructor(target: Target, makeLink: (hear: (heard: Heard) => void, bell: Bell) => Link) {
     this.target = target;
     this.usualKind = target.plane.omitsInnerChecksum ? 'tcp' : 'echo';
-    this.#deadline = new Deadline(target.signal);
+    this.#deadline = new Deadline(target);
     this.#drafter = new Drafter(target);
     this.reader = new Reader(target, {
       answer: (answer) => this.#take(answer),
@@ -135,42 +137,46 @@ export class Peer {
     return false;
   }
 
-  /**
-   * Sends a packet until it is answered or shown to be dropped. Silence counts only when a control packet that
-   * follows is answered, so the last of the silences lies between two such controls.
-   */
+  /** Sends a packet until it is answered, or until it has been dropped too often for the path to be the cause. */
   async exchange(craft: Craft): Promise<Exchange> {
     const { kind = this.usualKind, version = this.target.hosts[0].version, silences = SILENCES } = craft;
-    const control = craft.isPromised ? {} : { kind, version };
     const isUsual = craft.isPromised || (kind === this.usualKind && version === this.target.hosts[0].version);
     const ignored = `the host does not answer ${KIND_NAMES[kind]} over IPv${version}`;
     if (!isUsual && this.#ignored.has(ignored)) throw new Skip(ignored);
 
-    const attempts: Attempt[] = [];
-    const found = (): Attempt | undefined => attempts.find(({ answer }) => answer);
     const graceMs = Math.min(this.patienceMs, Math.max(LEAST_GRACE_MS, 4 * this.#roundTripMs));
     if (craft.before) {
       const first = await this.#send(craft.before);
       await this.bell.until(() => first.answer, graceMs);
     }
-    for (let silent = 0, missed = 0; ; ) {
-      if (kind === 'udp' && this.#limitsErrors) await this.#errorPace.turn();
-      const attempt = found() ?? (await this.#send(craft));
-      attempts.push(attempt);
-      if (await this.bell.until(found, graceMs)) return found() ?? attempt;
+    const attempts: [Attempt, ...Attempt[]] = [await this.#send(craft)];
+    const found = (): Attempt | undefined => attempts.find(({ answer }) => answer);
+    const control = isUsual ? {} : { kind, version };
+    for (let silent = 0, unheard = 0; !(await this.bell.until(found, graceMs)); ) {
+      if (silent >= Math.max(silences, this.#path.triesNeeded)) break;
+      // The number of controls varies, so that a path that drops every nth packet cannot always hit ours.
+      const controls = [await this.#send(control)];
+      if (attempts.length % 2 === 0 && kind !== 'udp') controls.push(await this.#send(control));
+      attempts.push(await this.#send(craft));
+      controls.push(await this.#send(control));
+      const allPassed = (): true | undefined => controls.every(({ answer }) => answer) || undefined;
+      await this.bell.until(allPassed, this.patienceMs);
+      if (allPassed()) silent++;
+      // A missing ICMP error is more likely the host's rate limit than a loss.
+      else if (kind === 'udp') this.#limitsErrors = true;
 
-      const check = await this.#send(control);
-      await this.bell.until(() => found() ?? check.answer, this.patienceMs);
-      silent = check.answer ? silent + 1 : 0;
-      if (found() || silent === silences) return (await this.bell.until(found, graceMs)) ?? attempt;
-      if (check.answer) continue;
-      this.#limitsErrors ||= kind === 'udp';
-      if (++missed < (isUsual ? MOST_MISSES.usual : MOST_MISSES.other)) continue;
-      if (isUsual) throw new Lost(attempts[0]?.sent);
+      unheard = controls.some(({ answer }) => answer) ? 0 : unheard + 1;
+      if (kind !== 'udp' && (isUsual || unheard === 0))
+        for (const { answer } of controls) this.#path.count(answer !== undefined);
+      const allowance = this.#path.triesNeeded;
+      if (this.#path.silentInARow >= MOST_MISSES.usual + allowance)
+        throw this.#path.silence(attempts[0].sent);
+      if (isUsual || found() || unheard < MOST_MISSES.other + allowance) continue;
       await this.exchange({});
       this.#ignored.add(ignored);
       throw new Skip(ignored);
     }
+    return found() ?? attempts[0];
   }
 
   /** For a packet that the case needs answered, but does not judge. */
@@ -221,6 +227,7 @@ export class Peer {
   }
 
   async #send(craft: Craft): Promise<Attempt> {
+    if (craft.kind === 'udp' && this.#limitsErrors) await this.#errorPace.turn();
     const { attempt, drafts } = this.#prepare(craft);
     for (const draft of drafts) {
       const sent = await this.link.send(draft);

@@ -1,6 +1,7 @@
 import { formatAddress } from '@underpass/codecs';
 import { Protocol } from '@underpass/codecs/wire';
-import { type Result, runCases } from '../case.ts';
+import type { Result } from '../case.ts';
+import { runCases } from '../runner.ts';
 import { casesFor } from './cases/table.ts';
 import { DatagramLink } from './datagram-link.ts';
 import { Peer } from './peer.ts';
@@ -12,7 +13,7 @@ export async function* testTunnel(options: TunnelOptions): AsyncGenerator<Result
   const peer = await open(targetOf(options));
   try {
     if (!(await peer.makeContact())) throw new Error(silenceOf(peer));
-    yield* runCases(casesFor(peer));
+    yield* runCases(casesFor(peer), () => peer.exchange({}));
   } finally {
     await peer.link.close();
   }

@@ -3,10 +3,11 @@
 import { type Address, formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
 import { compact, prefixMatches } from '@underpass/codecs/wire';
 import { PLANES, type Plane, type PlaneName } from '@underpass/dataplane';
+import type { Bounds } from '../case.ts';
 import { versionOf } from '../packets.ts';
 import type { Recording } from '../recording.ts';
 
-export interface TunnelOptions {
+export interface TunnelOptions extends Bounds {
   readonly plane: PlaneName;
   /** Our locator, which is an address of this host, and the peer's. */
   readonly local: Address;
@@ -25,8 +26,8 @@ export interface TunnelOptions {
   readonly localPrefix?: Prefix | undefined;
   readonly remotePrefix?: Prefix | undefined;
   readonly recording?: Recording | undefined;
-  /** Makes the run skip what it has not yet sent. */
-  readonly signal?: AbortSignal | undefined;
+  /** Judges LISP-GPE by draft 07 and not by RFC 9305. */
+  readonly draft?: boolean | undefined;
 }
 
 /** The inner addresses of one IP version. */
@@ -53,6 +54,10 @@ export function targetOf(options: TunnelOptions): Target {
     throw new Error('--local and --remote must both be IPv4 or both be IPv6');
   for (const address of [local, remote, ...from, ...to, ...via]) requireUnicast(address);
   if (plane.name === 'gue1' && instance !== 0) throw new Error('GUE variant 1 has no field for an instance');
+  if (options.draft && plane.name !== 'lisp-gpe')
+    throw new Error(
+      '--draft is for lisp-gpe, the only plane that has both a draft and an RFC to be judged by',
+    );
   if (plane.port === 0 && options.port !== undefined) throw new Error(`${plane.name} has no port`);
 
   const [first, ...others] = [4, 6].flatMap((version) => hostsOf(version, options));

@@ -2,8 +2,9 @@
 
 import { add } from '@underpass/checksum';
 import { ip, udp } from '@underpass/codecs/wire';
-import { habit, may, must, Skip, should } from '../../case.ts';
+import { Skip } from '../../case.ts';
 import { versionOf, words } from '../../packets.ts';
+import { habit, may, must, should } from '../../rule.ts';
 import { type Draft, packetOf } from '../draft.ts';
 import type { Peer } from '../peer.ts';
 import { filler } from '../probe.ts';
@@ -17,10 +18,12 @@ import {
   GUE,
   LISP,
   LISP_GPE,
+  LISP_GPE_DRAFT,
   NVGRE,
   type Rules,
   VXLAN,
   VXLAN_GPE,
+  VXLAN_ZERO_CHECKSUM,
 } from './entry.ts';
 
 /** Where each spec says what its payload is. */
@@ -36,6 +39,13 @@ export const PAYLOAD: Rules = {
   gue: must(GUE, '5.4.1'),
   gue1: must(GUE, '4'),
   gte: must(GTE, '3.3.1'),
+};
+
+/** RFC 9305 dropped the draft's rule that unknown shims are skipped. VXLAN-GPE asks it only of transit nodes. */
+const SKIPS_SHIMS: Rules = {
+  gpeDraft: must(LISP_GPE_DRAFT, '3'),
+  'lisp-gpe': may(LISP_GPE, '3'),
+  'vxlan-gpe': may(VXLAN_GPE, '3.2'),
 };
 
 const NON_CRITICAL = 0x01;
@@ -81,7 +91,7 @@ export const ACCEPT: readonly Entry[] = [
   {
     name: 'accept/zero-checksum',
     underlay: 6,
-    rules: { lisp: must(LISP, '5.3'), compact: false, udp: may('RFC 6936', '4') },
+    rules: { lisp: must(LISP, '5.3'), vxlan: VXLAN_ZERO_CHECKSUM, compact: false, udp: may('RFC 6936', '4') },
     check: accepts({ what: 'no outer checksum', edit: outer({ checksum: 'zero' }) }),
   },
   {
@@ -165,8 +175,9 @@ export const ACCEPT: readonly Entry[] = [
   },
 
   {
+    // Only critical options are a reason to drop, but section 3.5.1 lets an endpoint have no room for any.
     name: 'accept/unknown-option',
-    rules: { geneve: must(GENEVE, '3.5') },
+    rules: { geneve: should(GENEVE, '3.5') },
     check: accepts(
       { what: 'an unknown option of 8 bytes', edit: geneveOptions(geneveOption(NON_CRITICAL, 8)) },
       { what: 'an unknown option with no data', edit: geneveOptions(geneveOption(NON_CRITICAL, 0)) },
@@ -179,10 +190,11 @@ export const ACCEPT: readonly Entry[] = [
   {
     name: 'accept/option-reserved-bits',
     rules: { geneve: must(GENEVE, '3.5') },
-    check: accepts({
-      what: "an option's reserved bits set",
-      edit: geneveOptions(geneveOption(NON_CRITICAL, 4, 0xe1)),
-    }),
+    async check(peer) {
+      await peer.ask({ what: 'an unknown option', edit: geneveOptions(geneveOption(NON_CRITICAL, 4)) });
+      const edit = geneveOptions(geneveOption(NON_CRITICAL, 4, 0xe1));
+      return accepts({ what: "an option's reserved bits set", edit })(peer);
+    },
   },
   {
     name: 'accept/longest-options',
@@ -193,9 +205,8 @@ export const ACCEPT: readonly Entry[] = [
     }),
   },
   {
-    // VXLAN-GPE asks this only of transit nodes.
     name: 'accept/unknown-shim',
-    rules: { 'lisp-gpe': must(LISP_GPE, '3'), 'vxlan-gpe': may(VXLAN_GPE, '3.2') },
+    rules: SKIPS_SHIMS,
     check: accepts(
       { what: 'an unknown shim of 8 bytes', edit: unknownShim(8) },
       { what: 'an unknown shim with no body', edit: unknownShim(0) },
@@ -203,7 +214,7 @@ export const ACCEPT: readonly Entry[] = [
   },
   {
     name: 'accept/longest-options',
-    rules: { 'lisp-gpe': must(LISP_GPE, '3'), 'vxlan-gpe': may(VXLAN_GPE, '3.2') },
+    rules: SKIPS_SHIMS,
     check: accepts({ what: 'an unknown shim of 1020 bytes', edit: unknownShim(1020) }),
   },
   {

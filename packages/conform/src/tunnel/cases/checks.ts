@@ -35,7 +35,7 @@ export function refuses(...crafts: Crafts): Check {
     crafts,
     (exchange, what) => exchange.answer && breach(exchange, `it delivered a packet with ${what}`, 'a drop'),
     // Here silence is the usual outcome, and each one takes time.
-    { silences: 2 },
+    { silences: 1 },
   );
 }
 

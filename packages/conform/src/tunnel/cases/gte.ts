@@ -2,8 +2,9 @@
 
 import type { Socket } from 'node:net';
 import { gte, gue, Protocol } from '@underpass/codecs/wire';
-import { type Breach, Lost, must, should } from '../../case.ts';
+import { type Breach, Lost } from '../../case.ts';
 import { viewOf, words } from '../../packets.ts';
+import { must, should } from '../../rule.ts';
 import type { Craft, Exchange, Peer } from '../peer.ts';
 import { filler } from '../probe.ts';
 import { messageOf, type StreamLink } from '../stream-link.ts';

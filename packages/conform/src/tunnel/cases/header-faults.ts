@@ -4,7 +4,7 @@ import { geneve, gre, gue, lisp, vxlan } from '@underpass/codecs/wire';
 import type { PlaneName } from '@underpass/dataplane';
 
 /** Takes the bytes from the header on, of which there are at least eight. Says what is wrong, if anything. */
-type Inspection = (header: DataView) => string | undefined;
+type Inspection = (header: DataView, byDraft?: boolean) => string | undefined;
 
 const RESERVED = 'a reserved bit is set';
 
@@ -72,6 +72,15 @@ const ofLisp =
     );
   };
 
+/** The draft has a 16-bit nonce and 8-bit map-versions beside the next protocol. RFC 9305 removed both. */
+const ofLispGpe: Inspection = (header, byDraft) => {
+  const flags = header.getUint8(lisp.Field.flags);
+  const { nonce, echoRequest, versions, protocol } = lisp.Flag;
+  if (!byDraft && flags & protocol && flags & (nonce | echoRequest | versions))
+    return 'N, E or V is set beside P, which only the draft allows; --draft judges by that';
+  return ofLisp(0, 0x00ffff00)(header);
+};
+
 const ofGue: Inspection = (header) => {
   const isUnknown =
     gue.variant(header, 0) === 0 && new gue.Layout().parse(header, 0, header.byteLength) === 'unknown-flag';
@@ -88,7 +97,7 @@ export const HEADER_FAULTS: Readonly<Partial<Record<PlaneName, Inspection>>> = {
   nvgre: ofNvgre,
   lisp: ofLisp(lisp.Flag.protocol, 0),
   'lisp-l2': ofLisp(lisp.Flag.protocol, 0),
-  'lisp-gpe': ofLisp(0, 0x00ffff00),
+  'lisp-gpe': ofLispGpe,
   'lisp-compact': ofLisp(0, 0),
   gue: ofGue,
   gte: ofGue,

@@ -2,12 +2,13 @@
 // and a host that copies a request's traffic class to its reply gives the peer a marked packet to encapsulate.
 
 import { ip } from '@underpass/codecs/wire';
-import { may, must, type Outcome, Skip, should } from '../../case.ts';
+import { type Outcome, Skip } from '../../case.ts';
 import { viewOf } from '../../packets.ts';
+import { may, must, type Rule, should } from '../../rule.ts';
 import type { Answered, Craft, Peer } from '../peer.ts';
 import { quoteIn } from '../probe.ts';
 import { breach, outer, refuses, remembered } from './checks.ts';
-import { type Check, type Entry, LISP, type Rules } from './entry.ts';
+import { type Check, type Entry, GENEVE, GUE, LISP, LISP_GPE, type Rules, VXLAN_GPE } from './entry.ts';
 import { everyPacket } from './send.ts';
 
 const { ECN_MASK } = ip;
@@ -24,42 +25,39 @@ const DECAPSULATED: Readonly<Record<Ecn, Readonly<Record<Ecn, Ecn | 'drop'>>>> =
 };
 
 /**
- * GUE only recommends the RFC, and so does LISP. A compact packet has no inner header, and a stream no outer one
- * for each packet.
+ * Where each plane takes up RFC 6040. The specs of VXLAN and NVGRE do not mention ECN, and RFC 9601 only recommends
+ * it for them. A compact packet has no inner header, and a GTE stream has no outer one for each packet.
  */
-const ecnRules = (section: string): Rules => ({
+const ECN: Rules = {
+  vxlan: should('RFC 9601', '6'),
+  nvgre: should('RFC 9601', '6'),
+  'vxlan-gpe': must(VXLAN_GPE, '6.4'),
+  geneve: must(GENEVE, '4.4.2'),
+  'lisp-gpe': must(LISP_GPE, '4.4'),
+  gpeDraft: should(LISP, '5.3'),
   compact: false,
-  anyLisp: should('RFC 6040', section),
-  anyGue: should('RFC 6040', section),
-  datagram: must('RFC 6040', section),
-});
-const EGRESS = ecnRules('4.2');
-/** LISP does require that no congestion mark is lost. */
-const KEEPS_MARK: Rules = { ...EGRESS, anyLisp: must('RFC 6040', '4.2') };
+  anyLisp: should(LISP, '5.3'),
+  anyGue: should(GUE, '5.3'),
+};
+
+/** LISP copies the TTL and the DSCP between its headers. RFC 9305 prefers to keep them apart, and its draft did not. */
+const inLisp = (rule: Rule): Rules => ({ lisp: rule, gpeDraft: rule });
 
 const AF11 = 0x28;
 const LOW_TTL = 20;
 
 export const MARKINGS: readonly Entry[] = [
+  { name: 'ttl/send', rules: inLisp(should(LISP, '5.3')), check: copiesTtl },
   {
     name: 'ttl/send',
-    rules: { lisp: should(LISP, '5.3'), 'lisp-gpe': should(LISP, '5.3') },
-    check: everyPacket("the inner packet's TTL, less any hops to us", ({ bytes }, { framing }, answer) => {
-      const [outerTtl, innerTtl] = [ttlOf(bytes), ttlOf(answer.bytes)];
-      const isCopy = outerTtl > 1 && (framing > 0 || outerTtl <= innerTtl);
-      return isCopy ? undefined : `the outer TTL is ${outerTtl}, and the inner ${innerTtl}`;
-    }),
-  },
-  {
-    name: 'ttl/send',
-    rules: { lisp: false, 'lisp-gpe': false, datagram: should('RFC 2003', '3.1') },
+    rules: { lisp: false, gpeDraft: false, datagram: should('RFC 2003', '3.1') },
     check: everyPacket('enough to cross routers', ({ bytes }) =>
       ttlOf(bytes) > 1 ? undefined : `the outer TTL is ${ttlOf(bytes)}`,
     ),
   },
   {
     name: 'ttl/receive',
-    rules: { lisp: must(LISP, '5.3'), 'lisp-gpe': must(LISP, '5.3') },
+    rules: inLisp(must(LISP, '5.3')),
     async check(peer) {
       if (peer.framing > 0) throw new Skip('a frame keeps its TTL');
       return keepsTtlDown(peer, { what: `an outer TTL of ${LOW_TTL}`, edit: outer({ ttl: LOW_TTL }) });
@@ -72,9 +70,9 @@ export const MARKINGS: readonly Entry[] = [
       keepsTtlDown(peer, { what: `an inner TTL of ${LOW_TTL}`, ttl: LOW_TTL, edit: outer({ ttl: 255 }) }),
   },
   {
-    // Outside LISP, a tunnel may as well have a DSCP of its own.
+    // Outside plain LISP, a tunnel may as well have a DSCP of its own.
     name: 'dscp/send',
-    rules: { compact: false, anyLisp: should(LISP, '5.3'), datagram: may('RFC 2983', '3') },
+    rules: { ...inLisp(should(LISP, '5.3')), compact: false, datagram: may('RFC 2983', '3') },
     async check(peer) {
       const { exchange, inner, outside } = await reflect(peer, AF11);
       if (inner !== AF11) throw new Skip('the host does not copy the DSCP of a request to its reply');
@@ -84,7 +82,7 @@ export const MARKINGS: readonly Entry[] = [
   },
   {
     name: 'dscp/receive',
-    rules: { lisp: should(LISP, '5.3'), 'lisp-gpe': should(LISP, '5.3') },
+    rules: inLisp(should(LISP, '5.3')),
     async check(peer) {
       if (peer.framing > 0) throw new Skip('a frame keeps its DSCP');
       const what = `DSCP ${AF11 >> 2} outside and 0 inside`;
@@ -95,16 +93,16 @@ export const MARKINGS: readonly Entry[] = [
         : breach(exchange, `a packet with ${what} arrived with ${dscp}`, 'a copy');
     },
   },
-  { name: 'ecn/send', rules: ecnRules('4.1'), check: encapsulatesEcn },
+  { name: 'ecn/send', rules: ECN, check: encapsulatesEcn },
   ...Object.entries(DECAPSULATED).flatMap(([inner, row]) =>
-    Object.entries(row).map(([outside, due]) => ({
+    Object.keys(row).map((outside) => ({
       name: `ecn/${inner}-in-${outside}`,
-      rules: due === 'ce' ? KEEPS_MARK : EGRESS,
+      rules: ECN,
       check: decapsulatesEcn(inner as Ecn, outside as Ecn),
     })),
   ),
-  { name: 'ecn/ipv6-not-ect-in-ce', rules: EGRESS, check: decapsulatesEcn('not-ect', 'ce', { version: 6 }) },
-  { name: 'ecn/ipv6-ect0-in-ce', rules: KEEPS_MARK, check: decapsulatesEcn('ect0', 'ce', { version: 6 }) },
+  { name: 'ecn/ipv6-not-ect-in-ce', rules: ECN, check: decapsulatesEcn('not-ect', 'ce', { version: 6 }) },
+  { name: 'ecn/ipv6-ect0-in-ce', rules: ECN, check: decapsulatesEcn('ect0', 'ce', { version: 6 }) },
 ];
 
 function ttlOf(packet: Buffer): number {
@@ -113,6 +111,33 @@ function ttlOf(packet: Buffer): number {
 
 function trafficClassOf(packet: Buffer): number {
   return ip.trafficClass(viewOf(packet), 0);
+}
+
+/**
+ * The number of hops back to us is unknown, so one inner TTL cannot tell a copied outer TTL from a fixed one. It
+ * takes answers with two inner TTLs, whose outer TTLs then differ by as much.
+ */
+async function copiesTtl(peer: Peer): Promise<Outcome> {
+  if (peer.framing > 0) throw new Skip('the TTL inside a frame is not copied');
+  const due = "the inner packet's TTL, less any hops to us";
+  const sampleOf = (exchange: Answered): { inner: number; hops: number; words: string } => {
+    const [outside, inner] = [ttlOf(exchange.answer.carrier.bytes), ttlOf(exchange.answer.bytes)];
+    return { inner, hops: inner - outside, words: `an outer TTL of ${outside} around ${inner}` };
+  };
+  const usual = await peer.ask({});
+  const first = sampleOf(usual);
+  if (first.hops < 0) return breach(usual, `it sent ${first.words}`, due);
+  const other = peer.answered.find((each) => sampleOf(each).inner !== first.inner);
+  if (!other) {
+    throw new Skip(
+      `every answer had ${first.words}, which may be fixed or copied. ` +
+        'To tell, give the host different default TTLs for IPv4 and IPv6, and test both',
+    );
+  }
+  const second = sampleOf(other);
+  return first.hops === second.hops
+    ? undefined
+    : breach(other, `it sent ${first.words}, and ${second.words}`, due);
 }
 
 async function keepsTtlDown(peer: Peer, craft: Craft): Promise<Outcome> {

@@ -1,32 +1,35 @@
 // Packets at the edge of what the underlay can carry must arrive, or be explained.
 
 import { icmp, ip, tcp } from '@underpass/codecs/wire';
-import { habit, must, Skip, should } from '../../case.ts';
+import { type Breach, Skip } from '../../case.ts';
+import { habit, may, should } from '../../rule.ts';
 import { packetOf } from '../draft.ts';
 import type { Craft, Exchange, Peer } from '../peer.ts';
 import { filler } from '../probe.ts';
 import { breach } from './checks.ts';
-import { type Check, type Entry, GENEVE, NVGRE, VXLAN, VXLAN_GPE } from './entry.ts';
+import { type Check, type Entry, GENEVE, GUE, LISP, NVGRE, type Rules, VXLAN, VXLAN_GPE } from './entry.ts';
 
 /** Fits every tunnel on a link that can carry IPv6. */
 const FRAGMENT_SIZE = 1000;
 
+/**
+ * A router must report a packet that is too big, but a tunnel endpoint need not be a router, and its device may
+ * have a lower MTU than the underlay allows. Only GUE asks an endpoint to avoid a black hole.
+ */
+const NO_BLACK_HOLE: Rules = {
+  vxlan: may(VXLAN, '4.3'),
+  'vxlan-gpe': may(VXLAN_GPE, '4.2'),
+  geneve: may(GENEVE, '4.4.1'),
+  nvgre: may(NVGRE, '4.4'),
+  anyLisp: may(LISP, '7'),
+  anyGue: should(GUE, '5.7'),
+};
+
 export const MTU: readonly Entry[] = [
-  ...([4, 6] as const).flatMap((version) => {
-    const rule = version === 4 ? must('RFC 1191', '4') : must('RFC 4443', '3.2');
-    return [
-      {
-        name: `mtu/largest-ipv${version}`,
-        rules: { compact: version === 4 && rule, datagram: rule },
-        check: largest(version),
-      },
-      {
-        name: `mtu/too-big-ipv${version}`,
-        rules: { compact: false as const, datagram: rule },
-        check: tooBig(version),
-      },
-    ];
-  }),
+  { name: 'mtu/largest-ipv4', rules: NO_BLACK_HOLE, check: largest(4) },
+  { name: 'mtu/too-big-ipv4', rules: { ...NO_BLACK_HOLE, compact: false }, check: tooBig(4) },
+  { name: 'mtu/largest-ipv6', rules: { ...NO_BLACK_HOLE, compact: false }, check: largest(6) },
+  { name: 'mtu/too-big-ipv6', rules: { ...NO_BLACK_HOLE, compact: false }, check: tooBig(6) },
   {
     // Linux does, if its tunnel device has too great an MTU.
     name: 'mtu/outer-fragments',
@@ -100,15 +103,15 @@ function tooBig(version: number): Check {
   };
 }
 
-function blackHole(exchange: Exchange, what: string): ReturnType<typeof breach> | undefined {
+function blackHole(exchange: Exchange, what: string): Breach | undefined {
   const { probe, answer } = exchange;
   if (!answer)
     return breach(
       exchange,
-      `a black hole for ${what}`,
+      `neither an answer nor an ICMP error came for ${what}`,
       'delivery, in fragments if need be, or an ICMP error that gives the MTU',
     );
   return probe.isIntactIn(answer)
     ? undefined
-    : breach(exchange, `it cut or changed ${what}`, 'the data as it was sent');
+    : { ...breach(exchange, `it cut or changed ${what}`, 'the data as it was sent'), level: 'must' };
 }

@@ -2,18 +2,21 @@
 
 import { finish, sum } from '@underpass/checksum';
 import { gre, gue, ip, tcp as tcpHeader, vxlan } from '@underpass/codecs/wire';
-import { must, Skip } from '../../case.ts';
+import { Skip } from '../../case.ts';
 import { viewOf, words } from '../../packets.ts';
+import { must } from '../../rule.ts';
 import type { Draft } from '../draft.ts';
 import type { Craft, Peer } from '../peer.ts';
 import { filler } from '../probe.ts';
 import { accepts, refuses, remembered } from './checks.ts';
-import { type Check, type Entry, GUE_EXTENSIONS, RCO, type Rules } from './entry.ts';
+import { type Check, type Entry, GUE_EXTENSIONS, RCO, type Rules, recommended } from './entry.ts';
 
 /** One way to announce a checksum. */
 interface Form {
   readonly name: string;
   readonly rules: Rules;
+  /** Whether its spec requires a drop for offsets outside the packet. The RCO draft itself does not say. */
+  readonly requiresBounds?: true;
   /** Turns the header that the engine writes into this form. */
   convert?(draft: Draft): void;
   /** Moves the announced checksum past the end of the packet, in each way that the form can. */
@@ -51,6 +54,7 @@ const FORMS: readonly Form[] = [
   {
     name: 'rco',
     rules: { gue: must(GUE_EXTENSIONS, '7.2.2'), gte: must(GUE_EXTENSIONS, '7.2.2') },
+    requiresBounds: true,
     convert: (draft) => respell(draft, gue.Flag.remoteChecksum),
     misplace: misplaceInGue,
   },
@@ -91,7 +95,11 @@ export const REMOTE_CHECKSUM: readonly Entry[] = FORMS.flatMap((form) => {
         accepts(...[tcp, udp].map((each) => ({ ...each, what: `${each.what} over IPv6`, version: 6 }))),
       ),
     },
-    { name: `refuse/${name}-outside`, rules, check: given(refuses(...outside)) },
+    {
+      name: `refuse/${name}-outside`,
+      rules: form.requiresBounds ? rules : recommended(rules),
+      check: given(refuses(...outside)),
+    },
   ];
 });
 
@@ -105,7 +113,7 @@ function ifTaken(tcp: Craft, udp: Craft): (check: Check) => Check {
   });
   return (check) => async (peer) => {
     if (await isTaken(peer)) return check(peer);
-    throw new Skip('optional, and the peer lacks it: it dropped packets with RCO in this form');
+    throw new Skip('the spec leaves this to the peer: it dropped packets with RCO in this form');
   };
 }
 

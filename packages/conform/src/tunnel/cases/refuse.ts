@@ -1,8 +1,9 @@
 // What a peer must drop. In each packet, what is inside is sound, so a host that got it would answer.
 
 import { EtherType, ethernet, geneve, gue } from '@underpass/codecs/wire';
-import { must, Skip, should } from '../../case.ts';
+import { Skip } from '../../case.ts';
 import { words } from '../../packets.ts';
+import { may, must, should } from '../../rule.ts';
 import type { Draft } from '../draft.ts';
 import type { Craft, Peer } from '../peer.ts';
 import { filler } from '../probe.ts';
@@ -32,11 +33,11 @@ import {
   VXLAN_GPE,
 } from './entry.ts';
 
-/** Where each spec says that an instance keeps networks apart.  */
+/** Where each spec says that an instance keeps networks apart. Geneve leaves its VNI's meaning to the control plane. */
 export const INSTANCE: Rules = {
-  vxlan: must(VXLAN, '4.1'),
+  vxlan: must(VXLAN, '5'),
   'vxlan-gpe': must(VXLAN_GPE, '3.1'),
-  geneve: must(GENEVE, '3.4'),
+  geneve: should(GENEVE, '3.4'),
   nvgre: must(NVGRE, '3.2'),
   anyLisp: must(LISP, '8'),
 };
@@ -52,9 +53,9 @@ export const REFUSE: readonly Entry[] = [
     // VXLAN and LISP let a receiver choose not to verify it.
     name: 'refuse/bad-checksum',
     rules: {
-      vxlan: should(VXLAN, '5'),
+      vxlan: may(VXLAN, '5'),
       geneve: must(GENEVE, '3.3'),
-      anyLisp: should(LISP, '5.3'),
+      anyLisp: may(LISP, '5.3'),
       anyGue: must(GUE, '5.8'),
       udp: must('RFC 1122', '4.1.3.4'),
     },
@@ -88,13 +89,14 @@ export const REFUSE: readonly Entry[] = [
     check: refuses({ what: 'variant 2', edit: bits('80') }, { what: 'variant 3', edit: bits('c0') }),
   },
   {
+    // The RFC binds the sender, and does not say what a receiver does with another version.
     name: 'refuse/unknown-version',
-    rules: { nvgre: must(GRE, '2.3.1') },
+    rules: { nvgre: should(GRE, '2.3.1') },
     check: refuses({ what: 'GRE version 2', edit: bits('0002') }),
   },
   {
     name: 'refuse/critical-option',
-    rules: { geneve: must(GENEVE, '3.5') },
+    rules: { geneve: must(GENEVE, '3.5.1') },
     check: refuses({
       what: 'an unknown critical option',
       edit: both(geneveOptions(geneveOption(geneve.CRITICAL_TYPE | 1, 4)), bits('00 40')),
@@ -128,8 +130,9 @@ export const REFUSE: readonly Entry[] = [
   },
 
   {
+    // The RFC defines the field, and does not say what a receiver does when it is wrong.
     name: 'refuse/udp-length',
-    rules: { udp: must('RFC 768') },
+    rules: { udp: should('RFC 768') },
     check: refuses(
       { what: 'a UDP length beyond its end', edit: outer({ lengthError: MISSING }) },
       { what: 'a UDP length that ends inside the inner packet', edit: outer({ lengthError: -MISSING }) },

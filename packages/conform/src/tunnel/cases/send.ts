@@ -3,8 +3,9 @@
 import { add } from '@underpass/checksum';
 import { ipv4, Protocol, udp } from '@underpass/codecs/wire';
 import { CAUSES, ChecksumJudge, type Finding, isBad, isPartial } from '@underpass/inspect';
-import { type Breach, habit, must, type Outcome, Skip, should } from '../../case.ts';
+import { type Breach, type Outcome, Skip } from '../../case.ts';
 import { viewOf } from '../../packets.ts';
+import { habit, must, should } from '../../rule.ts';
 import type { Answered, Peer } from '../peer.ts';
 import type { Answer, Carrier } from '../reader.ts';
 import { StreamLink } from '../stream-link.ts';
@@ -20,8 +21,10 @@ import {
   LISP_GPE,
   NVGRE,
   type Rules,
+  recommended,
   VXLAN,
   VXLAN_GPE,
+  VXLAN_ZERO_CHECKSUM,
 } from './entry.ts';
 import { HEADER_FAULTS } from './header-faults.ts';
 import { oversize } from './mtu.ts';
@@ -34,7 +37,7 @@ const ENTROPY: Rules = {
   nvgre: should(NVGRE, '3.2'),
   'lisp-compact2': false,
   anyLisp: should(LISP, '12'),
-  anyGue: should(GUE, '5.11'),
+  anyGue: should(GUE, '5.11.2'),
 };
 const FLOWS = 12;
 const FLOW_ID = 7;
@@ -55,7 +58,15 @@ export const SEND: readonly Entry[] = [
   {
     name: 'send/has-checksum',
     underlay: 6,
-    rules: { lisp: false, 'lisp-l2': false, udp: should('RFC 6936', '4') },
+    // The planes that require a checksum by default let an operator turn it off, which cannot be seen from outside.
+    rules: {
+      vxlan: VXLAN_ZERO_CHECKSUM,
+      'vxlan-gpe': should(VXLAN_GPE, '5.3.1'),
+      geneve: should(GENEVE, '4.3.1'),
+      'lisp-gpe': should(LISP_GPE, '4.3.1'),
+      anyGue: should(GUE, '5.8.2'),
+      compact: should('RFC 6936', '4'),
+    },
     check: everyPacket('a checksum, unless both ends are set to go without', (carrier) =>
       udpField(carrier, udp.Field.checksum) === 0 ? 'the outer checksum is zero over IPv6' : undefined,
     ),
@@ -77,12 +88,14 @@ export const SEND: readonly Entry[] = [
     },
     check: everyPacket(
       'reserved bits of zero, and the flags that the spec requires',
-      ({ bytes, body }, { target }) => HEADER_FAULTS[target.plane.name]?.(viewOf(bytes.subarray(body))),
+      ({ bytes, body }, { target }) =>
+        HEADER_FAULTS[target.plane.name]?.(viewOf(bytes.subarray(body)), target.draft),
     ),
   },
   {
+    // A control plane may give each direction its own instance.
     name: 'send/instance',
-    rules: INSTANCE,
+    rules: recommended(INSTANCE),
     check: everyPacket('the instance that it accepts', (carrier, { reader, target }) => {
       const instance = reader.open(carrier)?.instance;
       if (instance === undefined) throw new Skip('its header could not be read');
@@ -95,8 +108,8 @@ export const SEND: readonly Entry[] = [
     name: 'send/port',
     rules: {
       vxlan: should(VXLAN, '5'),
-      'vxlan-gpe': must(VXLAN_GPE, '4'),
-      geneve: must(GENEVE, '3.3'),
+      'vxlan-gpe': should(VXLAN_GPE, '4'),
+      geneve: should(GENEVE, '3.3'),
       anyLisp: must(LISP, '5.3'),
       anyGue: should(GUE, '3.1'),
     },

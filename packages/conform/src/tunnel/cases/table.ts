@@ -22,9 +22,9 @@ const TABLE: readonly Entry[] = [
 ];
 
 export function casesFor(peer: Peer): Case[] {
-  const { plane, local } = peer.target;
+  const { plane, local, draft } = peer.target;
   return TABLE.flatMap(({ name, rules, underlay = versionOf(local), check }) => {
-    const rule = ruleOf(rules, plane.name);
+    const rule = ruleOf(rules, plane.name, draft);
     return rule && underlay === versionOf(local) ? [{ name, rule, run: () => check(peer) }] : [];
   });
 }
