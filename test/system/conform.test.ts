@@ -1,4 +1,4 @@
-// `underpass conform` against real peers. docs/reference/peers.md says why each case that does not pass is the peer's doing.
+// `underpass conform` against real peers. docs/reference/conform.md says why each case that does not pass is the peer's doing.
 
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
@@ -27,18 +27,17 @@ import { afterAll, describe, test } from 'vitest';
 afterAll(removeHosts);
 afterAll(removeScratch);
 
+const GUIDE = 'docs/guides/test-an-implementation.md';
 const NO_RCO = ['accept/rco', 'accept/rco-ipv6', 'refuse/rco-outside'];
 const LINUX_HABITS = ['accept/reserved-bits', 'ecn/send'];
 
 describe.concurrent('Linux', () => {
   test('the run in the docs ends as they say', async ({ expect }) => {
     const { west, east } = twoEnds({ limitsErrors: true });
-    const [{ blocks }] = recipesOf('docs/reference/peers.md', 'Testing a peer with conform');
+    const [{ blocks }] = recipesOf(GUIDE);
     east.sh(blocks[0].text);
     const { stdout } = await conform(west, blocks[1].text.replace('underpass conform', ''));
-    expect(readFileSync(join(ROOT, 'docs/reference/peers.md'), 'utf8')).toContain(
-      /\n.* at .*pass.*\n$/.exec(stdout)[0],
-    );
+    expect(readFileSync(join(ROOT, GUIDE), 'utf8')).toContain(/\n.* at .*pass.*\n$/.exec(stdout)[0]);
   });
 
   test('VXLAN, on a host that limits its ICMP errors and does not reflect ECN', async ({ expect }) => {
