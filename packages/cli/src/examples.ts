@@ -13,6 +13,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
     'exec east -- python3 -m http.server',
     'exec west -- curl http://10.2.0.1:8000/',
     'exec west --address 10.1.0.7',
+    'exec east --underlay -- sh my-tunnel.sh',
   ],
   trace: ['trace --protocol tcp --port 8000', 'trace --from east --min-length 1k --seconds 5min'],
   status: ['status', 'status --url http://127.0.0.1:9090 --json'],

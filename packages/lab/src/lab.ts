@@ -37,6 +37,8 @@ export interface ExecOptions {
   readonly addresses?: readonly string[];
   /** The MTU of its device. */
   readonly mtu?: number;
+  /** Runs it as the site's tunnel endpoint, in place of the emulated one, rather than as a host behind it. */
+  readonly underlay?: boolean;
 }
 
 /** A line for `sh -c`, or a program and its arguments. */
@@ -105,8 +107,9 @@ export class Lab extends LabClient {
   }
 
   /** Starts a program at a site, as `underpass exec` does, and leaves it running. */
-  spawn(site: string, command: Command, { addresses = [], mtu }: ExecOptions = {}): Program {
+  spawn(site: string, command: Command, { addresses = [], mtu, underlay }: ExecOptions = {}): Program {
     const options = [...addresses.map((address) => `--address=${address}`), ...(mtu ? [`--mtu=${mtu}`] : [])];
+    if (underlay) options.push('--underlay');
     const words = typeof command === 'string' ? ['sh', '-c', command] : command;
     const program = new Program(['exec', ...options, '--', site, ...words], this.env);
     this.#programs.add(program);

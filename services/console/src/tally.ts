@@ -23,6 +23,7 @@ export class Tally {
   /** Packets that were heard of again after their outcome, which stands. */
   duplicate = 0;
   late = 0;
+  readonly notices = new Set<string>();
 
   sent(packets: number): void {
     this.offered += packets;

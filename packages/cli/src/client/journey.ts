@@ -2,7 +2,7 @@ import { grouped } from '@underpass/analysis/wording';
 import type { Journey, JourneyHop } from '@underpass/console';
 import { reportFinding } from '../exit.ts';
 import type { ConsoleOptions } from './options.ts';
-import { aligned, printAnswer } from './printing.ts';
+import { aligned, describeNotices, printAnswer } from './printing.ts';
 
 function hopRow({ service, site, step, count, hex, layers, stateInWords, reason }: JourneyHop): string[] {
   const place = [`  ${service}`, site, step];
@@ -27,12 +27,16 @@ function describeJourney(journey: Journey): string[] {
   return [
     reason ? `dropped: ${reason}, ${path}. ${explanation}` : `delivered: ${path}, in ${journey.latencyMs} ms`,
     ...wrongChecksums(journey),
-    `common planes: ${negotiation.accepted.join(', ') || 'none'}`,
+    // A program that has replaced a site offers no planes: it makes its own frames.
+    ...(negotiation.offered.length > 0
+      ? [`common planes: ${negotiation.accepted.join(', ') || 'none'}`]
+      : []),
     '',
     ...hops.flatMap(({ notes }, index) => [rows[index] ?? '', ...notes.map((note) => `      ${note}`)]),
     '',
     `bytes summed: sender ${grouped(bytesSummed.senderHost)} on the host and ${grouped(bytesSummed.senderNic)} on the NIC; ` +
       `receiver ${grouped(bytesSummed.receiverHost)} and ${grouped(bytesSummed.receiverNic)}`,
+    ...describeNotices(journey),
   ];
 }
 

@@ -31,6 +31,11 @@ export function aligned(cells: readonly (readonly string[])[]): string[] {
   );
 }
 
+/** A console of release 0.1.0 gives no notices. */
+export function describeNotices({ notices = [] }: { readonly notices?: readonly string[] }): string[] {
+  return notices.flatMap((notice) => ['', `Note: ${notice}`]);
+}
+
 export function total(counts: Readonly<Record<string, number>>): number {
   return Object.values(counts).reduce((sum, count) => sum + count, 0);
 }

@@ -4,7 +4,7 @@ import { type FlowReport, LabClient } from '@underpass/lab';
 import { reportFinding } from '../exit.ts';
 import { printJourney } from './journey.ts';
 import type { ConsoleOptions } from './options.ts';
-import { aligned, breakdown, printAnswer, total } from './printing.ts';
+import { aligned, breakdown, describeNotices, printAnswer, total } from './printing.ts';
 
 export interface SendOptions extends ConsoleOptions {
   readonly from: string;
@@ -25,7 +25,7 @@ const FAMILIES = { 4: 4, 6: 6 } as const;
 function describeFlow(flow: FlowReport): string[] {
   const { p50, p90, p99 } = flow.latency;
   const megabits = ((8 * flow.deliveredBytes) / flow.seconds / 1e6).toFixed(1);
-  return aligned([
+  const rows = aligned([
     ['offered', `${counted(flow.offered, 'packet')} in ${flow.seconds} s, ${flow.from} -> ${flow.to}`],
     ['delivered', `${breakdown(flow.planes)}, ${megabits} Mbit/s`],
     ['dropped', breakdown(flow.drops)],
@@ -35,6 +35,7 @@ function describeFlow(flow: FlowReport): string[] {
       `${flow.corrupt} corrupt, ${flow.duplicate} duplicate, ${flow.misdelivered} misdelivered, ${flow.outOfOrder} out of order`,
     ],
   ]);
+  return [...rows, ...describeNotices(flow)];
 }
 
 export async function send(options: SendOptions): Promise<void> {

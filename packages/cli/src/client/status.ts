@@ -26,9 +26,9 @@ function describeRegistrations({ mappings, total }: MappingList): string[] {
 }
 
 function describeHosts(hosts: HostList['hosts']): string[] {
-  const rows = hosts.map(({ program, site, addresses, offered, drops, received }) => [
+  const rows = hosts.map(({ program, site, underlay, addresses, offered, drops, received }) => [
     program,
-    site,
+    underlay ? `${site} (underlay)` : site,
     addresses.join(' '),
     grouped(received),
     grouped(offered),

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { PassThrough } from 'node:stream';
+import type { HostReport } from '@underpass/console';
 import { ADDRESSES_HEADER, PACKET_STREAM_TYPE } from '@underpass/fabric/packet-stream';
 import { type Connection, queryOf } from '@underpass/lab/connection';
 
@@ -17,13 +18,11 @@ export class Attachment {
   addresses: readonly string[] = [];
   readonly #client: Connection;
   readonly #path = `/v1/hosts/${randomUUID()}`;
-  readonly #site: string;
-  readonly #program: string;
+  readonly #query: Readonly<Record<string, string | undefined>>;
 
-  constructor(client: Connection, site: string, program: string) {
+  constructor(client: Connection, site: string, program: string, underlay: boolean) {
     this.#client = client;
-    this.#site = site;
-    this.#program = program.slice(0, 256);
+    this.#query = { site, program: program.slice(0, 256), underlay: underlay ? 'true' : undefined };
   }
 
   async open(wanted: readonly string[]): Promise<PacketStream> {
@@ -36,8 +35,12 @@ export class Attachment {
     return this.#connect({ addresses: this.addresses.join(','), exact: 'true' });
   }
 
+  report(): Promise<HostReport> {
+    return this.#client.json('GET', this.#path);
+  }
+
   async #connect(query: Record<string, string | undefined>): Promise<PacketStream> {
-    const path = this.#path + queryOf({ site: this.#site, program: this.#program, ...query });
+    const path = this.#path + queryOf({ ...this.#query, ...query });
     const uplink = new PassThrough();
     try {
       const downlink = await this.#client.open('PUT', path, uplink, {

@@ -1,13 +1,12 @@
-// The first process in a host's new namespace: `enter.js MTU ADDRESSES COMMAND...`. namespace.ts starts it.
+// The first process in a host's new namespace: `enter.js DEVICE ROUTE... -- COMMAND...`. namespace.ts starts it.
 
 import { closeSync, existsSync, openSync, readSync, writeSync } from 'node:fs';
 import { constants } from 'node:os';
-import { type Address, formatAddress, parseAddress } from '@underpass/codecs';
+import { formatAddress, formatPrefix, parseAddress, parsePrefix } from '@underpass/codecs';
 import { Arena } from '@underpass/dataplane';
 import {
   addAddress,
   addRoute,
-  anyAddress,
   bringUp,
   bringUpLoopback,
   Device,
@@ -19,6 +18,7 @@ import {
   versionOf,
 } from '@underpass/linux';
 import { describeError, ExitStatus, ShellStatus } from '../exit.ts';
+import type { DeviceSettings } from './namespace.ts';
 
 const CHANNEL = 3;
 const STANDARD_ERROR = 2;
@@ -43,11 +43,12 @@ function must(action: string, code: number): void {
   if (code !== 0) throw new SystemError(action, code, advice);
 }
 
-/** The console is the only neighbour, so each address stands alone and all else is routed to the device. */
-function setUpDevice(mtu: number, addresses: readonly Address[]): Device {
+/** The console is the only neighbour, so each address stands alone and the routes need no next hop. */
+function setUpDevice({ mtu, offloads, routes, ...settings }: DeviceSettings): Device {
+  const addresses = settings.addresses.map(parseAddress);
   must('bring the loopback device up', bringUpLoopback());
   const device = new Device(DEVICE_NAME, 'tun', new Arena());
-  device.enableOffloads();
+  if (offloads) device.enableOffloads();
   omitLinkLocalAddress(device.index);
   must(`bring ${DEVICE_NAME} up`, bringUp(device.index, mtu, QUEUE_LENGTH));
 
@@ -59,18 +60,17 @@ function setUpDevice(mtu: number, addresses: readonly Address[]): Device {
     must(`give ${DEVICE_NAME} the address ${formatAddress(address)}`, code);
     versions.add(versionOf(address));
   }
-  for (const version of versions) {
-    must(
-      'add a default route',
-      addRoute('unicast', { address: anyAddress(version), length: 0 }, device.index),
-    );
+  for (const prefix of routes.map(parsePrefix).filter(({ address }) => versions.has(versionOf(address)))) {
+    must(`add a route to ${formatPrefix(prefix)}`, addRoute('unicast', prefix, device.index));
   }
   return device;
 }
 
-const [mtu, addresses = '', ...command] = process.argv.slice(2);
+const dashes = process.argv.indexOf('--');
+const [settings = '', ...routes] = process.argv.slice(2, dashes);
+const command = process.argv.slice(dashes + 1);
 try {
-  const device = setUpDevice(Number(mtu), addresses.split(',').map(parseAddress));
+  const device = setUpDevice({ ...JSON.parse(settings), routes });
   const files = ['/proc/self/ns/net', ...SOCKET_TABLES.filter(existsSync)].map((path) => openSync(path, 'r'));
   sendDescriptors(CHANNEL, [device.fd, ...files]);
   if (readSync(CHANNEL, Buffer.alloc(1)) === 0) process.exit(ExitStatus.failure);

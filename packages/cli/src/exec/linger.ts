@@ -30,15 +30,20 @@ function unacknowledged(tables: readonly number[]): number[] {
     .map((columns) => Number.parseInt(columns[Column.queues] ?? '', 16));
 }
 
-export async function untilSocketsClose(tables: readonly number[], isWorthIt: () => boolean): Promise<void> {
+/** Waits while that makes progress. Returns how many bytes of data the peers had still not acknowledged. */
+export async function untilSocketsClose(
+  tables: readonly number[],
+  isWorthIt: () => boolean,
+): Promise<number> {
   let least = Number.POSITIVE_INFINITY;
   let progressAt = 0;
-  while (isWorthIt()) {
+  for (;;) {
     const sockets = unacknowledged(tables);
-    if (sockets.length === 0) return;
-    const bytes = sockets.reduce((sum, each) => sum + each);
+    const bytes = sockets.reduce((sum, each) => sum + each, 0);
+    const data = Math.max(0, bytes - sockets.length);
     if (bytes < least) [least, progressAt] = [bytes, performance.now()];
-    if (performance.now() - progressAt > PATIENCE_MS[bytes > sockets.length ? 'data' : 'goodbye']) return;
+    const isStuck = performance.now() - progressAt > PATIENCE_MS[data > 0 ? 'data' : 'goodbye'];
+    if (sockets.length === 0 || isStuck || !isWorthIt()) return data;
     await sleep(POLL_MS);
   }
 }

@@ -8,10 +8,12 @@ import { fileURLToPath } from 'node:url';
 import { receiveDescriptors, socketPair, watch } from '@underpass/linux';
 import { sweepWhenWeEnd } from '../testbed/guard.ts';
 
-export interface Orders {
-  readonly command: readonly string[];
+export interface DeviceSettings {
   readonly addresses: readonly string[];
+  /** The prefixes to route to the device. Those of a family in which it has no address are left out. */
+  readonly routes: readonly string[];
   readonly mtu: number;
+  readonly offloads: boolean;
 }
 
 export interface Namespace {
@@ -88,9 +90,10 @@ async function takeOver(channel: number, ended: Program['ended']): Promise<Names
   return { device, socketTables, endStragglers };
 }
 
-export function startInNamespace({ command, addresses, mtu }: Orders): Program {
+export function startInNamespace(command: readonly string[], { routes, ...device }: DeviceSettings): Program {
   const [channel, farEnd] = socketPair();
-  const enter = [process.execPath, ENTER, String(mtu), addresses.join(','), ...command];
+  // The routes go one to an argument, as a single argument is too short for those of a large topology.
+  const enter = [process.execPath, ENTER, JSON.stringify(device), ...routes, '--', ...command];
   const child = spawn('unshare', [...(isPrivileged() ? [] : AS_USER), '--net', '--', ...enter], {
     stdio: ['inherit', 'inherit', 'inherit', farEnd],
   });

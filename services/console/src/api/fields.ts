@@ -38,6 +38,10 @@ export const dropReason = z.enum(Object.keys(DROP_REASONS));
 
 export const countsByName = z.record(z.string(), z.number());
 
+export const notices = z
+  .array(z.string())
+  .describe('Sentences that say why this result may mislead, such as that it comes from a model');
+
 export const idParameters = z.object({ id: z.string() });
 
 const problemSchema = z

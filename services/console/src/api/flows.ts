@@ -1,5 +1,14 @@
 import { z } from 'zod';
-import { countsByName, family, inAnyCase, planeChoice, planeName, requestOf, siteName } from './fields.ts';
+import {
+  countsByName,
+  family,
+  inAnyCase,
+  notices,
+  planeChoice,
+  planeName,
+  requestOf,
+  siteName,
+} from './fields.ts';
 
 const MOST_STREAMS = 1_000_000;
 const LONGEST_DURATION_SECONDS = 7 * 24 * 3600;
@@ -74,6 +83,7 @@ export const flowSchema = z.object({
   misdelivered: z.int().describe('Arrived at another site'),
   outOfOrder: z.int().describe('Arrived after a later packet with the same ports'),
   late: z.int().describe('Arrived after being counted as lost, and were discarded'),
+  notices,
 });
 
 export const flowListSchema = z.object({ flows: z.array(flowSchema).describe('Newest first') });

@@ -1,6 +1,6 @@
 import { parseAddress } from '@underpass/codecs';
 import { z } from 'zod';
-import { countsByName, inAnyCase, requestOf, siteName } from './fields.ts';
+import { countsByName, inAnyCase, notices, requestOf, siteName } from './fields.ts';
 
 /** A site may have thousands of prefixes, and a host has an address in only so many. */
 export const MOST_ADDRESSES = 64;
@@ -28,20 +28,33 @@ export const hostQuerySchema = requestOf({
     .optional()
     .describe("Separated by commas. Each of the site's other IP prefixes gives its first free address"),
   exact: z.stringbool().default(false).describe('Take no address but those given'),
+  underlay: z
+    .stringbool()
+    .default(false)
+    .describe("Replace the site's tunnel endpoint, and take its locators as addresses"),
   program: z.string().max(256).default('').describe('A name to show in the list of hosts'),
 });
 
-const hostSchema = z.object({
+export const hostSchema = z.object({
   id: z.string(),
   site: z.string(),
   addresses: z.array(z.string()),
   program: z.string(),
+  underlay: z.boolean().describe('It has replaced the site, and its packets are frames on the links'),
   since: z.string().describe('When it attached to this console'),
   offered: z.int().describe('Packets that it sent. A large segment counts once'),
   delivered: z.int(),
   drops: countsByName,
   inFlight: z.int(),
   received: z.int().describe('Packets handed to it'),
+  notices,
+});
+
+export const underlayDeviceSchema = z.object({
+  locators: z.array(z.string()).describe("The site's locators, which the device holds"),
+  routes: z.array(z.string()).describe("The other sites' locators, as prefixes"),
+  mtu: z.int().describe("The smallest MTU among the site's links"),
+  offloads: z.boolean().describe("Whether the site's NIC takes large packets with unfinished checksums"),
 });
 
 export const hostListSchema = z.object({ hosts: z.array(hostSchema) });
@@ -61,6 +74,7 @@ export const nextPacketSchema = requestOf({
 
 export type HostQuery = z.output<typeof hostQuerySchema>;
 export type HostReport = z.output<typeof hostSchema>;
+export type UnderlayDevice = z.output<typeof underlayDeviceSchema>;
 export type HostList = z.output<typeof hostListSchema>;
 export type NextPacketRequest = z.output<typeof nextPacketSchema>;
 export type NextPacketBody = z.input<typeof nextPacketSchema>;

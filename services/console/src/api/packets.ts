@@ -1,6 +1,15 @@
 import { CHECKSUM_STATES, MAX_PACKET_LENGTH } from '@underpass/dataplane';
 import { z } from 'zod';
-import { dropReason, family, inAnyCase, planeChoice, planeName, requestOf, siteName } from './fields.ts';
+import {
+  dropReason,
+  family,
+  inAnyCase,
+  notices,
+  planeChoice,
+  planeName,
+  requestOf,
+  siteName,
+} from './fields.ts';
 
 const port = z.int().min(0).max(0xffff);
 const byte = z.int().min(0).max(0xff);
@@ -140,6 +149,7 @@ const oneJourneySchema = z.object({
   bytesSummed: bytesSummedSchema,
   latencyMs: z.number(),
   hops: z.array(hopSchema),
+  notices,
 });
 
 export const journeySchema = oneJourneySchema.extend({

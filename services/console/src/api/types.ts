@@ -5,7 +5,7 @@ export type { ComparisonBrief, ComparisonReport, FateList } from './comparisons.
 export type { ControlMessageDetail, ControlMessageReport } from './control.ts';
 export type { ProblemDocument } from './fields.ts';
 export type { FlowReport, FlowRequestBody } from './flows.ts';
-export type { HostList, HostReport, NextPacketBody } from './hosts.ts';
+export type { HostList, HostReport, NextPacketBody, UnderlayDevice } from './hosts.ts';
 export type { MappingList } from './mappings.ts';
 export type {
   Arithmetic,

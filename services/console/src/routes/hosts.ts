@@ -8,11 +8,15 @@ import {
   hostListSchema,
   hostParameters,
   hostQuerySchema,
+  hostSchema,
   nextPacketSchema,
+  underlayDeviceSchema,
 } from '../api/hosts.ts';
 import { journeySchema } from '../api/packets.ts';
+import { siteParameters } from '../api/topology.ts';
 import type { Host } from '../traffic/hosts/host-table.ts';
 import { PacketWatches } from '../traffic/hosts/packet-watches.ts';
+import { underlayDevice } from '../traffic/hosts/underlay.ts';
 import { Uplink } from '../traffic/hosts/uplink.ts';
 import { localSite } from '../traffic/route.ts';
 import type { Traffic } from '../traffic/traffic.ts';
@@ -25,19 +29,21 @@ const KEEP_ALIVE_MS = 10_000;
 
 const STREAM = z.unknown().meta({ type: 'string', format: 'binary' });
 
-function reportOf({ id, site, addresses, program, since, tally, received }: Host): HostReport {
+function reportOf({ id, site, addresses, program, underlay, since, tally, received }: Host): HostReport {
   const { offered, delivered, drops, inFlight } = tally;
   return {
     id,
     site,
     addresses: addresses.map(formatAddress),
     program,
+    underlay,
     since: since.toISOString(),
     offered,
     delivered,
     drops: drops.toObject(),
     inFlight,
     received,
+    notices: [...tally.notices],
   };
 }
 
@@ -107,6 +113,36 @@ export function addHostRoutes(api: Api, traffic: Traffic, log: Log): void {
       },
     },
     () => ({ hosts: traffic.hosts.list().map(reportOf) }),
+  );
+
+  api.get(
+    '/v1/hosts/:id',
+    {
+      schema: {
+        summary: 'Read one attached program',
+        tags,
+        params: hostParameters,
+        response: { 200: hostSchema, ...problems },
+      },
+    },
+    ({ params }) => {
+      const host = traffic.hosts.get(params.id);
+      if (host) return reportOf(host);
+      throw new Problem(404, 'no program with this id is attached', { field: 'id' });
+    },
+  );
+
+  api.get(
+    '/v1/sites/:name/underlay',
+    {
+      schema: {
+        summary: 'How a program that replaces the site sets up its device',
+        tags,
+        params: siteParameters,
+        response: { 200: underlayDeviceSchema, ...problems },
+      },
+    },
+    ({ params }) => underlayDevice(traffic.topology, localSite(traffic.topology, params.name, 'site')),
   );
 
   api.post(

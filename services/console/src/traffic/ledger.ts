@@ -15,7 +15,9 @@ import type { Tally } from '../tally.ts';
 import type { Outcome, Ticket } from './ticket.ts';
 
 export type Addressing = Pick<Envelope, 'from'> &
-  Partial<Pick<Envelope, 'to' | 'directed' | 'partition' | 'forcedPlane' | 'recordWire' | 'trace'>>;
+  Partial<
+    Pick<Envelope, 'to' | 'directed' | 'partition' | 'forcedPlane' | 'recordWire' | 'fromEndpoint' | 'trace'>
+  >;
 
 export interface Entry {
   readonly ticket: Ticket;
@@ -44,9 +46,18 @@ export class Ledger {
   #waiting: (() => void)[] = [];
   #job = 0;
 
-  constructor(fabric: Fabric) {
+  /** `deliverFrames` takes the frames for a program that has replaced a site, and says what became of them. */
+  constructor(fabric: Fabric, deliverFrames: (message: Message) => Message) {
     this.#fabric = fabric;
-    this.#inbox = openInbox(fabric, (message) => this.#receive(message));
+    this.#inbox = openInbox(fabric, (arrived) => {
+      const message = arrived.envelope.toEndpoint ? deliverFrames(arrived) : arrived;
+      // Control frames come here only to reach such a program, and have no ticket.
+      if (!message.envelope.probe) this.#receive(message);
+    });
+  }
+
+  get inboxName(): string {
+    return this.#inbox.name;
   }
 
   get hasRoom(): boolean {
@@ -64,7 +75,7 @@ export class Ledger {
     const envelope = newEnvelope({ ...addressing, job: this.#job, replyTo: this.#inbox.name });
     this.#open.set(this.#job, { ...entry, deadline: this.clockMs + LOST_AFTER_MS + entry.delayMs });
     this.bytesInFlight += entry.ticket.cost;
-    sendMessage(this.#fabric, 'encapsulator', envelope, batch);
+    sendMessage(this.#fabric, envelope.fromEndpoint ? 'nic' : 'encapsulator', envelope, batch);
   }
 
   close(): void {

@@ -11,6 +11,8 @@ export interface RouteRequest {
 export interface Route extends RouteRequest {
   /** The packets go to `to` whatever their addresses. Otherwise `to` is only where they are expected. */
   readonly directed: boolean;
+  /** Set if a real program sends the packets. An `endpoint` has replaced its site, and sends whole frames. */
+  readonly program?: 'host' | 'endpoint';
 }
 
 /** The site that a field of the request names, if the testbed runs it. */

@@ -1,6 +1,7 @@
 import type { Batch, Packet } from '@underpass/dataplane';
 import type { Message } from '@underpass/fabric';
 import { Tally } from '../tally.ts';
+import { addNotices } from './notices.ts';
 import type { Route } from './route.ts';
 import { type Outcome, Ticket } from './ticket.ts';
 import type { Traffic } from './traffic.ts';
@@ -72,7 +73,7 @@ export class Sender {
     options: SendOptions = {},
   ): void {
     const { ledger, counters } = this.#traffic;
-    const { from, to, directed, plane } = this.route;
+    const { from, to, directed, plane, program } = this.route;
     const { recordWire, trace, onArrival } = options;
     const ticket = new Ticket(batch, onArrival);
     if (this.#inWindow.size === 0) this.#lastNewsMs = ledger.clockMs;
@@ -82,15 +83,19 @@ export class Sender {
     counters.total.sent(batch.count);
 
     const addressing = { from, to: directed ? to : '', directed, partition, forcedPlane: plane, recordWire };
-    ledger.send({ ...addressing, trace: trace ? { hops: [] } : undefined }, batch, {
-      ticket,
-      tally: this.tally,
-      delayMs: this.#traffic.delayOn(this.route),
-      onOutcome: (outcome) => {
-        this.#settle(ticket, outcome);
-        onOutcome(outcome);
+    ledger.send(
+      { ...addressing, fromEndpoint: program === 'endpoint', trace: trace ? { hops: [] } : undefined },
+      batch,
+      {
+        ticket,
+        tally: this.tally,
+        delayMs: this.#traffic.delayOn(this.route),
+        onOutcome: (outcome) => {
+          this.#settle(ticket, outcome);
+          onOutcome(outcome);
+        },
       },
-    });
+    );
   }
 
   /** Counts packets that were due while there was no room. */
@@ -103,6 +108,7 @@ export class Sender {
     if (outcome.message) this.#lastNewsMs = this.#traffic.ledger.clockMs;
     if (ticket.unsettled === 0 && this.#inWindow.delete(ticket)) this.#windowUsed -= ticket.cost;
     this.tally.settled(outcome);
+    addNotices(this.tally.notices, this.#traffic.topology, outcome, !this.route.program);
     this.#traffic.counters.settled(this.route, outcome);
   }
 }

@@ -1,5 +1,5 @@
 import { Arena } from '@underpass/dataplane';
-import { PartitionsInUse } from '@underpass/fabric';
+import { announceReplacedSites, type Fabric, PartitionsInUse } from '@underpass/fabric';
 import { Problem } from '@underpass/service-kit';
 import type { ServiceContext } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
@@ -24,10 +24,16 @@ export class Traffic {
 
   constructor(context: ServiceContext) {
     this.#context = context;
-    this.ledger = new Ledger(context.fabric);
+    this.ledger = new Ledger(context.fabric, (message) => this.hosts.deliverFrames(message));
     this.counters = new TrafficCounters(context.metrics, this.ledger);
     this.partitions = new PartitionsInUse(context.fabric);
-    this.hosts = new HostTable(context);
+    this.hosts = new HostTable(context, {
+      onReplacement: () => announce(),
+      onDrop: (site, reason) => this.counters.droppedAt(site, reason),
+    });
+    const announce = announceReplacedSites(context.fabric, this.ledger.inboxName, () =>
+      this.hosts.replacedSites(),
+    );
     this.#noteDelays(context.topology.current);
     context.topology.onChange((next, previous) => {
       this.#noteDelays(next);
@@ -35,6 +41,10 @@ export class Traffic {
       this.counters.keepPathsAmong((site) => next.sites.has(site) && previous.sites.has(site));
     });
     context.onClose(() => this.ledger.close());
+  }
+
+  get fabric(): Fabric {
+    return this.#context.fabric;
   }
 
   get topology(): Topology {

@@ -103,6 +103,7 @@ export class Flow {
       ...findings,
       duplicate: findings.duplicate + tally.duplicate,
       late: tally.late,
+      notices: [...tally.notices],
     };
   }
 

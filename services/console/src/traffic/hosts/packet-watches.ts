@@ -1,10 +1,13 @@
 import { Protocol } from '@underpass/codecs/wire';
 import type { Packet } from '@underpass/dataplane';
+import { dissect } from '@underpass/inspect';
 import { Problem } from '@underpass/service-kit';
 import type { NextPacketRequest } from '../../api/hosts.ts';
 import type { Journey } from '../../api/packets.ts';
+import type { Host } from './host-table.ts';
 
 const MOST_WATCHES = 64;
+const PORTS_LENGTH = 4;
 
 const PROTOCOLS = { tcp: [Protocol.tcp], udp: [Protocol.udp], icmp: [Protocol.icmp, Protocol.icmpv6] };
 const WITH_PORTS: readonly number[] = [Protocol.tcp, Protocol.udp, Protocol.sctp];
@@ -14,21 +17,37 @@ interface Watch {
   readonly answer: (journey: Promise<Journey>) => void;
 }
 
-function hasPort({ ip, view }: Packet, port: number): boolean {
-  if (!WITH_PORTS.includes(ip.protocol) || ip.fragment === 'later' || ip.transport + 4 > ip.end) return false;
-  return view.getUint16(ip.transport) === port || view.getUint16(ip.transport + 2) === port;
+function isPortAt({ view }: Packet, header: number, port: number): boolean {
+  return view.getUint16(header) === port || view.getUint16(header + 2) === port;
 }
 
-function matches(
-  { from, protocol, port, minLength = 0 }: NextPacketRequest,
-  site: string,
-  packet: Packet,
-): boolean {
-  if ((from !== undefined && from !== site) || packet.ip.version === 0 || packet.length < minLength)
-    return false;
+function hasPort(packet: Packet, port: number): boolean {
+  const { protocol, fragment, transport, end } = packet.ip;
+  if (!WITH_PORTS.includes(protocol) || fragment === 'later' || transport + PORTS_LENGTH > end) return false;
+  return isPortAt(packet, transport, port);
+}
+
+function matchesOuter({ protocol, port }: NextPacketRequest, packet: Packet): boolean {
   if (protocol !== undefined && !PROTOCOLS[protocol].some((each) => each === packet.ip.protocol))
     return false;
   return port === undefined || hasPort(packet, port);
+}
+
+/** Whether any TCP, UDP or ICMP header of a frame matches, so that a filter also finds what a tunnel carries. */
+function matchesAnyLayer({ protocol, port }: NextPacketRequest, packet: Packet): boolean {
+  return dissect(packet.bytes(), { link: 'ip' }).some(({ name, offset, length }) => {
+    if (protocol !== undefined && !name.startsWith(protocol)) return false;
+    if (port === undefined) return true;
+    return (
+      ['tcp', 'udp'].includes(name) && length >= PORTS_LENGTH && isPortAt(packet, packet.start + offset, port)
+    );
+  });
+}
+
+function matches(request: NextPacketRequest, { site, underlay }: Host, packet: Packet): boolean {
+  const { from = site, minLength = 0 } = request;
+  if (from !== site || packet.ip.version === 0 || packet.length < minLength) return false;
+  return matchesOuter(request, packet) || (underlay && matchesAnyLayer(request, packet));
 }
 
 /** Those who wait for the journey of a program's next packet. */
@@ -52,9 +71,9 @@ export class PacketWatches {
   }
 
   /** If anyone waits for this classified packet, calls `trace` to send it, and returns true. */
-  offer(site: string, packet: Packet, trace: () => Promise<Journey>): boolean {
+  offer(sender: Host, packet: Packet, trace: () => Promise<Journey>): boolean {
     let journey: Promise<Journey> | undefined;
-    const served = [...this.#watches].filter(({ request }) => matches(request, site, packet));
+    const served = [...this.#watches].filter(({ request }) => matches(request, sender, packet));
     for (const watch of served) {
       journey ??= trace();
       this.#watches.delete(watch);

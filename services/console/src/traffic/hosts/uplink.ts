@@ -8,9 +8,10 @@ import type { Traffic } from '../traffic.ts';
 import { type Host, isBehind } from './host-table.ts';
 import { IcmpErrors } from './icmp-errors.ts';
 import type { PacketWatches } from './packet-watches.ts';
+import { sendIfControl } from './underlay.ts';
 
-/** Packets for one partition, with the bytes that each came as. */
-interface Lane {
+/** The packets for one partition, with the bytes that each came as. */
+interface Outgoing {
   readonly batch: Batch;
   readonly records: Uint8Array[];
 }
@@ -28,7 +29,11 @@ export class Uplink {
     this.#traffic = traffic;
     this.#watches = watches;
     this.#host = host;
-    this.#sender = new Sender(traffic, { from: host.site, directed: false }, host.tally);
+    this.#sender = new Sender(
+      traffic,
+      { from: host.site, directed: false, program: host.underlay ? 'endpoint' : 'host' },
+      host.tally,
+    );
     this.#errors = new IcmpErrors(traffic, host);
   }
 
@@ -44,32 +49,33 @@ export class Uplink {
   }
 
   #send(packets: Uint8Array): void {
-    const lanes = new Map<number, Lane>();
+    const byPartition = new Map<number, Outgoing>();
     const flush = (): void => {
-      for (const [partition, { batch, records }] of lanes) {
+      for (const [partition, { batch, records }] of byPartition) {
         this.#sender.send(batch, partition, () => {}, {
           onArrival: (message) => this.#arrive(message, records),
         });
       }
-      lanes.clear();
+      byPartition.clear();
     };
     this.#traffic.arena.reset();
     forEachPacket(packets, (_id, start, end) => {
       const record = packets.subarray(start - PACKET_HEADER_SIZE, end);
       const packet = this.#load(record);
+      if (this.#host.underlay && sendIfControl(this.#traffic.fabric, this.#host.site, packet)) return;
       const isTraced =
         this.#watches.size > 0 &&
-        this.#watches.offer(this.#host.site, packet, () => {
+        this.#watches.offer(this.#host, packet, () => {
           flush();
           const onArrival = (message: Message): void => this.#arrive(message, [record]);
           return tracePacket(this.#traffic, this.#sender, packet, onArrival);
         });
       if (isTraced) return;
       const partition = this.#sender.partitionOf(packet);
-      const lane = lanes.get(partition) ?? { batch: new Batch(), records: [] };
-      lanes.set(partition, lane);
-      lane.batch.add(packet);
-      lane.records.push(record);
+      const outgoing = byPartition.get(partition) ?? { batch: new Batch(), records: [] };
+      byPartition.set(partition, outgoing);
+      outgoing.batch.add(packet);
+      outgoing.records.push(record);
     });
     flush();
   }
@@ -99,7 +105,7 @@ export class Uplink {
       arena.reset();
       return records[id] && this.#load(records[id]);
     };
-    for (const { id, reason } of refusals.size > 0 ? envelope.verdicts : []) {
+    for (const { id, reason } of refusals.size > 0 && !this.#host.underlay ? envelope.verdicts : []) {
       const merged = reason === 'merged' ? sent(id) : undefined;
       const host = merged && hosts.receiverOf(envelope.to, merged);
       if (merged && (!host || isBehind(host))) refusals.set(id, host ? 'queue-full' : 'no-host');

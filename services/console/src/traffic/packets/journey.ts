@@ -21,7 +21,6 @@ import { arithmeticOf } from '../../workbench/packets/arithmetic.ts';
 import { judgeBytes } from '../../workbench/packets/findings.ts';
 import type { Carried } from '../../workbench/packets/first-header.ts';
 import { toMicrosecond } from '../latency.ts';
-import type { Route } from '../route.ts';
 import { Sender, type SendOptions } from '../sender.ts';
 import type { Outcome } from '../ticket.ts';
 import type { Traffic } from '../traffic.ts';
@@ -102,7 +101,13 @@ function withTrueCause(journey: Journey): Journey {
   return { ...journey, explanation, faultHop: 0 };
 }
 
-function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: readonly PlaneName[]): Journey {
+function describeJourney(
+  sender: Sender,
+  offer: Hop,
+  outcome: Outcome,
+  offered: readonly PlaneName[],
+): Journey {
+  const { route, tally } = sender;
   const envelope = outcome.message?.envelope;
   const hops = [offer, ...(envelope?.trace?.hops ?? [])];
   const reason = outcome.delivers(0) ? undefined : (outcome.drops[0] ?? 'lost');
@@ -121,6 +126,7 @@ function describeJourney(route: Route, offer: Hop, outcome: Outcome, offered: re
     delivered: deliveredPieces(outcome),
     replies: framesAsHex(envelope?.replies),
     bytesSummed: totalSummed(hops.map(({ summed }) => summed)),
+    notices: [...tally.notices],
     latencyMs: toMicrosecond(outcome.latencyMs),
     ...describeHops(hops, reason === undefined),
   };
@@ -135,7 +141,7 @@ export async function tracePacket(
   notes: readonly string[] = [],
 ): Promise<Journey> {
   const { route } = sender;
-  const offered = traffic.topology.sites.get(route.from)?.planes ?? [];
+  const offered = route.program === 'endpoint' ? [] : (traffic.topology.sites.get(route.from)?.planes ?? []);
   const note =
     packet.checksum === 'partial'
       ? 'The checksum field holds only its seed, as a host stack hands it down.'
@@ -154,7 +160,7 @@ export async function tracePacket(
   const outcome = await new Promise<Outcome>((resolve) =>
     sender.send(batch, sender.partitionOf(packet), resolve, options),
   );
-  return traffic.journeys.keep(withTrueCause(describeJourney(route, offer, outcome, offered)));
+  return traffic.journeys.keep(withTrueCause(describeJourney(sender, offer, outcome, offered)));
 }
 
 /** The packet counts as delivered once it reaches the site. A program that has its address gets it too. */
