@@ -47,7 +47,8 @@ export function examined(packets, options = {}) {
 
 export function decoded(packets, options = {}) {
   const decoder = new Decoder(options);
-  return recordsOf(packets).map((record) => decoder.decode(record));
+  for (const record of recordsOf(packets)) decoder.follower.take(record);
+  return decoder.takePackets();
 }
 
 export function unwrapped(packets, options = {}) {

@@ -3,5 +3,8 @@ export type { Part, Report } from './check/report.ts';
 export type { Certainty, Group, Row, Summary } from './check/summary.ts';
 export { Unwrapper, type UnwrapperOptions } from './decap/unwrapper.ts';
 export { type DecodedPacket, Decoder, type Message } from './decode/decoder.ts';
+export { Follower, type FollowerOptions, type Listener } from './follow/follower.ts';
+export type { FollowedPacket } from './follow/packet.ts';
+export { type CaptureSource, type Feed, feedOf, follow } from './follow/source.ts';
 export { recordAt } from './records.ts';
 export type { TunnelNames } from './tunnel-names.ts';

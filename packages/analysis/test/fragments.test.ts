@@ -9,6 +9,7 @@ import { expect, test } from 'vitest';
 
 const frame = (checksum) => ethernet(ipv4(tcp({ payload: pattern(300), checksum })));
 const inVxlan = (ip, inner) => ip(inUdp(4789, '08000000 00006400', inner));
+const WHOLE = ipv4(udp({ payload: pattern(60) }));
 const PLAIN = fragmentsOf(ipv4(udp({ payload: pattern(100) })), 64);
 
 test('a datagram is judged, decoded and opened with the fragment that completes it, in any order', () => {
@@ -76,4 +77,24 @@ test.each([
   expect(examiner.examine(records.slice(0, -1))).toEqual([]);
   const reports = examiner.examine(records.slice(-1));
   expect([reports.length, reports[0].verdict]).toEqual([released, 'unchecked']);
+});
+
+test.each([
+  ['IP', () => fragmentsOf(inVxlan(ipv4, frame('good')), 200), frame('good')],
+  [
+    'GUE',
+    () => [
+      ipv4(inUdp(6080, '02040800 0001 04 0000000007', WHOLE.subarray(0, 48))),
+      ipv4(inUdp(6080, '023b0800 0030 04 0000000007', WHOLE.subarray(48))),
+    ],
+    WHOLE,
+  ],
+])('check and decap agree on %s fragments that were each captured twice', (_, fragments, inner) => {
+  const twice = fragments().flatMap((fragment) => [fragment, fragment]);
+  expect(new Set(examined(twice).verdicts)).toEqual(new Set(['good']));
+  expect(unwrapped(twice)).toMatchObject({
+    packets: [inner],
+    hasFinding: false,
+    text: 'read 4 packets, decapsulated 1, reassembled 4 fragments',
+  });
 });

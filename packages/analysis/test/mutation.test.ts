@@ -44,7 +44,8 @@ test('any record gets one report, layers that tile it, and no output longer than
   const count = (reports) => reports.every(({ index }) => index === ++reported);
   const property = fc.property(mutants, (record) => {
     unwrapper.unwrap({ ...record, seconds: given++ >> 4 });
-    const { start, layers } = decoder.decode(record);
+    decoder.follower.take(record);
+    const [{ start, layers }] = decoder.takePackets();
     const isTiled = layers.reduce((end, { length }) => end + length, start) === record.bytes.length;
     return count(examiner.examine([record])) && isTiled && isSound;
   });

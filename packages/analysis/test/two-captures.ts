@@ -1,7 +1,7 @@
 // Two captures built by hand, and what a path does to the packets between them.
 import { concat, fromHex, viewOf } from '@support/bytes.ts';
 import { ethernet, ipv4, ipv6, slowSum, tcp, udp } from '@support/packets.ts';
-import { Comparison } from '@underpass/analysis/compare';
+import { Comparison, feedOf } from '@underpass/analysis/compare';
 import { ScratchFile } from '@underpass/service-kit/scratch-file';
 
 export const RAW = 101;
@@ -85,7 +85,7 @@ export function recordsOf(packets, offset = 0) {
 
 /** The receiver's clock is an hour and a bit behind, unless `offset` says otherwise. */
 export async function compared(sent, received, { offset = -3723.25, folder = undefined } = {}) {
-  const comparison = await Comparison.of([recordsOf(sent)], [recordsOf(received, offset)], {
+  const comparison = await Comparison.of(feedOf([recordsOf(sent)]), feedOf([recordsOf(received, offset)]), {
     scratch: () => new ScratchFile(folder),
   });
   try {

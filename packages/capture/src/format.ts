@@ -1,4 +1,4 @@
-import type { CaptureRecord, NewRecord, Precision } from './record.ts';
+import type { NewRecord, Precision, RecordCursor } from './record.ts';
 
 /** Bytes with the view that reads them. */
 export class Chunk {
@@ -26,11 +26,13 @@ export interface FormatReader {
   readonly linkType: number | undefined;
   /** The finest precision declared so far. */
   readonly precision: Precision;
+  /** The name of each interface that has one, by the number that its records carry. */
+  readonly interfaceNames?: ReadonlyMap<number, string>;
   /** How many bytes of the next unit `unitLength` needs. No unit is shorter. */
   readonly headLength: number;
   unitLength(chunk: Chunk, at: number): number;
-  /** Takes in a whole unit, and returns the packet that it holds, if any. */
-  read(chunk: Chunk, at: number, length: number): CaptureRecord | undefined;
+  /** Reads a whole unit. If it holds a packet, this points `record` at it and returns true. */
+  read(chunk: Chunk, at: number, length: number, record: RecordCursor): boolean;
 }
 
 /** Each method writes into `chunk` at `at`, where the caller has made room, and returns where it ended. */

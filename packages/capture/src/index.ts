@@ -7,6 +7,7 @@ export {
   isTruncated,
   MAX_RECORD_LENGTH,
   type NewRecord,
+  type Offload,
   type Precision,
   type Timestamp,
 } from './record.ts';

@@ -20,6 +20,8 @@ export const LinkType = {
   ciscoHdlc: 104,
   loop: 108,
   linuxCooked: 113,
+  /** PKTAP under the number that Apple's systems write. Elsewhere this one is free for private use. */
+  pktapApple: 149,
   pppWithDirection: 204,
   ipv4: 228,
   ipv6: 229,
@@ -66,56 +68,144 @@ const Pktap2 = { length: 0, linkType: 6 } as const;
 /** `loop`: on the loopback device, so the packet never meets a NIC. */
 export type Direction = 'in' | 'out' | 'loop';
 
-/** What the capturing system put before the packet, or in place of its link's header. */
-export interface LinkHeader {
-  readonly name: 'none' | 'loopback' | 'cooked' | 'cooked2' | 'nflog' | 'pktap' | 'hdlc' | 'direction';
+/**
+ * What the capturing system put before the packet, or in place of its link's header.
+ * One object serves for record after record. Its offsets count from the record's first byte.
+ */
+export class LinkHeader {
+  name: 'none' | 'loopback' | 'cooked' | 'cooked2' | 'nflog' | 'pktap' | 'hdlc' | 'direction' = 'none';
   /** It exceeds the record's length if the record ends inside the header. */
-  readonly length: number;
+  length = 0;
   /** What follows. A number is an EtherType, or one of Linux's own protocol numbers below those, or 0 for neither. */
-  readonly next: 'ethernet' | 'ip' | 'ppp' | number;
-  readonly direction?: Direction | undefined;
-  /** Where the sender's link address is. */
-  readonly source?: number;
-  /** Where the packet ends, if more follows it. */
-  readonly end?: number;
-}
+  next: 'ethernet' | 'ip' | 'ppp' | number = 0;
+  direction: Direction | undefined;
+  /** The kernel's index of the device on which the packet was seen, or 0 if the header does not say. */
+  device = 0;
+  /** Where the sender's link address is, or 0. */
+  source = 0;
+  /** Where the packet ends if more follows it, or else 0. */
+  end = 0;
+  #bytes: Uint8Array = new Uint8Array(0);
+  #start = 0;
+  #captured = 0;
 
-const ETHERNET: LinkHeader = { name: 'none', length: 0, next: 'ethernet' };
-const RAW: LinkHeader = { name: 'none', length: 0, next: 'ip' };
-const PPP: LinkHeader = { name: 'none', length: 0, next: 'ppp' };
+  /** Reads the header of the record in `bytes[start, limit)`. Returns false for a link type that is not known. */
+  read(linkType: number, bytes: Uint8Array, start = 0, limit: number = bytes.length): boolean {
+    this.direction = undefined;
+    this.device = 0;
+    this.source = 0;
+    this.end = 0;
+    if (linkType === LinkType.ethernet) return this.#is('none', 0, 'ethernet');
+    this.#bytes = bytes;
+    this.#start = start;
+    this.#captured = limit - start;
+    switch (linkType) {
+      case LinkType.raw:
+      case LinkType.rawLegacy:
+      case LinkType.rawOpenBsd:
+      case LinkType.ipv4:
+      case LinkType.ipv6:
+        return this.#is('none', 0, 'ip');
+      case LinkType.ppp:
+      case LinkType.pppHdlc:
+        // Cisco's routers label their own framing as PPP, and its address tells the two apart.
+        if ((this.#byte(0) & 0x7f) !== 0x0f) return this.#is('none', 0, 'ppp');
+        return this.#is('hdlc', WORD, this.#uint16(2));
+      case LinkType.pppWithDirection:
+        this.direction = this.#byte(0) ? 'out' : 'in';
+        return this.#is('direction', 1, 'ppp');
+      case LinkType.ciscoHdlc:
+        return this.#is('hdlc', WORD, this.#uint16(2));
+      case LinkType.null:
+      case LinkType.loop:
+        return this.#is('loopback', WORD, etherTypeOfFamily(this.#byte(0) || this.#byte(WORD - 1)));
+      case LinkType.linuxCooked:
+        return this.#readCooked('cooked', Cooked, this.#uint16(Cooked.direction));
+      case LinkType.linuxCooked2:
+        this.device =
+          ((this.#uint16(Cooked2.interface) & 0x7fff) << 16) | this.#uint16(Cooked2.interface + 2);
+        return this.#readCooked('cooked2', Cooked2, this.#byte(Cooked2.direction));
+      case LinkType.nflog:
+        return this.#readNflog();
+      case LinkType.pktap:
+      case LinkType.pktapApple:
+        return this.#readPktap();
+      default:
+        this.#is('none', 0, 0);
+        return false;
+    }
+  }
 
-/** Undefined for a link type that is not known. */
-export function linkHeaderOf(linkType: number, bytes: Uint8Array): LinkHeader | undefined {
-  switch (linkType) {
-    case LinkType.ethernet:
-      return ETHERNET;
-    case LinkType.raw:
-    case LinkType.rawLegacy:
-    case LinkType.rawOpenBsd:
-    case LinkType.ipv4:
-    case LinkType.ipv6:
-      return RAW;
-    case LinkType.ppp:
-    case LinkType.pppHdlc:
-      // Cisco's routers label their own framing as PPP, and its address tells the two apart.
-      return bytes[0] === 0x0f || bytes[0] === 0x8f ? linkHeaderOf(LinkType.ciscoHdlc, bytes) : PPP;
-    case LinkType.pppWithDirection:
-      return { name: 'direction', length: 1, next: 'ppp', direction: bytes[0] ? 'out' : 'in' };
-    case LinkType.ciscoHdlc:
-      return { name: 'hdlc', length: WORD, next: uint16At(bytes, 2) };
-    case LinkType.null:
-    case LinkType.loop:
-      return { name: 'loopback', length: WORD, next: etherTypeOfFamily(bytes[0] || bytes[WORD - 1]) };
-    case LinkType.linuxCooked:
-      return readCooked('cooked', Cooked, bytes, uint16At(bytes, Cooked.direction));
-    case LinkType.linuxCooked2:
-      return readCooked('cooked2', Cooked2, bytes, bytes[Cooked2.direction]);
-    case LinkType.nflog:
-      return readNflog(bytes);
-    case LinkType.pktap:
-      return readPktap(bytes);
-    default:
-      return undefined;
+  #is(name: LinkHeader['name'], length: number, next: LinkHeader['next']): true {
+    this.name = name;
+    this.length = length;
+    this.next = next;
+    return true;
+  }
+
+  #readCooked(name: 'cooked' | 'cooked2', fields: typeof Cooked | typeof Cooked2, packetType: number): true {
+    const etherType = this.#uint16(fields.type);
+    this.direction = packetType === COOKED_OUTGOING ? 'out' : 'in';
+    if (this.#uint16(fields.device) === DEVICE_LOOPBACK) this.direction = 'loop';
+    this.source = fields.address;
+    const next = this.#hasStrayTag(fields.length, etherType) ? ETHER_TYPE_VLAN : etherType;
+    return this.#is(name, fields.length, next);
+  }
+
+  /** `tcpdump -i any` can name the protocol inside a VLAN tag, and yet leave the tag's last four bytes in. */
+  #hasStrayTag(at: number, etherType: number): boolean {
+    if (etherType !== ETHER_TYPE_IPV4 && etherType !== ETHER_TYPE_IPV6) return false;
+    const tagType = this.#uint16(at + 2);
+    if (etherTypeOfVersion(this.#byte(at)) !== etherType)
+      return tagType === etherType || tagType === ETHER_TYPE_VLAN;
+    // A tag can pass for the start of an IP header, but only of one that claims 2,048 bytes or more.
+    const isShort = this.#captured - at < ETHER_TYPE_IPV4;
+    return tagType === etherType && isShort && etherTypeOfVersion(this.#byte(at + WORD)) === etherType;
+  }
+
+  #readNflog(): true {
+    let next = etherTypeOfFamily(this.#byte(0));
+    for (let at = WORD; at + WORD <= this.#captured; ) {
+      // Types are small, so the zero byte of one shows the byte order.
+      const isLowFirst = this.#byte(at + 2) !== 0;
+      const length = this.#uint16(at, isLowFirst);
+      const type = this.#uint16(at + 2, isLowFirst);
+      if (length < WORD) break;
+      if (type === NflogType.payload) {
+        this.end = at + length;
+        return this.#is('nflog', at + WORD, next);
+      }
+      if (type === NflogType.packetHeader) {
+        next ||= this.#uint16(at + WORD);
+        this.direction = HOOK_DIRECTIONS[this.#byte(at + WORD + 2)];
+      }
+      at += Math.ceil(length / WORD) * WORD;
+    }
+    return this.#is('nflog', this.#captured, 'ip');
+  }
+
+  #readPktap(): true {
+    const flags = this.#uint16(Pktap.flags, true) | (this.#uint16(Pktap.flags + 2, true) << 16);
+    const isVersion2 = (flags & PktapFlag.version2) !== 0;
+    const length = isVersion2 ? this.#byte(Pktap2.length) : Math.max(Pktap.length, this.#uint16(0, true));
+    const linkType = this.#uint16(isVersion2 ? Pktap2.linkType : Pktap.linkType, true);
+    const isNested = linkType === LinkType.pktap || linkType === LinkType.pktapApple;
+    this.read(isNested ? -1 : linkType, this.#bytes, this.#start + length, this.#start + this.#captured);
+    this.direction = flags & PktapFlag.outgoing ? 'out' : flags & PktapFlag.incoming ? 'in' : undefined;
+    this.source = 0;
+    this.end = 0;
+    return this.#is('pktap', length + this.length, this.next);
+  }
+
+  /** Bytes that the record lacks read as zero. */
+  #byte(at: number): number {
+    return at < this.#captured ? (this.#bytes[this.#start + at] ?? 0) : 0;
+  }
+
+  #uint16(at: number, isLowFirst = false): number {
+    const first = this.#byte(at);
+    const second = this.#byte(at + 1);
+    return isLowFirst ? first | (second << 8) : (first << 8) | second;
   }
 }
 
@@ -123,74 +213,14 @@ export function uint16At(bytes: Uint8Array, at: number): number {
   return ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
 }
 
-export function etherTypeOfVersion(bytes: Uint8Array, at: number): number {
-  const version = (bytes[at] ?? 0) >> 4;
+/** The EtherType of an IP packet that starts with `byte`, or 0. */
+export function etherTypeOfVersion(byte = 0): number {
+  const version = byte >> 4;
   if (version === 4) return ETHER_TYPE_IPV4;
   return version === 6 ? ETHER_TYPE_IPV6 : 0;
 }
 
-function etherTypeOfFamily(family = 0): number {
+function etherTypeOfFamily(family: number): number {
   if (family === FAMILY_IPV4) return ETHER_TYPE_IPV4;
   return FAMILIES_IPV6.includes(family) ? ETHER_TYPE_IPV6 : 0;
-}
-
-function readCooked(
-  name: 'cooked' | 'cooked2',
-  { length, type, device, address }: typeof Cooked | typeof Cooked2,
-  bytes: Uint8Array,
-  packetType: number | undefined,
-): LinkHeader {
-  const etherType = uint16At(bytes, type);
-  const way = packetType === COOKED_OUTGOING ? 'out' : 'in';
-  return {
-    name,
-    length,
-    next: hasStrayTag(bytes, length, etherType) ? ETHER_TYPE_VLAN : etherType,
-    direction: uint16At(bytes, device) === DEVICE_LOOPBACK ? 'loop' : way,
-    source: address,
-  };
-}
-
-/** `tcpdump -i any` can name the protocol inside a VLAN tag, and yet leave the tag's last four bytes in. */
-function hasStrayTag(bytes: Uint8Array, at: number, etherType: number): boolean {
-  if (etherType !== ETHER_TYPE_IPV4 && etherType !== ETHER_TYPE_IPV6) return false;
-  const tagType = uint16At(bytes, at + 2);
-  if (etherTypeOfVersion(bytes, at) !== etherType)
-    return tagType === etherType || tagType === ETHER_TYPE_VLAN;
-  // A tag can pass for the start of an IP header, but only of one that claims 2,048 bytes or more.
-  const isShort = bytes.length - at < ETHER_TYPE_IPV4;
-  return tagType === etherType && isShort && etherTypeOfVersion(bytes, at + WORD) === etherType;
-}
-
-function readNflog(bytes: Uint8Array): LinkHeader {
-  let next = etherTypeOfFamily(bytes[0]);
-  let direction: Direction | undefined;
-  for (let at = WORD; at + WORD <= bytes.length; ) {
-    // Types are small, so the zero byte of one shows the byte order.
-    const read = bytes[at + 2] === 0 ? uint16At : lowFirst16At;
-    const [length, type] = [read(bytes, at), read(bytes, at + 2)];
-    if (length < WORD) break;
-    if (type === NflogType.payload)
-      return { name: 'nflog', length: at + WORD, next, direction, end: at + length };
-    if (type === NflogType.packetHeader) {
-      next ||= uint16At(bytes, at + WORD);
-      direction = HOOK_DIRECTIONS[bytes[at + WORD + 2] ?? -1];
-    }
-    at += Math.ceil(length / WORD) * WORD;
-  }
-  return { name: 'nflog', length: bytes.length, next: 'ip', direction };
-}
-
-function readPktap(bytes: Uint8Array): LinkHeader {
-  const flags = lowFirst16At(bytes, Pktap.flags) | (lowFirst16At(bytes, Pktap.flags + 2) << 16);
-  const isVersion2 = (flags & PktapFlag.version2) !== 0;
-  const length = isVersion2 ? (bytes[Pktap2.length] ?? 0) : Math.max(Pktap.length, lowFirst16At(bytes, 0));
-  const linkType = lowFirst16At(bytes, isVersion2 ? Pktap2.linkType : Pktap.linkType);
-  const inner = linkType === LinkType.pktap ? undefined : linkHeaderOf(linkType, bytes.subarray(length));
-  const direction = flags & PktapFlag.outgoing ? 'out' : flags & PktapFlag.incoming ? 'in' : undefined;
-  return { name: 'pktap', length: length + (inner?.length ?? 0), next: inner?.next ?? 0, direction };
-}
-
-function lowFirst16At(bytes: Uint8Array, at: number): number {
-  return (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
 }

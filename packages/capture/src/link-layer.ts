@@ -5,8 +5,8 @@ import {
   ETHER_TYPE_IPV4,
   ETHER_TYPE_IPV6,
   etherTypeOfVersion,
+  LinkHeader,
   LinkType,
-  linkHeaderOf,
   uint16At,
 } from './link-header.ts';
 import type { CaptureRecord } from './record.ts';
@@ -22,6 +22,8 @@ const PPP_ETHER_TYPES = new Map([
   [0x21, ETHER_TYPE_IPV4],
   [0x57, ETHER_TYPE_IPV6],
 ]);
+
+const header = new LinkHeader();
 
 /** Where a record's network packet starts, and what it is. */
 export interface NetworkLayer {
@@ -44,11 +46,12 @@ export function networkLayerOf({
   linkType,
   bytes,
 }: Pick<CaptureRecord, 'linkType' | 'bytes'>): NetworkLayer | undefined {
-  const { next = 0, length = 0 } = linkHeaderOf(linkType, bytes) ?? {};
+  header.read(linkType, bytes);
+  const { next, length } = header;
   if (next === 'ppp') return behindPpp(bytes, length);
   if (next === 'ethernet')
     return behindTags(bytes, length + ETHERNET.length, uint16At(bytes, length + ETHERNET.etherType));
-  return behindTags(bytes, length, next === 'ip' ? etherTypeOfVersion(bytes, length) : next);
+  return behindTags(bytes, length, next === 'ip' ? etherTypeOfVersion(bytes[length]) : next);
 }
 
 function behindTags(bytes: Uint8Array, at: number, firstType: number): NetworkLayer | undefined {
@@ -59,8 +62,8 @@ function behindTags(bytes: Uint8Array, at: number, firstType: number): NetworkLa
 }
 
 /** A protocol number ends with its one odd byte (RFC 1661, section 2). */
-function behindPpp(bytes: Uint8Array, header: number): NetworkLayer | undefined {
-  const at = header + (uint16At(bytes, header) === PPP_FRAMING ? 2 : 0);
+function behindPpp(bytes: Uint8Array, frame: number): NetworkLayer | undefined {
+  const at = frame + (uint16At(bytes, frame) === PPP_FRAMING ? 2 : 0);
   const first = bytes[at] ?? 0;
   const [protocol, start] = first & 1 ? [first, at + 1] : [uint16At(bytes, at), at + 2];
   return start > bytes.length ? undefined : { etherType: PPP_ETHER_TYPES.get(protocol) ?? 0, start };

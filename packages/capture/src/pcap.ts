@@ -7,10 +7,10 @@ import { CaptureError } from './error.ts';
 import type { Chunk, FormatReader, FormatWriter } from './format.ts';
 import { checkLinkType } from './link-layer.ts';
 import {
-  type CaptureRecord,
   checkRecordLength,
   type NewRecord,
   type Precision,
+  type RecordCursor,
   SNAP_LENGTH,
 } from './record.ts';
 
@@ -47,10 +47,10 @@ const VARIANTS = new Map<number, Variant>([
   [0x1c0001ac, { ...USUAL, precision: 'nanoseconds', fileHeader: FILE_HEADER_LENGTH + 4 }],
 ]);
 
-/** The reader for a file that starts with the four bytes in `magic`, if it is a pcap file. */
-export function pcapReaderFor(magic: DataView): FormatReader | undefined {
+/** The reader for a file that starts with the four bytes at `at`, if it is a pcap file. */
+export function pcapReaderFor(view: DataView, at: number): FormatReader | undefined {
   for (const littleEndian of [true, false]) {
-    const variant = VARIANTS.get(magic.getUint32(0, littleEndian));
+    const variant = VARIANTS.get(view.getUint32(at, littleEndian));
     if (variant) return new PcapReader(littleEndian, variant);
   }
   return undefined;
@@ -85,13 +85,11 @@ class PcapReader implements FormatReader {
     return this.#recordHeader + captured;
   }
 
-  read(chunk: Chunk, at: number, length: number): CaptureRecord | undefined {
-    const { view } = chunk;
+  read({ view }: Chunk, at: number, length: number, record: RecordCursor): boolean {
     if (this.linkType === undefined) {
       this.#readFileHeader(view, at);
-      return undefined;
+      return false;
     }
-    const captured = length - this.#recordHeader;
     let seconds = view.getUint32(at, this.#littleEndian);
     let nanoseconds = view.getUint32(at + FRACTION, this.#littleEndian) * this.#tick;
     // Some writers round a fraction up to a whole second and leave it there.
@@ -99,17 +97,17 @@ class PcapReader implements FormatReader {
       seconds += Math.floor(nanoseconds / 1e9);
       nanoseconds %= 1e9;
     }
-    return {
-      seconds,
-      nanoseconds,
-      linkType: this.linkType,
-      bytes: chunk.span(at + this.#recordHeader, captured),
-      originalLength: Math.max(
-        view.getUint32(at + CAPTURED_LENGTH, this.#littleEndian),
-        view.getUint32(at + ORIGINAL_LENGTH, this.#littleEndian),
-      ),
-      fcsLength: this.#fcsLength,
-    };
+    record.seconds = seconds;
+    record.nanoseconds = nanoseconds;
+    record.linkType = this.linkType;
+    record.start = at + this.#recordHeader;
+    record.limit = at + length;
+    record.originalLength = Math.max(
+      view.getUint32(at + CAPTURED_LENGTH, this.#littleEndian),
+      view.getUint32(at + ORIGINAL_LENGTH, this.#littleEndian),
+    );
+    record.fcsLength = this.#fcsLength;
+    return true;
   }
 
   #readFileHeader(view: DataView, at: number): void {

@@ -34,6 +34,7 @@ export const Packet = {
 export const Option = { length: 2, value: 4 } as const;
 export const OptionCode = {
   end: 0,
+  interfaceName: 2,
   packetFlags: 2,
   timeResolution: 9,
   fcsLength: 13,
@@ -42,6 +43,13 @@ export const OptionCode = {
 
 /** The two lowest bits of a packet's flags. */
 export const DIRECTIONS = [undefined, 'in', 'out', undefined] as const;
+
+/** The bits of a packet's flags that speak of offload. */
+export const OffloadFlag = {
+  checksumNotReady: 1 << 9,
+  checksumValid: 1 << 10,
+  segmentation: 1 << 11,
+} as const;
 
 export function padded(length: number): number {
   return (length + 3) & ~3;

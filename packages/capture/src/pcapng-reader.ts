@@ -6,6 +6,7 @@ import {
   BYTE_ORDER_MAGIC,
   DIRECTIONS,
   Interface,
+  OffloadFlag,
   Option,
   OptionCode,
   Packet,
@@ -13,15 +14,19 @@ import {
   Section,
   SimplePacket,
 } from './pcapng-layout.ts';
-import { type CaptureRecord, checkRecordLength, type Precision } from './record.ts';
+import { checkRecordLength, type Offload, type Precision, type RecordCursor } from './record.ts';
 
 /** Blocks other than packets, such as TLS secrets, can be large. libpcap has the same limit. */
-const MAX_BLOCK_LENGTH = 16 << 20;
+export const MAX_BLOCK_LENGTH = 16 << 20;
 const MAX_INTERFACES = 0x10000;
+const MAX_NAME_LENGTH = 64;
+const ANY_LENGTH = -1;
 const RESOLUTION_IS_BINARY = 0x80;
 const FLAGS_FCS_SHIFT = 5;
 
 interface InterfaceDescription {
+  /** It counts on through the sections, so no two interfaces of a file share one. */
+  readonly number: number;
   readonly linkType: number;
   readonly snapLength: number;
   readonly fcsLength: number;
@@ -29,15 +34,17 @@ interface InterfaceDescription {
   readonly offsetSeconds: number;
 }
 
-/** The reader for a file that starts with the four bytes in `magic`, if it is a pcapng file. */
-export function pcapngReaderFor(magic: DataView): FormatReader | undefined {
-  return magic.getUint32(0) === BlockType.section ? new PcapngReader() : undefined;
+/** The reader for a file that starts with the four bytes at `at`, if it is a pcapng file. */
+export function pcapngReaderFor(view: DataView, at: number): FormatReader | undefined {
+  return view.getUint32(at) === BlockType.section ? new PcapngReader() : undefined;
 }
 
 class PcapngReader implements FormatReader {
   linkType: number | undefined;
   precision: Precision = 'microseconds';
   readonly headLength = Block.minLength;
+  readonly interfaceNames = new Map<number, string>();
+  #described = 0;
   #littleEndian = true;
   #interfaces: InterfaceDescription[] = [];
 
@@ -51,19 +58,20 @@ class PcapngReader implements FormatReader {
     return length;
   }
 
-  read(chunk: Chunk, at: number, length: number): CaptureRecord | undefined {
+  read(chunk: Chunk, at: number, length: number, record: RecordCursor): boolean {
     const { view } = chunk;
     const end = at + length - Block.trailerLength;
     if (view.getUint32(end, this.#littleEndian) !== length) throw damaged("a block's two lengths differ");
 
     const type = view.getUint32(at, this.#littleEndian);
     if (type === BlockType.enhancedPacket || type === BlockType.obsoletePacket) {
-      return this.#readPacket(chunk, at, end, type);
+      this.#readPacket(view, at, end, type, record);
+      return true;
     }
-    if (type === BlockType.simplePacket) return this.#readSimplePacket(chunk, at, end);
+    if (type === BlockType.simplePacket) this.#readSimplePacket(view, at, end, record);
     if (type === BlockType.section) this.#readSection(view, at, end);
-    if (type === BlockType.interface) this.#readInterface(view, at, end);
-    return undefined;
+    if (type === BlockType.interface) this.#readInterface(chunk, at, end);
+    return type === BlockType.simplePacket;
   }
 
   #readSection(view: DataView, at: number, end: number): void {
@@ -73,7 +81,8 @@ class PcapngReader implements FormatReader {
     this.#interfaces = [];
   }
 
-  #readInterface(view: DataView, at: number, end: number): void {
+  #readInterface(chunk: Chunk, at: number, end: number): void {
+    const { view } = chunk;
     const options = at + Interface.options;
     if (options > end) throw damaged('an interface description is too short');
     if (this.#interfaces.length === MAX_INTERFACES) {
@@ -83,6 +92,7 @@ class PcapngReader implements FormatReader {
     const offset = this.#findOption(view, options, end, OptionCode.timeOffset, 8);
     const fcs = this.#findOption(view, options, end, OptionCode.fcsLength, 1);
     const description = {
+      number: this.#described++,
       linkType: view.getUint16(at + Interface.linkType, this.#littleEndian),
       snapLength: view.getUint32(at + Interface.snapLength, this.#littleEndian),
       fcsLength: fcs < 0 ? 0 : fcsBytes(view.getUint8(fcs)),
@@ -92,17 +102,22 @@ class PcapngReader implements FormatReader {
     this.#interfaces.push(description);
     this.linkType ??= description.linkType;
     if (1e6 % description.ticksPerSecond !== 0) this.precision = 'nanoseconds';
+
+    const name = this.#findOption(view, options, end, OptionCode.interfaceName, ANY_LENGTH);
+    if (name < 0 || this.interfaceNames.size === MAX_INTERFACES) return;
+    const length = view.getUint16(name - Option.value + Option.length, this.#littleEndian);
+    const text = Buffer.from(chunk.span(name, Math.min(length, MAX_NAME_LENGTH))).toString();
+    this.interfaceNames.set(description.number, text.replace(/\p{C}/gu, ''));
   }
 
-  #readPacket(chunk: Chunk, at: number, end: number, type: number): CaptureRecord {
-    const { view } = chunk;
+  #readPacket(view: DataView, at: number, end: number, type: number, record: RecordCursor): void {
     const littleEndian = this.#littleEndian;
     const start = at + Packet.bytes;
     if (start > end) throw damaged('a packet block is too short');
     const captured = view.getUint32(at + Packet.capturedLength, littleEndian);
     if (start + captured > end) throw damaged('a packet is longer than its block');
     checkRecordLength(captured);
-    const { linkType, fcsLength, ticksPerSecond, offsetSeconds } = this.#interface(
+    const { number, linkType, fcsLength, ticksPerSecond, offsetSeconds } = this.#interface(
       type === BlockType.obsoletePacket
         ? view.getUint16(at + Packet.interface, littleEndian)
         : view.getUint32(at + Packet.interface, littleEndian),
@@ -117,32 +132,35 @@ class PcapngReader implements FormatReader {
 
     const flagsAt = this.#findOption(view, start + padded(captured), end, OptionCode.packetFlags, 4);
     const flags = flagsAt < 0 ? 0 : view.getUint32(flagsAt, littleEndian);
-    return {
-      seconds: offsetSeconds + upperSeconds * 0x10000 + lowerSeconds,
-      nanoseconds: Math.floor((lower - lowerSeconds * ticksPerSecond) * (1e9 / ticksPerSecond)),
-      linkType,
-      bytes: chunk.span(start, captured),
-      originalLength: Math.max(captured, view.getUint32(at + Packet.originalLength, littleEndian)),
-      fcsLength: (flags >>> FLAGS_FCS_SHIFT) & 0xf || fcsLength,
-      direction: DIRECTIONS[flags & 3],
-    };
+    record.seconds = offsetSeconds + upperSeconds * 0x10000 + lowerSeconds;
+    record.nanoseconds = Math.floor((lower - lowerSeconds * ticksPerSecond) * (1e9 / ticksPerSecond));
+    record.linkType = linkType;
+    record.start = start;
+    record.limit = start + captured;
+    record.originalLength = Math.max(captured, view.getUint32(at + Packet.originalLength, littleEndian));
+    record.fcsLength = (flags >>> FLAGS_FCS_SHIFT) & 0xf || fcsLength;
+    record.direction = DIRECTIONS[flags & 3];
+    record.interface = number;
+    record.offload = offloadIn(flags);
   }
 
-  #readSimplePacket(chunk: Chunk, at: number, end: number): CaptureRecord {
+  #readSimplePacket(view: DataView, at: number, end: number, record: RecordCursor): void {
     const start = at + SimplePacket.bytes;
     if (start > end) throw damaged('a packet block is too short');
-    const { linkType, fcsLength, snapLength } = this.#interface(0);
-    const originalLength = chunk.view.getUint32(at + SimplePacket.originalLength, this.#littleEndian);
+    const { number, linkType, fcsLength, snapLength } = this.#interface(0);
+    const originalLength = view.getUint32(at + SimplePacket.originalLength, this.#littleEndian);
     const captured = Math.min(originalLength, snapLength || originalLength, end - start);
     checkRecordLength(captured);
-    return {
-      seconds: 0,
-      nanoseconds: 0,
-      linkType,
-      bytes: chunk.span(start, captured),
-      originalLength,
-      fcsLength,
-    };
+    record.seconds = 0;
+    record.nanoseconds = 0;
+    record.linkType = linkType;
+    record.start = start;
+    record.limit = start + captured;
+    record.originalLength = originalLength;
+    record.fcsLength = fcsLength;
+    record.direction = undefined;
+    record.interface = number;
+    record.offload = undefined;
   }
 
   #interface(index: number): InterfaceDescription {
@@ -153,15 +171,21 @@ class PcapngReader implements FormatReader {
 
   /** Where the value of the option with this code and length starts, or -1. */
   #findOption(view: DataView, start: number, end: number, code: number, length: number): number {
-    for (let at = start; at + Option.value + length <= end; ) {
+    for (let at = start; at + Option.value <= end; ) {
       const foundCode = view.getUint16(at, this.#littleEndian);
       const foundLength = view.getUint16(at + Option.length, this.#littleEndian);
-      if (foundCode === OptionCode.end) break;
-      if (foundCode === code && foundLength === length) return at + Option.value;
+      if (foundCode === OptionCode.end || at + Option.value + foundLength > end) break;
+      if (foundCode === code && (foundLength === length || length === ANY_LENGTH)) return at + Option.value;
       at += Option.value + padded(foundLength);
     }
     return -1;
   }
+}
+
+function offloadIn(flags: number): Offload | undefined {
+  if (flags & OffloadFlag.checksumNotReady) return 'checksum-pending';
+  if (flags & OffloadFlag.segmentation) return 'segmentation';
+  return flags & OffloadFlag.checksumValid ? 'checksum-verified' : undefined;
 }
 
 function isLittleEndian(view: DataView, section: number): boolean {

@@ -1,7 +1,8 @@
 import type { ByteSource } from './compression/input.ts';
 import { unpacked } from './compression/unpacked.ts';
+import { Chunk } from './format.ts';
 import { CaptureParser } from './parser.ts';
-import type { CaptureRecord, Precision } from './record.ts';
+import { type CaptureRecord, type Precision, RecordCursor } from './record.ts';
 
 /** Larger chunks are read in parts, so that a batch stays small however the caller reads. */
 const MAX_BATCH_BYTES = 1 << 18;
@@ -18,6 +19,10 @@ export class CaptureReader implements AsyncIterable<CaptureRecord[]> {
   readonly #source: ByteSource;
   readonly #parser = new CaptureParser();
   readonly #warnings: string[] = [];
+  readonly #cursor = new RecordCursor();
+  /** A copy of the start of a record that spans chunks, with room for as much as the parser needs next. */
+  #carry = new Uint8Array(0);
+  #carried = 0;
 
   constructor(source: ByteSource | Uint8Array) {
     this.#source = source instanceof Uint8Array ? [source] : source;
@@ -43,13 +48,37 @@ export class CaptureReader implements AsyncIterable<CaptureRecord[]> {
       for (let at = 0; at < chunk.length; at += MAX_BATCH_BYTES) {
         const records: CaptureRecord[] = [];
         try {
-          this.#parser.push(chunk.subarray(at, at + MAX_BATCH_BYTES), records);
+          this.#push(chunk.subarray(at, at + MAX_BATCH_BYTES), records);
         } finally {
           if (records.length > 0) yield records;
         }
       }
     }
-    const warning = this.#parser.end();
+    const warning = this.#parser.end(this.#carried);
     if (warning) this.#warnings.push(warning);
+  }
+
+  /** Appends to `records`, so those that precede any damage are there even if this throws. */
+  #push(bytes: Uint8Array, records: CaptureRecord[]): void {
+    let rest = bytes;
+    while (this.#carried > 0 && rest.length > 0) {
+      const part = rest.subarray(0, this.#carry.length - this.#carried);
+      this.#carry.set(part, this.#carried);
+      this.#carried += part.length;
+      rest = rest.subarray(part.length);
+      if (this.#carried === this.#carry.length) this.#read(this.#carry, records);
+    }
+    if (rest.length > 0) this.#read(rest, records);
+  }
+
+  /** Reads the whole records in `bytes`, and carries over what is left. */
+  #read(bytes: Uint8Array, records: CaptureRecord[]): void {
+    const [chunk, parser, cursor] = [new Chunk(bytes), this.#parser, this.#cursor];
+    parser.at = 0;
+    while (parser.next(chunk, bytes.length, cursor))
+      records.push(cursor.toRecord(chunk.span(cursor.start, cursor.limit - cursor.start)));
+    this.#carry = new Uint8Array(parser.needed);
+    this.#carry.set(bytes.subarray(parser.at));
+    this.#carried = bytes.length - parser.at;
   }
 }

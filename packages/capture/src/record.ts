@@ -25,7 +25,69 @@ export interface CaptureRecord extends Timestamp {
   readonly fcsLength: number;
   /** Whether the capturing host received or sent the packet, where pcapng's packet flags say. */
   readonly direction?: 'in' | 'out';
+  /** In pcapng, the record's interface, counted from 0 through all sections. It is left out for the first. */
+  readonly interface?: number;
+  /** What pcapng's packet flags say about offload. It is left out if they say nothing. */
+  readonly offload?: Offload;
 }
+
+/**
+ * - `checksum-pending`: the host had left the TCP or UDP checksum for its NIC to fill in.
+ * - `checksum-verified`: the receiving host or its NIC had already found the checksum right.
+ * - `segmentation`: the packet was yet to be cut into segments, or had been merged from several.
+ */
+export type Offload = 'checksum-pending' | 'checksum-verified' | 'segmentation';
+
+/** A record as offsets into the memory where it lies. One cursor serves for every record of a file. */
+export class RecordCursor implements Timestamp {
+  /** From 1. */
+  index = 0;
+  seconds = 0;
+  nanoseconds = 0;
+  linkType = 0;
+  start = 0;
+  /** Where the captured bytes stop. */
+  limit = 0;
+  originalLength = 0;
+  fcsLength = 0;
+  direction: CaptureRecord['direction'];
+  interface = 0;
+  offload: Offload | undefined;
+
+  /** Describes `record`, whose bytes the caller has put at `start`. */
+  assign(record: CaptureRecord, start: number): this {
+    this.seconds = record.seconds;
+    this.nanoseconds = record.nanoseconds;
+    this.linkType = record.linkType;
+    this.start = start;
+    this.limit = start + record.bytes.length;
+    this.originalLength = record.originalLength;
+    this.fcsLength = record.fcsLength;
+    this.direction = record.direction;
+    this.interface = record.interface ?? 0;
+    this.offload = record.offload;
+    return this;
+  }
+
+  /** The record as an object of its own, with `bytes` as its content. */
+  toRecord(bytes: Uint8Array): CaptureRecord {
+    const { seconds, nanoseconds, linkType, originalLength, fcsLength, direction, offload } = this;
+    const record: Writable<CaptureRecord> = {
+      seconds,
+      nanoseconds,
+      linkType,
+      bytes,
+      originalLength,
+      fcsLength,
+    };
+    if (direction) record.direction = direction;
+    if (this.interface > 0) record.interface = this.interface;
+    if (offload) record.offload = offload;
+    return record;
+  }
+}
+
+type Writable<Fields> = { -readonly [Name in keyof Fields]: Fields[Name] };
 
 /** A record to write. Left out, the length on the wire is that of `bytes`, with no frame check sequence. */
 export type NewRecord = Timestamp &

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { ETHER_TYPE_IPV4, ETHER_TYPE_IPV6, LinkType, linkHeaderOf, uint16At } from './link-header.ts';
+import { ETHER_TYPE_IPV4, ETHER_TYPE_IPV6, LinkHeader, LinkType, uint16At } from './link-header.ts';
 import { ETHERNET, type NetworkLayer, networkLayerOf } from './link-layer.ts';
 import { type CaptureRecord, isTruncated } from './record.ts';
 
@@ -11,6 +11,8 @@ const MAC_LENGTH = 6;
 const FCS_LENGTH = 4;
 /** The CRC-32 of any frame that ends in its own correct check sequence. */
 const FCS_RESIDUE = 0x2144df1c;
+
+const header = new LinkHeader();
 
 export type StrippedPacket =
   | { readonly kind: 'ipv4' | 'ipv6' | 'ethernet'; readonly bytes: Uint8Array }
@@ -39,10 +41,10 @@ export function packetOf(record: CaptureRecord): StrippedPacket {
 export function ethernetFrameOf(record: CaptureRecord): Uint8Array | undefined {
   const { bytes, linkType } = record;
   const network = networkLayerOf(record);
-  const header = linkHeaderOf(linkType, bytes);
-  const end = header?.end ?? frameEnd(record, network);
-  if (header?.next === 'ethernet') return bytes.subarray(header.length, end);
-  if (!header || !network?.etherType) return undefined;
+  header.read(linkType, bytes);
+  const end = header.end || frameEnd(record, network);
+  if (header.next === 'ethernet') return bytes.subarray(header.length, end);
+  if (!network?.etherType) return undefined;
 
   // A header that names an EtherType may name a tag, which stays.
   const [etherType, start] =

@@ -46,7 +46,9 @@ test('pcapng keeps any time, length and mix of links', async () => {
     });
     const read = [];
     for await (const batch of new CaptureReader([...chunks, writer.take()])) read.push(...batch);
-    expect(read).toEqual(records);
+    const links = [`${LinkType.ethernet} 0`, ...records.map((each) => `${each.linkType} ${each.fcsLength}`)];
+    const interfaceOf = (place) => [...new Set(links)].indexOf(links[place + 1]) || undefined;
+    expect(read).toEqual(records.map((each, place) => ({ ...each, interface: interfaceOf(place) })));
   });
   await fc.assert(property);
 });

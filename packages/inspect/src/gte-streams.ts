@@ -1,7 +1,7 @@
 import { Meter, plainSum } from '@underpass/checksum';
-import { Protocol, tcp } from '@underpass/codecs/wire';
+import { ip as ipHeader, Protocol, tcp } from '@underpass/codecs/wire';
 import {
-  Arena,
+  type Arena,
   Arrival,
   Batch,
   DEFAULT_SETTINGS,
@@ -13,26 +13,50 @@ import type { Outline } from './walk/outline.ts';
 import type { PacketOptions } from './walk/packet-options.ts';
 import type { Span } from './walk/span.ts';
 
-/** Takes a GUE header and its payload, with any template put back. The bytes are lent for the call. */
-export type MessageListener = (bytes: Uint8Array, options: PacketOptions) => void;
+/** A GUE header and its payload, with any template put back. It lies in the arena, with headroom. */
+export interface GteMessage {
+  readonly packet: Packet;
+  /** How to read it. */
+  readonly options: PacketOptions;
+  /** The connection that carried it. */
+  readonly outer: Outer;
+}
 
-/** Follows the GTE streams of a capture with the engine's follower, and gives out their messages unopened. */
+/** What one segment, or the end of the capture, brought out of the streams. */
+export interface StreamProgress {
+  readonly messages: readonly GteMessage[];
+  /** How many runs of bytes made no sense as GTE. */
+  readonly unreadable: number;
+  /** How many messages were cut off by a gap, or by the end of their connection. */
+  readonly cutOff: number;
+}
+
+/** Cuts the GTE streams of a capture into messages, with the engine's follower. The arena's owner resets it. */
 export class GteStreams {
-  readonly #listener: MessageListener;
-  readonly #arrival = new Arrival(new Arena(), new Meter(), DEFAULT_SETTINGS, true);
-  readonly #follower = new GteFollower(this.#arrival, (message) => this.#give(message));
+  readonly #arrival: Arrival;
+  readonly #follower: GteFollower;
   readonly #outer = new Outer();
   readonly #verdicts = new Batch();
+  readonly #messages: GteMessage[] = [];
 
-  constructor(listener: MessageListener, { withControl = false } = {}) {
-    this.#listener = listener;
-    if (withControl) this.#follower.onControl = (message) => listener(message, { link: 'gue' });
+  constructor(arena: Arena, { withControl = false } = {}) {
+    this.#arrival = new Arrival(arena, new Meter(), DEFAULT_SETTINGS, true);
+    this.#follower = new GteFollower(this.#arrival, (message) => this.#give(message));
+    if (!withControl) return;
+    this.#follower.onControl = (message) => {
+      if (!arena.fits(1, message.length)) return;
+      this.#messages.push({
+        packet: arena.load(message, 'ipv4', 0),
+        options: { link: 'gue' },
+        outer: this.#outer,
+      });
+    };
   }
 
-  /** Takes the packet last walked, if it is a whole GTE segment. Returns how many messages it showed to be lost. */
-  read(outline: Outline): number {
+  /** Takes the packet last walked, if it is a whole GTE segment. */
+  read(outline: Outline): StreamProgress | undefined {
     const data = outline.last;
-    if (data.kind !== 'gte' || data.within !== 'packet' || !data.isWhole) return 0;
+    if (data.kind !== 'gte' || data.within !== 'packet' || !data.isWhole) return undefined;
     const segment = outline.at(outline.count - 2);
     const bytes = new Uint8Array(outline.view.buffer, outline.view.byteOffset);
     this.#describeConnection(bytes, outline.view, segment);
@@ -43,8 +67,8 @@ export class GteStreams {
     return this.#settle();
   }
 
-  /** Ends the capture, which gives out the messages that waited behind a gap. Returns how many were lost. */
-  close(): number {
+  /** Ends the capture, which gives out the messages that waited behind a gap. */
+  close(): StreamProgress {
     this.#follower.closeAll(this.#verdicts);
     return this.#settle();
   }
@@ -53,22 +77,23 @@ export class GteStreams {
     const outer = this.#outer;
     outer.version = ip.version;
     outer.addresses.set(bytes.subarray(ip.source, ip.source + 2 * ip.addressLength));
+    outer.ttl = ipHeader.ttl(view, ip.start);
     outer.protocol = Protocol.tcp;
     outer.sourcePort = view.getUint16(start + tcp.Field.sourcePort);
     outer.port = view.getUint16(start + tcp.Field.destinationPort);
     this.#arrival.outer = outer;
   }
 
-  #give(message: Packet): void {
-    const { addressView, addressLength, sourcePort, port } = this.#arrival.outer;
-    const addressSum = plainSum(addressView, 0, 2 * addressLength);
-    this.#listener(message.bytes(), { link: 'gue', addressSum, ports: sourcePort + port, isSealed: true });
+  #give(packet: Packet): void {
+    const { outer } = this.#arrival;
+    const addressSum = plainSum(outer.addressView, 0, 2 * outer.addressLength);
+    const ports = outer.sourcePort + outer.port;
+    this.#messages.push({ packet, options: { link: 'gue', addressSum, ports, isSealed: true }, outer });
   }
 
-  #settle(): number {
-    const lost = this.#verdicts.verdictCount + this.#follower.takeCutOff();
+  #settle(): StreamProgress {
+    const unreadable = this.#verdicts.verdictCount;
     this.#verdicts.clear();
-    this.#arrival.arena.reset();
-    return lost;
+    return { messages: this.#messages.splice(0), unreadable, cutOff: this.#follower.takeCutOff() };
   }
 }

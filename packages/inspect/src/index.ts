@@ -1,8 +1,8 @@
 export { Adopter } from './adopter.ts';
 export { type DissectOptions, dissect, dissectCaptureHeader } from './dissect/dissect.ts';
 export type { Field, Layer } from './dissect/layer.ts';
-export { type Frame, frameOf, type Naming } from './frame.ts';
-export { GteStreams } from './gte-streams.ts';
+export { Frame, frameOf, type Naming } from './frame.ts';
+export { type GteMessage, GteStreams, type StreamProgress } from './gte-streams.ts';
 export { CAUSES, type Cause, type Explanation, type Verdict } from './judge/causes.ts';
 export {
   type Finding,

@@ -1,25 +1,26 @@
 import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { ipv4, ipv6, TcpFlags, tcp, udp } from '@support/packets.ts';
+import { Arena } from '@underpass/dataplane';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ChecksumJudge, GteStreams, Walker } from '../src/index.ts';
 
 const walker = new Walker();
 const judge = new ChecksumJudge();
-const seen = [];
-const streams = new GteStreams((bytes, options) =>
-  seen.push({ hex: toHex(bytes), findings: judge.judge(bytes, options) }),
-);
+const arena = new Arena();
+const streams = new GteStreams(arena);
 
 function follow(packets) {
-  const lost =
-    packets.reduce((sum, packet) => sum + streams.read(walker.walk(packet, { link: 'ip' })), 0) +
-    streams.close();
-  const messages = seen.splice(0);
+  arena.reset();
+  const steps = [
+    ...packets.map((packet) => streams.read(walker.walk(packet, { link: 'ip' }))),
+    streams.close(),
+  ];
+  const messages = steps.flatMap((step) => step?.messages ?? []);
   return {
-    lost,
-    messages: messages.map(({ hex }) => hex),
-    findings: messages.flatMap(({ findings }) => findings),
+    lost: steps.reduce((sum, step) => sum + (step ? step.unreadable + step.cutOff : 0), 0),
+    messages: messages.map(({ packet }) => toHex(packet.bytes())),
+    findings: messages.flatMap(({ packet, options }) => judge.judge(packet.bytes(), options)),
   };
 }
 

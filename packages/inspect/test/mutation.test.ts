@@ -4,7 +4,7 @@ import { mutationRuns, mutationsOf } from '@support/mutation.ts';
 import { capturePath } from '@support/paths.ts';
 import { linkOf, SAMPLES } from '@support/tunnel-samples.ts';
 import { WRAPPED_SAMPLES } from '@support/wrapper-samples.ts';
-import { PLANE_NAMES } from '@underpass/dataplane';
+import { Arena, PLANE_NAMES } from '@underpass/dataplane';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { CAUSES, ChecksumJudge, dissect, GteStreams } from '../src/index.ts';
@@ -49,7 +49,8 @@ test('the judge reads nothing outside its packet, and completing leaves nothing 
   timeout: 0,
 }, () => {
   const judge = new ChecksumJudge();
-  const streams = new GteStreams((bytes, options) => dissect(bytes, options));
+  const arena = new Arena();
+  const streams = new GteStreams(arena);
   const judgeAfter = (filler, bytes, options) => {
     judge.judge(new Uint8Array(bytes.length + 300).fill(filler), { link: 'ip' });
     return judge.judge(bytes, options);
@@ -58,7 +59,9 @@ test('the judge reads nothing outside its packet, and completing leaves nothing 
     const options = optionsFor(bytes, setting);
     const findings = judgeAfter(0x00, bytes, options);
     expect(judgeAfter(0xa5, bytes, options)).toEqual(findings);
-    streams.read(judge.outline);
+    arena.reset();
+    for (const message of streams.read(judge.outline)?.messages ?? [])
+      dissect(message.packet.bytes(), message.options);
     const completed = judge.completed()?.slice();
     if (completed)
       expect(judge.judge(completed, options).map(({ cause }) => CAUSES[cause].verdict)).not.toContain(

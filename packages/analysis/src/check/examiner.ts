@@ -1,23 +1,19 @@
-import type { CaptureRecord } from '@underpass/capture';
+import { crc32 } from 'node:zlib';
+import { type CaptureRecord, LinkType } from '@underpass/capture';
 import {
   type Cause,
-  ChecksumJudge,
-  type Datagram,
   type Finding,
-  frameOf,
-  GteStreams,
   type Naming,
   note,
   type Outline,
-  type PacketOptions,
   type Piece,
-  Reassembler,
   type Span,
   verdictOf,
 } from '@underpass/inspect';
-import { Backlog } from '../backlog.ts';
-import { withPacket } from '../records.ts';
-import { namingOf, type TunnelNames } from '../tunnel-names.ts';
+import { Backlog } from '../follow/backlog.ts';
+import { Follower } from '../follow/follower.ts';
+import type { FollowedPacket } from '../follow/packet.ts';
+import type { TunnelNames } from '../tunnel-names.ts';
 import { BROKEN_STREAM } from '../wording.ts';
 import { FlowEvidence } from './flow-evidence.ts';
 import { endsOf, FlowNames } from './flow-names.ts';
@@ -25,6 +21,7 @@ import { Draft, isOfFlow, type Report } from './report.ts';
 import { Summary } from './summary.ts';
 
 const STREAM = { kind: 'gte', depth: 0, start: 0 } as const;
+const FCS_LENGTH = 4;
 
 export interface ExaminerOptions extends TunnelNames {
   /** Gives each report its `flow`, `tunnels` and `parts`. */
@@ -36,7 +33,7 @@ export interface ExaminerOptions extends TunnelNames {
 }
 
 /** A fragment whose datagram is not yet whole. */
-interface Share {
+export interface Share {
   readonly draft: Draft;
   /** What it shows of the layers inside. If the datagram is completed, those are judged there instead. */
   readonly inside: Finding[];
@@ -44,54 +41,38 @@ interface Share {
   isWaiting: boolean;
 }
 
-/** Judges the records of one capture. */
+/** Judges the checksums of the capture that its `follower` reads. */
 export class Examiner {
   readonly summary: Summary = new Summary();
-  /** It has learnt the capture's tunnels, so with it any one record can be read again. */
-  readonly naming: Naming;
+  readonly follower: Follower<Share>;
   readonly #options: ExaminerOptions;
-  readonly #judge = new ChecksumJudge();
   readonly #names = new FlowNames();
   readonly #evidence = new FlowEvidence<Draft>((draft, finding, cause) =>
     this.#revise(draft, finding, cause),
   );
-  readonly #reassembler = new Reassembler<Share>((share) => settle(share, [...share.inside, share.missing]));
-  readonly #backlog = new Backlog<Draft>(this.#reassembler);
-  readonly #streams = new GteStreams((bytes, options) => this.#examineInner(bytes, options, 'message'));
+  readonly #backlog: Backlog<Draft>;
   #draft = new Draft(0, []);
 
   constructor(options: ExaminerOptions = {}) {
     this.#options = options;
-    this.naming = namingOf(options);
+    this.follower = new Follower<Share>(
+      {
+        packet: (packet) => this.#examine(packet),
+        fragmentLost: (_record, share, why) => this.#giveUp(share, why),
+        fragmentRepeated: settleAsPart,
+      },
+      options,
+    );
+    this.#backlog = new Backlog(this.follower);
   }
 
-  /** Returns the reports that are now final, in order. Those from a fragment on wait for its datagram. */
-  examine(records: readonly CaptureRecord[]): Report[] {
-    const { onFixed } = this.#options;
-    for (const record of records) {
-      const frame = frameOf(record, this.naming);
-      const findings = this.#judge.judge(frame.bytes, frame);
-      this.#draft = new Draft(this.#draft.index + 1, findings);
-      this.#backlog.add(this.#draft);
-      if (onFixed) onFixed(this.#fixed(record, frame.start));
-      this.#reassembler.advance(record.seconds);
-      this.#follow(findings, frame, 'record');
-    }
-    return this.#release();
+  /** It has learnt the capture's tunnels, so with it any one record can be read again. */
+  get naming(): Naming {
+    return this.follower.naming;
   }
 
-  /** Ends the capture, and returns the last reports. */
-  finish(): Report[] {
-    // Messages that waited behind a missing segment belong to no one packet, but still count.
-    const late = new Draft(this.#draft.index, []);
-    this.#draft = late;
-    if (this.#streams.close() > 0) late.findings.push(note(STREAM, 'unread', BROKEN_STREAM));
-    this.#reassembler.finish();
-    this.summary.addLate(late);
-    return this.#release();
-  }
-
-  #release(): Report[] {
+  /** The reports that are now final, in order. Those from a fragment on wait for its datagram. */
+  takeReports(): Report[] {
     const drafts = this.#backlog.take();
     for (const draft of drafts) {
       draft.verdict = verdictOf(draft.findings);
@@ -101,42 +82,78 @@ export class Examiner {
     return drafts;
   }
 
-  #fixed(record: CaptureRecord, start: number): CaptureRecord {
-    const completed = this.#judge.completed();
-    if (!completed) return record;
-    this.summary.fixed++;
-    return withPacket(record, start, completed);
+  /** For records that were read elsewhere. */
+  examine(records: readonly CaptureRecord[]): Report[] {
+    for (const record of records) this.follower.take(record);
+    return this.takeReports();
   }
 
-  #examineInner(
-    bytes: Uint8Array,
-    options: PacketOptions,
-    origin: Finding['origin'],
-    isRebuilt = false,
-  ): void {
-    const judged = this.#judge.judge(bytes, { tunnels: this.naming.tunnels, ...options });
-    // A rebuilt IP header has a checksum that nobody sent.
-    const findings = judged.filter(({ depth, cause }) => !(isRebuilt && depth === 0 && cause === 'matches'));
-    for (const finding of findings) finding.origin = origin;
-    if (this.#judge.completed()) this.summary.unfixable++;
-    this.#draft.findings.push(...findings);
-    if (this.#options.labels) {
-      this.#draft.parts ??= [];
-      this.#draft.parts.push({ bytes: Uint8Array.from(bytes), options, findings });
-    }
-    this.#follow(findings, options, origin);
+  /** Ends the capture, and returns the last reports. */
+  finish(): Report[] {
+    // Messages that waited behind a missing segment belong to no one packet, but still count.
+    const late = new Draft(this.#draft.index, []);
+    this.#draft = late;
+    const { unreadable, cutOff } = this.follower.finish();
+    if (unreadable + cutOff > 0) late.findings.push(note(STREAM, 'unread', BROKEN_STREAM));
+    this.summary.addLate(late);
+    return this.takeReports();
   }
 
-  /** Goes on from the packet just judged to its flow, and to the stream or datagram that it is a part of. */
-  #follow(findings: readonly Finding[], options: PacketOptions, origin: Finding['origin']): void {
-    const { outline } = this.#judge;
+  #examine(packet: FollowedPacket<Share>): Share | undefined {
+    const { outline } = packet;
+    const findings = packet.origin === 'record' ? this.#judgeRecord(packet) : this.#judgeWhole(packet);
     for (const finding of findings) {
       if (finding.cause !== 'matches' || !this.#evidence.isEmpty) this.#place(finding, outline);
     }
     if (this.#options.labels) this.#label(outline);
-    const piece = outline.piece();
-    if (piece) this.#reassemble(piece, findings, options, origin);
-    else if (outline.last.kind === 'gte') this.#readStream(outline, origin);
+    if (packet.fragment) return this.#shareOf(packet, packet.fragment, findings);
+    if (outline.last.kind === 'gte') this.#noteUnreadStream(packet);
+    return undefined;
+  }
+
+  #judgeRecord(packet: FollowedPacket): Finding[] {
+    const findings = packet.judge();
+    this.#draft = new Draft(packet.record.index, findings);
+    this.#backlog.add(this.#draft);
+    this.#options.onFixed?.(this.#fixed(packet));
+    return findings;
+  }
+
+  /** A frame that ended in a correct check sequence still does afterwards. */
+  #fixed(packet: FollowedPacket): CaptureRecord {
+    const record = packet.toRecord();
+    if (!packet.canComplete) return record;
+    this.summary.fixed++;
+    const { view } = packet.arena;
+    const fcs = packet.record.limit - FCS_LENGTH;
+    const frame = record.bytes.subarray(0, -FCS_LENGTH);
+    const hasFcs = record.linkType === LinkType.ethernet && view.getUint32(fcs, true) === crc32(frame);
+    packet.complete();
+    if (hasFcs) view.setUint32(fcs, crc32(frame), true);
+    return record;
+  }
+
+  /** The findings on a datagram or a GTE message go to the record that completed it. */
+  #judgeWhole(packet: FollowedPacket<Share>): Finding[] {
+    const draft = this.#draft;
+    const isRebuilt = packet.link === 'ip';
+    if (packet.origin === 'datagram') {
+      settle(packet.owners.at(-1) as Share, []);
+      for (const owner of packet.owners) settleAsPart(owner);
+    }
+    if (isRebuilt) this.#noteIfTunnel(packet);
+    // A rebuilt IP header has a checksum that nobody sent.
+    const findings = packet
+      .judge()
+      .filter(({ depth, cause }) => !(isRebuilt && depth === 0 && cause === 'matches'));
+    for (const finding of findings) finding.origin = packet.isSealed ? 'message' : 'datagram';
+    if (packet.canComplete) this.summary.unfixable++;
+    draft.findings.push(...findings);
+    if (this.#options.labels) {
+      draft.parts ??= [];
+      draft.parts.push({ bytes: packet.bytes().slice(), options: packet.options(), findings });
+    }
+    return findings;
   }
 
   #place(finding: Finding, outline: Outline): void {
@@ -156,62 +173,43 @@ export class Examiner {
     }
   }
 
-  #readStream(outline: Outline, origin: Finding['origin']): void {
-    const { last } = outline;
-    const unread = note(last, 'unread', origin === 'message' ? 'GTE inside GTE' : BROKEN_STREAM);
-    const isUnread = origin === 'message' ? last.start < last.end : this.#streams.read(outline) > 0;
-    if (isUnread) this.#draft.findings.push(unread);
+  #noteUnreadStream(packet: FollowedPacket): void {
+    const { stream, isSealed } = packet;
+    const { last } = packet.outline;
+    const isUnread = isSealed ? last.start < last.end : stream && stream.unreadable + stream.cutOff > 0;
+    if (isUnread)
+      this.#draft.findings.push(noteOn(packet, last, 'unread', isSealed ? 'GTE inside GTE' : BROKEN_STREAM));
   }
 
-  #reassemble(
-    piece: Piece,
-    findings: readonly Finding[],
-    options: PacketOptions,
-    origin: Finding['origin'],
-  ): void {
+  #noteIfTunnel(packet: FollowedPacket): void {
+    const { outline, largestFragment } = packet;
+    const ip = outline.at(0);
+    if (ip.ip.version === 0 || !outline.last.isTunnelled) return;
+    const detail = `${endsOf(outline.view, ip)}, in fragments of up to ${largestFragment} bytes`;
+    this.#draft.findings.push({ ...noteOn(packet, ip, 'tunnel-fragmented', detail), origin: 'datagram' });
+  }
+
+  /** Holds the record's report back until the fate of its fragment is known. */
+  #shareOf(packet: FollowedPacket, piece: Piece, findings: readonly Finding[]): Share {
     const draft = this.#draft;
-    const { outline } = this.#judge;
+    const { outline } = packet;
     const span = outline.at(piece.depth);
     const inside = findings.filter(({ depth }) => depth > piece.depth);
     draft.findings = draft.findings.filter((finding) => !inside.includes(finding));
-    const flow = this.#names.at(outline.view, span);
-    const missing = { ...note(span, 'missing-fragment', 'a datagram that never came whole'), flow };
-    const share = { draft, inside, missing, isWaiting: true };
     draft.waitsFor++;
+    const missing = noteOn(packet, span, 'missing-fragment', 'a datagram that never came whole');
+    missing.flow = this.#names.at(outline.view, span);
+    return { draft, inside, missing, isWaiting: true };
+  }
 
-    const outcome = this.#reassembler.add(piece, share);
-    if (outcome === 'repeat') settleAsPart(share);
-    if (typeof outcome === 'string') return;
-    settle(share, []);
-    for (const owner of outcome.owners) settleAsPart(owner);
-    // The first tunnel lay outside these fragments, or else it lies in their datagram.
-    const plane = span.isTunnelled ? undefined : options.plane;
-    const inherited = { plane, direction: options.direction, isSealed: origin === 'message' };
-    if (outcome.bytes) this.#examineDatagram(outcome.bytes, outcome, inherited, origin);
+  #giveUp(share: Share, why: 'incomplete' | 'oversize'): void {
+    const { draft, inside, missing } = share;
+    if (why === 'incomplete') settle(share, [...inside, missing]);
+    else if (draft !== this.#draft) settleAsPart(share);
     else
-      draft.findings.push({
-        ...note(span, 'malformed', 'its fragments add up to more than 65,535 bytes'),
-        flow,
-      });
-  }
-
-  #examineDatagram(
-    bytes: Uint8Array,
-    { link, addressSum = 0, largest }: Datagram<Share>,
-    inherited: Partial<PacketOptions>,
-    origin: Finding['origin'],
-  ): void {
-    const options = { ...inherited, link, addressSum };
-    if (link === 'ip') this.#noteIfTunnel(bytes, options, largest);
-    this.#examineInner(bytes, options, origin === 'message' ? origin : 'datagram', link === 'ip');
-  }
-
-  #noteIfTunnel(bytes: Uint8Array, options: PacketOptions, largest: number): void {
-    const outline = this.#judge.walk(bytes, { tunnels: this.naming.tunnels, ...options });
-    const ip = outline.at(0);
-    if (ip.ip.version === 0 || !outline.last.isTunnelled) return;
-    const detail = `${endsOf(outline.view, ip)}, in fragments of up to ${largest} bytes`;
-    this.#draft.findings.push({ ...note(ip, 'tunnel-fragmented', detail), origin: 'datagram' });
+      settle(share, [
+        { ...missing, cause: 'malformed', detail: 'its fragments add up to more than 65,535 bytes' },
+      ]);
   }
 
   #revise(draft: Draft, finding: Finding, cause: Cause): void {
@@ -221,6 +219,10 @@ export class Examiner {
     this.summary.add(draft);
     this.#options.onRevised?.(draft);
   }
+}
+
+function noteOn(packet: FollowedPacket, { kind, depth, start }: Span, cause: Cause, detail: string): Finding {
+  return note({ kind, depth, start: start - packet.start }, cause, detail);
 }
 
 function settle(share: Share, findings: readonly Finding[]): void {

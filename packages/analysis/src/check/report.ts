@@ -1,5 +1,5 @@
 import { CAUSES, type Finding, type PacketOptions, type PacketVerdict } from '@underpass/inspect';
-import type { Waiter } from '../backlog.ts';
+import type { Waiter } from '../follow/backlog.ts';
 
 /** A datagram or GTE message that a record completes. */
 export interface Part {

@@ -1,6 +1,7 @@
-import type { CaptureRecord } from '@underpass/capture';
+import type { Follower } from '../follow/follower.ts';
+import type { FollowedPacket } from '../follow/packet.ts';
+import { type CaptureSource, follow } from '../follow/source.ts';
 import type { TunnelNames } from '../tunnel-names.ts';
-import { grouped } from '../wording.ts';
 import { type Fate, Fates } from './fates.ts';
 import { Flows } from './flows.ts';
 import { Intake } from './intake.ts';
@@ -11,41 +12,47 @@ import { Side } from './side.ts';
 import type { Scratch } from './store.ts';
 import { type ComparisonSummary, Summarizer } from './summary.ts';
 
-/** Of one capture. Memory grows with the packets, and this many take about 4 GB. */
-const MAX_PACKETS = 16_000_000;
-
 export interface ComparisonOptions extends Pick<TunnelNames, 'port'> {
   /** Gives room for the packets of one capture, to be read again. A small capture makes no use of it. */
   readonly scratch: () => Scratch;
   /** Is awaited between the passes of the matching, so that a server can answer in between. */
   readonly pause?: (() => Promise<void>) | undefined;
+  /** Is shown each packet as it is read: those of the first capture with side 0, then those of the second with 1. */
+  readonly onPacket?: ((packet: FollowedPacket, side: 0 | 1) => void) | undefined;
 }
 
-type Batches = AsyncIterable<readonly CaptureRecord[]> | Iterable<readonly CaptureRecord[]>;
+/** What is known of a capture once it has been read. */
+type ReadCapture = Pick<Follower, 'count' | 'warnings' | 'deviceName'>;
 
 /** Follows each packet of one capture into another. */
 export class Comparison {
+  readonly followers: readonly [ReadCapture, ReadCapture];
   readonly #pair: Pair;
   readonly #fates: Fates;
   readonly #summarizer: Summarizer;
   #row = 0;
 
-  private constructor(pair: Pair) {
+  private constructor(pair: Pair, followers: [ReadCapture, ReadCapture]) {
+    this.followers = followers;
     this.#pair = pair;
     this.#fates = new Fates(pair);
     this.#summarizer = new Summarizer(pair);
   }
 
   /** Reads each capture once, and matches them. The result must be closed. */
-  static async of(sent: Batches, received: Batches, options: ComparisonOptions): Promise<Comparison> {
+  static async of(
+    sent: CaptureSource,
+    received: CaptureSource,
+    options: ComparisonOptions,
+  ): Promise<Comparison> {
     const [shapes, flows] = [new Shapes(), new Flows()];
     const newSide = (): Side => new Side(shapes, flows, options.scratch());
     const pair = new Pair(newSide(), newSide(), flows);
     try {
-      await fill(pair.sent, sent, options);
-      await fill(pair.received, received, options);
+      const first = await fill(pair.sent, 0, sent, options);
+      const second = await fill(pair.received, 1, received, options);
       await match(pair, options.pause);
-      return new Comparison(pair);
+      return new Comparison(pair, [first, second]);
     } catch (error) {
       pair.close();
       throw error;
@@ -78,14 +85,15 @@ export class Comparison {
   }
 }
 
-async function fill(side: Side, batches: Batches, { port }: ComparisonOptions): Promise<void> {
-  const intake = new Intake(side, { port });
-  for await (const records of batches) {
-    if (side.records + records.length > MAX_PACKETS)
-      throw new Error(
-        `a capture to compare is over the limit of ${grouped(MAX_PACKETS)} packets; filter it, or cut it with editcap`,
-      );
-    intake.take(records);
-  }
-  intake.finish();
+async function fill(
+  side: Side,
+  which: 0 | 1,
+  source: CaptureSource,
+  options: ComparisonOptions,
+): Promise<ReadCapture> {
+  const { port, onPacket } = options;
+  const { follower } = new Intake(side, { port }, onPacket && ((packet) => onPacket(packet, which)));
+  await follow(source, follower);
+  follower.finish();
+  return follower;
 }

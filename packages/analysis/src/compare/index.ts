@@ -1,3 +1,4 @@
+export { type CaptureSource, feedOf } from '../follow/source.ts';
 export { type Change, changeText } from './change.ts';
 export { Comparison, type ComparisonOptions } from './comparison.ts';
 export { type Fate, OUTCOMES, type Outcome } from './fates.ts';

@@ -49,9 +49,12 @@ export class Reading {
   /** What follows the core's IP header, or the EtherType of a core that is not IP. */
   protocol = 0;
   marks = 0;
+  /** Where the packet lies in the outline's memory. The parts' offsets count from there. */
+  #base = 0;
 
   fill(outline: Outline, findings: readonly Finding[]): this {
     const core = coreOf(outline);
+    this.#base = outline.at(0).start;
     this.count = 0;
     this.marks = outline.isCut ? Mark.cut : 0;
     for (let depth = 0; depth <= (core?.depth ?? -1); depth++) {
@@ -60,6 +63,7 @@ export class Reading {
     }
     if (core && core.kind !== 'ethernet') this.#fillIp(outline, core);
     else this.#fillFrame(outline, core);
+    this.end -= this.#base;
     if (outline.last.kind === 'fragment' || outline.last.within === 'fragment') this.marks |= Mark.fragment;
     for (const finding of findings) {
       if (finding.cause === 'matches') continue;
@@ -74,8 +78,8 @@ export class Reading {
     const part = this.parts[this.count] ?? { name: kind, start, end, isTunnel: false };
     this.parts[this.count++] = part;
     part.name = kind;
-    part.start = start;
-    part.end = end;
+    part.start = start - this.#base;
+    part.end = end - this.#base;
     part.isTunnel = role === 'plane' || role === 'wrapper';
   }
 
@@ -94,7 +98,7 @@ export class Reading {
   /** A NIC pads a short frame with zeros, which a capture on the sender does not show. */
   #fillFrame(outline: Outline, frame: Span | undefined): void {
     const next = outline.at(Math.min((frame?.depth ?? -1) + 1, outline.count - 1));
-    const start = frame?.payload ?? 0;
+    const start = frame?.payload ?? this.#base;
     this.protocol = NOT_IP | next.type;
     this.end = next.end;
     this.marks |= Mark.linkLocal;

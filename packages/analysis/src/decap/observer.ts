@@ -1,8 +1,6 @@
-import { LinkType } from '@underpass/capture';
 import { EtherType, ethernet, gre, ipv6 } from '@underpass/codecs/wire';
 import {
-  type Abandoned,
-  Arena,
+  type Arena,
   Batch,
   DEFAULT_SETTINGS,
   Decapsulator,
@@ -10,147 +8,99 @@ import {
   MAX_PACKET_LENGTH,
   type Packet,
   type PlaneName,
+  type Verdict,
 } from '@underpass/dataplane';
 import {
   guessCompactPrefixLength,
   hasOnlyRegisteredCriticalOptions,
-  isFinishedTcp,
-  Outline,
+  type Outline,
   type Span,
-  type TunnelFinder,
 } from '@underpass/inspect';
+import type { FollowedPacket } from '../follow/packet.ts';
 
-/** Past the end of any arena, and still a small integer, which V8 handles faster than Infinity. */
-const NO_LIMIT = 2 ** 30 - 1;
-
-/** A packet that came out of a tunnel. Its bytes are lent. */
-export interface Inner {
-  readonly linkType: number;
-  readonly bytes: Uint8Array;
-  readonly originalLength: number;
-}
-
-/** The engine's decapsulator, set to open the planes that a walk has found. */
+/** The engine's decapsulator, set to open whichever plane a walk has found. */
 export class Observer {
-  /** Why an endpoint would have dropped what `open` last gave. */
+  /** Why an endpoint would have dropped the packet that `open` last gave. */
   warning: DropReason | undefined;
+  /** Where the captured bytes of that packet stop. */
+  limit = 0;
   readonly #prefixLength: number | undefined;
-  readonly #arena = new Arena();
-  /** Making a view of this takes half the time of `subarray`. */
-  readonly #arenaBuffer = this.#arena.bytes.buffer;
   readonly #found = new Batch();
   /** By plane. Those of `lisp-compact` are by prefix length. */
   readonly #decapsulators = new Map<string | number, Decapsulator>();
-  /** Where in the arena the captured bytes of a cut record stop. */
-  #limit = NO_LIMIT;
-  #now = 0;
-  #last: Decapsulator | undefined;
-  readonly #inner = new Outline(this.#arena.view);
 
   /** Without a `prefixLength`, that of `lisp-compact` is told from each packet's addresses. */
-  constructor(prefixLength: number | undefined) {
+  constructor(prefixLength?: number) {
     this.#prefixLength = prefixLength;
   }
 
-  /** What `plane` holds, in the `bytes` that `outline` is of. It is valid until the next call. */
-  open(bytes: Uint8Array, outline: Outline, plane: Span): Batch | 'truncated' {
-    const { isCut } = outline;
-    if (isCut && !canOpenCut(outline, plane)) return 'truncated';
-    this.#reset();
-    const { end } = outline.at(0);
-    const packet = isCut ? this.#loadCut(bytes, end) : this.#arena.load(bytes, 'ipv4', 0);
-    packet.start += plane.ip.start;
-    packet.checksum = 'none';
-    const decapsulator = this.#decapsulatorFor(outline.view, plane);
-    this.#last = decapsulator;
-    decapsulator.decapsulate(packet, this.#found);
-    const { warning } = decapsulator.arrival;
-    if (warning && !isExcused(warning, outline, plane)) this.warning = warning;
-    const found = this.#found;
-    return !isCut || (found.count > 0 && found.at(0).start < this.#limit) ? found : 'truncated';
-  }
-
   /**
-   * Opens the plane that `open` last did, in a whole record whose outer IP header is at `start`.
-   * Undefined unless one finished packet comes out, with nothing to remark.
+   * Returns the packet that `plane` holds, or why there is none. The engine writes into the bytes that it is given,
+   * so a caller that may still need the outer packet asks for a copy. `completed` needs the packet to have been judged.
    */
-  openAgain(bytes: Uint8Array, start: number, tunnels: TunnelFinder | undefined): Packet | undefined {
-    this.#reset();
-    const outer = this.#arena.load(bytes, 'ipv4', 0);
-    outer.start += start;
-    outer.checksum = 'none';
-    this.#last?.decapsulate(outer, this.#found);
-    if (this.#found.count !== 1 || this.#last?.arrival.warning) return undefined;
-    const packet = this.#found.at(0);
-    const { kind, ip, end } = packet;
-    if (kind === 'nsh') return undefined;
-    if (isFinishedTcp(packet.view, ip)) return packet;
-    const isIp = ip.version !== 0;
-    this.#inner.walkExtent(
-      { start: isIp ? ip.start : packet.start, limit: end, end },
-      { link: isIp ? 'ip' : 'ethernet', tunnels },
-    );
-    return this.#inner.looksUnfinished() ? undefined : packet;
+  open(
+    followed: FollowedPacket,
+    plane: Span,
+    how: 'in-place' | 'copy' | 'completed',
+  ): Packet | Verdict | 'cut' {
+    const { arena, outline, start } = followed;
+    const { isCut } = outline;
+    if (isCut && !canOpenCut(outline, plane)) return 'cut';
+    const captured = followed.limit - start;
+    const length = isCut ? Math.max(captured, outline.at(0).end - start) : captured;
+    const isCopied = isCut || how !== 'in-place';
+    if (isCopied && !arena.fits(1, length)) return 'queue-full';
+    const packet = isCopied ? copyOf(followed, length) : arena.describe(start, length, 'ipv4', 0);
+    if (how === 'completed') followed.complete(packet.start);
+    const limit = packet.start + captured;
+
+    const found = this.#found;
+    found.clear();
+    packet.checksum = 'none';
+    const decapsulator = this.#decapsulatorFor(arena, plane);
+    if (plane.outer) {
+      packet.start += plane.ip.start - start;
+      decapsulator.decapsulate(packet, found);
+    } else {
+      decapsulator.decapsulateDatagram(packet, followed.outer, found);
+    }
+    const { warning } = decapsulator.arrival;
+    this.warning = warning && !isExcused(warning, outline, plane) ? warning : undefined;
+    if (found.count === 0)
+      return isCut ? 'cut' : found.verdictCount > 0 ? found.verdictAt(0) : 'gue-reassembly';
+    const inner = found.at(0);
+    if (isCut && inner.start >= limit) return 'cut';
+    if (inner.kind === 'nsh') frameNsh(inner);
+    this.limit = isCut ? Math.min(inner.end, limit) : inner.end;
+    return inner;
   }
 
-  /** A packet from `open`, as far as the capture really holds it. */
-  innerOf(packet: Packet): Inner {
-    if (packet.kind === 'nsh') frameNsh(packet);
-    const { start, end, kind } = packet;
-    return {
-      linkType: kind === 'ethernet' ? LinkType.ethernet : LinkType.raw,
-      bytes: new Uint8Array(this.#arenaBuffer, start, Math.min(end, this.#limit) - start),
-      originalLength: end - start,
-    };
-  }
-
-  advance(seconds: number): Abandoned[] {
-    this.#now = seconds * 1000;
-    return Array.from(this.#decapsulators.values(), (each) => each.advance(this.#now));
-  }
-
-  finish(): { packets: Batch; abandoned: Abandoned[] } {
-    this.#reset();
-    return {
-      packets: this.#found,
-      abandoned: Array.from(this.#decapsulators.values(), (each) => each.finish(this.#found)),
-    };
-  }
-
-  #reset(): void {
-    this.#arena.reset();
-    this.#found.clear();
-    this.#limit = NO_LIMIT;
-    this.warning = undefined;
-  }
-
-  #decapsulatorFor(view: DataView, { kind, ip }: Span): Decapsulator {
+  #decapsulatorFor(arena: Arena, { kind, ip }: Span): Decapsulator {
     const hasPrefix = kind === 'lisp-compact' && ip.version === 6;
-    const length = hasPrefix ? (this.#prefixLength ?? guessCompactPrefixLength(view, ip.source)) : 0;
+    const length = hasPrefix ? (this.#prefixLength ?? guessCompactPrefixLength(arena.view, ip.source)) : 0;
     const known = this.#decapsulators.get(length || kind);
     if (known) return known;
     const compactPrefix = { address: new Uint8Array(ipv6.ADDRESS_LENGTH), length };
     const site = kind.startsWith('lisp-compact') ? { ...DEFAULT_SETTINGS, compactPrefix } : DEFAULT_SETTINGS;
     const assume = kind === 'gre' ? 'nvgre' : (kind as PlaneName);
-    const decapsulator = new Decapsulator(this.#arena, site, { role: 'observer', assume });
-    decapsulator.advance(this.#now);
+    const decapsulator = new Decapsulator(arena, site, { role: 'observer', assume });
     this.#decapsulators.set(length || kind, decapsulator);
     return decapsulator;
   }
+}
 
-  /** RCO still restores such a packet's checksum, as it needs only the outer checksum and the headers. */
-  #loadCut(bytes: Uint8Array, originalLength: number): Packet {
-    const packet = this.#arena.allocate(Math.max(originalLength, bytes.length), 'ipv4', 0);
-    this.#limit = packet.start + bytes.length;
-    this.#arena.bytes.set(bytes, packet.start);
-    this.#arena.bytes.fill(0, this.#limit, packet.end);
-    return packet;
-  }
+/** Zeros stand for what the snap length cut off. RCO still works then, as it needs only the outer checksum and the headers. */
+function copyOf({ arena, start, limit }: FollowedPacket, length: number): Packet {
+  const packet = arena.allocate(length, 'ipv4', 0);
+  arena.copy(packet.start, start, limit);
+  if (length > limit - start) arena.bytes.fill(0, packet.start + limit - start, packet.end);
+  return packet;
 }
 
 /** Zeros in place of the missing bytes must not enter a stream, a reassembly or a rebuilt header. */
 function canOpenCut(outline: Outline, plane: Span): boolean {
-  if (outline.at(0).end > MAX_PACKET_LENGTH || plane.kind === 'gte') return false;
+  const first = outline.at(0);
+  if (first.end - first.start > MAX_PACKET_LENGTH || plane.kind === 'gte') return false;
   if (plane.depth + 1 < outline.count && outline.at(plane.depth + 1).within === 'fragment') return false;
   const { kind, problem, depth } = outline.last;
   const isInnerHeader = depth > plane.depth && (kind === 'tcp' || kind === 'udp');

@@ -1,17 +1,10 @@
-import { type CaptureRecord, LinkType } from '@underpass/capture';
-import type { Abandoned, Batch, DropReason, Verdict } from '@underpass/dataplane';
-import {
-  ChecksumJudge,
-  isBad,
-  type Outline,
-  type PacketOptions,
-  type Span,
-  type TunnelFinder,
-} from '@underpass/inspect';
+import { LinkType } from '@underpass/capture';
+import type { DropReason, Verdict } from '@underpass/dataplane';
+import { type Finding, isBad, type Span } from '@underpass/inspect';
+import type { FollowedPacket } from '../follow/packet.ts';
 import { explained } from '../wording.ts';
 import { packetIn } from './layers.ts';
-import { type Inner, Observer } from './observer.ts';
-import { Precedent } from './precedent.ts';
+import { Observer } from './observer.ts';
 
 /** The engine does not read what the tunnel holds or lies behind, but the walk may have. */
 const BEYOND_THE_ENGINE: readonly Verdict[] = ['unknown-payload', 'not-a-tunnel', 'unsupported-flag'];
@@ -19,119 +12,91 @@ const CORRUPTION: readonly DropReason[] = ['bad-ip-checksum', 'bad-outer-checksu
 const CUT = 'being cut short by the snap length';
 
 /** Hears what becomes of a tunnel's packet. */
-export interface Listener {
-  /** The packet is valid until the opener is next used. */
-  give(inner: Inner): void;
+export interface Outcomes {
+  /** The packet from inside lies in the arena. It was captured up to `limit`, and went on to `end`. */
+  give(linkType: number, start: number, limit: number, end: number): void;
   drop(verdict: Verdict): void;
   remark(text: string, isFinding: boolean): void;
 }
 
 /** Strips one layer: a plane by the engine, and anything else by cutting it off. */
 export class Opener {
-  readonly #judge = new ChecksumJudge();
   readonly #observer: Observer;
-  readonly #listener: Listener;
-  readonly #precedent = new Precedent();
+  readonly #outcomes: Outcomes;
 
-  constructor(listener: Listener, prefixLength: number | undefined) {
-    this.#listener = listener;
+  constructor(outcomes: Outcomes, prefixLength: number | undefined) {
+    this.#outcomes = outcomes;
     this.#observer = new Observer(prefixLength);
   }
 
-  /** Opens a record that is like the last, if that is all it needs. */
-  openAsBefore(record: CaptureRecord, tunnels: TunnelFinder | undefined): boolean {
-    const precedent = this.#precedent;
-    const packet =
-      precedent.holdsFor(record) && this.#observer.openAgain(record.bytes, precedent.start, tunnels);
-    if (packet) this.#listener.give(this.#observer.innerOf(packet));
-    return Boolean(packet);
-  }
-
-  walk(bytes: Uint8Array, options: PacketOptions): Outline {
-    return this.#judge.walk(bytes, options);
-  }
-
-  /**
-   * Strips a layer of the packet last walked. Returns false if the packet is to be kept as it is.
-   * A `record` of the capture that holds nothing but the packet sets a precedent.
-   */
-  open(bytes: Uint8Array, options: PacketOptions, layer: Span, record?: CaptureRecord): boolean {
-    const { outline } = this.#judge;
-    const finished = outline.looksUnfinished() ? this.#finished(bytes, options) : bytes;
-    const isCuttable = packetIn(outline, layer) !== undefined;
-    if (layer.role !== 'plane' || (layer.kind === 'gre' && !isCuttable))
-      return this.#cut(finished, options, layer);
-
-    const found = this.#observer.open(finished, outline, layer);
-    this.#precedent.set(record?.bytes === bytes ? record : undefined, layer);
-    const refusal =
-      found !== 'truncated' && found.count === 0 && found.verdictCount > 0 ? found.verdictAt(0) : undefined;
-    if (found === 'truncated') return this.#keep(CUT, false);
-    const isRead = isCuttable || (refusal === 'unknown-payload' && !outline.last.problem);
-    if (isRead && refusal && BEYOND_THE_ENGINE.includes(refusal)) return this.#cut(finished, options, layer);
-    // The one drop that RFC 6040 requires. Anything else that cannot be opened is kept.
-    if (refusal && refusal !== 'ecn-not-capable') return this.#refuse(refusal);
-    this.#giveAll(found);
-    if (this.#observer.warning) this.#warn(this.#observer.warning);
-    return true;
-  }
-
-  advance(seconds: number): void {
-    this.#dropAll(this.#observer.advance(seconds));
-  }
-
-  finish(): void {
-    const { packets, abandoned } = this.#observer.finish();
-    this.#giveAll(packets);
-    this.#dropAll(abandoned);
-  }
-
-  /** Completes what was captured before offload. A seed that nothing would have completed stays a fault. */
-  #finished(bytes: Uint8Array, options: PacketOptions): Uint8Array {
-    if (this.#judge.judge(bytes, options).some(({ cause }) => cause === 'sealed-seed'))
-      this.#listener.remark(
+  /** Returns false if the packet is to be kept as it is. */
+  open(packet: FollowedPacket, layer: Span): boolean {
+    const { outline } = packet;
+    const inner = packetIn(outline, layer);
+    const isUnfinished = outline.looksUnfinished();
+    if (isUnfinished && packet.judge().some(({ cause }) => cause === 'sealed-seed'))
+      this.#outcomes.remark(
         'warning: an outer checksum was finished over an inner seed, which is left as it is',
         true,
       );
-    return this.#judge.completed()?.slice() ?? bytes;
+    if (layer.role !== 'plane' || (layer.kind === 'gre' && !inner))
+      return this.#cut(packet, layer, isUnfinished);
+
+    const isSound = inner?.depth === layer.depth + 1 && !outline.last.problem && !inner.problem;
+    const observer = this.#observer;
+    const found = observer.open(packet, layer, isUnfinished ? 'completed' : isSound ? 'in-place' : 'copy');
+    if (found === 'cut') return this.#keep(CUT, false);
+    if (typeof found !== 'string') {
+      const linkType = found.kind === 'ethernet' ? LinkType.ethernet : LinkType.raw;
+      this.#outcomes.give(linkType, found.start, observer.limit, found.end);
+      if (observer.warning) this.#warn(observer.warning);
+      return true;
+    }
+    const isRead = inner !== undefined || (found === 'unknown-payload' && !outline.last.problem);
+    if (isRead && BEYOND_THE_ENGINE.includes(found)) return this.#cut(packet, layer, isUnfinished);
+    // RFC 6040 requires this drop, and a GTE message has no record that could be kept.
+    if (found !== 'ecn-not-capable' && !packet.isSealed) return this.#refuse(found);
+    this.#outcomes.drop(found);
+    return true;
   }
 
-  #cut(bytes: Uint8Array, options: PacketOptions, layer: Span): boolean {
-    const { outline } = this.#judge;
+  /** For a segment of a GTE stream, whose messages come next. Returns false if it is to be kept as it is. */
+  openSegment(packet: FollowedPacket, layer: Span): boolean {
+    if (!packet.stream) return this.#keep(CUT, false);
+    const { messages, unreadable, cutOff } = packet.stream;
+    const isKept = unreadable > 0 && messages.length === 0;
+    for (let lost = cutOff + (isKept ? 0 : unreadable); lost > 0; lost--) this.#outcomes.drop('gte-stream');
+    if (isKept) return this.#refuse('gte-stream');
+    this.warnOfDamage(packet.judge(), layer.depth);
+    return true;
+  }
+
+  /** Warns of a bad checksum in the layers outside `depth`, which are about to be stripped. */
+  warnOfDamage(findings: readonly Finding[], depth: number): void {
+    const layer = findings.find((each) => each.depth < depth && isBad(each))?.layer;
+    if (layer === 'ipv4') this.#warn('bad-ip-checksum');
+    else if (layer) this.#warn(layer.startsWith('gue') ? 'gue-checksum' : 'bad-outer-checksum');
+  }
+
+  #cut(packet: FollowedPacket, layer: Span, isUnfinished: boolean): boolean {
+    const { outline } = packet;
     const inner = packetIn(outline, layer);
     const depth = inner?.depth ?? outline.count;
-    const findings = this.#judge.judge(bytes, options);
+    const findings = packet.judge();
     const malformed = findings.find((each) => each.cause === 'malformed' && each.depth <= depth);
     if (malformed) return this.#refuse(malformed.depth === depth ? 'malformed-inner' : 'malformed-tunnel');
     if (outline.isCut && (inner ?? outline.last).problem === 'truncated') return this.#keep(CUT, false);
     if (!inner) return this.#keep(`as its ${layer.kind} holds no packet that can be read`, false);
 
-    this.#listener.give({
-      linkType: inner.kind === 'ethernet' ? LinkType.ethernet : LinkType.raw,
-      bytes: bytes.subarray(inner.start, inner.limit),
-      originalLength: inner.end - inner.start,
-    });
-    const damaged = findings.find((each) => each.depth < depth && isBad(each));
-    if (damaged) this.#warn(damaged.layer === 'ipv4' ? 'bad-ip-checksum' : 'bad-outer-checksum');
+    if (isUnfinished) packet.complete();
+    const linkType = inner.kind === 'ethernet' ? LinkType.ethernet : LinkType.raw;
+    this.#outcomes.give(linkType, inner.start, inner.limit, inner.end);
+    this.warnOfDamage(findings, depth);
     return true;
   }
 
-  #giveAll(found: Batch): void {
-    for (let index = 0; index < found.count; index++)
-      this.#listener.give(this.#observer.innerOf(found.at(index)));
-    for (let index = 0; index < found.verdictCount; index++) this.#listener.drop(found.verdictAt(index));
-  }
-
-  #dropAll(all: readonly Abandoned[]): void {
-    for (const abandoned of all) {
-      for (const reason of ['gue-reassembly', 'gte-stream'] as const) {
-        for (let count = 0; count < abandoned[reason]; count++) this.#listener.drop(reason);
-      }
-    }
-  }
-
   #warn(reason: DropReason): void {
-    this.#listener.remark(
+    this.#outcomes.remark(
       `warning: an endpoint would drop as ${explained(reason)}`,
       CORRUPTION.includes(reason),
     );
@@ -143,7 +108,7 @@ export class Opener {
   }
 
   #keep(why: string, isFinding: boolean): false {
-    this.#listener.remark(`passed unchanged${why === CUT ? ',' : ''} ${why}`, isFinding);
+    this.#outcomes.remark(`passed unchanged${why === CUT ? ',' : ''} ${why}`, isFinding);
     return false;
   }
 }

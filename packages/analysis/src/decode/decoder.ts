@@ -1,20 +1,13 @@
-import type { CaptureRecord } from '@underpass/capture';
-import {
-  dissect,
-  dissectCaptureHeader,
-  frameOf,
-  GteStreams,
-  type Layer,
-  type Naming,
-  type PacketOptions,
-  Reassembler,
-  Walker,
-} from '@underpass/inspect';
-import { namingOf, type TunnelNames } from '../tunnel-names.ts';
+import { dissect, dissectCaptureHeader, type Layer } from '@underpass/inspect';
+import { Follower } from '../follow/follower.ts';
+import type { FollowedPacket } from '../follow/packet.ts';
+import type { TunnelNames } from '../tunnel-names.ts';
 import { BROKEN_STREAM, counted } from '../wording.ts';
 
 /** A 64 kB segment holds fewer IP packets than this. Dissected, each takes kilobytes of memory. */
 const MAX_MESSAGES = 4096;
+/** A dissected packet takes kilobytes too, so the caller gets to take them after this many. */
+const BATCH_LENGTH = 32;
 
 /** What `decode --json` prints. */
 export interface DecodedPacket {
@@ -32,7 +25,7 @@ export interface DecodedPacket {
   /** The datagram that this fragment completes, and then any that a fragment inside that one completes. */
   reassembled?: Reassembled[];
   /** The GTE messages that this segment completes. Their offsets count from their GUE headers. */
-  messages?: readonly Message[];
+  messages?: Message[];
 }
 
 export interface Message {
@@ -45,77 +38,76 @@ interface Reassembled extends Message {
   readonly fragments: readonly number[];
 }
 
-/** Dissects the records of one capture. */
+/** Lists the layers and fields of the capture that its `follower` reads. */
 export class Decoder {
-  readonly #naming: Naming;
-  readonly #walker = new Walker();
-  readonly #reassembler = new Reassembler<number>(() => {});
-  readonly #streams = new GteStreams((bytes, options) => this.#show(bytes, options), { withControl: true });
+  readonly follower: Follower;
+  readonly #decoded: DecodedPacket[] = [];
+  /** Where the datagrams and messages go that the last record completes. */
+  #current: Pick<DecodedPacket, 'reassembled' | 'messages'> = {};
   #lost = 0;
   #notShown = 0;
-  #messages: Message[] = [];
-  #index = 0;
 
   constructor(names: TunnelNames = {}) {
-    this.#naming = namingOf(names);
+    this.follower = new Follower(
+      { packet: (packet) => this.#decode(packet) },
+      { ...names, withControl: true, batchLength: BATCH_LENGTH },
+    );
   }
 
-  decode(record: CaptureRecord): DecodedPacket {
-    const frame = frameOf(record, this.#naming);
-    const { header, start } = frame;
-    const decoded: DecodedPacket = {
-      index: ++this.#index,
-      time: `${record.seconds}.${String(record.nanoseconds).padStart(9, '0')}`,
-      linkType: record.linkType,
-      length: record.bytes.length,
-      originalLength: record.originalLength,
-      start,
-      header: header?.length ? dissectCaptureHeader(record.bytes.subarray(0, start), header) : undefined,
-      layers: dissect(frame.bytes, { ...frame, followsStreams: true }),
-    };
-    this.#messages = [];
-    this.#reassembler.advance(record.seconds);
-    this.#follow(frame.bytes, frame, decoded);
-    if (this.#messages.length > 0) decoded.messages = this.#messages;
-    return decoded;
+  /** The records that have been read since the last call. */
+  takePackets(): DecodedPacket[] {
+    return this.#decoded.splice(0);
   }
 
   /** Ends the capture. Returns the messages that waited behind a segment that never came, and what was left out. */
   finish(): { messages: readonly Message[]; warnings: string[] } {
-    this.#messages = [];
-    const lost = this.#lost + this.#streams.close();
+    this.#current = {};
+    const { unreadable, cutOff } = this.follower.finish();
+    const lost = this.#lost + unreadable + cutOff;
     const warnings: string[] = [];
     if (lost > 0) warnings.push(`no message in ${counted(lost, 'part')} of ${BROKEN_STREAM}`);
     if (this.#notShown > 0)
       warnings.push(
         `left out ${counted(this.#notShown, 'GTE message')} past the limit of ${MAX_MESSAGES} for one segment`,
       );
-    return { messages: this.#messages, warnings };
+    return { messages: this.#current.messages ?? [], warnings };
   }
 
-  #follow(bytes: Uint8Array, options: PacketOptions, decoded: DecodedPacket): void {
-    const outline = this.#walker.walk(bytes, options);
-    const piece = outline.piece();
-    if (!piece) {
-      this.#lost += this.#streams.read(outline);
-      return;
+  #decode(packet: FollowedPacket): undefined {
+    const current = this.#current;
+    const length = packet.end - packet.start;
+    if (packet.stream) this.#lost += packet.stream.unreadable + packet.stream.cutOff;
+    if (packet.origin === 'record') {
+      const decoded = decodedRecord(packet);
+      this.#decoded.push(decoded);
+      this.#current = decoded;
+    } else if (packet.origin === 'datagram') {
+      current.reassembled ??= [];
+      current.reassembled.push({ length, fragments: packet.fragments, layers: layersOf(packet) });
+    } else {
+      current.messages ??= [];
+      if (current.messages.length === MAX_MESSAGES) this.#notShown++;
+      else current.messages.push({ length, layers: layersOf(packet) });
     }
-    const datagram = this.#reassembler.add(piece, decoded.index);
-    if (typeof datagram === 'string' || !datagram.bytes) return;
-    const plane = outline.at(piece.depth).isTunnelled ? undefined : options.plane;
-    const whole = { ...this.#naming, ...datagram, plane };
-    const layers = dissect(datagram.bytes, { ...whole, followsStreams: true });
-    decoded.reassembled ??= [];
-    decoded.reassembled.push({ length: datagram.bytes.length, fragments: datagram.owners, layers });
-    this.#follow(datagram.bytes, whole, decoded);
   }
+}
 
-  #show(message: Uint8Array, options: PacketOptions): void {
-    if (this.#messages.length === MAX_MESSAGES) {
-      this.#notShown++;
-      return;
-    }
-    const layers = dissect(message, { ...options, tunnels: this.#naming.tunnels });
-    this.#messages.push({ length: message.length, layers });
-  }
+function decodedRecord(packet: FollowedPacket): DecodedPacket {
+  const { record, header, start } = packet;
+  return {
+    index: record.index,
+    time: `${record.seconds}.${String(record.nanoseconds).padStart(9, '0')}`,
+    linkType: record.linkType,
+    length: record.limit - record.start,
+    originalLength: record.originalLength,
+    start: start - record.start,
+    header: header.length > 0 ? dissectCaptureHeader(packet.bytes(record.start, start), header) : undefined,
+    layers: layersOf(packet, record.limit),
+  };
+}
+
+/** With a `limit` past the packet's own, a frame check sequence shows as a trailer. */
+function layersOf(packet: FollowedPacket, limit: number = packet.limit): Layer[] {
+  const { start, tunnels, isSealed } = packet;
+  return dissect(packet.bytes(start, limit), { ...packet.options(), tunnels, followsStreams: !isSealed });
 }

@@ -13,7 +13,7 @@ export interface CheckOptions extends TunnelNames {
 
 export async function check(path: string, options: CheckOptions): Promise<void> {
   if (options.json && options.fix === '-') throw new Error('--json and --fix - cannot share standard output');
-  const input = new CaptureInput(path, { printsToStandardOutput: true });
+  const input = new CaptureInput(path, { printsToStandardOutput: true, stopsAtInterrupt: true });
   const output = options.fix === undefined ? undefined : new CaptureOutput(options.fix, input);
   const stream = options.fix === '-' ? process.stderr : process.stdout;
   // A reader that has seen enough of the report must not cost the user the fixed file.
@@ -28,8 +28,11 @@ export async function check(path: string, options: CheckOptions): Promise<void> 
     if (summary.hasFault) reportFinding();
     return print(lines.of(reports));
   };
-  if (output) await output.writeAll((records) => show(examiner.examine(records)));
-  else for await (const records of input.batches()) await show(examiner.examine(records));
+  await input.feed(examiner.follower, async () => {
+    await show(examiner.takeReports());
+    await output?.flush();
+  });
+  await output?.finish();
   await show(examiner.finish());
 
   if (lines instanceof TextLines) await print(`${lines.closing()}${summaryText(summary, options.fix)}`);

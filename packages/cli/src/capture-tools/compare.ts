@@ -18,8 +18,9 @@ export async function compare(
 ): Promise<void> {
   if (sentPath === '-' && receivedPath === '-')
     throw new Error('only one capture can come from standard input');
-  const [sent, received] = [new CaptureInput(sentPath), new CaptureInput(receivedPath)];
-  const comparison = await Comparison.of(sent.batches(), received.batches(), {
+  const sent = new CaptureInput(sentPath, { stopsAtInterrupt: true });
+  const received = new CaptureInput(receivedPath, { stopsAtInterrupt: true });
+  const comparison = await Comparison.of(sent, received, {
     port: options.port,
     scratch: () => new ScratchFile(),
   });

@@ -17,15 +17,9 @@ export async function decap(inputPath: string, outputPath: string, options: Deca
   const output = new CaptureOutput(outputPath, input, { fixed, whenUnsure: LinkType.ethernet });
   const prefixLength = Number(options.prefixLength) || undefined;
   const unwrapper = new Unwrapper((record) => output.add(record), { ...options, prefixLength });
-  let lines: string[] = [];
-  await output.writeAll(
-    (records) => {
-      for (const record of records) unwrapper.unwrap(record);
-    },
-    () => {
-      lines = unwrapper.finish();
-    },
-  );
+  await input.feed(unwrapper.follower, () => output.flush());
+  const lines = unwrapper.finish();
+  await output.finish();
   for (const line of lines) warn(line);
   if (unwrapper.hasFinding) reportFinding();
 }

@@ -5,8 +5,6 @@ import { warn } from '../exit.ts';
 import { CaptureInput } from './input.ts';
 import { writeTo } from './sink.ts';
 
-/** A packet prints as kilobytes of text, so text is written well before a batch ends. */
-const FLUSH_LENGTH = 1 << 16;
 const NAME_WIDTH = 26;
 
 export interface DecodeOptions extends TunnelNames {
@@ -17,16 +15,10 @@ export async function decode(path: string, options: DecodeOptions): Promise<void
   const input = new CaptureInput(path, { printsToStandardOutput: true });
   const decoder = new Decoder(options);
   const format = options.json ? JSON.stringify : formatPacket;
-  for await (const records of input.batches()) {
-    let text = '';
-    for (const record of records) {
-      text += `${format(decoder.decode(record))}\n`;
-      if (text.length < FLUSH_LENGTH) continue;
-      await writeTo(process.stdout, text);
-      text = '';
-    }
-    await writeTo(process.stdout, text);
-  }
+  await input.feed(decoder.follower, () => {
+    const lines = decoder.takePackets().map((packet) => `${format(packet)}\n`);
+    return writeTo(process.stdout, lines.join(''));
+  });
   const { messages, warnings } = decoder.finish();
   for (const warning of warnings) warn(warning);
   if (messages.length === 0) return;

@@ -50,9 +50,11 @@ export async function encap(inputPath: string, outputPath: string, options: Enca
     output,
     (record) => keepsFrames && (options.payload !== undefined || record.linkType === LinkType.ethernet),
   );
-  await output.writeAll((records) => {
+  await input.eachBatch((records) => {
     for (const record of records) wrapper.wrap(record);
+    return output.flush();
   });
+  await output.finish();
   wrapper.report();
 }
 

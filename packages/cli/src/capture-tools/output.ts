@@ -52,21 +52,18 @@ export class CaptureOutput {
     this.#choice = choice;
   }
 
-  /** Gives each batch of the input to `handle`, which calls `add`, and then completes the output. */
-  async writeAll(
-    handle: (records: CaptureRecord[]) => void | Promise<void>,
-    end?: () => void,
-  ): Promise<void> {
-    for await (const records of this.#input.batches()) {
-      await this.#inTurn(async () => {
-        await handle(records);
-        await this.#flush();
-        await this.#releaseWhenDue();
-      });
-    }
+  /** Writes what has been added. Call it after each chunk of the input. */
+  flush(): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.#flush();
+      await this.#releaseWhenDue();
+    });
+  }
+
+  /** Completes the output, once the last record has been added. */
+  async finish(): Promise<void> {
     clearTimeout(this.#timer);
     await this.#inTurn(async () => {
-      end?.();
       this.#file ??= this.#start({ linkType: this.#choice.fixed ?? this.#input.linkType, fcsLength: 0 });
       await this.#flush();
       await this.#sink.finish();

@@ -164,11 +164,14 @@ class FileSink implements Sink {
 function removeAtExit(path: string): () => void {
   const remove = (): void => rmSync(path, { force: true });
   const removeAndStop = (signal: NodeJS.Signals): void => {
+    // Another listener has taken the signal as the end of the input, so the file will still be finished.
+    if (process.listenerCount(signal) > 1) return;
     remove();
+    process.off(signal, removeAndStop);
     process.kill(process.pid, signal);
   };
   process.once('exit', remove);
-  for (const signal of STOP_SIGNALS) process.once(signal, removeAndStop);
+  for (const signal of STOP_SIGNALS) process.on(signal, removeAndStop);
   return () => {
     process.off('exit', remove);
     for (const signal of STOP_SIGNALS) process.off(signal, removeAndStop);

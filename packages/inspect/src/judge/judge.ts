@@ -1,6 +1,6 @@
 import { udp } from '@underpass/codecs/wire';
 import type { Rule } from '../walk/entry.ts';
-import type { Outline } from '../walk/outline.ts';
+import type { Extent, Outline } from '../walk/outline.ts';
 import type { PacketOptions } from '../walk/packet-options.ts';
 import type { Span } from '../walk/span.ts';
 import { Walker } from '../walk/walker.ts';
@@ -11,47 +11,78 @@ import { trueLinkOf } from './mislabel.ts';
 
 const CRC_LAYERS = ['sctp', 'gue-crc'];
 
-/** Judges every checksum in every layer of a packet. It works on a copy, and builds no fields. */
+/** A checksum that offload would have written, and what the field holds instead. */
+interface Completion {
+  /** From the packet's first byte. */
+  readonly offset: number;
+  readonly size: 2 | 4;
+  readonly found: number;
+  readonly value: number;
+}
+
+/** Judges every checksum in every layer of a packet. It builds no fields, and leaves the bytes as it found them. */
 export class ChecksumJudge {
-  readonly #walker = new Walker();
-  readonly #context = new Context(this.#walker.outline);
+  readonly #walker: Walker;
+  readonly #context: Context;
   /** What made each finding, so that it can be made again once the bytes under it have changed. */
   readonly #rules: Rule[] = [];
+  readonly #completions: Completion[] = [];
+  #start = 0;
   #length = 0;
-  #completedCount = 0;
+
+  constructor(walker: Walker = new Walker()) {
+    this.#walker = walker;
+    this.#context = new Context(walker.outline);
+  }
 
   /** The layers of the last packet. */
   get outline(): Outline {
     return this.#walker.outline;
   }
 
-  /** Finds the layers of a packet, and judges nothing. */
-  walk(bytes: Uint8Array, options: PacketOptions): Outline {
-    return this.#walker.walk(bytes, options);
+  /** Whether the last packet has checksums that offload had yet to finish. */
+  get canComplete(): boolean {
+    return this.#completions.length > 0;
   }
 
-  /** The findings on its checksums, outside in, and then any notes on its layers. */
+  /** The findings on the checksums of a copy of `bytes`, outside in, and then any notes on its layers. */
   judge(bytes: Uint8Array, options: PacketOptions): Finding[] {
+    const end = options.originalLength ?? bytes.length;
     this.#length = bytes.length;
-    this.#completedCount = 0;
     this.#walker.walk(bytes, options);
-    const findings = this.#applyRules();
+    return this.judgeInPlace({ start: 0, limit: Math.min(bytes.length, end), end }, options);
+  }
+
+  /** As `judge`, for the packet that the walker's outline already describes. Offsets count from its first byte. */
+  judgeInPlace(extent: Extent, options: PacketOptions): Finding[] {
+    this.#start = extent.start;
+    if (this.canComplete) this.#completions.length = 0;
+    let findings = this.#applyRules();
     if (!findings.every(isPlain)) {
       this.#context.explain(findings, options);
-      if (findings.some(isCompletable)) this.#complete(findings);
+      if (findings.some(isCompletable)) this.#tryCompleting(findings);
     }
     const isReadInFull = this.#addNotes(findings);
-    if (isReadInFull || findings.some(({ cause }) => cause === 'matches')) return findings;
-    const truth = trueLinkOf(this.outline.view, bytes.length, options);
-    return truth ? [note(this.outline.at(0), 'mislabelled', truth)] : findings;
+    if (!isReadInFull && !findings.some(({ cause }) => cause === 'matches')) {
+      const truth = trueLinkOf(this.outline.view, extent, options.link);
+      if (truth) findings = [note(this.outline.at(0), 'mislabelled', truth)];
+    }
+    for (const each of findings) (each as { offset: number }).offset -= extent.start;
+    return findings;
   }
 
   /**
-   * The last packet with its partial checksums complete, or undefined if it had none. Checksums around them
-   * that were good stay good, and bad ones keep their value. The bytes are valid until the next `judge`.
+   * Finishes the partial checksums of the last packet, or of a copy of it that lies at `start`. Checksums around
+   * them that were good stay good, and bad ones keep their value.
    */
+  complete(start: number = this.#start): void {
+    for (const { offset, size, value } of this.#completions) this.#write(start + offset, size, value);
+  }
+
+  /** After `judge`: the packet with its partial checksums finished, if it had any. It is valid until the next call. */
   completed(): Uint8Array | undefined {
-    return this.#completedCount > 0 ? this.#walker.memory.bytes.subarray(0, this.#length) : undefined;
+    this.complete();
+    return this.canComplete ? this.#walker.memory.bytes.subarray(0, this.#length) : undefined;
   }
 
   #applyRules(): Finding[] {
@@ -83,34 +114,42 @@ export class ChecksumJudge {
     return found.expected !== null;
   }
 
-  /** Works from the inside out, as a NIC would have. That also shows which outer checksums counted on it. */
-  #complete(findings: readonly Finding[]): void {
+  /**
+   * Finishes the checksums from the inside out, as a NIC would have, and then puts the old values back.
+   * That shows which outer checksums counted on an inner one.
+   */
+  #tryCompleting(findings: readonly Finding[]): void {
     const { outline, memory } = this.#walker;
     for (let position = findings.length - 1; position >= 0; position--) {
       const before = findings[position];
       if (!before) continue;
-      const now =
-        this.#completedCount > 0
-          ? this.#rules[position]?.(outline.at(before.depth), outline, memory)
-          : before;
+      const now = this.canComplete
+        ? this.#rules[position]?.(outline.at(before.depth), outline, memory)
+        : before;
       if (!now || now.expected === null) continue;
       if (isCompletable(before)) {
         before.expected = now.expected;
-        this.#write(now, now.expected);
+        this.#completeField(now, now.expected);
       } else if (before.cause === 'matches' && now.cause !== 'matches') {
-        this.#write(now, now.expected);
+        this.#completeField(now, now.expected);
       } else if (isBad(before) && now.cause === 'matches') {
         before.cause = 'local-offload';
         before.expected = now.expected;
       }
     }
+    for (const { offset, size, found } of this.#completions) this.#write(this.#start + offset, size, found);
   }
 
-  #write({ layer, offset }: Finding, value: number): void {
+  #completeField({ layer, offset, found }: Finding, value: number): void {
+    const size = CRC_LAYERS.includes(layer) ? 4 : 2;
+    this.#completions.push({ offset: offset - this.#start, size, found: found ?? 0, value });
+    this.#write(offset, size, value);
+  }
+
+  #write(at: number, size: 2 | 4, value: number): void {
     const { view } = this.#walker.memory;
-    if (CRC_LAYERS.includes(layer)) view.setUint32(offset, value);
-    else view.setUint16(offset, value);
-    this.#completedCount++;
+    if (size === 4) view.setUint32(at, value);
+    else view.setUint16(at, value);
   }
 
   /** Returns false if a layer was malformed or not read. */

@@ -3,6 +3,7 @@
 import { Cooked, Cooked2 } from '@underpass/capture/link-header';
 import { EtherType } from '@underpass/codecs/wire';
 import { holdsFrame, holdsIp, holdsPacket, type Room } from '../walk/evidence.ts';
+import type { Extent } from '../walk/outline.ts';
 import type { PacketOptions } from '../walk/packet-options.ts';
 
 const LOOPBACK_LENGTH = 4;
@@ -39,10 +40,14 @@ const CANDIDATES: readonly (readonly [PacketOptions['link'] | undefined, string,
 ];
 
 /** For a record that was read as Ethernet or raw IP. */
-export function trueLinkOf(view: DataView, length: number, options: PacketOptions): string | undefined {
-  const { link, originalLength = length } = options;
+export function trueLinkOf(
+  memory: DataView,
+  extent: Extent,
+  link: PacketOptions['link'],
+): string | undefined {
   if (link !== 'ethernet' && link !== 'ip') return undefined;
-  const room = { limit: Math.min(length, originalLength), end: originalLength };
+  const view = new DataView(memory.buffer, memory.byteOffset + extent.start);
+  const room = { limit: extent.limit - extent.start, end: extent.end - extent.start };
   const [, name, editcap] = CANDIDATES.find(([own, , , fits]) => own !== link && fits(view, room)) ?? [];
   return name && `${name} labelled as ${link === 'ip' ? 'raw IP' : 'Ethernet'} (editcap -T ${editcap})`;
 }

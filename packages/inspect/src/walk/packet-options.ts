@@ -1,3 +1,4 @@
+import type { Offload } from '@underpass/capture';
 import type { Direction } from '@underpass/capture/link-header';
 import type { PlaneName } from '@underpass/dataplane';
 import type { TunnelFinder } from './tunnel-finder.ts';
@@ -18,6 +19,8 @@ export interface PacketOptions {
   /** It may have been cut short with no record of its length. */
   readonly mayBeCut?: boolean;
   readonly direction?: Direction | undefined;
+  /** What the capturing host says that offload had done to it, or had yet to do. */
+  readonly offload?: Offload | undefined;
   /** It came in a stream, where no NIC can reach its checksums. */
   readonly isSealed?: boolean;
   /** For a packet that starts above IP: the sum of the two addresses that it travelled between. */

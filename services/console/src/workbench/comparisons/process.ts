@@ -3,7 +3,7 @@
 
 import { json } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { Comparison, OUTCOMES } from '@underpass/analysis/compare';
+import { Comparison, feedOf, OUTCOMES } from '@underpass/analysis/compare';
 import { ScratchFile } from '@underpass/service-kit/scratch-file';
 import { recordsIn } from '../captures/record-file.ts';
 import type { Ending, FateLine, Job } from './job.ts';
@@ -16,7 +16,7 @@ async function* linesOf({ sent, received, ports, folder }: Job): AsyncGenerator<
   let text = '';
   try {
     const options = { port: new Map(ports), scratch: () => new ScratchFile(folder) };
-    const comparison = await Comparison.of(recordsIn(sent), recordsIn(received), options);
+    const comparison = await Comparison.of(feedOf(recordsIn(sent)), feedOf(recordsIn(received)), options);
     for (const { outcome, matches, changes } of comparison.fates()) {
       text += `${OUTCOMES.indexOf(outcome)}${JSON.stringify([matches, changes] satisfies FateLine)}\n`;
       if (text.length < WRITE_LENGTH) continue;

@@ -1,4 +1,4 @@
-import type { Reassembler } from '@underpass/inspect';
+import type { Follower } from './follower.ts';
 
 const MAX_ITEMS = 65_536;
 const MAX_BYTES = 32 << 20;
@@ -10,16 +10,13 @@ export interface Waiter {
 
 /** Keeps results in the order of their records, while the fate of a fragment among them is open. */
 export class Backlog<Item extends Waiter> {
-  readonly #reassembler: Pick<Reassembler<unknown>, 'giveUpOldest'>;
+  readonly #follower: Pick<Follower, 'giveUpOldest'>;
   readonly #sizeOf: (item: Item) => number;
   #items: Item[] = [];
   #bytes = 0;
 
-  constructor(
-    reassembler: Pick<Reassembler<unknown>, 'giveUpOldest'>,
-    sizeOf: (item: Item) => number = () => 0,
-  ) {
-    this.#reassembler = reassembler;
+  constructor(follower: Pick<Follower, 'giveUpOldest'>, sizeOf: (item: Item) => number = () => 0) {
+    this.#follower = follower;
     this.#sizeOf = sizeOf;
   }
 
@@ -38,7 +35,7 @@ export class Backlog<Item extends Waiter> {
     let count = 0;
     for (const item of items) {
       const isFull = items.length - count > MAX_ITEMS || this.#bytes > MAX_BYTES;
-      while (isFull && item.waitsFor > 0 && this.#reassembler.giveUpOldest());
+      while (isFull && item.waitsFor > 0 && this.#follower.giveUpOldest());
       if (item.waitsFor > 0) return count === 0 ? [] : items.splice(0, count);
       this.#bytes -= this.#sizeOf(item);
       count++;
