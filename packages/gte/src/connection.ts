@@ -4,6 +4,7 @@ import type { DropReason } from '@underpass/dataplane';
 import { addressesOf } from './ends.ts';
 import { type Datagram, Stream, type StreamOptions, type Yield } from './stream.ts';
 import { type Timeouts, Watchdog } from './watchdog.ts';
+import { GteWriter } from './writer.ts';
 
 export interface ConnectionOptions extends StreamOptions, Timeouts {
   /** Packets sent while this much waits for the socket are dropped as `queue-full`. 4 MiB if not given. */
@@ -26,7 +27,8 @@ export class GteConnection extends EventEmitter<ConnectionEvents> {
   readonly #socket: Socket;
   readonly #stream: Stream;
   readonly #watchdog: Watchdog;
-  readonly #maxQueuedBytes: number;
+  readonly #writer: GteWriter;
+  readonly #writeOptions = { onLost: (): void => void this.emit('drop', 'io-error') };
   #error: Error | undefined;
   #isStreamBroken = false;
 
@@ -38,14 +40,18 @@ export class GteConnection extends EventEmitter<ConnectionEvents> {
     this.#socket = socket;
     this.#stream = new Stream(ends.local, ends.remote, options);
     this.#watchdog = new Watchdog(socket, options);
-    this.#maxQueuedBytes = options.maxQueuedBytes ?? 4 * 1024 * 1024;
+    this.#writer = new GteWriter({
+      maxQueuedBytes: options.maxQueuedBytes,
+      onDrain: () => this.emit('drain'),
+    });
+    this.#writer.attach(socket, this.#watchdog);
 
     socket.on('data', (chunk) => this.#read(chunk));
-    socket.on('drain', () => this.emit('drain'));
     socket.on('error', (error) => {
       this.#error ??= error;
     });
     socket.once('close', () => {
+      this.#writer.discard();
       if (this.#stream.unfinished > 0 && !this.#isStreamBroken) this.emit('drop', 'gte-stream');
       for (const reason of this.#stream.abandonFragments(Number.POSITIVE_INFINITY)) this.emit('drop', reason);
       this.emit('close', this.#error);
@@ -73,33 +79,24 @@ export class GteConnection extends EventEmitter<ConnectionEvents> {
 
   /** Closes once what was sent has been written. */
   close(): void {
+    this.#writer.flushAll();
     this.#socket.destroySoon();
   }
 
+  /** It is asked before a packet is encoded, because encoding changes the state of the stream. */
   #hasRoom(): boolean {
-    const { writable, writableLength, writableNeedDrain } = this.#socket;
-    // A caller that is refused waits for `drain`, so one must be on its way.
-    if (writable && (writableLength < this.#maxQueuedBytes || !writableNeedDrain)) return true;
+    const { writable } = this.#socket;
+    if (writable && this.#writer.hasRoom) return true;
     this.emit('drop', writable ? 'queue-full' : 'io-error');
     return false;
   }
 
   #write({ items, drops }: Yield<Uint8Array>): boolean {
-    const socket = this.#socket;
-    if (socket.writableCorked === 0) {
-      // What is sent in one turn of the event loop shares a system call.
-      socket.cork();
-      process.nextTick(() => socket.uncork());
-    }
-    for (const bytes of items) socket.write(bytes, this.#written);
-    this.#watchdog.wrote();
+    const [first] = items;
+    if (first) this.#writer.write(items.length > 1 ? Buffer.concat(items) : first, this.#writeOptions);
     for (const reason of drops) this.emit('drop', reason);
-    return !socket.writableNeedDrain;
+    return !this.#writer.needsDrain;
   }
-
-  readonly #written = (error?: Error | null): void => {
-    if (error) this.emit('drop', 'io-error');
-  };
 
   #read(chunk: Buffer): void {
     if (this.#isStreamBroken) return;

@@ -4,3 +4,4 @@ export { Dialer, type DialOptions, type DialTls } from './dialer.ts';
 export { addressesOf } from './ends.ts';
 export { Listener, type ListenOptions, type ListenTls } from './listener.ts';
 export { type Timeouts, Watchdog } from './watchdog.ts';
+export { GteWriter } from './writer.ts';

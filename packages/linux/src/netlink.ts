@@ -36,8 +36,8 @@ const LinkAttribute = {
 const LINK_UP = 1;
 /** Where struct rtnl_link_stats64 has tx_dropped. */
 const TRANSMIT_DROPS = 56;
-/** RTMGRP_LINK and RTMGRP_IPV4_IFADDR. */
-const DEVICE_GROUPS = 0x1 | 0x10;
+/** RTMGRP_LINK, then RTMGRP_IPV4_IFADDR and _ROUTE, then the same two for IPv6. */
+const DEVICE_GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400;
 /** Its index in every namespace. */
 const LOOPBACK_DEVICE = 1;
 const ADDRESS_GENERATION = { attribute: 8, none: 1 } as const;
@@ -48,8 +48,17 @@ const LOCAL_ADDRESS_ATTRIBUTE = 2;
 const NO_DUPLICATE_DETECTION = 0x02;
 
 /** struct rtmsg, and its attributes. */
-const Route = { family: 0, prefixLength: 1, table: 4, protocol: 5, scope: 6, type: 7, size: 12 } as const;
-const RouteAttribute = { destination: 1, device: 4 } as const;
+const Route = {
+  family: 0,
+  prefixLength: 1,
+  sourceLength: 2,
+  table: 4,
+  protocol: 5,
+  scope: 6,
+  type: 7,
+  size: 12,
+} as const;
+const RouteAttribute = { destination: 1, source: 2, device: 4 } as const;
 const STATIC_PROTOCOL = 4;
 const ROUTE_KINDS = {
   unicast: { table: 254, scope: 253, type: 1 },
@@ -136,24 +145,38 @@ export function readLink(device: number): LinkState | undefined {
   };
 }
 
-/** Hears when a device, or one of its IPv4 addresses, changes. Either can take its routes away. */
+/** Hears when a device or one of its addresses changes, and when a route is removed. */
 export class DeviceNews {
   readonly #device: number;
   readonly #socket = Socket.routing(DEVICE_GROUPS);
-  /** Both kinds of message name the device in the same place, and the rest may be cut off. */
-  readonly #message = new NativeMemory(Header.size + DeviceAddress.size);
+  readonly #memory = new NativeMemory(LONGEST_ANSWER);
 
   constructor(device: number) {
     this.#device = device;
   }
 
-  /** Whether there has been any since the last call. */
-  take(): boolean {
-    const message = this.#message;
+  /** Whether the device has changed since the last call, or a route has gone whose prefix `isWanted`. */
+  take(isWanted: (prefix: Prefix) => boolean): boolean {
+    const { address, bytes } = this.#memory;
     let hasNews = false;
-    while (libc.read(this.#socket.fd, message.address, message.bytes.length) > 0)
-      hasNews ||= message.getInt(Header.size + Link.index) === this.#device;
+    for (;;) {
+      const length = libc.read(this.#socket.fd, address, bytes.length);
+      if (length <= 0) break;
+      hasNews ||= this.#matters(Buffer.from(bytes.buffer, 0, length), isWanted);
+    }
     return hasNews || errno() === constants.errno.ENOBUFS;
+  }
+
+  #matters(message: Buffer, isWanted: (prefix: Prefix) => boolean): boolean {
+    const type = message.readUInt16LE(Header.type);
+    if (type === Type.newRoute) return false;
+    // Messages about links and about addresses name the device in the same place.
+    if (type !== Type.removeRoute) return message.readInt32LE(Header.size + Link.index) === this.#device;
+    const address = findAttribute(message, Header.size + Route.size, RouteAttribute.destination);
+    return (
+      address !== undefined &&
+      isWanted({ address, length: message.readUInt8(Header.size + Route.prefixLength) })
+    );
   }
 
   close(): void {
@@ -232,9 +255,12 @@ export function removeRoute(kind: RouteKind, prefix: Prefix, device: number): nu
   return change(Type.removeRoute, 0, deviceRoute(kind, prefix, device));
 }
 
-/** The device by which a packet to the address would leave, if it has a route. */
-export function deviceTowards(address: Address): number | undefined {
-  const answer = ask(Type.getRoute, 0, routeMessage({ address, length: address.length * 8 }));
+/** The device by which a packet to the address would leave, if it has a route. Rules may select by `source`. */
+export function deviceTowards(address: Address, source?: Address): number | undefined {
+  const [route, destination] = routeMessage({ address, length: address.length * 8 });
+  route[Route.sourceLength] = (source?.length ?? 0) * 8;
+  const from = source ? [attribute(RouteAttribute.source, source)] : [];
+  const answer = ask(Type.getRoute, 0, [route, destination, ...from]);
   if (answer.readUInt16LE(Header.type) !== Type.newRoute) return undefined;
   return findAttribute(answer, Header.size + Route.size, RouteAttribute.device)?.readUInt32LE();
 }

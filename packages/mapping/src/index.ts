@@ -17,10 +17,12 @@ export {
   TICK_MS,
 } from './environment.ts';
 export { Etr, type EtrOptions } from './etr/etr.ts';
-export type { ItrOptions, ProbeResult } from './itr/context.ts';
+export type { ItrOptions, PathProbing } from './itr/context.ts';
+export { HoldBudget, HoldQueue } from './itr/hold-queue.ts';
 export { Itr, type PathState, type RouteOptions } from './itr/itr.ts';
+export { Liveness, type LivenessState, type ProbeResult } from './itr/liveness.ts';
+export type { PeerMonitor } from './itr/peer-monitor.ts';
 export type { FallThrough, RouteTrace } from './itr/selector.ts';
-export type { Way } from './itr/way.ts';
 export { declaredPlanes, type KnownSite, knownSite } from './known-sites.ts';
 export { isForThisLink } from './link-scope.ts';
 export { LocatorOwners } from './locator-owners.ts';

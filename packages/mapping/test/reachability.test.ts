@@ -3,7 +3,7 @@ import { formatAddress } from '@underpass/codecs';
 import { Batch, Decapsulator, Encapsulator, Nic } from '@underpass/dataplane';
 import { describe, expect, test } from 'vitest';
 import { decodeSignalReport, Etr, encodeSignalReport, Itr, recordsOf } from '../src/index.ts';
-import { askingItr, destinationOf, packetTo, record, site, staticItr, World } from './world.ts';
+import { askingItr, destinationOf, packetTo, prefix, record, site, staticItr, World } from './world.ts';
 
 const TWO_LOCATORS = ['192.0.2.2', { address: '192.0.2.3', priority: 2 }];
 const isProbe = ({ type, probe }) => type === 'map-request' && probe;
@@ -48,6 +48,17 @@ describe('RLOC-probing', () => {
     expect(run(...pair(), 8000, ['192.0.2.2', '192.0.2.3'])).toBe('192.0.2.2');
   });
 
+  test('a peer that answers RLOC-probes and no data probes still fails over', () => {
+    const peer = site(1, { rlocs: TWO_LOCATORS });
+    const open = [];
+    const made = staticItr(site(0), peer, {
+      pathProbing: { holdsPackets: true, send: (_, done) => open.push(done) },
+    });
+    made.world.add({ tick: () => open.splice(0).map((done) => done('silent')) });
+    const etr = made.world.add(new Etr({ site: peer, environment: made.world }));
+    expect([run(made, etr, 8000), run(made, etr, 4500, ['192.0.2.2'])]).toEqual(['192.0.2.2', '192.0.2.3']);
+  });
+
   test('a peer that is not in use is not probed', () => {
     const [{ world, itr }] = pair();
     world.pass(5000);
@@ -74,8 +85,8 @@ describe('probing the data path', () => {
   function fallback(planes = ['gue', 'lisp', 'gte']) {
     const results = { gue: 'answered', gte: 'answered' };
     const probes = [];
-    const probePath = (tunnel, done) => probes.push({ tunnel, done });
-    const { world, itr } = staticItr(site(0, { planes }), site(1, { planes }), { probePath });
+    const pathProbing = { holdsPackets: true, send: (tunnel, done) => probes.push({ tunnel, done }) };
+    const { world, itr } = staticItr(site(0, { planes }), site(1, { planes }), { pathProbing });
     const plane = (options = undefined) => {
       const result = itr.route(packetTo(), options);
       return result.plane?.name ?? result;
@@ -112,25 +123,55 @@ describe('probing the data path', () => {
 
   test.each(['refused', 'silent'])('UDP that is %s moves traffic to GTE, and back', (gue) => {
     const { after } = fallback();
-    expect([after(1000), after(1200, { gue }), after(1100, { gue: 'answered' })]).toEqual([
+    expect([after(1000), after(1300, { gue }), after(1100, { gue: 'answered' })]).toEqual([
       'gue',
       'gte',
       'gue',
     ]);
   });
 
-  test('a router neither holds packets for probes, nor probes a peer that does not know them', () => {
+  test('a router holds no packets for probes', () => {
     const probed = [];
     const both = { planes: ['gue', 'gte'] };
-    for (const knows of [true, false]) {
-      const options = {
-        probePath: () => probed.push(knows),
-        knowsPathProbes: () => knows,
-        waitsForPathProbes: false,
-      };
-      expect(staticItr(site(0, both), site(1, both), options).itr.route(packetTo()).plane.name).toBe('gue');
-    }
-    expect(probed).toEqual([true, true]);
+    const pathProbing = { holdsPackets: false, send: ({ plane }) => probed.push(plane.name) };
+    expect(staticItr(site(0, both), site(1, both), { pathProbing }).itr.route(packetTo()).plane.name).toBe(
+      'gue',
+    );
+    expect(probed).toEqual(['gue', 'gte']);
+  });
+
+  test('a peer that answers no probe keeps its traffic, and is soon probed only every ten seconds', () => {
+    const { after, itr } = fallback();
+    after(5000, { gue: 'silent', gte: 'silent' });
+    const before = itr.counters.pathProbes;
+    expect(new Set(Array.from({ length: 600 }, () => after(100)))).toEqual(new Set(['gue']));
+    expect(itr.counters.pathProbes - before).toBe(2 * 6);
+  });
+
+  test('a monitor probes only the best plane of an idle peer, and reports what routing goes by', () => {
+    const { world, itr, probes, results, settle, plane } = fallback();
+    const monitor = itr.monitor(prefix('10.2.0.0/16'));
+    const round = (change = {}) => {
+      Object.assign(results, change);
+      world.pass(1000);
+      monitor.probe(world.time, false);
+      const probed = probes.map(({ tunnel }) => tunnel.plane.name).join();
+      while (probes.length > 0) settle();
+      return `${probed}: ${monitor.liveness.state} on ${monitor.tunnel().plane.name}`;
+    };
+    expect([round(), round({ gue: 'silent' }), round()]).toEqual([
+      'gue: up on gue',
+      'gue: up on gue',
+      'gue,gte: up on gte',
+    ]);
+    expect(plane()).toBe('gte');
+    world.jump(11_000);
+    while (probes.length > 0) settle();
+    expect([round({ gte: 'silent' }), round(), round()].map((seen) => seen.split(' ')[1])).toEqual([
+      'up',
+      'up',
+      'down',
+    ]);
   });
 
   test('a lost probe now and then, or silence on every path, moves nothing', () => {
@@ -161,7 +202,7 @@ describe('probing the data path', () => {
 describe('failover on a link that loses frames', () => {
   const standby = (address) => ({ address, priority: 2 });
 
-  /** As the testbed has it: a path probe is tried eight times in 800 ms, and an RLOC-probe once, each way. */
+  /** As the testbed has it: a path probe is tried five times in 500 ms, and an RLOC-probe once, each way. */
   function twoByTwo(loss) {
     const link = { failed: [] };
     const east = site(1, { rlocs: TWO_LOCATORS });
@@ -173,9 +214,9 @@ describe('failover on a link that loses frames', () => {
       return state / 2 ** 32;
     };
     const probes = [];
-    const probePath = (tunnel, done) => probes.push({ tunnel, done, triesLeft: 8 });
+    const send = (tunnel, done) => probes.push({ tunnel, done, triesLeft: 5 });
     const { world, itr } = staticItr(site(0, { rlocs: ['192.0.2.1', standby('192.0.2.11')] }), east, {
-      probePath,
+      pathProbing: { send, holdsPackets: true },
     });
     const etr = world.add(new Etr({ site: east, environment: world }));
     const endsOf = ({ addresses }) => [0, 4].map((at) => new Uint8Array(addresses.buffer, at, 4));

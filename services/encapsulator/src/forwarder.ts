@@ -8,12 +8,18 @@ import {
   type PlaneName,
   type Tunnel,
 } from '@underpass/dataplane';
-import { type Envelope, forEachNewDrop, notePlane, recordHop, type Stage } from '@underpass/fabric';
-import type { Itr, RouteOptions, RouteTrace } from '@underpass/mapping';
+import {
+  type Envelope,
+  forEachNewDrop,
+  notePlane,
+  type Parcel,
+  recordHop,
+  type Stage,
+} from '@underpass/fabric';
+import type { HoldQueue, Itr, RouteOptions, RouteTrace } from '@underpass/mapping';
 import type { DropCounter } from '@underpass/service-kit';
 import type { ConnectionTable } from './connections.ts';
 import type { Directory } from './directory.ts';
-import type { HoldQueue } from './hold-queue.ts';
 import { encapsulationNotes, negotiationNotes, refusalNote } from './notes.ts';
 
 export interface PlaneTotals {
@@ -27,7 +33,7 @@ export interface Origin {
   readonly name: string;
   readonly planes: readonly PlaneName[];
   readonly itr: Itr;
-  readonly queue: HoldQueue;
+  readonly queue: HoldQueue<Parcel>;
   readonly totals: Map<PlaneName, PlaneTotals>;
 }
 
@@ -75,8 +81,7 @@ export class Forwarder {
       return;
     }
     const trace = envelope.trace && { accepted: [], passedOver: [], lastResort: false };
-    const isOverdue = origin.queue.hasPassed(deadline);
-    const cannotWait = isOverdue ? 'mapping-timeout' : origin.queue.isFull ? 'queue-full' : undefined;
+    const cannotWait = origin.queue.whyNotHeld(deadline);
     const options = {
       toward: envelope.directed ? this.directory.eidOf(envelope.to) : undefined,
       plane: envelope.forcedPlane,

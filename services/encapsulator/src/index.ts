@@ -1,12 +1,11 @@
 import { Arena } from '@underpass/dataplane';
-import { listenForBreaks } from '@underpass/fabric';
-import { TICK_MS } from '@underpass/mapping';
+import { listenForBreaks, MAX_BYTES_IN_FLIGHT } from '@underpass/fabric';
+import { HoldBudget, TICK_MS } from '@underpass/mapping';
 import type { StartService } from '@underpass/testbed-runtime';
 import { changedSites, type Topology } from '@underpass/topology';
 import { ConnectionTable } from './connections.ts';
 import { Directory } from './directory.ts';
 import { Forwarder } from './forwarder.ts';
-import { HoldBudget } from './hold-queue.ts';
 import { Ingress } from './ingress.ts';
 import { reportMetrics } from './metrics.ts';
 import { PathProbes } from './path-probes.ts';
@@ -34,7 +33,7 @@ export const start: StartService = (context) => {
   const connections = new ConnectionTable(topology.current);
   const forwarder = new Forwarder(stage, arena, new Directory(topology.current), connections, metrics.drops);
   const probes = new PathProbes(stage, replica.index, topology);
-  const shared = { context, stage, forwarder, probes, budget: new HoldBudget() };
+  const shared = { context, stage, forwarder, probes, budget: new HoldBudget(2 * MAX_BYTES_IN_FLIGHT) };
   const ingresses = context.serveSites((site) => new Ingress(shared, site));
 
   topology.onChange((next, previous) => {

@@ -3,15 +3,15 @@ import {
   ControlPorts,
   type Listener,
   MAP_SERVER_ENDPOINT,
+  type Parcel,
   type Stage,
   type StageHandler,
   subjectOf,
 } from '@underpass/fabric';
-import { decodeSignalReport, Itr } from '@underpass/mapping';
+import { decodeSignalReport, type HoldBudget, HoldQueue, Itr } from '@underpass/mapping';
 import type { ServiceContext } from '@underpass/testbed-runtime';
 import { routerSite, type Site } from '@underpass/topology';
 import type { Forwarder, Origin, PlaneTotals } from './forwarder.ts';
-import { type HoldBudget, HoldQueue } from './hold-queue.ts';
 import type { PathProbes } from './path-probes.ts';
 
 /** What the sites of one process share. */
@@ -30,7 +30,7 @@ const FIRST_PORT = 50_000;
 export class Ingress implements Origin {
   readonly name: string;
   readonly itr: Itr;
-  readonly queue: HoldQueue;
+  readonly queue: HoldQueue<Parcel>;
   readonly totals = new Map<PlaneName, PlaneTotals>();
   planes: readonly PlaneName[];
   readonly #shared: Shared;
@@ -67,10 +67,13 @@ export class Ingress implements Origin {
       },
       subscribeAs: `${name} encapsulator ${replica.index}`,
       underlay: (locator, plane) => forwarder.directory.underlay(name, locator, plane),
-      probePath: (tunnel, done) =>
-        void probes
-          .send(tunnel, name, forwarder.directory.receiverOf(tunnel))
-          .then((result) => fabric.guard(() => done(result))),
+      pathProbing: {
+        holdsPackets: true,
+        send: (tunnel, done) =>
+          void probes
+            .send(tunnel, name, forwarder.directory.receiverOf(tunnel))
+            .then((result) => fabric.guard(() => done(result))),
+      },
       onNews: () => this.#noteNews(),
     });
     this.#ports.bind(site.rlocs.map(({ address }) => address));
@@ -84,7 +87,7 @@ export class Ingress implements Origin {
 
   stop(): void {
     for (const listener of this.#listeners) listener.stop();
-    for (const { parcel } of this.queue.takeAll()) this.#shared.stage.abandon(parcel, 'no-route');
+    for (const { item } of this.queue.takeAll()) this.#shared.stage.abandon(item, 'no-route');
   }
 
   configure(site: Site): void {
@@ -120,8 +123,8 @@ export class Ingress implements Origin {
   #retry(): void {
     const { stage, forwarder } = this.#shared;
     this.#hasNews = false;
-    for (const { parcel, deadline } of this.queue.takeAll()) {
-      stage.resume(parcel, (envelope, batch) => forwarder.forward(this, envelope, batch, deadline));
+    for (const { item, deadline } of this.queue.takeAll()) {
+      stage.resume(item, (envelope, batch) => forwarder.forward(this, envelope, batch, deadline));
     }
   }
 }

@@ -6,7 +6,7 @@ import type { ServiceContext } from '@underpass/testbed-runtime';
 
 const ARENA_BYTES = 64 * 1024;
 /** Besides the link's delay. */
-const TIMEOUT_MS = 800;
+const TIMEOUT_MS = 500;
 /** Enough tries in that time that loss alone does not silence a path. */
 const REPEAT_MS = 100;
 const REFUSALS: readonly Verdict['reason'][] = ['udp-blocked', 'firewall-rejected', 'no-route'];

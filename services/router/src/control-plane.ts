@@ -28,8 +28,7 @@ const MTU_RECHECK_MS = 30_000;
 /** Time for a few Map-Registers. */
 const CONFIRMATION_PATIENCE_MS = 5000;
 
-export interface ControlPlaneParts
-  extends Required<Pick<ItrOptions, 'underlay' | 'probePath' | 'knowsPathProbes'>> {
+export interface ControlPlaneParts extends Required<Pick<ItrOptions, 'underlay' | 'pathProbing'>> {
   readonly plan: SitePlan;
   readonly sockets: ControlSockets;
   /** Packets that wait may now have a tunnel. */
@@ -98,9 +97,7 @@ export class ControlPlane {
       mappings: staticMappings(plan),
       subscribeAs: `router ${site.name}`,
       underlay: parts.underlay,
-      probePath: parts.probePath,
-      knowsPathProbes: parts.knowsPathProbes,
-      waitsForPathProbes: false,
+      pathProbing: parts.pathProbing,
       onNews: () => {
         this.#hasNews = true;
       },
@@ -148,7 +145,7 @@ export class ControlPlane {
     this.etr.tick();
     if (now - this.#mtuCheckedAt >= MTU_RECHECK_MS) {
       this.#mtuCheckedAt = now;
-      this.itr.recheckPaths();
+      this.itr.updateMtus();
     }
     this.#watchRegistration(now);
     this.#passOnNews();

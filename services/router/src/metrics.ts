@@ -124,7 +124,7 @@ function reportControl(bySite: SiteMetrics<SiteRouter>): void {
   bySite.gauge(
     'underpass_held_packets',
     'Packets that wait for a mapping',
-    ({ outbound }) => outbound.waitingRoom.count,
+    ({ outbound }) => outbound.held.packets,
   );
 }
 

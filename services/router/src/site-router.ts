@@ -1,5 +1,5 @@
 import type { Address } from '@underpass/codecs';
-import type { Arena } from '@underpass/dataplane';
+import { type Arena, PLANES } from '@underpass/dataplane';
 import { type Device, type Watch, watch } from '@underpass/linux';
 import type { DropCounter, Log } from '@underpass/service-kit';
 import type { Site } from '@underpass/topology';
@@ -11,7 +11,7 @@ import { MacTable } from './overlay/mac-table.ts';
 import { Outbound } from './overlay/outbound.ts';
 import { SourceCheck } from './overlay/source-check.ts';
 import { RecentPackets } from './overlay/too-big.ts';
-import { PeerTable } from './peers/peer.ts';
+import { PeerTable } from './peers/peer-table.ts';
 import { Prober } from './peers/prober.ts';
 import { PeerWatch } from './peers/watch.ts';
 import type { SitePlan } from './plan.ts';
@@ -82,15 +82,8 @@ export class SiteRouter {
       },
       onUnreachable: (error) => this.peerWatch.hearUnreachable(error),
       onStreamError: (tunnel, error) => this.peerWatch.hearOfStream(tunnel, error),
-      read: (socket, watchdog, ends) =>
-        new GteConnection({
-          socket,
-          watchdog,
-          ends,
-          isAccepted: false,
-          sites: [this],
-          warn: (line) => log.warn(line),
-        }),
+      read: (parts) =>
+        new GteConnection({ ...parts, isAccepted: false, sites: [this], warn: (line) => log.warn(line) }),
     });
     const prober = new Prober(arena, state, exits);
     this.exits = exits;
@@ -103,11 +96,12 @@ export class SiteRouter {
         ...exits.optionsToward(destination, plane, this.#siteAt(destination)),
         mtu: pathMtu(destination) ?? ASSUMED_MTU,
       }),
-      probePath: (tunnel, done) => prober.probePath(tunnel, done),
-      // Only Underpass speaks GTE. Any other peer must first have shown that it knows probes.
-      knowsPathProbes: (locator, plane) =>
-        plane === 'gte' || state.peers.at(locator)?.health.canBeProbed === true,
-      onNews: () => this.outbound.retryWaiting(),
+      pathProbing: {
+        send: (tunnel, done) => prober.probe(tunnel, done),
+        holdsPackets: false,
+        canCarry: (plane) => device.kind === 'tun' || PLANES[plane].payloads.includes('ethernet'),
+      },
+      onNews: () => this.outbound.retryHeld(),
       onAccepted: (settings) => {
         this.inbound.accept(settings);
         parts.onAccepted();
@@ -117,7 +111,7 @@ export class SiteRouter {
     const sourceCheck = new SourceCheck(state.peers, itr);
     this.inbound = new Inbound({ arena, state, etr, prober, sourceCheck, merge: offload });
     this.outbound = new Outbound({ arena, state, itr, exits, recent });
-    this.peerWatch = new PeerWatch(state, itr, prober);
+    this.peerWatch = new PeerWatch(state, itr);
   }
 
   /** The first half of putting a plan in force. It only adds, and if it throws, `commit` the old plan. */
@@ -152,9 +146,9 @@ export class SiteRouter {
     this.state.macs.advance(now);
     this.control.tick(now);
     this.inbound.tick(now);
-    this.outbound.tick(now);
-    this.#prober.tick(now);
+    this.outbound.tick();
     this.peerWatch.tick(now);
+    this.#prober.tick(now);
   }
 
   whyNotReady(): string | undefined {

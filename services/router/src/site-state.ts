@@ -3,7 +3,8 @@ import type { Log } from '@underpass/service-kit';
 import type { Counters } from './counters.ts';
 import type { DeviceKeeper } from './overlay/device-keeper.ts';
 import type { MacTable } from './overlay/mac-table.ts';
-import type { Peer, PeerTable } from './peers/peer.ts';
+import type { Peer } from './peers/peer.ts';
+import type { PeerTable } from './peers/peer-table.ts';
 import type { SitePlan } from './plan.ts';
 
 /** What the parts of one served site share. */

@@ -22,6 +22,11 @@ export function compactPrefixes({ planes, compactPrefix, compact2Prefix }: SiteS
   ].filter((prefix) => prefix !== undefined);
 }
 
+/** The site's own locator, from which a tunnel starts. */
+export function sourceOf({ addresses }: Tunnel): Address {
+  return new Uint8Array(addresses.buffer, 0, addresses.byteLength / 2);
+}
+
 /** Where a tunnel leads. */
 export function locatorOf({ addresses }: Tunnel): Address {
   return new Uint8Array(addresses.buffer, addresses.byteLength / 2);

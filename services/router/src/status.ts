@@ -2,10 +2,10 @@
 
 import { formatAddress, formatPrefix } from '@underpass/codecs';
 import { planesIn, type Tunnel } from '@underpass/dataplane';
+import type { LivenessState } from '@underpass/mapping';
 import { Problem, type Reloader, type ReloadOutcome, type Shell } from '@underpass/service-kit';
 import type { Totals } from './counters.ts';
 import { CAUSES, type Cause } from './peers/causes.ts';
-import type { PeerState } from './peers/health.ts';
 import type { Peer } from './peers/peer.ts';
 import type { SitePlan } from './plan.ts';
 import { locatorOf } from './site.ts';
@@ -43,7 +43,7 @@ interface PeerStatus {
   readonly protected: boolean;
   readonly protection: 'tls' | 'transform' | 'hmac' | 'cookie' | null;
   readonly pathMtu: number | null;
-  readonly state: PeerState;
+  readonly state: LivenessState;
   readonly cause: Cause | null;
   readonly explanation: string | null;
   readonly lastHeardSeconds: number | null;
@@ -173,9 +173,9 @@ function viewSite({ name, state: { plan, device, keeper, counters } }: SiteRoute
   };
 }
 
-function viewPeer({ name, state, peerWatch }: SiteRouter, peer: Peer, now: number): PeerStatus {
+function viewPeer({ name, state }: SiteRouter, peer: Peer, now: number): PeerStatus {
   const { judgement, heardAt, roundTripMs } = peer.health;
-  const tunnel = peerWatch.tunnelTo(peer);
+  const { tunnel } = peer;
   const locator = tunnel ? locatorOf(tunnel) : peer.locators[0];
   const protection = tunnel ? protectionOf(tunnel, state.plan) : null;
   const isAnswering = judgement.state === 'up' && roundTripMs !== undefined && peer.health.canBeProbed;
@@ -183,7 +183,7 @@ function viewPeer({ name, state, peerWatch }: SiteRouter, peer: Peer, now: numbe
     site: peer.site.name,
     of: name,
     locator: locator ? formatAddress(locator) : null,
-    dialledFrom: state.peers.callers.addressOf(peer) ?? null,
+    dialledFrom: state.peers.dialledIn.addressOf(peer) ?? null,
     plane: tunnel?.plane.name ?? null,
     port: tunnel?.port ?? null,
     protected: protection !== null && !state.plan.site.allowUnprotected,

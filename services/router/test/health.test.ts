@@ -1,10 +1,13 @@
+import { Liveness } from '@underpass/mapping';
 import { expect, test } from 'vitest';
 import { Health } from '../src/peers/health.ts';
 
 /** Runs a peer's health on a virtual clock. `onRound` stands for the network, and each change of state is noted. */
 function watched(isForeign = false) {
   const health = new Health();
+  const liveness = new Liveness();
   const changes = [];
+  let missAt = Number.POSITIVE_INFINITY;
   let now = 0;
   let rounds = 0;
   return {
@@ -13,13 +16,22 @@ function watched(isForeign = false) {
     run(seconds, onRound = (_now) => {}) {
       const before = rounds;
       for (const end = now + seconds * 1000; now < end; now += 100) {
-        if (health.beginRound(now, 1000)) onRound(now, rounds++);
-        if (health.judge(now, isForeign))
+        if (now === missAt) liveness.record('silent');
+        if (health.beginRound(now, 1000, liveness)) {
+          missAt = now + 400;
+          onRound(now, rounds++);
+        }
+        if (health.judge(now, liveness, isForeign))
           changes.push([health.judgement.state, health.judgement.cause].join(' ').trim());
       }
       return rounds - before;
     },
-    answer: (at) => health.answered(at, 1, undefined),
+    liveness,
+    answer(at) {
+      missAt = Number.POSITIVE_INFINITY;
+      liveness.record('answered');
+      health.answered(at, undefined);
+    },
   };
 }
 
@@ -28,18 +40,19 @@ test('a peer that answers is up through two lost probes, and down after three', 
   run(2, answer);
   run(2);
   run(2, answer);
-  run(3);
+  run(2.4);
   expect(changes).toEqual(['up']);
   run(60);
   expect(changes).toEqual(['up', 'down no-answer']);
 });
 
 test.each([
-  [['host'], 'udp-blocked'],
-  [['router'], 'udp-blocked'],
-  [['not-listening', 'host'], 'not-listening'],
-  [['not-listening', 'router'], 'plane-not-offered'],
-  [['wrong-key', 'router', 'host'], 'wrong-key'],
+  [['tcp-reply'], 'router-silent'],
+  [['tcp-reply', 'probe'], 'udp-blocked'],
+  [['rloc-reply'], 'udp-blocked'],
+  [['not-listening', 'tcp-reply'], 'not-listening'],
+  [['not-listening', 'rloc-reply'], 'plane-not-offered'],
+  [['wrong-key', 'rloc-reply', 'tcp-reply'], 'wrong-key'],
 ])('unanswered probes with the signs %j mean %s', (signs, cause) => {
   const { run, answer, health, changes } = watched();
   run(2, answer);
@@ -50,10 +63,10 @@ test.each([
 });
 
 test('a peer that knows probes is down while only its own packets get through', () => {
-  const { run, answer, health, changes } = watched();
+  const { run, answer, health, liveness, changes } = watched();
   run(2, answer);
   run(60, (now, round) => {
-    health.probedUs(now);
+    health.probedUs(now, liveness);
     health.count(now, round);
   });
   expect(changes).toEqual(['up', 'down no-answer']);
@@ -61,7 +74,7 @@ test('a peer that knows probes is down while only its own packets get through', 
 
 test('a peer that cannot be probed is unknown until it is heard from, and is probed seldom', () => {
   const { run, health, changes } = watched();
-  expect(run(60)).toBe(10);
+  expect(run(60)).toBe(8);
   expect([changes, health.judgement.state]).toEqual([[], 'unknown']);
   health.count(60_000, 1);
   run(29);
@@ -79,12 +92,12 @@ test('rationed ICMP errors hold such a peer down, until a packet comes', () => {
 });
 
 test.each([
-  [true, 'up'],
+  [true, 'unknown not-heard'],
   [false, 'down udp-blocked'],
 ])('a router that answers only RLOC-probes, if foreign is %s, is %s', (isForeign, state) => {
-  const { run, health, changes } = watched(isForeign);
-  run(60, (now) => health.note(now, 'router'));
-  expect(changes).toEqual([state]);
+  const { run, health } = watched(isForeign);
+  run(60, (now) => health.note(now, 'rloc-reply'));
+  expect(Object.values(health.judgement).join(' ')).toBe(state);
 });
 
 test('a silent peer is not blamed on the map-server once its mapping has come', () => {
@@ -93,3 +106,15 @@ test('a silent peer is not blamed on the map-server once its mapping has come', 
   run(8, () => health.mapped());
   expect(changes).toEqual([]);
 });
+
+test.each(['no-route', 'send-refused', 'not-listening'])(
+  'packets from a peer that cannot be probed do not make it up while ours meet %s',
+  (sign) => {
+    const { run, health, changes } = watched(true);
+    run(60, (now, round) => {
+      health.note(now, sign);
+      health.count(now, round + 1);
+    });
+    expect(changes).toEqual([`down ${sign}`]);
+  },
+);

@@ -5,9 +5,17 @@ import type { Environment } from '../environment.ts';
 import type { KnownSite } from '../known-sites.ts';
 import type { MapServerAccess } from '../map-server-access.ts';
 import type { RouterSite } from '../site.ts';
+import type { ProbeResult } from './liveness.ts';
 
-/** `refused` is a definite no from the path, as an ICMP "administratively prohibited" would be. */
-export type ProbeResult = 'answered' | 'refused' | 'silent';
+/** How an ITR sends probes through its tunnels. */
+export interface PathProbing {
+  /** Sends a probe through a tunnel that carries no traffic, and calls `done` once, later. */
+  readonly send: (tunnel: Tunnel, done: (result: ProbeResult) => void) => void;
+  /** Whether the first packets to a peer wait for the results, if there is an outer protocol to fall back to. */
+  readonly holdsPackets: boolean;
+  /** Whether the site's traffic could take this plane. Unless given, any plane is probed. */
+  readonly canCarry?: (plane: PlaneName) => boolean;
+}
 
 export interface ItrOptions {
   readonly site: RouterSite;
@@ -25,13 +33,10 @@ export interface ItrOptions {
   readonly underlay?: (
     destination: Address,
     plane: PlaneName,
+    source: Address,
   ) => Pick<TunnelOptions, 'mtu' | 'port' | 'sourcePorts' | 'gte'>;
-  /** Sends a packet through a tunnel that carries no traffic, and calls `done` once, later. Enables fallback. */
-  readonly probePath?: (tunnel: Tunnel, done: (result: ProbeResult) => void) => void;
-  /** Whether the far end knows such probes, so that its silence means something. All do unless given. */
-  readonly knowsPathProbes?: (locator: Address, plane: PlaneName) => boolean;
-  /** If false, packets keep to the way that last worked while it is probed, and never wait for the outcome. */
-  readonly waitsForPathProbes?: boolean;
+  /** Without it, only RLOC-probes are sent, and traffic never falls back to another plane. */
+  readonly pathProbing?: PathProbing;
   /** Packets that were told to wait may now get another answer. Route them before any newer packet. */
   readonly onNews?: () => void;
   /** The most entries in the map-cache. */

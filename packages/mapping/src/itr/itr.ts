@@ -25,10 +25,10 @@ import type { CacheEntry } from './map-cache.ts';
 import { Mappings } from './mappings.ts';
 import { PathProber } from './path-prober.ts';
 import { type Peer, PeerTable } from './peer.ts';
+import { monitorOf, type PeerMonitor } from './peer-monitor.ts';
 import { RlocProber } from './rloc-prober.ts';
 import type { RouteTrace } from './selector.ts';
 import { Signaller } from './signaller.ts';
-import { type Way, waysOf } from './way.ts';
 
 export interface RouteOptions {
   /** Resolves this EID in place of the packet's destination. */
@@ -70,14 +70,14 @@ export class Itr {
   #tick = 0;
 
   constructor(options: ItrOptions) {
-    const { site, environment, port = LISP_CONTROL_PORT, probePath } = options;
+    const { site, environment, port = LISP_CONTROL_PORT, pathProbing } = options;
     const context = { options, site, environment, port, counters: this.counters, generation: 0 };
     this.#context = context;
     this.#peers = new PeerTable(context);
     this.#mappings = new Mappings(context, this.#peers);
     this.#signaller = new Signaller(context, this.#peers);
     this.#rlocProber = new RlocProber(context);
-    this.#pathProber = probePath && new PathProber(context, probePath);
+    this.#pathProber = pathProbing && new PathProber(context, pathProbing);
   }
 
   get cacheSize(): number {
@@ -109,11 +109,12 @@ export class Itr {
       : selector.choose(packet, connection, trace);
   }
 
-  /** The ways to the site that has the prefix, best first, or why there is none. They do not count as in use. */
-  waysToward(eid: InstancePrefix): Way[] | DropReason | 'wait' {
+  /** For the peer that has the prefix, or why no tunnel to it can be made. It needs `pathProbing`. */
+  monitor(eid: InstancePrefix): PeerMonitor | DropReason | 'wait' {
+    if (!this.#pathProber) throw new Error('an ITR without pathProbing cannot monitor a peer');
     const entry = this.#mappings.findPrefix(eid);
     if (!entry?.peer) return entry || !this.#mappings.resolver ? 'no-mapping' : 'wait';
-    return waysOf(entry.peer, eid, this.#context, this.#rlocProber);
+    return monitorOf(entry.peer, this.#context.site.settings.instance, this.#pathProber, this.#rlocProber);
   }
 
   /** Of the site that has the address at `bytes[at]`. If that is not known, the map-server is asked. */
@@ -144,7 +145,7 @@ export class Itr {
 
   /** A prefix that traffic has been sent to at this locator. */
   eidAt(rloc: Address): InstancePrefix | undefined {
-    return this.#peers.pathTo(rloc)?.peer.eid;
+    return this.#peers.peerAt(rloc)?.eid;
   }
 
   /** Takes any control datagram, and ignores what is for an ETR. Returns false if it is malformed. */
@@ -187,8 +188,12 @@ export class Itr {
 
   /** After a change in the underlay: reads each tunnel's MTU again, and probes before the next packet. */
   recheckPaths(): void {
-    for (const path of this.#peers.paths()) path.updateMtu();
+    this.updateMtus();
     for (const peer of this.#peers.peers()) this.#pathProber?.distrust(peer);
+  }
+
+  updateMtus(): void {
+    for (const path of this.#peers.paths()) path.updateMtu();
   }
 
   /** The next packet to the prefix waits for a new mapping. */
@@ -219,7 +224,7 @@ export class Itr {
     const now = this.#context.environment.now();
     this.#inUse.add(peer);
     this.#pathProber?.prepare(peer, now);
-    for (const path of peer.paths) path.peer = peer;
+    this.#peers.markUsed(peer);
     this.#signaller.prepare(peer, now);
     peer.usedAt = now;
     peer.usedInTick = this.#tick;

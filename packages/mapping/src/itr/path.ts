@@ -6,10 +6,11 @@ import type { LocatorPair } from '../negotiation.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
 import { sourcesFor } from '../site.ts';
 import type { ItrContext } from './context.ts';
-import type { Peer } from './peer.ts';
+import { Liveness } from './liveness.ts';
 
 interface KeptTunnel {
   readonly tunnel: Tunnel;
+  readonly source: Address;
   readonly peerRco: boolean;
 }
 
@@ -35,21 +36,18 @@ export class Path {
   readonly bestSource: Address;
   readonly destination: Address;
   readonly isPrefix: boolean;
-  /** The mapping of the latest packet on the path. */
-  peer: Peer;
 
-  /** RLOC-probes sent since the last sign of life. */
-  unansweredProbes = 0;
+  /** What RLOC-probes say of the locator. */
+  readonly control: Liveness;
+  /** What probes through the tunnels say of the path from `source`, on any outer protocol. */
+  readonly data: Liveness;
+  /** When the last RLOC-probe was sent, and whether it still awaits its answer. */
   probedAt = LONG_AGO;
+  awaitsReply = false;
   probeNonce: bigint | undefined;
-  silent = false;
+  repliedAt = LONG_AGO;
   /** When the peer's locator-status bits last called the locator down. Undefined if they no longer do. */
   reportedDownAt: number | undefined;
-  /** Outer protocols that do not get through, and those that have missed probes. */
-  readonly blocked = new Set<number>();
-  readonly missedPathProbes = new Map<number, number>();
-  /** Rounds of data-path probes in a row in which none got through from `source`. */
-  silentRounds = 0;
 
   /** The nonce that the peer is asked to echo. */
   nonce: number;
@@ -58,13 +56,15 @@ export class Path {
   readonly signals = new lisp.Signals();
   readonly #context: ItrContext;
   readonly #tunnels = new Map<string, KeptTunnel>();
+  readonly #protocols = new Map<number, Liveness>();
   #chosenSource: Address;
 
-  constructor(context: ItrContext, peer: Peer, pair: LocatorPair) {
+  constructor(context: ItrContext, pair: LocatorPair) {
     const { source, destination, locator } = pair;
     this.key = pathKey(pair);
     this.#context = context;
-    this.peer = peer;
+    this.control = this.#newLiveness();
+    this.data = this.#newLiveness();
     this.bestSource = source;
     this.#chosenSource = source;
     this.destination = destination;
@@ -86,8 +86,24 @@ export class Path {
     this.#chosenSource = source;
   }
 
+  /** As far as the control plane knows. */
+  get isLocatorDown(): boolean {
+    return this.control.isDown || this.reportedDownAt !== undefined;
+  }
+
   get reachable(): boolean {
-    return !this.silent && this.reportedDownAt === undefined;
+    return !this.isLocatorDown && !this.data.isDown;
+  }
+
+  /** The outer protocols that do not get through. */
+  get blocked(): ReadonlySet<number> {
+    return new Set([...this.#protocols].flatMap(([protocol, { isDown }]) => (isDown ? [protocol] : [])));
+  }
+
+  livenessOf(protocol: number): Liveness {
+    const liveness = this.#protocols.get(protocol) ?? this.#newLiveness();
+    this.#protocols.set(protocol, liveness);
+    return liveness;
   }
 
   /** The same tunnel as before unless something that it depends on has changed: a GTE stream has state. */
@@ -100,14 +116,14 @@ export class Path {
     const { destination } = this;
     const ends = { site: site.settings, source, destination, seed: environment.random() };
     const tunnel = new Tunnel({
-      ...options.underlay?.(destination, plane),
+      ...options.underlay?.(destination, plane, source),
       ...ends,
       plane,
       instance,
       peerRco,
     });
     Object.assign(tunnel.signals, this.signals);
-    this.#tunnels.set(key, { tunnel, peerRco });
+    this.#tunnels.set(key, { tunnel, source, peerRco });
     return tunnel;
   }
 
@@ -116,22 +132,19 @@ export class Path {
   }
 
   updateMtu(): void {
-    for (const { tunnel } of this.#tunnels.values()) {
-      const { mtu, port } = this.#context.options.underlay?.(this.destination, tunnel.plane.name) ?? {};
+    for (const { tunnel, source } of this.#tunnels.values()) {
+      const { mtu, port } =
+        this.#context.options.underlay?.(this.destination, tunnel.plane.name, source) ?? {};
       tunnel.mtu = mtu ?? tunnel.mtu;
       if (port !== undefined) tunnel.port = port;
     }
   }
 
-  /** A probe of either kind, or an echoed nonce, has shown that packets reach the locator. */
+  /** A probe through a tunnel, or an echoed nonce, has shown that packets arrive. That overrules RLOC-probes. */
   confirm(): void {
-    this.unansweredProbes = 0;
-    this.setSilent(false);
-  }
-
-  setSilent(silent: boolean): void {
-    if (silent !== this.silent) this.#context.generation++;
-    this.silent = silent;
+    this.awaitsReply = false;
+    this.control.record('answered');
+    this.data.record('answered');
   }
 
   setReportedDown(at: number | undefined): void {
@@ -139,9 +152,8 @@ export class Path {
     this.reportedDownAt = at;
   }
 
-  setBlocked(protocol: number, blocked: boolean): void {
-    if (blocked !== this.blocked.has(protocol)) this.#context.generation++;
-    if (blocked) this.blocked.add(protocol);
-    else this.blocked.delete(protocol);
+  /** Each change voids the choices that routing has made. */
+  #newLiveness(): Liveness {
+    return new Liveness(() => this.#context.generation++);
   }
 }

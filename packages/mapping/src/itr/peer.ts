@@ -7,6 +7,7 @@ import type { LocatorPair } from '../negotiation.ts';
 import { type InstancePrefix, PrefixTrie } from '../prefix-trie.ts';
 import { encodeLocators } from '../site.ts';
 import type { ItrContext } from './context.ts';
+import { Liveness } from './liveness.ts';
 import { Path, pathKey } from './path.ts';
 import { Selector } from './selector.ts';
 
@@ -18,6 +19,8 @@ export class Peer {
   eid: InstancePrefix;
   /** Those that the selectors use. */
   readonly paths = new Set<Path>();
+  /** Whether it answers probes through any of its tunnels. */
+  readonly liveness = new Liveness();
   /** Its mapping is static, so there is no asking the map-server about it. */
   isFixed = false;
   usedAt = LONG_AGO;
@@ -72,6 +75,8 @@ export class PeerTable {
   readonly #peers = new Map<string, Peer>();
   /** By destination. */
   readonly #paths = new PrefixTrie<Path>();
+  /** Several mappings may share a locator. This has the one that last used each path. */
+  readonly #users = new WeakMap<Path, Peer>();
 
   constructor(context: ItrContext) {
     this.#context = context;
@@ -101,10 +106,20 @@ export class PeerTable {
   pathFor(peer: Peer, pair: LocatorPair): Path {
     const key = pathKey(pair);
     const known = this.#paths.get(key);
-    const path =
-      known && sameAddress(known.bestSource, pair.source) ? known : new Path(this.#context, peer, pair);
+    const path = known && sameAddress(known.bestSource, pair.source) ? known : new Path(this.#context, pair);
     this.#paths.set(key, path);
+    if (path !== known) this.#users.set(path, peer);
     return path;
+  }
+
+  markUsed(peer: Peer): void {
+    for (const path of peer.paths) this.#users.set(path, peer);
+  }
+
+  /** The peer that has this locator or compact prefix. */
+  peerAt(address: Address): Peer | undefined {
+    const path = this.pathTo(address);
+    return path && this.#users.get(path);
   }
 
   /** The path to the locator, or compact prefix, that a packet came from. */

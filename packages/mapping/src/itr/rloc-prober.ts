@@ -15,7 +15,6 @@ import type { Path } from './path.ts';
 import type { Peer } from './peer.ts';
 
 const INTERVAL_MS = 1000;
-const MISSES_UNTIL_DOWN = 3;
 /** How often the map-server is asked about a peer that gives no answer. */
 const DOUBT_INTERVAL_MS = 3000;
 const MOST_OPEN_PROBES = 16_384;
@@ -36,7 +35,7 @@ function contradicts({ version = 0, locators }: MappingRecord, peer: Peer): bool
 
 export class RlocProber {
   readonly #context: ItrContext;
-  readonly #open = new Map<bigint, Path>();
+  readonly #open = new Map<bigint, { readonly peer: Peer; readonly path: Path }>();
 
   constructor(context: ItrContext) {
     this.#context = context;
@@ -47,29 +46,34 @@ export class RlocProber {
     const paths = [...peer.paths].filter((path) => !path.isPrefix);
     const isProbed = paths.length > 1 || (!peer.isFixed && paths.some((path) => this.#mayBringNews(path)));
     // Only the map-server can say whether it has moved, or changed its planes.
-    const isMute = !isProbed || paths.every((path) => path.unansweredProbes >= MISSES_UNTIL_DOWN);
+    const isMute = !isProbed || paths.every((path) => path.control.isDown);
     if (isMute && now - peer.doubtedAt >= DOUBT_INTERVAL_MS) peer.doubtedAt = now;
-    if (!isProbed) return;
-    for (const path of paths) {
-      if (now - path.probedAt < INTERVAL_MS) continue;
-      if (path.unansweredProbes >= MISSES_UNTIL_DOWN) path.setSilent(true);
-      this.probe(path, now);
+    if (isProbed) this.probe(peer, now);
+  }
+
+  /** Probes each of the peer's locators that has not been probed in the last second. */
+  probe(peer: Peer, now: number): void {
+    for (const path of peer.paths) {
+      if (!path.isPrefix && now - path.probedAt >= INTERVAL_MS) this.#send(peer, path, now);
     }
   }
 
   takeReply({ nonce, records }: MapReply): void {
     const { counters, environment } = this.#context;
-    const path = this.#open.get(nonce);
+    const probed = this.#open.get(nonce);
     // Only the ETR itself can vouch for its locator (section 5.4).
-    if (!path || records.some(({ authoritative }) => !authoritative)) {
+    if (!probed || records.some(({ authoritative }) => !authoritative)) {
       counters.refusedAnswers++;
       return;
     }
+    const { peer, path } = probed;
     this.#open.delete(nonce);
     path.probeNonce = undefined;
-    path.confirm();
+    path.awaitsReply = false;
+    path.repliedAt = environment.now();
+    path.control.record('answered');
     // The reply is not signed, so it can only prompt a question to the map-server.
-    if (records[0] && contradicts(records[0], path.peer)) path.peer.doubtedAt = environment.now();
+    if (records[0] && contradicts(records[0], peer)) peer.doubtedAt = environment.now();
   }
 
   /**
@@ -84,14 +88,15 @@ export class RlocProber {
   }
 
   /** The nonce stays until it is answered, so a slow answer counts too. */
-  probe(path: Path, now: number): void {
-    const { eid, locators } = path.peer;
+  #send(peer: Peer, path: Path, now: number): void {
+    const { eid, locators } = peer;
     const { environment, counters, port } = this.#context;
     path.probeNonce ??= randomNonce(environment);
     path.probedAt = now;
-    path.unansweredProbes++;
+    if (path.awaitsReply) path.control.record('silent');
+    path.awaitsReply = true;
     counters.rlocProbes++;
-    this.#open.set(path.probeNonce, path);
+    this.#open.set(path.probeNonce, { peer, path });
     trimOldest(this.#open, MOST_OPEN_PROBES);
     const itrRlocs = [{ address: path.source }];
     environment.send({

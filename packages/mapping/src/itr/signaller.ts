@@ -82,7 +82,7 @@ export class Signaller {
       this.#echoes.set(formatAddress(from), { nonce, until: NEVER });
       trimOldest(this.#echoes, MOST_ECHOES);
     }
-    const peer = this.#peers.pathTo(from)?.peer;
+    const peer = this.#peers.peerAt(from);
     if (!peer) return;
     peer.usedInTick = -1;
     if (flags & lisp.Flag.nonce && !(flags & lisp.Flag.echoRequest)) this.#takeEcho(peer, report, now);

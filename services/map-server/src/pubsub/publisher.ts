@@ -16,7 +16,7 @@ import { Refusal } from '../refusals.ts';
 import { joinAnswers } from '../resolution/resolver.ts';
 import { registrationKey } from '../store/keys.ts';
 import { encodeSubscription } from './format.ts';
-import type { PubSubParts } from './subscriber-desk.ts';
+import type { PubSubParts } from './parts.ts';
 import type { StoredSubscription } from './table.ts';
 
 /** What one subscriber has yet to acknowledge. */

@@ -11,29 +11,18 @@ import { prefixContains, prefixOf, sameAddress } from '@underpass/codecs/wire';
 import { translate } from '@underpass/mapping';
 import type { Site } from '@underpass/topology';
 import { nowSeconds } from '../clock.ts';
-import { isLoopback, type Peer, type Send } from '../peer.ts';
+import { isLoopback, type Peer } from '../peer.ts';
 import { Refusal } from '../refusals.ts';
 import { decodeRegistration } from '../registration/format.ts';
 import { precedes } from '../registration/replay-guard.ts';
-import type { RegistrationTable } from '../registration/table.ts';
-import { type Answers, UNKNOWN_TTL_MINUTES } from '../resolution/answers.ts';
+import { UNKNOWN_TTL_MINUTES } from '../resolution/answers.ts';
 import { dialectOf, requesterOf } from '../resolution/requester.ts';
 import { joinAnswers, type Question } from '../resolution/resolver.ts';
-import { describeEid, type SiteDirectory } from '../sites.ts';
-import type { Bucket } from '../store/bucket.ts';
+import { describeEid } from '../sites.ts';
 import { subscriptionKey } from '../store/keys.ts';
 import { encodeSubscription, type Subscription } from './format.ts';
+import type { PubSubParts } from './parts.ts';
 import type { Publisher } from './publisher.ts';
-import type { SubscriptionTable } from './table.ts';
-
-export interface PubSubParts {
-  readonly sites: SiteDirectory;
-  readonly table: RegistrationTable;
-  readonly subscriptions: SubscriptionTable;
-  readonly answers: Answers;
-  readonly bucket: Bucket;
-  readonly send: Send;
-}
 
 export const MOST_SUBSCRIPTIONS = 100_000;
 const MOST_PENDING = 4096;

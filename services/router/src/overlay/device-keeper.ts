@@ -122,7 +122,9 @@ export class DeviceKeeper {
   }
 
   tick(): void {
-    if (this.#news.take()) this.#restore();
+    const isWanted = (prefix: Prefix): boolean =>
+      ['unicast', 'local'].some((kind) => this.#fittings.has(`${kind} ${formatPrefix(prefix)}`));
+    if (this.#news.take(isWanted)) this.#restore();
   }
 
   close(): void {

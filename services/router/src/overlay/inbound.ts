@@ -16,11 +16,11 @@ import {
   verifyTransport,
 } from '@underpass/dataplane';
 import type { Etr } from '@underpass/mapping';
+import type { PeerConnection } from '../peers/inbound-connections.ts';
 import type { Peer } from '../peers/peer.ts';
 import { isForProber, PROBE_DESTINATION } from '../peers/probe-packet.ts';
 import type { Prober } from '../peers/prober.ts';
 import type { SiteState } from '../site-state.ts';
-import type { GteConnection } from '../sockets/gte-connection.ts';
 import { isForSite, vlanOf } from './bridging.ts';
 import type { SourceCheck } from './source-check.ts';
 
@@ -127,7 +127,7 @@ export class Inbound {
   takeStreamBytes(
     stream: GteReceiver,
     bytes: Uint8Array,
-    connection: GteConnection,
+    connection: PeerConnection,
   ): FormatError | undefined {
     const { arena } = this.#parts;
     arena.reset();
@@ -140,7 +140,7 @@ export class Inbound {
   }
 
   /** The stream has ended inside a message. */
-  loseMessage({ outer }: GteConnection): void {
+  loseMessage({ outer }: PeerConnection): void {
     const { counters, peers } = this.#state;
     counters.drop('gte-stream', 1, peers.senderOf(outer, this.accepted.instance));
   }
@@ -200,7 +200,7 @@ export class Inbound {
   }
 
   /** Deals with what the decapsulator has just put out. */
-  #admit(outer: Outer, connection?: GteConnection): void {
+  #admit(outer: Outer, connection?: PeerConnection): void {
     const { counters, peers } = this.#state;
     const { arrival } = this.decapsulator;
     const opened = this.#opened;

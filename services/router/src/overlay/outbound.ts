@@ -10,7 +10,7 @@ import {
   TrainCutter,
   type Tunnel,
 } from '@underpass/dataplane';
-import { type Itr, isForThisLink } from '@underpass/mapping';
+import { HoldBudget, HoldQueue, type Itr, isForThisLink } from '@underpass/mapping';
 import type { Peer } from '../peers/peer.ts';
 import { locatorOf } from '../site.ts';
 import type { SiteState } from '../site-state.ts';
@@ -18,12 +18,22 @@ import type { Exits } from '../sockets/exits.ts';
 import { hasIpEid, vlanOf } from './bridging.ts';
 import { SavedPacket } from './saved-packet.ts';
 import { canFragmentOuter, LEAST_IPV6_MTU, leastOuterMtu, type RecentPackets } from './too-big.ts';
-import { LONGEST_WAIT_MS, type Waiting, WaitingRoom } from './waiting-room.ts';
 
 /** After this many reads, the sockets get their turn. */
 const READS_A_TURN = 32;
 /** Sending this much at once keeps a large packet in the cache from its read to its send. */
 const BYTES_A_SEND = 32 * 1024;
+
+const MOST_HELD = { bytes: 4 * 1024 * 1024, packets: 1024 } as const;
+
+/** A packet that waits for a mapping. */
+interface HeldPacket {
+  readonly count: 1;
+  readonly size: number;
+  readonly packet: SavedPacket;
+  /** The site that a flooded or bridged frame is for. */
+  readonly peer: Peer | undefined;
+}
 
 export interface OutboundParts {
   readonly arena: Arena;
@@ -36,7 +46,7 @@ export interface OutboundParts {
 /** From one site's device into the tunnels. */
 export class Outbound {
   readonly encapsulator: Encapsulator;
-  readonly waitingRoom = new WaitingRoom();
+  readonly held = new HoldQueue<HeldPacket>(new HoldBudget(MOST_HELD.bytes, MOST_HELD.packets));
   readonly #parts: OutboundParts;
   readonly #state: SiteState;
   readonly #cutter: TrainCutter;
@@ -74,17 +84,16 @@ export class Outbound {
   }
 
   /** For when the ITR has news. */
-  retryWaiting(): void {
+  retryHeld(): void {
     this.#flush();
-    for (const waiting of this.waitingRoom.takeAll()) {
-      this.#route(waiting.packet.restore(this.#parts.arena), waiting.peer, waiting);
+    for (const { item, deadline } of this.held.takeAll()) {
+      this.#route(item.packet.restore(this.#parts.arena), item.peer, deadline);
       this.#flush();
     }
   }
 
-  tick(now: number): void {
-    const expired = this.waitingRoom.expire(now);
-    if (expired > 0) this.#state.counters.drop('mapping-timeout', expired);
+  tick(): void {
+    if (this.held.tick()) this.retryHeld();
   }
 
   #take(packet: Packet): void {
@@ -107,17 +116,17 @@ export class Outbound {
     else this.#route(frame);
   }
 
-  /** With `peer`, the packet goes there whatever its destination. */
-  #route(packet: Packet, peer?: Peer, waited?: Waiting): void {
+  /** With `peer`, the packet goes there whatever its destination. It has a `deadline` if it has been held. */
+  #route(packet: Packet, peer?: Peer, deadline?: number): void {
     const { itr } = this.#parts;
     const options = peer?.routes.get(instanceOf(packet, this.#state.plan.settings));
-    const way =
-      peer && !options ? 'no-mapping' : itr.route(packet, waited ? { ...options, again: true } : options);
-    if (typeof way !== 'string') this.#wrap(packet, way);
-    else if (way === 'wait') this.#hold(packet, peer, waited);
-    else if (way === 'no-mapping' && !peer && packet.kind === 'ethernet')
+    const route =
+      peer && !options ? 'no-mapping' : itr.route(packet, deadline ? { ...options, again: true } : options);
+    if (typeof route !== 'string') this.#wrap(packet, route);
+    else if (route === 'wait') this.#hold(packet, peer, deadline);
+    else if (route === 'no-mapping' && !peer && packet.kind === 'ethernet')
       this.#flood(packet, hasIpEid(packet, packet.ip.destination));
-    else this.#state.counters.drop(way, 1, peer ?? this.#addressee(packet));
+    else this.#state.counters.drop(route, 1, peer ?? this.#addressee(packet));
   }
 
   #addressee(packet: Packet): Peer | undefined {
@@ -147,13 +156,10 @@ export class Outbound {
     if (!saved) counters.drop('no-mapping');
   }
 
-  #hold(packet: Packet, peer: Peer | undefined, waited: Waiting | undefined): void {
-    if (this.waitingRoom.isFull) {
-      this.#state.counters.drop('queue-full', 1, peer ?? this.#addressee(packet));
-      return;
-    }
-    const deadline = performance.now() + LONGEST_WAIT_MS;
-    this.waitingRoom.add(waited ?? { packet: new SavedPacket(packet), peer, deadline });
+  #hold(packet: Packet, peer: Peer | undefined, deadline: number | undefined): void {
+    const refusal = this.held.whyNotHeld(deadline);
+    if (refusal) this.#state.counters.drop(refusal, 1, peer ?? this.#addressee(packet));
+    else this.held.add({ count: 1, size: packet.length, packet: new SavedPacket(packet), peer }, deadline);
   }
 
   #wrap(packet: Packet, tunnel: Tunnel): void {
@@ -167,7 +173,7 @@ export class Outbound {
     if (sent === 0) return;
     counters.encapsulated.of(tunnel.plane).add(sent, length);
     peer?.sent.add(sent, length);
-    if (peer) peer.tunnel = tunnel;
+    if (peer) peer.lastTunnel = tunnel;
   }
 
   /** Returns how many outer packets it made, as does the next. */

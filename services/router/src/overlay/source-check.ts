@@ -3,7 +3,8 @@
 import { ethernet, prefixMatches } from '@underpass/codecs/wire';
 import type { Arrival, Packet } from '@underpass/dataplane';
 import type { Itr } from '@underpass/mapping';
-import type { Peer, PeerTable } from '../peers/peer.ts';
+import type { Peer } from '../peers/peer.ts';
+import type { PeerTable } from '../peers/peer-table.ts';
 import { hasIpEid } from './bridging.ts';
 
 export class SourceCheck {

@@ -1,28 +1,33 @@
-// Turns what has been seen of a peer into its state. It has no clock or socket of its own.
+// The ITR's probes decide whether a peer is alive. This file says what `status` makes of that: it picks the cause
+// that the other evidence supports, and covers the makes of tunnel that answer no probes. It has no clock or socket.
 
+import type { Liveness, LivenessState } from '@underpass/mapping';
 import type { Cause } from './causes.ts';
 
-export type PeerState = 'up' | 'down' | 'unknown';
-
 export interface Judgement {
-  readonly state: PeerState;
+  readonly state: LivenessState;
   readonly cause?: Cause | undefined;
 }
 
-const NEVER = Number.NEGATIVE_INFINITY;
-const MISSES_UNTIL_DOWN = 3;
+/** A sign of trouble, or of life: a reply to an RLOC-probe or to a TCP SYN, or a probe of the peer's own. */
+type Sign = Cause | 'rloc-reply' | 'tcp-reply' | 'probe';
+
+const LONG_AGO = Number.NEGATIVE_INFINITY;
+const UP: Judgement = { state: 'up' };
 /** A peer that cannot be probed is up for this long after its last packet. */
 const HEARD_FOR_MS = 30_000;
-/** After this many probes with no sign that they are understood, they slow down. */
-const MISSES_UNTIL_SLOW = 5;
+/** Such a peer is probed only this often. */
 const SLOW_INTERVAL_MS = 10_000;
+/** A sign is believed for as many rounds as it takes a peer to go down, and half of one more. */
+const ROUNDS_REMEMBERED = 3.5;
 
-/** The most telling comes first. */
+/** These name the fault outright. The most telling comes first. */
 const RANKED: readonly Cause[] = [
   'not-dialled',
   'not-registered',
   'no-map-server',
   'no-locator',
+  'routing-loop',
   'no-route',
   'send-refused',
   'wrong-key',
@@ -31,65 +36,51 @@ const RANKED: readonly Cause[] = [
   'wrong-instance',
   'not-listening',
   'udp-blocked',
-  'no-answer',
 ];
 
 export class Health {
   judgement: Judgement = { state: 'unknown' };
-  /** When the state last changed. */
-  since = NEVER;
-  /** When anything of its was last accepted, be it a packet, a probe or an answer. */
-  heardAt = NEVER;
+  /** When a packet, a probe or an answer of the peer's was last accepted. */
+  heardAt = LONG_AGO;
   roundTripMs: number | undefined;
-  /** Rounds of probes begun since the last answer. */
-  unanswered = 0;
-  #probedAt = NEVER;
-  /** How long a sign is believed: as many rounds as it takes to go down, and half of one more. */
+  #roundAt = LONG_AGO;
   #memoryMs = 0;
-  #answeredAt = NEVER;
   /** What its last answer said was wrong. */
   #complaint: Cause | undefined;
-  /** When it last showed that it knows probes, by an answer or by one of its own. */
-  #spokeAt = NEVER;
+  /** When it last showed that it knows probes, by an answer or by a probe of its own. */
+  #spokeAt = LONG_AGO;
+  #answeredAt = LONG_AGO;
   #packets = 0;
-  readonly #signs = new Map<Cause | 'router' | 'host', number>();
+  readonly #signs = new Map<Sign, number>();
 
   /** It knows probes, unless its packets have gone on coming for a long time without any. */
   get canBeProbed(): boolean {
-    return this.#spokeAt > NEVER && this.heardAt - this.#spokeAt < HEARD_FOR_MS;
+    return this.#spokeAt > LONG_AGO && this.heardAt - this.#spokeAt < HEARD_FOR_MS;
   }
 
   /** Returns whether it is time for a round of probes, and if so takes it as begun. */
-  beginRound(now: number, intervalMs: number): boolean {
-    const isSlow =
-      !this.canBeProbed && this.judgement.state !== 'down' && this.unanswered >= MISSES_UNTIL_SLOW;
+  beginRound(now: number, intervalMs: number, { isDown }: Liveness): boolean {
+    const isSlow = isDown && !this.canBeProbed && this.judgement.state !== 'down';
     const interval = Math.max(intervalMs, isSlow ? SLOW_INTERVAL_MS : 0);
-    if (now - this.#probedAt < interval) return false;
-    this.#probedAt = now;
-    this.#memoryMs = (MISSES_UNTIL_DOWN + 0.5) * interval;
-    this.unanswered++;
+    if (now - this.#roundAt < interval) return false;
+    this.#roundAt = now;
+    this.#memoryMs = ROUNDS_REMEMBERED * interval;
     return true;
   }
 
-  /** The next round begins at once. */
-  hurry(): void {
-    this.#probedAt = NEVER;
-  }
-
-  answered(now: number, roundTripMs: number, complaint: Cause | undefined): void {
+  answered(now: number, complaint: Cause | undefined): void {
     this.heardAt = this.#spokeAt = this.#answeredAt = now;
-    this.roundTripMs = roundTripMs;
-    this.unanswered = 0;
     this.#complaint = complaint;
-    this.#signs.clear();
   }
 
-  probedUs(now: number): void {
-    // It has just started or come back, so the probes that it missed say nothing.
+  /** If the peer has just started or come back, the probes that it missed say nothing, and a round is due. */
+  probedUs(now: number, liveness: Liveness): void {
     if (now - this.#spokeAt > this.#memoryMs) {
-      this.unanswered = 0;
+      liveness.reset();
       this.#signs.clear();
-      this.hurry();
+      this.#roundAt = LONG_AGO;
+    } else if (liveness.misses > 0) {
+      this.note(now, 'probe');
     }
     this.heardAt = this.#spokeAt = now;
   }
@@ -100,9 +91,9 @@ export class Health {
     this.#packets = packets;
   }
 
-  /** Notes a sign of trouble, or that its `router` has answered an RLOC-probe, or its `host` a knock. */
-  note(now: number, sign: Cause | 'router' | 'host'): void {
-    this.#signs.set(sign, now);
+  /** What was seen before the peer's last answer says nothing of its silence since. */
+  note(at: number, sign: Sign): void {
+    this.#signs.set(sign, at);
   }
 
   /** Its mapping has come, so the want of one explains nothing any more. */
@@ -112,32 +103,32 @@ export class Health {
   }
 
   /** Returns whether the state has changed. `isForeign` says that its router need not know probes. */
-  judge(now: number, isForeign: boolean): boolean {
+  judge(now: number, liveness: Liveness, isForeign: boolean): boolean {
     const { state } = this.judgement;
-    this.judgement = this.#judgementAt(now, isForeign);
-    if (this.judgement.state !== state) this.since = now;
+    if (liveness.state === 'up')
+      this.judgement = this.#complaint ? { state: 'down', cause: this.#complaint } : UP;
+    else if (liveness.isDown || (!this.canBeProbed && this.heardAt > LONG_AGO))
+      this.judgement = this.#explainSilence(now, isForeign);
     return this.judgement.state !== state;
   }
 
-  #judgementAt(now: number, isForeign: boolean): Judgement {
-    const { canBeProbed } = this;
-    const isPatient = this.unanswered <= MISSES_UNTIL_DOWN;
-    if (isPatient && now - this.#answeredAt <= 2 * this.#memoryMs)
-      return this.#complaint ? { state: 'down', cause: this.#complaint } : UP;
-    if (isPatient && (canBeProbed || this.heardAt === NEVER)) return this.judgement;
+  #explainSilence(now: number, isForeign: boolean): Judgement {
+    const { canBeProbed, heardAt } = this;
+    // Hosts ration ICMP errors, so a peer that cannot be probed keeps its signs for longer, until a packet comes.
+    const recent = now - this.#memoryMs;
+    const notBefore = canBeProbed ? recent : Math.max(now - 3 * this.#memoryMs, Math.min(heardAt, recent));
+    const shows = (sign: Sign): boolean =>
+      (this.#signs.get(sign) ?? LONG_AGO) > Math.max(notBefore, this.#answeredAt);
+    const down = (cause: Cause): Judgement => ({ state: 'down', cause });
 
-    // Where packets are the only sign of life, a sign of trouble counts until the next, as ICMP errors are rationed.
-    const notBefore = canBeProbed ? now - this.#memoryMs : Math.max(now - 3 * this.#memoryMs, this.heardAt);
-    const shows = (sign: Cause | 'router' | 'host'): boolean => (this.#signs.get(sign) ?? NEVER) > notBefore;
-    const sign = RANKED.find(shows);
-    const cause = sign === 'not-listening' && shows('router') ? 'plane-not-offered' : sign;
-    if (cause && cause !== 'no-answer') return { state: 'down', cause };
-    if (cause || canBeProbed)
-      return { state: 'down', cause: shows('router') || shows('host') ? 'udp-blocked' : 'no-answer' };
-    if (now - this.heardAt <= HEARD_FOR_MS) return UP;
-    if (shows('router')) return isForeign ? UP : { state: 'down', cause: 'udp-blocked' };
-    return { state: 'unknown', cause: 'not-heard' };
+    const named = RANKED.find(shows);
+    if (named) return down(named === 'not-listening' && shows('rloc-reply') ? 'plane-not-offered' : named);
+    if (canBeProbed || shows('no-answer')) {
+      if (shows('rloc-reply') || (shows('tcp-reply') && shows('probe'))) return down('udp-blocked');
+      return down(shows('tcp-reply') ? 'router-silent' : 'no-answer');
+    }
+    if (now - heardAt <= HEARD_FOR_MS) return UP;
+    // An answer to an RLOC-probe shows that a router runs, and not that the tunnel works.
+    return shows('rloc-reply') && !isForeign ? down('udp-blocked') : { state: 'unknown', cause: 'not-heard' };
   }
 }
-
-const UP: Judgement = { state: 'up' };

@@ -2,48 +2,54 @@ import { randomInt } from 'node:crypto';
 import { type Address, formatAddress } from '@underpass/codecs';
 import { type Arena, type Arrival, Batch, Encapsulator, type Packet, Tunnel } from '@underpass/dataplane';
 import type { ProbeResult } from '@underpass/mapping';
+import { sourceOf } from '../site.ts';
 import type { SiteState } from '../site-state.ts';
 import { type Exits, SHARED_STREAM } from '../sockets/exits.ts';
-import type { GteConnection } from '../sockets/gte-connection.ts';
+import type { Cause } from './causes.ts';
+import type { PeerConnection } from './inbound-connections.ts';
 import type { Peer } from './peer.ts';
-import { type Probe, ProbeFlag, readProbe, writeProbe } from './probe-packet.ts';
+import { digestOf, type Probe, ProbeFlag, readProbe, writeProbe } from './probe-packet.ts';
 
-/** Besides the round trip. A second between rounds, and two of these, keep a fallback within three seconds. */
-const PATH_PROBE_MS = 600;
-/** Enough tries in that time that loss alone does not silence a path. */
-const REPEAT_MS = 150;
+/** The round trip is added. A second between rounds and three of these keep a failover within three seconds. */
+const TIMEOUT_MS = 350;
+/** For a peer whose round trip is not yet known. */
+const FIRST_TIMEOUT_MS = 850;
+/** A datagram is repeated after this and the round trip, so that loss alone does not silence a path. */
+const REPEAT_MS = 90;
+/** An answer that is too late for its own probe still counts for the next, as when a queue has built up. */
+const LATEST_ANSWER_MS = 5000;
 const MOST_ANSWERS_A_TICK = 1000;
 const NEVER = Number.POSITIVE_INFINITY;
 /** Room in the arena for a probe, and for what an encapsulator makes of it. */
 const ROOM = { packets: 4, bytes: 1024 } as const;
 
-export interface ProbeAnswer {
-  readonly flags: number;
-  readonly roundTripMs: number;
-}
-
-type Done = (result: ProbeResult, answer?: ProbeAnswer) => void;
+const COMPLAINTS: readonly (readonly [flag: number, cause: Cause])[] = [
+  [ProbeFlag.deviceDown, 'device-down'],
+  [ProbeFlag.otherDeviceKind, 'device-kind'],
+  [ProbeFlag.translated, 'behind-nat'],
+  [ProbeFlag.unknownSender, 'not-listed'],
+  [ProbeFlag.noReturnPath, 'one-way'],
+];
 
 interface OpenProbe {
   readonly tunnel: Tunnel;
-  readonly sentAt: number;
-  readonly deadline: number;
-  readonly done: Done;
+  readonly done: (result: ProbeResult) => void;
+  /** Set when it is first sent. */
+  deadline?: number;
   /** When it is next to be sent. */
   dueAt: number;
 }
 
-/** Sends probes and answers them. It has an encapsulator of its own, so they count as no traffic. */
+/** Sends the ITR's probes, and answers those of peers. It has its own encapsulator, so they count as no traffic. */
 export class Prober {
-  /** A peer has sent a probe of its own. */
-  onProbed: (peer: Peer, arrival: Arrival) => void = () => {};
   readonly #arena: Arena;
   readonly #state: SiteState;
   readonly #exits: Exits;
   readonly #encapsulator: Encapsulator;
   readonly #wrapped = new Batch();
-  /** By nonce. */
-  readonly #open = new Map<number, OpenProbe>();
+  readonly #open = new Set<OpenProbe>();
+  /** By nonce, the oldest first. */
+  readonly #sent = new Map<number, { readonly tunnel: Tunnel; readonly at: number }>();
   readonly #tunnels = new WeakSet<Tunnel>();
   #answersLeft = MOST_ANSWERS_A_TICK;
 
@@ -54,20 +60,9 @@ export class Prober {
     this.#encapsulator = new Encapsulator(arena);
   }
 
-  /** The tunnel must carry nothing but probes. `done` is called once, later. */
-  probe(tunnel: Tunnel, done: Done, timeoutMs: number): void {
-    const nonce = randomInt(2 ** 32);
-    const sentAt = performance.now();
-    this.#open.set(nonce, { tunnel, sentAt, deadline: sentAt + timeoutMs, done, dueAt: NEVER });
-    this.#ask(nonce, tunnel);
-  }
-
-  /** For the ITR, which may ask in the middle of a batch. So the probe waits for the next tick. */
-  probePath(tunnel: Tunnel, done: Done): void {
-    const { roundTripMs = 0 } = this.#state.peers.reachedBy(tunnel)?.health ?? {};
-    const sentAt = performance.now();
-    const deadline = sentAt + PATH_PROBE_MS + roundTripMs;
-    this.#open.set(randomInt(2 ** 32), { tunnel, sentAt, deadline, done, dueAt: 0 });
+  /** The ITR may ask in the middle of a batch, so the probe waits for the next tick. */
+  probe(tunnel: Tunnel, done: OpenProbe['done']): void {
+    this.#open.add({ tunnel, done, dueAt: 0 });
   }
 
   /** Whether what is lost on the tunnel is only probes. */
@@ -80,62 +75,88 @@ export class Prober {
     packet: Packet,
     arrival: Arrival,
     from: Peer | undefined,
-    connection: GteConnection | undefined,
+    connection: PeerConnection | undefined,
   ): void {
     const probe = readProbe(packet);
     if (!probe) {
       this.#state.counters.drop('wrong-eid', 1, from);
     } else if (probe.flags & ProbeFlag.answer) {
-      const open = this.#open.get(probe.nonce);
-      this.#open.delete(probe.nonce);
-      open?.done('answered', { flags: probe.flags, roundTripMs: performance.now() - open.sentAt });
+      this.#takeAnswer(probe);
     } else if (this.#answersLeft-- > 0) {
+      if (from) noteProbe(from, arrival);
       const isFrame = packet.kind === 'ethernet';
-      const [tunnel, line] = this.#wayBack(arrival, from, connection);
-      if (tunnel) this.#send({ ...probe, flags: this.#findings(isFrame, from) }, tunnel, isFrame, line);
-      if (from) this.onProbed(from, arrival);
+      const [tunnel, via] = this.#routeBack(arrival, from, connection);
+      const flags = ProbeFlag.answer | this.#deviceFaults(isFrame) | this.#senderFaults(probe, arrival, from);
+      if (tunnel) this.#send({ ...probe, flags }, tunnel, isFrame, via);
     }
   }
 
   tick(now: number): void {
     this.#answersLeft = MOST_ANSWERS_A_TICK;
-    for (const [nonce, open] of this.#open) {
-      if (now >= open.deadline) {
-        this.#open.delete(nonce);
-        open.done('silent');
-      } else if (now >= open.dueAt) {
-        open.dueAt = open.tunnel.stream ? NEVER : now + REPEAT_MS;
-        this.#ask(nonce, open.tunnel);
-      }
+    for (const [nonce, { at }] of this.#sent) {
+      if (now - at < LATEST_ANSWER_MS) break;
+      this.#sent.delete(nonce);
+    }
+    for (const open of this.#open) {
+      if (now >= (open.deadline ?? NEVER)) this.#finish(open, 'silent');
+      else if (now >= open.dueAt) this.#ask(open, now);
     }
   }
 
-  #ask(nonce: number, tunnel: Tunnel): void {
-    const asFrame = this.#state.device.kind === 'tap' && tunnel.plane.payloads.includes('ethernet');
-    this.#send({ nonce, flags: 0 }, tunnel, asFrame);
+  #finish(open: OpenProbe, result: ProbeResult): void {
+    this.#open.delete(open);
+    open.done(result);
+  }
+
+  #ask(open: OpenProbe, now: number): void {
+    const { tunnel } = open;
+    const { peers, device } = this.#state;
+    const roundTripMs = peers.reachedBy(tunnel)?.health.roundTripMs;
+    const nonce = randomInt(2 ** 32);
+    const sourceDigest = tunnel.plane.omitsInnerChecksum ? 0 : digestOf(sourceOf(tunnel));
+    open.deadline ??= now + (roundTripMs === undefined ? FIRST_TIMEOUT_MS : TIMEOUT_MS + roundTripMs);
+    open.dueAt = tunnel.stream ? NEVER : now + REPEAT_MS + (roundTripMs ?? NEVER);
+    this.#sent.set(nonce, { tunnel, at: performance.now() });
+    this.#send({ nonce, flags: 0, sourceDigest }, tunnel, device.kind === 'tap');
+  }
+
+  #takeAnswer({ nonce, flags }: Probe): void {
+    const sent = this.#sent.get(nonce);
+    if (!sent) return;
+    const { tunnel, at } = sent;
+    const now = performance.now();
+    this.#sent.delete(nonce);
+    for (const open of [...this.#open]) if (open.tunnel === tunnel) this.#finish(open, 'answered');
+
+    // A peer's status describes the tunnel that its traffic takes.
+    const peer = this.#state.peers.reachedBy(tunnel);
+    if (!peer || (peer.health.canBeProbed && peer.health.roundTripMs && tunnel !== peer.monitor?.tunnel()))
+      return;
+    peer.health.roundTripMs = now - at;
+    peer.health.answered(now, COMPLAINTS.find(([flag]) => flags & flag)?.[1]);
   }
 
   /** A `dialOnly` peer may send datagrams, but it is answered on the connection that it keeps open. */
-  #wayBack(
+  #routeBack(
     arrival: Arrival,
     from: Peer | undefined,
-    connection: GteConnection | undefined,
-  ): [Tunnel | undefined, GteConnection?] {
+    connection: PeerConnection | undefined,
+  ): [Tunnel | undefined, PeerConnection?] {
     if (connection) {
       connection.answers ??= this.#tunnelBack(arrival, from);
       if (connection.caller) this.#welcome(connection, from);
       return [connection.answers, connection];
     }
     if (!from?.site.dialOnly) return [this.#tunnelBack(arrival, from)];
-    const line = this.#state.peers.callers.lineTo(from);
-    return [line?.answers, line];
+    const dialledIn = this.#state.peers.dialledIn.connectionTo(from);
+    return [dialledIn?.answers, dialledIn];
   }
 
-  #welcome(connection: GteConnection, from: Peer | undefined): void {
+  #welcome(connection: PeerConnection, from: Peer | undefined): void {
     const { peers, log } = this.#state;
     // A reload may have given the RLOC to another site.
     if (!from?.site.dialOnly || from !== connection.caller) connection.close();
-    else if (peers.callers.adopt(from, connection)) {
+    else if (peers.dialledIn.adopt(from, connection)) {
       const proof = connection.hasCertificate
         ? 'its certificate shows'
         : 'it says itself; without tls, nothing proves which site it is';
@@ -143,18 +164,24 @@ export class Prober {
     }
   }
 
-  #findings(isFrame: boolean, from: Peer | undefined): number {
-    const { device, keeper, plan } = this.#state;
-    return (
-      ProbeFlag.answer |
-      (keeper.isUp ? 0 : ProbeFlag.deviceDown) |
-      (isFrame === (device.kind === 'tap') ? 0 : ProbeFlag.otherDeviceKind) |
-      // A map-server may know sites that the file does not.
-      (from || plan.mapServer ? 0 : ProbeFlag.unknownSender)
-    );
+  #deviceFaults(isFrame: boolean): number {
+    const { device, keeper } = this.#state;
+    const isOtherKind = isFrame !== (device.kind === 'tap');
+    return (keeper.isUp ? 0 : ProbeFlag.deviceDown) | (isOtherKind ? ProbeFlag.otherDeviceKind : 0);
   }
 
-  /** The way that the probe came, which needs no mapping. */
+  /** An answer goes to where the probe came from, but traffic goes by the mapping. This reports when they differ. */
+  #senderFaults({ sourceDigest }: Probe, { outer }: Arrival, from: Peer | undefined): number {
+    if (from)
+      return from.liveness.isDown && from.health.judgement.state === 'down' ? ProbeFlag.noReturnPath : 0;
+    const source = outer.addresses.subarray(0, outer.addressLength);
+    if (sourceDigest !== 0 && sourceDigest !== digestOf(source))
+      return ProbeFlag.translated | ProbeFlag.unknownSender;
+    // A map-server may know sites that the file does not.
+    return this.#state.plan.mapServer ? 0 : ProbeFlag.unknownSender;
+  }
+
+  /** The reverse of the tunnel by which the probe came, which needs no mapping. */
   #tunnelBack({ plane, outer, instance }: Arrival, from: Peer | undefined): Tunnel | undefined {
     if (!plane) return undefined;
     const { settings } = this.#state.plan;
@@ -176,7 +203,7 @@ export class Prober {
     });
   }
 
-  #send(probe: Probe, tunnel: Tunnel, asFrame: boolean, connection?: GteConnection): void {
+  #send(probe: Probe, tunnel: Tunnel, asFrame: boolean, connection?: PeerConnection): void {
     const wrapped = this.#wrapped;
     if (!this.#arena.fits(ROOM.packets, ROOM.bytes)) return;
     const packet = writeProbe(this.#arena, probe, asFrame ? this.#state.plan.site.macAddress : undefined);
@@ -185,9 +212,18 @@ export class Prober {
     wrapped.clear();
     this.#encapsulator.encapsulate(packet, tunnel, wrapped);
     for (const message of wrapped.packets()) {
-      if (connection) connection.write(message, 'probes');
+      if (connection) connection.writer.write(Buffer.from(message.bytes()), { isUrgent: true });
       else this.#exits.addProbe(message, tunnel);
     }
     this.#exits.sender.flush();
   }
+}
+
+function noteProbe({ health, liveness, monitor }: Peer, { plane }: Arrival): void {
+  const now = performance.now();
+  health.probedUs(now, liveness);
+  const ours = liveness.misses > 0 ? monitor?.tunnel().plane : undefined;
+  // Two planes on one port meet the same filters. So if only the peer's plane gets through, the peer refuses ours.
+  if (ours && plane !== ours && plane?.port === ours.port && plane.protocol === ours.protocol)
+    health.note(now, 'plane-not-offered');
 }

@@ -1,25 +1,22 @@
-// Keeps each peer's state current: it probes, gathers what else there is to see, and logs each change.
+// Keeps each peer's state current: it has the ITR probe the peer, gathers other evidence, and logs each change.
 
 import { connect } from 'node:net';
 import { constants } from 'node:os';
 import { formatAddress } from '@underpass/codecs';
 import { Protocol, sameAddress } from '@underpass/codecs/wire';
 import type { DropReason, Tunnel } from '@underpass/dataplane';
-import type { IcmpError } from '@underpass/linux';
-import type { Itr, Way } from '@underpass/mapping';
-import { locatorOf } from '../site.ts';
+import { deviceTowards, type IcmpError } from '@underpass/linux';
+import type { Itr, PeerMonitor } from '@underpass/mapping';
+import { locatorOf, sourceOf } from '../site.ts';
 import type { SiteState } from '../site-state.ts';
 import { CAUSES, type Cause } from './causes.ts';
 import type { Peer } from './peer.ts';
-import { ProbeFlag } from './probe-packet.ts';
-import type { Prober } from './prober.ts';
 
 const INTERVAL_MS = 1000;
 /** With more peers than this, the interval grows so that the rate does not. */
 const PEERS_AN_INTERVAL = 200;
 const PEERS_A_TICK = 50;
-const ANSWER_WITHIN_MS = 3000;
-const KNOCK_WITHIN_MS = 1000;
+const TCP_REPLY_WITHIN_MS = 1000;
 
 /** What it says of a peer that its packets are dropped here. */
 const CAUSE_OF_DROP: Partial<Record<DropReason, Cause>> = {
@@ -30,53 +27,29 @@ const CAUSE_OF_DROP: Partial<Record<DropReason, Cause>> = {
   'rco-not-offered': 'rco-not-offered',
   'wrong-instance': 'wrong-instance',
 };
-const CAUSE_OF_NO_WAY: Partial<Record<DropReason | 'wait', Cause>> = {
+const CAUSE_OF_NO_TUNNEL: Partial<Record<DropReason | 'wait', Cause>> = {
   wait: 'no-map-server',
   'no-mapping': 'not-registered',
   'no-locator': 'no-locator',
 };
-const COMPLAINTS: readonly (readonly [flag: number, cause: Cause])[] = [
-  [ProbeFlag.deviceDown, 'device-down'],
-  [ProbeFlag.otherDeviceKind, 'device-kind'],
-  [ProbeFlag.unknownSender, 'not-listed'],
-];
 
 /** What a round of probes leaves for the next. */
 interface Round {
-  /** Of the way that answered last, or else of the best. */
-  tunnel: Tunnel | undefined;
-  /** Where in the peer's ways the one that answered last is. */
-  rank: number;
-  /** Whether the log last said that the best plane does not get through. */
-  isDetour?: boolean;
-  /** The peer's drops, as they were. */
+  /** Whether the log last said that the preferred plane does not get through. */
+  isDetour: boolean;
+  /** The peer's counts, as they were. */
+  received: number;
   drops: ReadonlyMap<DropReason, number>;
 }
 
 export class PeerWatch {
   readonly #state: SiteState;
   readonly #itr: Itr;
-  readonly #prober: Prober;
   readonly #rounds = new WeakMap<Peer, Round>();
 
-  constructor(state: SiteState, itr: Itr, prober: Prober) {
+  constructor(state: SiteState, itr: Itr) {
     this.#state = state;
     this.#itr = itr;
-    this.#prober = prober;
-    prober.onProbed = (peer, { plane }) => {
-      const now = performance.now();
-      const ours = this.#rounds.get(peer)?.tunnel?.plane;
-      peer.health.probedUs(now);
-      // Two planes on one port meet the same filters, so if only its own gets through, it refuses ours.
-      const isSibling =
-        ours && plane !== ours && plane?.port === ours.port && plane.protocol === ours.protocol;
-      if (isSibling && peer.health.unanswered > 1) peer.health.note(now, 'plane-not-offered');
-    };
-  }
-
-  /** The tunnel that the peer's traffic takes, or would. */
-  tunnelTo(peer: Peer): Tunnel | undefined {
-    return peer.tunnel ?? this.#rounds.get(peer)?.tunnel;
   }
 
   tick(now: number): void {
@@ -85,7 +58,7 @@ export class PeerWatch {
     let roundsLeft = PEERS_A_TICK;
     for (const peer of all) {
       peer.health.count(now, peer.received.packets);
-      if (roundsLeft > 0 && peer.health.beginRound(now, interval)) {
+      if (roundsLeft > 0 && peer.health.beginRound(now, interval, peer.liveness)) {
         roundsLeft--;
         this.#beginRound(peer, now);
       }
@@ -119,103 +92,90 @@ export class PeerWatch {
   }
 
   #beginRound(peer: Peer, now: number): void {
-    const { health } = peer;
-    const round = this.#rounds.get(peer) ?? { tunnel: undefined, rank: 0, drops: new Map() };
+    const round = this.#rounds.get(peer) ?? { isDetour: false, received: 0, drops: new Map() };
     this.#rounds.set(peer, round);
-    for (const [reason, count] of peer.drops) {
-      const cause = CAUSE_OF_DROP[reason];
-      if (cause && count !== round.drops.get(reason)) health.note(now, cause);
-    }
-    if (peer.drops.size > 0) round.drops = new Map(peer.drops);
-
-    const ways = this.#waysTo(peer, now);
-    const [best] = ways;
-    const isInDoubt = health.unanswered > 1;
-    if (!isInDoubt && best) this.#noteDetour(peer, round, best);
-    if (isInDoubt || round.rank === 0 || !best) round.tunnel = best?.tunnel;
-    peer.tunnel = undefined;
-    // Once the best is lost, all are tried, so that its return is seen too.
+    noteDrops(peer, round, now);
+    peer.lastTunnel = undefined;
+    const monitor = this.#lookUp(peer, now);
+    peer.monitor = monitor;
+    if (!monitor) return;
     // A dialOnly site's probes also keep open the connections on which it is reached.
-    const tried = isInDoubt || round.rank > 0 || this.#state.plan.site.dialOnly ? ways : ways.slice(0, 1);
-    let bestAnswer = ways.length;
-    for (const [rank, { tunnel }] of tried.entries()) {
-      this.#prober.probe(
-        tunnel,
-        (_result, answer) => {
-          if (!answer || rank > bestAnswer) return;
-          bestAnswer = round.rank = rank;
-          round.tunnel = tunnel;
-          const [, complaint] = COMPLAINTS.find(([flag]) => answer.flags & flag) ?? [];
-          health.answered(performance.now(), answer.roundTripMs, complaint);
-        },
-        ANSWER_WITHIN_MS,
-      );
-    }
-    if (best && isInDoubt && !peer.site.dialOnly) this.#investigate(peer, best, now);
+    monitor.probe(now, this.#state.plan.site.dialOnly);
+    if (monitor.liveness.misses === 0) this.#logDetour(peer, round, monitor);
+    else if (!peer.site.dialOnly) this.#investigate(peer, monitor, now);
   }
 
-  #noteDetour({ site }: Peer, round: Round, best: Way): void {
-    const plane = round.tunnel?.plane ?? best.plane;
-    const isDetour = round.rank > 0 && plane !== best.plane;
-    if (isDetour === (round.isDetour ?? false)) return;
-    round.isDetour = isDetour;
-    const news = isDetour
-      ? `only on ${plane.name}: ${best.plane.name} does not get through`
-      : `on ${best.plane.name} again`;
+  #lookUp(peer: Peer, now: number): PeerMonitor | undefined {
+    const { peers, plan } = this.#state;
+    const [route] = peer.routes.values();
+    const monitor = route ? this.#itr.monitor(route.toward) : 'no-mapping';
+    if (typeof monitor === 'string') {
+      peer.health.note(now, CAUSE_OF_NO_TUNNEL[monitor] ?? 'plane-not-offered');
+      peer.lookups.record('silent');
+      return undefined;
+    }
+    peer.health.mapped();
+    peer.lookups.reset();
+    const { locators } = monitor;
+    const lacks = (some: Peer['locators'], others: Peer['locators']): boolean =>
+      others.some((other) => !some.some((one) => sameAddress(one, other)));
+    const hasMoved = lacks(locators, peer.locators) || lacks(peer.locators, locators);
+    if (hasMoved && plan.mapServer && !peer.site.dialOnly) peers.move(peer, locators);
+    return monitor;
+  }
+
+  #logDetour({ site }: Peer, round: Round, monitor: PeerMonitor): void {
+    const { preferredPlane } = monitor;
+    const plane = monitor.tunnel().plane.name;
+    if (round.isDetour === (plane !== preferredPlane)) return;
+    round.isDetour = !round.isDetour;
+    const news = round.isDetour
+      ? `only on ${plane}: ${preferredPlane} does not get through`
+      : `on ${plane} again`;
     this.#state.log.info({ peer: site.name }, `peer ${site.name} answers ${news}`);
   }
 
-  /** Those that traffic could take: for each outer protocol, the first plane that suits the device. */
-  #waysTo(peer: Peer, now: number): Way[] {
-    const { device, peers, plan } = this.#state;
-    const [route] = peer.routes.values();
-    const all = route ? this.#itr.waysToward(route.toward) : 'no-mapping';
-    if (typeof all === 'string') {
-      peer.health.note(now, CAUSE_OF_NO_WAY[all] ?? 'plane-not-offered');
-      return [];
-    }
-    peer.health.mapped();
-    if (plan.mapServer && !peer.site.dialOnly) {
-      const locators = all.filter(({ plane }) => !plane.omitsInnerChecksum).map(({ locator }) => locator);
-      const lacks = (some: Peer['locators'], others: Peer['locators']): boolean =>
-        others.some((other) => !some.some((one) => sameAddress(one, other)));
-      if (lacks(locators, peer.locators) || lacks(peer.locators, locators)) peers.move(peer, locators);
-    }
-    const fit = all.filter(({ plane }) => device.kind === 'tun' || plane.payloads.includes('ethernet'));
-    if (fit.length === 0) peer.health.note(now, 'plane-not-offered');
-    return fit.filter(
-      ({ plane }) => plane === fit.find((way) => way.plane.protocol === plane.protocol)?.plane,
-    );
-  }
-
-  /** Asks, outside the tunnel, whether the peer's router and its host are there. */
-  #investigate({ health }: Peer, way: Way, now: number): void {
-    // The first answer would be to a probe of some earlier spell.
-    if (way.probeLocator() && health.unanswered > 2) health.note(now, 'router');
-    const { tunnel, plane, locator } = way;
+  /** Looks outside the tunnel: at this host's route, and at whether the peer's router and its host are there. */
+  #investigate({ health }: Peer, monitor: PeerMonitor, now: number): void {
+    const tunnel = monitor.tunnel();
+    const { plane, port } = tunnel;
+    const locator = locatorOf(tunnel);
+    health.note(monitor.repliedAt, 'rloc-reply');
+    if (deviceTowards(locator, sourceOf(tunnel)) === this.#state.device.index)
+      health.note(now, 'routing-loop');
     if (!health.canBeProbed || plane.protocol !== Protocol.udp || plane.omitsInnerChecksum) return;
-    // A host that refuses TCP on the port, and says nothing to UDP, has a filter in front of it.
-    const knock = connect({ host: formatAddress(locator), port: tunnel.port, timeout: KNOCK_WITHIN_MS });
-    const finish = (isThere: boolean): void => {
-      knock.destroy();
-      if (isThere) health.note(performance.now(), 'host');
+    const socket = connect({ host: formatAddress(locator), port, timeout: TCP_REPLY_WITHIN_MS });
+    const finish = (hasReplied: boolean): void => {
+      socket.destroy();
+      if (hasReplied) health.note(performance.now(), 'tcp-reply');
     };
-    knock
+    socket
       .on('connect', () => finish(true))
       .on('timeout', () => finish(false))
       .on('error', ({ code }: NodeJS.ErrnoException) => finish(code === 'ECONNREFUSED'));
   }
 
   #judge(peer: Peer, now: number): void {
-    const { health, site } = peer;
-    const tunnel = this.tunnelTo(peer);
-    if (!health.judge(now, site.external || tunnel?.plane.name === 'lisp')) return;
+    const { health, site, liveness, monitor } = peer;
+    if (!health.judge(now, liveness, site.external || monitor?.preferredPlane === 'lisp')) return;
+    const { tunnel } = peer;
     const { state, cause } = health.judgement;
     const where = tunnel ? ` at ${formatAddress(locatorOf(tunnel))} on ${tunnel.plane.name}` : '';
     const why = cause ? ` (${cause}): ${CAUSES[cause]}` : '';
     const level = state === 'down' ? 'warn' : 'info';
     this.#state.log[level]({ peer: site.name, state, cause }, `peer ${site.name}${where} is ${state}${why}`);
-    // Its hosts may turn up elsewhere.
+    // The hosts behind it may turn up elsewhere.
     if (state === 'down') this.#state.macs.forget(peer);
   }
+}
+
+/** Drops say what is wrong with a peer only while none of its packets is accepted. */
+function noteDrops({ drops, received, health }: Peer, round: Round, now: number): void {
+  for (const [reason, count] of drops) {
+    const cause = CAUSE_OF_DROP[reason];
+    if (cause && count !== round.drops.get(reason) && received.packets === round.received)
+      health.note(now, cause);
+  }
+  round.received = received.packets;
+  if (drops.size > 0) round.drops = new Map(drops);
 }

@@ -10,7 +10,7 @@ import {
 } from '@underpass/dataplane';
 import { versionOf } from '@underpass/linux';
 import type { Site } from '@underpass/topology';
-import type { PeerTable } from '../peers/peer.ts';
+import type { PeerTable } from '../peers/peer-table.ts';
 import type { SitePlan } from '../plan.ts';
 import { compactPrefixes, needsRawSocket } from '../site.ts';
 import { type GteClientOptions, GteClients } from './gte-client.ts';
@@ -52,12 +52,12 @@ export class Exits {
 
   /** A datagram must stay in the arena until the sender is flushed. */
   add(packet: Packet, tunnel: Tunnel, mayFragment: boolean): void {
-    if (tunnel.stream) this.#addMessage(packet, tunnel, 'traffic');
+    if (tunnel.stream) this.#addMessage(packet, tunnel, false);
     else this.sender.add(packet, tunnel, mayFragment);
   }
 
   addProbe(packet: Packet, tunnel: Tunnel): void {
-    if (tunnel.stream) this.#addMessage(packet, tunnel, 'probes');
+    if (tunnel.stream) this.#addMessage(packet, tunnel, true);
     else this.sender.add(packet, tunnel, false);
     this.streams.expectAnswer(tunnel);
   }
@@ -81,16 +81,17 @@ export class Exits {
     for (const sockets of this.#sockets.values()) sockets.close();
   }
 
-  #addMessage(message: Packet, tunnel: Tunnel, kind: 'traffic' | 'probes'): void {
+  #addMessage(message: Packet, tunnel: Tunnel, isUrgent: boolean): void {
     const { peers, onDrop } = this.#options;
     const peer = peers.reachedBy(tunnel);
     if (!peer?.site.dialOnly) {
       this.streams.add(message, tunnel);
       return;
     }
-    const line = peers.callers.lineTo(peer, tunnel);
-    if (!line) onDrop(tunnel, 'no-locator', 1);
-    else if (!line.write(message, kind, (error) => error && onDrop(tunnel, 'io-error', 1)))
+    const connection = peers.dialledIn.connectionTo(peer, tunnel);
+    const onLost = (): void => onDrop(tunnel, 'io-error', 1);
+    if (!connection) onDrop(tunnel, 'no-locator', 1);
+    else if (!connection.writer.write(Buffer.from(message.bytes()), { isUrgent, onLost }))
       onDrop(tunnel, 'queue-full', 1);
   }
 }

@@ -2,13 +2,12 @@ import type { Socket } from 'node:net';
 import { isDeepStrictEqual } from 'node:util';
 import { type Address, formatAddress } from '@underpass/codecs';
 import type { DropReason, GteChannel, Packet, Tunnel } from '@underpass/dataplane';
-import { Dialer, Watchdog } from '@underpass/gte/sockets';
+import { Dialer, GteWriter, Watchdog } from '@underpass/gte/sockets';
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
 import { greetingFrom } from './dial-in.ts';
 import type { TlsCredentials } from './tls.ts';
 
-const MOST_QUEUED_BYTES = 4 * 1024 * 1024;
 const LONGEST_RETRY_MS = 2000;
 /** A tunnel that has been idle for this long is not dialled again until its next packet. */
 const FORGET_AFTER_MS = 30_000;
@@ -27,7 +26,12 @@ export interface GteClientOptions {
   /** An attempt to connect has failed, or a connection has broken. */
   readonly onStreamError: (tunnel: Tunnel, error: Error) => void;
   /** Takes each connection, to read what the peer sends on it. */
-  readonly read: (socket: Socket, watchdog: Watchdog, ends: { remote: Address; local: Address }) => void;
+  readonly read: (connection: {
+    socket: Socket;
+    watchdog: Watchdog;
+    writer: GteWriter;
+    ends: GteClient['ends'];
+  }) => void;
 }
 
 /** Carries the messages of one of a tunnel's channels. Each connection starts with the channel's preamble. */
@@ -38,9 +42,9 @@ class GteClient {
   readonly #tunnel: Tunnel;
   readonly #channel: GteChannel;
   readonly #dialer: Dialer;
-  #connection: { socket: Socket; watchdog: Watchdog } | undefined;
-  #queue: Buffer[] = [];
-  #queuedBytes = 0;
+  readonly #writer: GteWriter;
+  readonly #writeOptions = { onLost: (): void => this.#options.onDrop(this.#tunnel, 'io-error', 1) };
+  #socket: Socket | undefined;
   #usedAt = performance.now();
   #lastComplaint = '';
   #silence: NodeJS.Timeout | undefined;
@@ -66,14 +70,20 @@ class GteClient {
     this.#tunnel = tunnel;
     this.#channel = channel;
     this.#options = options;
+    this.#writer = new GteWriter({
+      onWrite: () => {
+        options.counters.transfers.socketSend++;
+        this.#usedAt = performance.now();
+      },
+    });
     this.#dialer = new Dialer(
       { host, port: tunnel.port, ...from, tls, maxRetryMs: LONGEST_RETRY_MS },
       {
         connected: (socket) => this.#adopt(socket),
         retrying: (error) => {
           // What has sat through one failed attempt is stale, but a closed connection is worth another.
-          if (!this.#connection) this.#discard('io-error');
-          this.#connection = undefined;
+          if (!this.#socket && this.#writer.discard() > 0) this.#usedAt = performance.now();
+          this.#socket = undefined;
           if (error) options.onStreamError(tunnel, error);
           if (performance.now() - this.#usedAt > FORGET_AFTER_MS) onIdle();
           else if (error) this.#complain(`GTE to ${host}: ${error.message}`);
@@ -83,18 +93,13 @@ class GteClient {
   }
 
   add(message: Packet): void {
-    const waiting = this.#queuedBytes + (this.#connection?.socket.writableLength ?? 0);
-    if (waiting >= MOST_QUEUED_BYTES) {
+    if (!this.#writer.write(Buffer.from(message.bytes()), this.#writeOptions))
       this.#options.onDrop(this.#tunnel, 'queue-full', 1);
-      return;
-    }
-    if (this.#queue.push(Buffer.from(message.bytes())) === 1) setImmediate(this.#write);
-    this.#queuedBytes += message.length;
   }
 
   /** Calls `onSilence` unless something comes soon on the present connection. */
   expectAnswer(onSilence: () => void): void {
-    const socket = this.#connection?.socket;
+    const socket = this.#socket;
     if (!socket || this.#silence) return;
     const { bytesRead } = socket;
     this.#silence = setTimeout(() => {
@@ -104,42 +109,22 @@ class GteClient {
   }
 
   redial(): void {
-    this.#connection?.socket.destroy(new Error(`nothing has come back for ${DIAL_ONLY_PATIENCE_MS} ms`));
+    this.#socket?.destroy(new Error(`nothing has come back for ${DIAL_ONLY_PATIENCE_MS} ms`));
   }
 
   close(): void {
     this.#dialer.close();
-    this.#discard('io-error');
+    this.#writer.discard();
   }
 
   #adopt(socket: Socket): void {
     const watchdog = new Watchdog(socket);
-    this.#connection = { socket, watchdog };
+    this.#socket = socket;
     this.#lastComplaint = '';
-    this.#options.read(socket, watchdog, this.ends);
+    this.#options.read({ socket, watchdog, writer: this.#writer, ends: this.ends });
     if (this.#dialOnly) socket.write(greetingFrom(this.ends.local));
     socket.write(this.#channel.preamble);
-    this.#write();
-  }
-
-  readonly #write = (): void => {
-    const { counters, onDrop } = this.#options;
-    const count = this.#queue.length;
-    if (count > 0) this.#usedAt = performance.now();
-    if (count === 0 || !this.#connection?.socket.writable) return;
-    this.#connection.socket.write(Buffer.concat(this.#queue, this.#queuedBytes), (error) => {
-      if (error) onDrop(this.#tunnel, 'io-error', count);
-    });
-    this.#connection.watchdog.wrote();
-    counters.transfers.socketSend++;
-    this.#queue = [];
-    this.#queuedBytes = 0;
-  };
-
-  #discard(reason: DropReason): void {
-    if (this.#queue.length > 0) this.#options.onDrop(this.#tunnel, reason, this.#queue.length);
-    this.#queue = [];
-    this.#queuedBytes = 0;
+    this.#writer.attach(socket, watchdog);
   }
 
   #complain(message: string): void {

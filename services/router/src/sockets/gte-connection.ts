@@ -2,9 +2,10 @@ import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { type Address, FormatError, formatAddress, GteReader } from '@underpass/codecs';
 import { Protocol } from '@underpass/codecs/wire';
-import { type GteReceiver, Outer, type Packet, type Tunnel } from '@underpass/dataplane';
-import type { Watchdog } from '@underpass/gte/sockets';
+import { type GteReceiver, Outer, type Tunnel } from '@underpass/dataplane';
+import type { GteWriter, Watchdog } from '@underpass/gte/sockets';
 import type { Inbound } from '../overlay/inbound.ts';
+import type { PeerConnection } from '../peers/inbound-connections.ts';
 import type { Peer } from '../peers/peer.ts';
 import type { SiteState } from '../site-state.ts';
 import { readGreeting, whyNotCaller } from './dial-in.ts';
@@ -12,9 +13,6 @@ import { chooseSite } from './instances.ts';
 
 /** Twice the longest message. */
 const MOST_BYTES_BEFORE_DATA = 256 * 1024;
-/** Probes and their answers wait behind the traffic, so it gets little room, and they get more. */
-const MOST_UNSENT_BYTES = { traffic: 1024 * 1024, probes: 1088 * 1024 } as const;
-const BYTES_A_WRITE = 128 * 1024;
 
 export interface ServedSite {
   readonly inbound: Inbound;
@@ -24,6 +22,7 @@ export interface ServedSite {
 export interface ConnectionParts {
   readonly socket: Socket;
   readonly watchdog: Watchdog;
+  readonly writer: GteWriter;
   readonly ends: { readonly remote: Address; readonly local: Address };
   /** Whether the far end opened it, and so may start with a greeting. */
   readonly isAccepted: boolean;
@@ -32,13 +31,11 @@ export interface ConnectionParts {
 }
 
 /** Reads one connection, whichever end opened it, into the site that its first message is for. */
-export class GteConnection {
-  /** For a `dialOnly` peer, it has the RLOC in place of `remote`. */
+export class GteConnection implements PeerConnection {
   readonly outer = new Outer();
   readonly remote: Address;
-  /** Frames the answers to the probes that come on it. */
+  readonly writer: GteWriter;
   answers: Tunnel | undefined;
-  /** The `dialOnly` peer that opened it. */
   caller: Peer | undefined;
   readonly #parts: ConnectionParts;
   #site: { readonly inbound: Inbound; readonly stream: GteReceiver } | undefined;
@@ -54,6 +51,7 @@ export class GteConnection {
     const { socket, ends, sites, isAccepted } = parts;
     this.#parts = parts;
     this.remote = ends.remote;
+    this.writer = parts.writer;
     this.#opening = isAccepted ? Buffer.alloc(0) : undefined;
     this.#chosen = sites.length === 1 ? sites[0] : undefined;
     this.#scout = new GteReader({
@@ -77,24 +75,6 @@ export class GteConnection {
 
   get hasCertificate(): boolean {
     return this.#parts.socket instanceof TLSSocket;
-  }
-
-  /** Copies a message that has a length of four bytes and no template. Returns false if there is no room for it. */
-  write(
-    message: Packet,
-    kind: keyof typeof MOST_UNSENT_BYTES,
-    done?: (error?: Error | null) => void,
-  ): boolean {
-    const { socket, watchdog } = this.#parts;
-    if (!socket.writable || socket.writableLength > MOST_UNSENT_BYTES[kind]) return false;
-    if (!socket.writableCorked) {
-      socket.cork();
-      setImmediate(() => socket.uncork());
-    }
-    socket.write(Buffer.from(message.bytes()), done);
-    if (socket.writableLength >= BYTES_A_WRITE) socket.uncork();
-    watchdog.wrote();
-    return true;
   }
 
   close(): void {

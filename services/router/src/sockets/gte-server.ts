@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { formatAddress } from '@underpass/codecs';
-import { addressesOf, Listener, Watchdog } from '@underpass/gte/sockets';
+import { addressesOf, GteWriter, Listener, Watchdog } from '@underpass/gte/sockets';
 import type { Log } from '@underpass/service-kit';
 import { GteConnection, type ServedSite } from './gte-connection.ts';
 import { type Binding, keyOf } from './listening-sockets.ts';
@@ -72,9 +72,13 @@ export class GteServer {
           const ends = addressesOf(socket);
           if (!ends) return;
           const watchdog = new Watchdog(socket);
+          const writer = new GteWriter();
+          writer.attach(socket, watchdog);
+          socket.once('close', () => writer.discard());
           new GteConnection({
             socket,
             watchdog,
+            writer,
             ends,
             isAccepted: true,
             sites: this.#sites,

@@ -1,6 +1,7 @@
 import type { Address } from '@underpass/codecs';
 import { PLANES, type PlaneName, type Tunnel } from '@underpass/dataplane';
 import { acceptsRco, type LocatorPair } from '../negotiation.ts';
+import type { Liveness } from './liveness.ts';
 import type { Path } from './path.ts';
 
 const HASH_RANGE = 2 ** 32;
@@ -12,11 +13,13 @@ function scramble(value: number): number {
   return hash ^ (hash >>> 16);
 }
 
-/** One plane on one path, for one instance. */
-export class Lane {
+/** One choice that routing has: a plane on a path, for one instance. */
+export class NextHop {
   readonly path: Path;
   readonly plane: PlaneName;
   readonly protocol: number;
+  /** Of its outer protocol on its path. */
+  readonly liveness: Liveness;
   readonly priority: number;
   readonly weight: number;
   readonly #instance: number;
@@ -29,6 +32,7 @@ export class Lane {
     this.path = path;
     this.plane = plane;
     this.protocol = PLANES[plane].protocol;
+    this.liveness = path.livenessOf(this.protocol);
     this.priority = locator.priority;
     this.weight = locator.weight;
     this.#instance = instance;
@@ -60,22 +64,22 @@ export class Lane {
   }
 }
 
-/** The lanes that share the traffic: those of the best priority, less any of weight 0 beside heavier ones. */
-export function bestLanes(lanes: readonly Lane[]): Lane[] {
-  const priority = Math.min(...lanes.map((lane) => lane.priority));
-  const best = lanes.filter((lane) => lane.priority === priority);
-  return best.some((lane) => lane.weight > 0) ? best.filter((lane) => lane.weight > 0) : best;
+/** The hops that share the traffic: those of the best priority, less any of weight 0 beside heavier ones. */
+export function bestHops(hops: readonly NextHop[]): NextHop[] {
+  const priority = Math.min(...hops.map((hop) => hop.priority));
+  const best = hops.filter((hop) => hop.priority === priority);
+  return best.some((hop) => hop.weight > 0) ? best.filter((hop) => hop.weight > 0) : best;
 }
 
-/** A flow keeps its lane in every process, and when other lanes come or go. */
-export function laneFor(lanes: readonly Lane[], flowHash: number): Lane | undefined {
-  if (lanes.length <= 1) return lanes[0];
-  let winner: Lane | undefined;
+/** A flow keeps its hop in every process, and when other hops come or go. */
+export function hopFor(hops: readonly NextHop[], flowHash: number): NextHop | undefined {
+  if (hops.length <= 1) return hops[0];
+  let winner: NextHop | undefined;
   let highest = 0;
-  for (const lane of lanes) {
-    const bid = lane.bid(flowHash);
+  for (const hop of hops) {
+    const bid = hop.bid(flowHash);
     if (bid <= highest) continue;
-    winner = lane;
+    winner = hop;
     highest = bid;
   }
   return winner;
