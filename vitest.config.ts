@@ -8,7 +8,8 @@ const setupFiles = [`${support}/seed.ts`];
 const patient = { testTimeout: 120_000, hookTimeout: 120_000 };
 
 export default defineConfig({
-  resolve: { alias: { '@support': support } },
+  // The examples import the library by the name that it has once it is installed.
+  resolve: { alias: { '@support': support, 'underpass/lab': '@underpass/lab' } },
   test: {
     setupFiles,
     testTimeout: 30_000,
@@ -31,7 +32,11 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'system',
-          include: ['{packages,services}/*/test/**/*.system.test.ts', 'test/system/**/*.test.ts'],
+          include: [
+            '{packages,services}/*/test/**/*.system.test.ts',
+            'test/system/**/*.test.ts',
+            'examples/**/*.test.ts',
+          ],
           ...patient,
         },
       },

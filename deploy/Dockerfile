@@ -35,6 +35,7 @@ COPY --from=build /app/dist dist
 COPY --from=build /app/bin bin
 COPY --from=build /app/package.json ./
 COPY deploy/topologies deploy/topologies
+COPY deploy/topology.schema.json deploy/
 RUN chmod -R a+rX deploy
 USER node
 EXPOSE 8080

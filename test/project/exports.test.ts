@@ -8,7 +8,7 @@ function namesIn(module, prefix = '') {
 }
 
 // A released name stays for good. A new one is added to the snapshot on purpose, and none is ever removed.
-test.each(['checksum', 'codecs', 'capture', 'gte'])(
+test.each(['checksum', 'codecs', 'capture', 'gte', 'lab'])(
   'underpass/%s exports the names that were promised',
   async (name) => {
     expect(

@@ -126,6 +126,26 @@ describe('the program', () => {
     await until(() => far.stdout().split('\n')[1], 'the end of the stream', 20_000);
     expect(far.stdout().split('\n')[1]).toBe('300000');
   });
+
+  test('is warned about if its last bytes cannot be sent', async () => {
+    const far = await host('far', { script: 'socat -u TCP-LISTEN:9000 -' });
+    await far.listens(9000);
+    const client = spawnCli([
+      'exec',
+      'west',
+      '--url',
+      testbed.url,
+      '--',
+      ...'socat -u -t 0 - TCP:10.3.0.1:9000'.split(' '),
+    ]);
+    client.child.stdin.write('first\n');
+    await until(() => far.stdout().includes('first'));
+    await testbed.patch('/v1/links/west/far', { from: { west: { loss: 1 } } });
+    onTestFinished(() => testbed.patch('/v1/links/west/far', { from: null }));
+    client.child.stdin.end('x'.repeat(5000));
+    expect(await client.exited).toBe(0);
+    expect(client.stderr()).toMatch(/^underpass: warning: gave up on 5,000 bytes/m);
+  });
 });
 
 describe('the network', () => {
@@ -220,13 +240,13 @@ test('it needs the token, and keeps its addresses and connections when the conso
 
 describe('an unprivileged user', () => {
   /** In a mount namespace of its own, with a TUN node of this mode, and the checkout where anyone can read it. */
-  async function asNobody(mode: string, script: string, wrapper = '') {
+  async function asNobody(mode: string, script: string, wrapper = '', options = '') {
     const setUp = `
       mount -t tmpfs none /dev/net; mknod -m ${mode} /dev/net/tun c 10 200
       mount -t tmpfs none /mnt; mkdir /mnt/underpass /mnt/node; cd /
       mount --bind "$1" /mnt/underpass; mount --bind "$(dirname "$2")/.." /mnt/node
       exec setpriv --reuid 65534 --regid 65534 --clear-groups ${wrapper} \\
-        /mnt/node/bin/node /mnt/underpass/bin/underpass.js exec west --url "$3" -- sh -c "$4"`;
+        /mnt/node/bin/node /mnt/underpass/bin/underpass.js exec west ${options} --url "$3" -- sh -c "$4"`;
     const args = ['--mount', 'sh', '-ec', setUp, 'sh', ROOT, process.execPath, testbed.url, script];
     return promisify(execFile)('unshare', args, { env: { PATH: '/usr/bin:/bin:/usr/sbin:/sbin' } }).catch(
       (error) => error,
@@ -241,6 +261,22 @@ describe('an unprivileged user', () => {
       'id -u; ping -c 1 -W 20 10.2.0.1 >/dev/null && curl -sS http://10.2.0.1:8000/LICENSE',
     );
     expect({ stdout, stderr }).toEqual({ stdout: `65534\n${readFileSync(`${ROOT}/LICENSE`)}`, stderr: '' });
+  });
+
+  test('may replace a site with a tunnel device of the kernel', async () => {
+    await testbed.patch('/v1/sites/east', { planes: ['vxlan-gpe'] });
+    await testbed.patch('/v1/sites/west', { planes: ['vxlan-gpe'] });
+    onTestFinished(async () => {
+      for (const name of ['west', 'east']) await testbed.patch(`/v1/sites/${name}`, { planes: null });
+    });
+    await host('east');
+    const script = `ip link add gpe0 up type vxlan gpe external; ip address add 10.1.0.1/16 dev gpe0
+      ip route add 10.2.0.0/16 encap ip id 0 dst 192.0.2.2 ttl 64 dev gpe0; id -u; ping -c 1 -w 20 10.2.0.1`;
+    const { stdout, stderr } = await asNobody('666', script, '', '--underlay');
+    expect({ stdout, stderr }).toEqual({
+      stdout: expect.stringMatching(/^65534\n.*bytes from 10.2.0.1/s),
+      stderr: '',
+    });
   });
 
   test('is told what is missing', async () => {

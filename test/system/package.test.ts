@@ -51,11 +51,20 @@ import * as capture from 'underpass/capture';
 import * as checksum from 'underpass/checksum';
 import { type Address, formatAddress, parseAddress } from 'underpass/codecs';
 import * as gte from 'underpass/gte';
+import { startLab } from 'underpass/lab';
 
 const address: Address = parseAddress('2001:DB8:0::1');
 // @ts-expect-error The types are real, and not any.
 export const wrong = () => formatAddress('text');
 console.log(formatAddress(address), [capture, checksum, gte].every((each) => Object.keys(each).length > 0));
+
+const lab = await startLab('pair');
+// @ts-expect-error A link has no such key.
+export const misspelt = () => lab.link('west', 'east', { los: 1 });
+await lab.link('west', 'east', { loss: '100%', from: { east: { delayMs: 5 } } });
+const outcome: 'delivered' | 'dropped' = (await lab.send({ from: 'west', to: 'east' })).outcome;
+console.log(outcome, (await lab.exec('west', 'echo hello')).stdout.trim());
+await lab.stop();
 `;
 
 describe.each([
@@ -103,6 +112,6 @@ describe.each([
       ...types,
       'consumer.ts',
     );
-    expect(await run(project, process.execPath, 'consumer.js')).toBe('2001:db8::1 true\n');
+    expect(await run(project, process.execPath, 'consumer.js')).toBe('2001:db8::1 true\ndropped hello\n');
   });
 });

@@ -62,7 +62,7 @@ const FAULTS = [
   ],
   ['a damaged IP header', { corrupt: 1 }, (_, batch) => batch.at(3).view.setUint8(batch.at(3).start + 8, 1)],
   ['a packet cut short', { corrupt: 1 }, (_, batch) => batch.at(3).end--],
-  ['a repeated packet', { duplicate: 1, outOfOrder: 1 }, (_, batch) => batch.add(batch.at(9))],
+  ['a repeated packet', { duplicate: 1 }, (_, batch) => batch.add(batch.at(9))],
   ['another site', { misdelivered: 10 }, (envelope) => (envelope.to = 'far away')],
   ['an overtaken packet', { outOfOrder: 1 }, (_, batch) => swapPlaces(batch, 3, 4)],
 ];

@@ -67,8 +67,9 @@ export async function exec(site: string, words: readonly string[], options: Exec
     warn(`this shell is ${addresses.join(' and ')} ${place}; "exit" leaves it`);
   }
 
+  const signals = new SignalForwarder();
   const program = startInNamespace(command, { ...device, addresses });
-  const signals = new SignalForwarder(program.child);
+  signals.child = program.child;
   const notices = new NoticePrinter(attachment);
   const namespace = await program.namespace;
   const arena = new Arena();

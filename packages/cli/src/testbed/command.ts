@@ -10,7 +10,9 @@ export async function runCommand(
   [program = '', ...args]: readonly string[],
   env: object,
 ): Promise<() => never> {
+  const signals = new SignalForwarder();
   const child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...env } });
+  signals.child = child;
   try {
     await once(child, 'spawn');
   } catch (error) {
@@ -19,7 +21,6 @@ export async function runCommand(
     return () => process.exit(isMissing ? ShellStatus.notFound : ShellStatus.notRunnable);
   }
   if (child.pid !== undefined) child.once('exit', killIfWeDie(child.pid));
-  const signals = new SignalForwarder(child);
   whenNpxEnds(() => child.kill('SIGTERM'));
   const [status, signal] = await once(child, 'exit');
   return signals.exitLike(status ?? signal);

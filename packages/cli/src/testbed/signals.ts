@@ -37,14 +37,14 @@ function groupOf(pid: number | undefined): string | undefined {
 
 /** Sees that the program gets each signal for this process, once. */
 export class SignalForwarder {
-  readonly #child: ChildProcess;
+  /** Set it in the turn in which this is constructed. Signals are caught first, so that none comes too early. */
+  child: ChildProcess | undefined;
   #witness = new Witness();
   /** Whether the last signal was for the whole group. Signals are handled in turn. */
   #last = Promise.resolve(false);
   #next: AbortController | undefined;
 
-  constructor(child: ChildProcess) {
-    this.#child = child;
+  constructor() {
     for (const signal of FORWARDED) {
       process.on(signal, () => {
         this.#next?.abort();
@@ -73,7 +73,7 @@ export class SignalForwarder {
     const wasForGroup = !(await this.#witness.isAlive());
     if (wasForGroup) this.#witness = new Witness();
     // An interactive shell makes a group of its own.
-    if (!wasForGroup || groupOf(this.#child.pid) !== groupOf(process.pid)) this.#child.kill(signal);
+    if (!wasForGroup || groupOf(this.child?.pid) !== groupOf(process.pid)) this.child?.kill(signal);
     return wasForGroup;
   }
 }
