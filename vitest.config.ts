@@ -12,6 +12,8 @@ export default defineConfig({
   resolve: { alias: { '@support': support, 'underpass/lab': '@underpass/lab' } },
   test: {
     setupFiles,
+    // The tests start many labs, and only a few of them care how fast the first packets are.
+    env: { UNDERPASS_WARM_UP: '0' },
     testTimeout: 30_000,
     hookTimeout: 30_000,
     maxWorkers: 2,

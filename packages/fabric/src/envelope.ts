@@ -20,6 +20,8 @@ export interface PlaneUse {
   readonly plane: PlaneName;
 }
 
+export const UNTIMED = 0xffff;
+
 /** All that travels with a batch. */
 export interface Envelope {
   /** With `replyTo`, names the sender's record of these packets. Packet ids are unique within it. */
@@ -43,6 +45,11 @@ export interface Envelope {
   readonly fromEndpoint: boolean;
   /** The packets are frames for a program that has replaced the site `to`. They skip the decapsulator. */
   readonly toEndpoint: boolean;
+  /**
+   * How long the packets were meant to wait on their link, in whole milliseconds. Whatever else their trip took is the lab's own delay.
+   * It is `UNTIMED` if they also waited for a mapping, as their trip then says nothing about the lab.
+   */
+  heldMs: number;
   /** The plane of every packet that `otherPlanes` does not name. `notePlane` keeps the two. */
   plane?: PlaneName | undefined;
   otherPlanes: PlaneUse[];
@@ -75,6 +82,7 @@ export function newEnvelope(fields: EnvelopeFields): Envelope {
     controlSource: fields.controlSource,
     fromEndpoint: fields.fromEndpoint ?? false,
     toEndpoint: fields.toEndpoint ?? false,
+    heldMs: fields.heldMs ?? 0,
     plane: fields.plane,
     otherPlanes: fields.otherPlanes ?? [],
     verdicts: fields.verdicts ?? [],

@@ -13,8 +13,17 @@ export { readControlFrame } from './control-frames.ts';
 export { ControlPorts } from './control-ports.ts';
 export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';
 export { announceReplacedSites, ReplacedSites } from './endpoints.ts';
-export { type Envelope, type Frame, type Message, newEnvelope, notePlane, type Verdict } from './envelope.ts';
+export {
+  type Envelope,
+  type Frame,
+  type Message,
+  newEnvelope,
+  notePlane,
+  UNTIMED,
+  type Verdict,
+} from './envelope.ts';
 export { connectFabric, Fabric, type FabricLog, type FabricOptions, type Listener } from './fabric.ts';
+export { encodeMessage } from './message.ts';
 export { forEachNewDrop } from './new-drops.ts';
 export { forEachPacket, loadInPlace, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';
 export type { Parcel } from './parcel.ts';

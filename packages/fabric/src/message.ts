@@ -9,6 +9,7 @@ import {
   type Message,
   newEnvelope,
   type PlaneUse,
+  UNTIMED,
   type Verdict,
 } from './envelope.ts';
 import { checkPackets, packedSize, writePackets } from './packets.ts';
@@ -23,11 +24,13 @@ const Flag = {
   control: 0x08,
   fromEndpoint: 0x10,
   toEndpoint: 0x20,
+  held: 0x40,
 } as const;
 /** Version, flags, partition, the two planes, job, and the counts of the four lists. */
 const FIXED_SIZE = 5 + 4 + 4 * 4;
 const ID_SIZE = 4;
 const PORT_SIZE = 2;
+const HELD_SIZE = 2;
 const NO_BYTES = new Uint8Array(0);
 
 /** 0 stands for no plane. */
@@ -77,20 +80,22 @@ export function readFrame(reader: Reader): Frame {
   return { id: reader.u32(), bytes: reader.block() };
 }
 
-function flagsOf({ directed, recordWire, probe, controlSource, fromEndpoint, toEndpoint }: Envelope): number {
+function flagsOf(envelope: Envelope): number {
+  const { directed, recordWire, probe, controlSource, fromEndpoint, toEndpoint, heldMs } = envelope;
   return (
     (directed ? Flag.directed : 0) |
     (recordWire ? Flag.recordWire : 0) |
     (probe ? Flag.probe : 0) |
     (controlSource ? Flag.control : 0) |
     (fromEndpoint ? Flag.fromEndpoint : 0) |
-    (toEndpoint ? Flag.toEndpoint : 0)
+    (toEndpoint ? Flag.toEndpoint : 0) |
+    (heldMs > 0 ? Flag.held : 0)
   );
 }
 
 /** A new buffer, which shares nothing with the arguments. */
 export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
-  const { otherPlanes, verdicts, replies, wire, controlSource } = envelope;
+  const { otherPlanes, verdicts, replies, wire, controlSource, heldMs } = envelope;
   const texts = [envelope.replyTo, envelope.from, envelope.to];
   const trace = envelope.trace ? Buffer.from(JSON.stringify(envelope.trace)) : NO_BYTES;
   const writer = new Writer(
@@ -102,6 +107,7 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
       framesSize(wire) +
       blockSize(trace.length) +
       (controlSource ? blockSize(controlSource.address.length) + PORT_SIZE : 0) +
+      (heldMs > 0 ? HELD_SIZE : 0) +
       packedSize(batch),
   );
   writer.u8(VERSION);
@@ -128,6 +134,7 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
     writer.block(controlSource.address);
     writer.u16(controlSource.port);
   }
+  if (heldMs > 0) writer.u16(Math.min(heldMs, UNTIMED));
   writePackets(batch, writer.bytes.subarray(writer.at));
   return writer.bytes;
 }
@@ -171,6 +178,7 @@ export function decodeMessage(bytes: Uint8Array): Message {
     wire: reader.list(readFrame),
     trace: parseTrace(reader.block()),
     controlSource: flags & Flag.control ? { address: reader.block(), port: reader.u16() } : undefined,
+    heldMs: flags & Flag.held ? reader.u16() : 0,
   });
   const packets = bytes.subarray(bytes.length - reader.remaining);
   checkPackets(packets);

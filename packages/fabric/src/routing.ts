@@ -50,9 +50,11 @@ export function listenForMessages(
 export interface Inbox extends Listener {
   /** Goes into `replyTo`. It is random, so no process hears of an earlier one's packets. */
   readonly name: string;
+  readonly subject: string;
 }
 
 export function openInbox(fabric: Fabric, handler: (message: Message) => void): Inbox {
   const name = randomBytes(8).toString('hex');
-  return { name, ...listenForMessages(fabric, subjectOf('inbox', name), handler) };
+  const subject = subjectOf('inbox', name);
+  return { name, subject, ...listenForMessages(fabric, subject, handler) };
 }

@@ -22,6 +22,9 @@ export type StageHandler = (envelope: Envelope, batch: Batch) => void;
 /** Told of each packet that the stage drops before or instead of a handler. */
 export type DropListener = (envelope: Envelope, reason: DropReason) => void;
 
+const NEXT_HOP = { encapsulator: 'nic', nic: 'decapsulator', decapsulator: 'console' } as const;
+const NO_PACKETS = new Batch();
+
 interface Inlet {
   handler: StageHandler;
   closing?: NodeJS.Timeout;
@@ -32,6 +35,8 @@ interface Inlet {
 export class Stage {
   /** Whether a handler may add bytes to the packets of this message. If not, they are not taken apart. */
   needsRoom: (envelope: Envelope) => boolean = () => true;
+  /** While this is set, everything goes back to its sender, and no other service sees it. */
+  isWarmingUp = false;
   readonly #fabric: Fabric;
   readonly #arena: Arena;
   readonly #share: Share;
@@ -58,11 +63,11 @@ export class Stage {
    */
   listen(role: StageRole, site: string | undefined, handler: StageHandler): Listener {
     const subjects = stageSubjects(role, site, this.#share);
-    for (const subject of subjects) this.#open(subject, handler);
+    for (const subject of subjects) this.#open(role, subject, handler);
     return {
       stop: () => {
         for (const subject of subjects) {
-          const inlet = this.#open(subject, this.#turnAway);
+          const inlet = this.#open(role, subject, this.#turnAway);
           inlet.closing = setTimeout(() => this.#close(subject), LOST_AFTER_MS).unref();
         }
       },
@@ -79,7 +84,13 @@ export class Stage {
     const { verdicts, replies, wire } = envelope;
     if (batch.count + verdicts.length + replies.length + wire.length === 0) return;
     lineUp(batch, this.#arena);
-    sendMessage(this.#fabric, batch.count > 0 ? next : 'console', envelope, batch, partition);
+    sendMessage(
+      this.#fabric,
+      batch.count > 0 && !this.isWarmingUp ? next : 'console',
+      envelope,
+      batch,
+      partition,
+    );
     envelope.otherPlanes = [];
     envelope.verdicts = [];
     envelope.replies = [];
@@ -118,10 +129,14 @@ export class Stage {
     this.#prober?.stop();
   }
 
-  #open(subject: string, handler: StageHandler): Inlet {
+  /** A message with no packets is a console's timing probe, which only has to pass through every process. */
+  #open(role: StageRole, subject: string, handler: StageHandler): Inlet {
     const inlet: Inlet = this.#inlets.get(subject) ?? {
       handler,
-      listener: listenForMessages(this.#fabric, subject, (message) => this.resume(message, inlet.handler)),
+      listener: listenForMessages(this.#fabric, subject, (message) => {
+        if (message.packets.length > 0) this.resume(message, inlet.handler);
+        else sendMessage(this.#fabric, NEXT_HOP[role], message.envelope, NO_PACKETS);
+      }),
     };
     clearTimeout(inlet.closing);
     inlet.handler = handler;

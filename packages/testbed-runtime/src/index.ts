@@ -10,3 +10,4 @@ export {
   startService,
 } from './service.ts';
 export { claimBroker } from './sole-use.ts';
+export { samplePackets, WARM_UP_MS, warmUpStage, warmUpTopology } from './warm-up.ts';

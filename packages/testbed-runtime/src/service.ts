@@ -27,6 +27,8 @@ export interface ServiceContext {
   readonly storeReplicas: number;
   /** The whole testbed. Only a console's knows the other processes. */
   readonly fleet: Pick<Fleet, 'status' | 'metrics' | 'changeTopology'>;
+  /** Whether to run sample traffic before it starts, so that its first packets are as fast as later ones. */
+  readonly warmsUp: boolean;
   /** Aborts when the process is told to stop. */
   readonly signal: AbortSignal;
   /** What signs the site's Map-Registers: the same in every process. It can change if the store is lost. */
@@ -139,6 +141,7 @@ async function assemble(
     storeReplicas,
     fleet,
     signal,
+    warmsUp: process.env.UNDERPASS_WARM_UP !== '0',
     siteKey: store.keys.of,
     openStage(arena) {
       const stage = new Stage(fabric, arena, member.replica, ({ from }, reason) =>

@@ -20,6 +20,7 @@ import { storageSettings } from './storage/shelf.ts';
 import { Stores } from './stores.ts';
 import { FlowTable } from './traffic/flows/flow-table.ts';
 import { Traffic } from './traffic/traffic.ts';
+import { warmUp } from './traffic/warm-up.ts';
 
 export type * from './api/types.ts';
 
@@ -33,10 +34,14 @@ export async function start(context: ServiceContext, web?: WebApplication): Prom
   const controlLog = logControlMessages(context);
   const traffic = new Traffic(context);
   const flows = new FlowTable(traffic);
+  if (context.warmsUp) await warmUp(traffic, flows);
+  const closing = new AbortController();
+  void traffic.counters.timing.probe(context, traffic.partitions, closing.signal);
   const stores = new Stores(storageSettings(process.env));
   const downloads = new Downloads();
   context.topology.onChange((next) => flows.follow(next));
   context.onClose(() => {
+    closing.abort();
     for (const flow of flows.list()) void flow.stop();
     stores.shelf.close();
   });

@@ -1,3 +1,4 @@
+import { Lateness } from './traffic/lateness.ts';
 import type { Outcome } from './traffic/ticket.ts';
 
 /** Numbers by name, for names from a closed list. */
@@ -24,6 +25,7 @@ export class Tally {
   duplicate = 0;
   late = 0;
   readonly notices = new Set<string>();
+  readonly lateness = new Lateness();
 
   sent(packets: number): void {
     this.offered += packets;
@@ -36,7 +38,8 @@ export class Tally {
     this.drops.add('queue-full', packets);
   }
 
-  settled({ deliveries, drops }: Outcome): void {
+  settled({ deliveries, drops, latencyMs, message }: Outcome): void {
+    if (message && deliveries.length > 0) this.lateness.add(latencyMs, message.envelope.heldMs);
     for (const { plane, packets, bytes } of deliveries) {
       this.inFlight -= packets;
       this.delivered += packets;

@@ -6,6 +6,7 @@ import type { StartService } from '@underpass/testbed-runtime';
 import { changedSites, routerSite } from '@underpass/topology';
 import { Egress } from './egress.ts';
 import { reportMetrics } from './metrics.ts';
+import { warmUp } from './warm-up.ts';
 
 /** Replicas are told of a change together. This lets the slowest accept it before the quickest advertises it. */
 const REPLICA_SKEW_MS = 250;
@@ -27,12 +28,13 @@ async function untilRegistered(egresses: readonly Egress[], events: EventEmitter
   }
 }
 
-export const start: StartService = (context) => {
+export const start: StartService = async (context) => {
   const { fabric, topology, metrics, replica } = context;
   const arena = new Arena();
   const stage = context.openStage(arena);
   // A header that is rebuilt takes the place of the outer ones.
   stage.needsRoom = () => false;
+  if (context.warmsUp) await warmUp(context, arena, stage);
   const events = new EventEmitter();
   const shared = {
     context,

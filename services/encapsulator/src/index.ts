@@ -9,6 +9,7 @@ import { Forwarder } from './forwarder.ts';
 import { Ingress } from './ingress.ts';
 import { reportMetrics } from './metrics.ts';
 import { PathProbes } from './path-probes.ts';
+import { warmUp } from './warm-up.ts';
 
 /**
  * A publication may still be on its way, and a patch must be in force once it is answered. So the changed
@@ -26,7 +27,7 @@ function applyChange(ingresses: Iterable<Ingress>, next: Topology, previous: Top
   }
 }
 
-export const start: StartService = (context) => {
+export const start: StartService = async (context) => {
   const { fabric, topology, metrics, replica } = context;
   const arena = new Arena();
   const stage = context.openStage(arena);
@@ -34,6 +35,7 @@ export const start: StartService = (context) => {
   const forwarder = new Forwarder(stage, arena, new Directory(topology.current), connections, metrics.drops);
   const probes = new PathProbes(stage, replica.index, topology);
   const shared = { context, stage, forwarder, probes, budget: new HoldBudget(2 * MAX_BYTES_IN_FLIGHT) };
+  if (context.warmsUp) await warmUp(shared);
   const ingresses = context.serveSites((site) => new Ingress(shared, site));
 
   topology.onChange((next, previous) => {

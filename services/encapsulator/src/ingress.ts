@@ -7,6 +7,7 @@ import {
   type Stage,
   type StageHandler,
   subjectOf,
+  UNTIMED,
 } from '@underpass/fabric';
 import { decodeSignalReport, type HoldBudget, HoldQueue, Itr } from '@underpass/mapping';
 import type { ServiceContext } from '@underpass/testbed-runtime';
@@ -124,6 +125,7 @@ export class Ingress implements Origin {
     const { stage, forwarder } = this.#shared;
     this.#hasNews = false;
     for (const { item, deadline } of this.queue.takeAll()) {
+      item.envelope.heldMs = UNTIMED;
       stage.resume(item, (envelope, batch) => forwarder.forward(this, envelope, batch, deadline));
     }
   }

@@ -34,7 +34,7 @@ export class Carrier implements DelayLineOwner {
   readonly #keepsQueues: boolean;
   readonly #tap: WireTap;
   readonly #replaced: ReplacedSites;
-  readonly #counters: Counters;
+  readonly counters: Counters;
   readonly #frames = new Batch();
 
   constructor({ fabric, replica, topology, metrics, openStage }: ServiceContext) {
@@ -46,7 +46,7 @@ export class Carrier implements DelayLineOwner {
     this.#keepsQueues = replica.index === QUEUE_PARTITION % replica.count;
     this.#tap = new WireTap(fabric);
     this.#replaced = new ReplacedSites(fabric);
-    this.#counters = new Counters(metrics, () => this.heldBytes);
+    this.counters = new Counters(metrics, () => this.heldBytes);
   }
 
   readonly take: StageHandler = (envelope, packets) => {
@@ -70,7 +70,8 @@ export class Carrier implements DelayLineOwner {
     this.#dispatch(envelope, crossing, envelope.probe ? controlLine : line, tap);
   };
 
-  arrive(flight: Flight): void {
+  arrive(flight: Flight, heldMs: number): void {
+    flight.envelope.heldMs += Math.round(heldMs) | 0;
     flight.capture?.();
     this.stage.resume(flight, this.links.has(flight.envelope.to) ? this.#deliver : this.#dropUnroutable);
   }
@@ -106,7 +107,7 @@ export class Carrier implements DelayLineOwner {
   }
 
   #cross(envelope: Envelope, path: Path, packets: Batch, tap: InterfaceTap | undefined): Crossing {
-    const observer = envelope.trace && new Tracer(envelope, path.meters, this.#counters);
+    const observer = envelope.trace && new Tracer(envelope, path.meters, this.counters);
     const crossing = new Crossing({
       isProbe: envelope.probe,
       hasTcpStack: envelope.fromEndpoint,
@@ -116,12 +117,12 @@ export class Carrier implements DelayLineOwner {
     });
     path.carry(packets, this.#frames, crossing);
     if (crossing.breaksConnection) announceBreak(this.#fabric, envelope);
-    for (const outcome of crossing.ownFrames) this.#counters.countControl(outcome);
-    this.#counters.duplicates += crossing.duplicates;
+    for (const outcome of crossing.ownFrames) this.counters.countControl(outcome);
+    this.counters.duplicates += crossing.duplicates;
     for (const reply of crossing.replies)
       envelope.replies.push({ id: reply.id, bytes: reply.bytes().slice() });
-    this.#counters.takeDrops(envelope, this.#frames);
-    this.#counters.takeMeters(envelope, path.meters);
+    this.counters.takeDrops(envelope, this.#frames);
+    this.counters.takeMeters(envelope, path.meters);
     return crossing;
   }
 
@@ -161,9 +162,9 @@ export class Carrier implements DelayLineOwner {
         if (datagram) sendControl(this.#fabric, datagram);
         return datagram ? undefined : 'bad-outer-checksum';
       });
-      this.#counters.takeDrops(envelope, frames);
+      this.counters.takeDrops(envelope, frames);
     }
-    this.#counters.countFrames(envelope, frames);
+    this.counters.countFrames(envelope, frames);
     if (toProgram) this.stage.forward(toProgram, frames, 'console');
     else if (!controlSource) this.stage.forward(envelope, frames, 'decapsulator');
   };
@@ -173,7 +174,7 @@ export class Carrier implements DelayLineOwner {
   #drop(envelope: Envelope, packets: Batch, reason: DropReason): void {
     sift(packets, () => reason);
     recordHop(envelope, { service: 'nic', site: envelope.from, step: 'link' }, packets);
-    this.#counters.takeDrops(envelope, packets);
+    this.counters.takeDrops(envelope, packets);
     this.stage.forward(envelope, packets, 'console');
   }
 }

@@ -48,6 +48,13 @@ export class Counters {
     metrics.gauge({ name: 'underpass_link_held_bytes', help: 'Bytes in flight on delayed links' }, heldBytes);
   }
 
+  /** Forgets the traffic of the warm-up. */
+  reset(): void {
+    for (const [key] of PARTY_LABELS) this.#summed[key] = 0;
+    this.#frames = 0;
+    this.#bytes = 0;
+  }
+
   /** Empties the meters, whether or not they count. */
   takeMeters({ probe }: Envelope, meters: PathMeters): void {
     for (const [key] of PARTY_LABELS) {

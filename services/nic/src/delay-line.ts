@@ -14,14 +14,15 @@ export interface Flight extends Parcel {
 export interface DelayLineOwner {
   /** What all its lines hold. */
   heldBytes: number;
-  arrive(flight: Flight): void;
+  /** `heldMs` is how long the flight was meant to take. A busy process calls this later than that. */
+  arrive(flight: Flight, heldMs: number): void;
   overflow(flight: Flight): void;
 }
 
 /** The packets in flight in one direction of a link. They arrive in the order that they were added. */
 export class DelayLine {
   readonly #owner: DelayLineOwner;
-  readonly #queue: { readonly flight: Flight; dueAt: number }[] = [];
+  readonly #queue: { readonly flight: Flight; readonly sentAt: number; dueAt: number }[] = [];
   #timer: NodeJS.Timeout | undefined;
   #straggler: { readonly release: () => void; readonly timer: NodeJS.Timeout } | undefined;
 
@@ -33,20 +34,23 @@ export class DelayLine {
     return this.#queue.length === 0;
   }
 
-  add(flight: Flight, delayMs: number): void {
+  /** `sentAt` is when the flight reached the link, if that was before now. */
+  add(flight: Flight, delayMs: number, sentAt = performance.now()): void {
     if (this.#owner.heldBytes + flight.size > MAX_HELD_BYTES) {
       this.#owner.overflow(flight);
       return;
     }
     this.#owner.heldBytes += flight.size;
-    if (this.#queue.push({ flight, dueAt: performance.now() + delayMs }) === 1) this.#schedule();
+    const dueAt = Math.max(performance.now() + delayMs, this.#queue.at(-1)?.dueAt ?? 0);
+    if (this.#queue.push({ flight, sentAt, dueAt }) === 1) this.#schedule();
   }
 
   /** Keeps a flight out of the line until `releaseStraggler`, or until nothing has come for a while. */
   holdStraggler(flight: Flight, delayMs: number): void {
     this.releaseStraggler();
     const timer = setTimeout(() => this.releaseStraggler(), STRAGGLER_MS).unref();
-    this.#straggler = { release: () => this.add(flight, delayMs), timer };
+    const sentAt = performance.now();
+    this.#straggler = { release: () => this.add(flight, delayMs, sentAt), timer };
   }
 
   releaseStraggler(): void {
@@ -79,9 +83,12 @@ export class DelayLine {
   #releaseDue(): void {
     const now = performance.now();
     const waiting = this.#queue.findIndex(({ dueAt }) => dueAt > now);
-    for (const { flight } of this.#queue.splice(0, waiting < 0 ? this.#queue.length : waiting)) {
+    for (const { flight, sentAt, dueAt } of this.#queue.splice(
+      0,
+      waiting < 0 ? this.#queue.length : waiting,
+    )) {
       this.#owner.heldBytes -= flight.size;
-      this.#owner.arrive(flight);
+      this.#owner.arrive(flight, dueAt - sentAt);
     }
     this.#schedule();
   }

@@ -1,8 +1,15 @@
-import type { StartService } from '@underpass/testbed-runtime';
+import { type StartService, warmUpStage, warmUpTopology } from '@underpass/testbed-runtime';
 import { Carrier } from './carrier.ts';
 
-export const start: StartService = (context) => {
-  const { stage, links, take } = new Carrier(context);
+export const start: StartService = async (context) => {
+  const { stage, links, counters, take } = new Carrier(context);
+  if (context.warmsUp) {
+    const topology = warmUpTopology(context.topology.current);
+    links.change(topology);
+    await warmUpStage({ fabric: context.fabric, stage, role: 'nic', topology, handler: take });
+    links.change(context.topology.current);
+    counters.reset();
+  }
   context.topology.onChange((topology) => links.change(topology));
   context.serveSites(({ name }) => stage.listen('nic', name, take));
   context.onClose(() => links.stop());

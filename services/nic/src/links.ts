@@ -45,7 +45,7 @@ export class Links {
     this.#owner = owner;
     this.#controlOwner = {
       heldBytes: 0,
-      arrive: (flight) => owner.arrive(flight),
+      arrive: (flight, heldMs) => owner.arrive(flight, heldMs),
       overflow: (flight) => owner.overflow(flight),
     };
     this.owners = new LocatorOwners(topology.localSites());

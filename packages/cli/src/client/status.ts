@@ -37,11 +37,30 @@ function describeHosts(hosts: HostList['hosts']): string[] {
   return [...aligned([['PROGRAM', 'SITE', 'ADDRESSES', 'RECEIVED', 'SENT', 'DROPPED'], ...rows]), ''];
 }
 
-function describeStatus({ ready, reasons, services, traffic, registrations, hosts }: Status): string[] {
+/** A console of release 0.1.0 does not report its timing. */
+function describeTiming({ timing }: Partial<StatusReport>): string[] {
+  if (timing === undefined || timing.trusted) return [];
+  const { lateShare, meanLateMs, worstLateMs } = timing;
+  return [
+    'Its timing cannot be trusted, because the machine is busy or the traffic is more than it can carry.',
+    `  In the last 5 s it delivered ${Math.round(100 * lateShare)}% of its batches late. It added ${meanLateMs} ms on average, and ${worstLateMs} ms at worst.`,
+  ];
+}
+
+function describeStatus({
+  ready,
+  reasons,
+  timing,
+  services,
+  traffic,
+  registrations,
+  hosts,
+}: Status): string[] {
   const rows = services.map(({ name, pid, ready }) => [name, String(pid), ready ? 'ready' : 'not ready']);
   return [
     ready ? 'The testbed is ready.' : 'The testbed is not ready:',
     ...reasons.map((reason) => `  ${reason}`),
+    ...describeTiming({ timing }),
     '',
     ...aligned([['SERVICE', 'PID', 'STATE'], ...rows]),
     '',

@@ -60,3 +60,15 @@ export const problems = {
 };
 
 export type ProblemDocument = z.output<typeof problemSchema>;
+
+export const timing = z
+  .object({
+    trusted: z.boolean().describe('False if the lab itself added enough delay to spoil a measurement'),
+    samples: z.int().describe('How many batches were timed'),
+    lateShare: z.number().describe('The share of them, from 0 to 1, that were more than 10 ms late'),
+    meanLateMs: z.number(),
+    worstLateMs: z.number(),
+  })
+  .describe('How much longer packets took than their links were set to hold them');
+
+export type Timing = z.output<typeof timing>;

@@ -8,6 +8,7 @@ import {
   planeName,
   requestOf,
   siteName,
+  timing,
 } from './fields.ts';
 
 const MOST_STREAMS = 1_000_000;
@@ -83,6 +84,7 @@ export const flowSchema = z.object({
   misdelivered: z.int().describe('Arrived at another site'),
   outOfOrder: z.int().describe('Arrived after a later packet with the same ports'),
   late: z.int().describe('Arrived after being counted as lost, and were discarded'),
+  timing,
   notices,
 });
 

@@ -1,6 +1,6 @@
 import { parseAddress } from '@underpass/codecs';
 import { z } from 'zod';
-import { countsByName, inAnyCase, notices, requestOf, siteName } from './fields.ts';
+import { countsByName, inAnyCase, notices, requestOf, siteName, timing } from './fields.ts';
 
 /** A site may have thousands of prefixes, and a host has an address in only so many. */
 export const MOST_ADDRESSES = 64;
@@ -47,6 +47,7 @@ export const hostSchema = z.object({
   drops: countsByName,
   inFlight: z.int(),
   received: z.int().describe('Packets handed to it'),
+  timing,
   notices,
 });
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { countsByName, requestOf } from './fields.ts';
+import { countsByName, requestOf, timing } from './fields.ts';
 
 export const HISTORY_STEP_SECONDS = 1;
 export const HISTORY_SECONDS = 3600;
@@ -7,6 +7,7 @@ export const HISTORY_SECONDS = 3600;
 export const statusSchema = z.object({
   ready: z.boolean(),
   reasons: z.array(z.string()).describe('Why it is not ready'),
+  timing: timing.describe('How late the lab itself has delivered frames in the last 5 s'),
   services: z
     .array(
       z.object({

@@ -18,6 +18,7 @@ import type { Host } from '../traffic/hosts/host-table.ts';
 import { PacketWatches } from '../traffic/hosts/packet-watches.ts';
 import { underlayDevice } from '../traffic/hosts/underlay.ts';
 import { Uplink } from '../traffic/hosts/uplink.ts';
+import { noticesOf } from '../traffic/notices.ts';
 import { localSite } from '../traffic/route.ts';
 import type { Traffic } from '../traffic/traffic.ts';
 import type { Api } from './api.ts';
@@ -43,7 +44,8 @@ function reportOf({ id, site, addresses, program, underlay, since, tally, receiv
     drops: drops.toObject(),
     inFlight,
     received,
-    notices: [...tally.notices],
+    timing: tally.lateness.report(),
+    notices: noticesOf(tally),
   };
 }
 

@@ -21,7 +21,12 @@ export function addStatusRoutes(api: Api, context: ServiceContext, { counters }:
       const fleet = await context.fleet.status();
       const services = fleet.services.map(({ replica: _, ...service }) => service);
       const { offered, delivered, drops, inFlight } = counters.total;
-      return { ...fleet, services, traffic: { offered, delivered, drops: drops.toObject(), inFlight } };
+      return {
+        ...fleet,
+        services,
+        timing: counters.timing.report(),
+        traffic: { offered, delivered, drops: drops.toObject(), inFlight },
+      };
     },
   );
 

@@ -6,6 +6,7 @@ import { LatencyHistogram } from './latency.ts';
 import type { Ledger } from './ledger.ts';
 import type { Route } from './route.ts';
 import type { Outcome } from './ticket.ts';
+import { TimingWatch } from './timing.ts';
 
 const LATENCY_BUCKETS = [
   0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10,
@@ -49,7 +50,8 @@ function byPlane(counts: Counts): [Labels, number][] {
 
 /** All the console's traffic together, for Prometheus, the history and the map of paths. */
 export class TrafficCounters {
-  readonly total = new Tally();
+  total = new Tally();
+  timing = new TimingWatch();
   #recentLatency = new LatencyHistogram();
   readonly #paths = new Map<string, Map<string, PathCounters>>();
   readonly #metrics: Metrics;
@@ -86,6 +88,16 @@ export class TrafficCounters {
     );
   }
 
+  /** Forgets the traffic of the warm-up. */
+  reset(): void {
+    this.total = new Tally();
+    this.timing = new TimingWatch();
+    this.#recentLatency = new LatencyHistogram();
+    this.#paths.clear();
+    this.#batchLatency.reset();
+    this.#batchLatency.zero({});
+  }
+
   path(from: string, to: string): PathCounters | undefined {
     return this.#paths.get(from)?.get(to);
   }
@@ -113,7 +125,10 @@ export class TrafficCounters {
     const { message, deliveries, drops, latencyMs } = outcome;
     this.total.settled(outcome);
     if (message === undefined) this.#metrics.drops.add(route.from, 'lost', drops.length);
-    if (deliveries.length > 0) this.#batchLatency.observe(latencyMs / 1000);
+    else if (deliveries.length > 0) {
+      this.#batchLatency.observe(latencyMs / 1000);
+      this.timing.add(latencyMs, message.envelope.heldMs);
+    }
 
     const path = this.#countedPath(route.from, message?.envelope.to || route.to);
     path?.addDropped(drops.length);

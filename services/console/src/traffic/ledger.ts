@@ -36,6 +36,8 @@ export class Ledger {
   bytesInFlight = 0;
   /** Advances only while the process runs, so that a stall of the console loses no packet. */
   clockMs = 0;
+  /** During the warm-up, takes each batch in place of the other services. */
+  detour: ((envelope: Envelope, batch: Batch) => void) | undefined;
   readonly #fabric: Fabric;
   readonly #inbox: Inbox;
   readonly #open = new Map<number, Entry & { readonly deadline: number }>();
@@ -75,7 +77,8 @@ export class Ledger {
     const envelope = newEnvelope({ ...addressing, job: this.#job, replyTo: this.#inbox.name });
     this.#open.set(this.#job, { ...entry, deadline: this.clockMs + LOST_AFTER_MS + entry.delayMs });
     this.bytesInFlight += entry.ticket.cost;
-    sendMessage(this.#fabric, envelope.fromEndpoint ? 'nic' : 'encapsulator', envelope, batch);
+    if (this.detour) this.detour(envelope, batch);
+    else sendMessage(this.#fabric, envelope.fromEndpoint ? 'nic' : 'encapsulator', envelope, batch);
   }
 
   close(): void {

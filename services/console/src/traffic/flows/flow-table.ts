@@ -44,6 +44,11 @@ export class FlowTable {
     return [...this.#flows.values()].map(({ flow }) => flow).reverse();
   }
 
+  /** Forgets every flow. None may be running. */
+  clear(): void {
+    this.#flows.clear();
+  }
+
   /** Stops the flows that have lost one of their sites. */
   follow({ sites }: Topology): void {
     for (const flow of this.list()) if (!flow.sites.every((name) => sites.has(name))) void flow.stop();

@@ -6,6 +6,7 @@ import { Problem } from '@underpass/service-kit';
 import type { FlowReport, FlowRequest } from '../../api/flows.ts';
 import { eidPrefix, endpointsOf, type Family } from '../endpoints.ts';
 import { LatencyHistogram } from '../latency.ts';
+import { noticesOf } from '../notices.ts';
 import { PacketMaker } from '../packet-maker.ts';
 import { BATCH_BYTES, Sender } from '../sender.ts';
 import type { Outcome } from '../ticket.ts';
@@ -103,7 +104,8 @@ export class Flow {
       ...findings,
       duplicate: findings.duplicate + tally.duplicate,
       late: tally.late,
-      notices: [...tally.notices],
+      timing: tally.lateness.report(),
+      notices: noticesOf(tally),
     };
   }
 
