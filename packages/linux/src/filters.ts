@@ -1,7 +1,7 @@
 // Classic BPF programs for sockets (socket(7), and the kernel's networking/filter.rst).
 
 import type { Address } from '@underpass/codecs';
-import { ip, ipv6, Protocol, udp } from '@underpass/codecs/wire';
+import { EtherType, ip, ipv4, ipv6, Protocol, udp } from '@underpass/codecs/wire';
 import { NativeMemory } from './native-memory.ts';
 import { addressLength } from './socket-address.ts';
 
@@ -20,11 +20,19 @@ const Code = {
   loadHalf: 0x28,
   loadHalfAtX: 0x48,
   loadIpv4HeaderLengthToX: 0xb1,
+  jump: 0x05,
   jumpIfEqual: 0x15,
+  jumpIfAnyBit: 0x45,
   return: 0x06,
 } as const;
 /** SKF_NET_OFF: an offset from here counts from the IP header. */
 const NETWORK = -0x100000;
+/** SKF_AD_PROTOCOL: loading from here gives the packet's EtherType. */
+const ETHER_TYPE = -0x1000;
+/** How far into a packet `mentioning` looks. It covers IPv6 in Geneve with 128 bytes of options, over IPv6. */
+const SEARCH_DEPTH = 256;
+const KEEP: Instruction = [Code.return, -1];
+const DISCARD: Instruction = [Code.return, 0];
 
 function assemble(instructions: readonly Instruction[]): Program {
   const program = new NativeMemory(PROGRAM_HEADER_LENGTH + instructions.length * Field.size);
@@ -41,7 +49,7 @@ function assemble(instructions: readonly Instruction[]): Program {
 }
 
 /** For a socket that only sends. ICMP errors still reach it. */
-export const REFUSE_ALL: Program = assemble([[Code.return, 0]]);
+export const REFUSE_ALL: Program = assemble([DISCARD]);
 
 /**
  * For two UDP sockets that share a port: the first gets the datagrams that have a checksum, and the second
@@ -69,8 +77,50 @@ export function byAddress(version: number, addresses: readonly Address[]): Progr
     addresses.flatMap((address): Instruction[] => [
       [Code.loadWord, field],
       [Code.jumpIfEqual, Buffer.from(address).readInt32BE(), 0, 1],
-      [Code.return, -1],
+      KEEP,
     ]),
   );
-  return assemble([...tests, [Code.return, 0]]);
+  return assemble([...tests, DISCARD]);
+}
+
+/** Goes on to the instructions after these only if the last 32 bits of one of the addresses are found. */
+function search(addresses: readonly Address[]): Instruction[] {
+  const words = addresses.map((address) => Buffer.from(address).readInt32BE(address.length - 4));
+  const steps: Instruction[] = [];
+  // Every header is a whole number of 16-bit words. A load past the end discards the packet.
+  for (let at = 0; at < SEARCH_DEPTH; at += 2) {
+    steps.push([Code.loadWord, at]);
+    for (const word of words) steps.push([Code.jumpIfEqual, word, 0, 1], [Code.jump, 0]);
+  }
+  const toEnd = (step: Instruction, index: number): Instruction =>
+    step[0] === Code.jump ? [Code.jump, steps.length - index] : step;
+  return [...steps.map(toEnd), DISCARD];
+}
+
+/** For a packet socket: keeps what has one of these addresses anywhere in its headers, inside any tunnel too. */
+export function mentioningAny(addresses: readonly Address[]): Program {
+  return assemble([...search(addresses), KEEP]);
+}
+
+/**
+ * For a packet socket: keeps what has both addresses in its headers, inside any tunnel too. It also keeps all ICMP
+ * and all fragments, since those can concern such a packet without showing its addresses.
+ */
+export function mentioningBoth(first: Address, second: Address): Program {
+  return assemble([
+    [Code.loadHalf, ETHER_TYPE],
+    [Code.jumpIfEqual, EtherType.ipv4, 0, 4],
+    [Code.loadByte, ipv4.Field.protocol],
+    [Code.jumpIfEqual, Protocol.icmp, 6, 0],
+    [Code.loadHalf, ipv4.Field.fragment],
+    [Code.jumpIfAnyBit, ipv4.MORE_FRAGMENTS | ipv4.FRAGMENT_OFFSET, 4, 5],
+    [Code.jumpIfEqual, EtherType.ipv6, 0, 4],
+    [Code.loadByte, ipv6.Field.nextHeader],
+    [Code.jumpIfEqual, Protocol.icmpv6, 1, 0],
+    [Code.jumpIfEqual, Protocol.fragment, 0, 1],
+    KEEP,
+    ...search([first]),
+    ...search([second]),
+    KEEP,
+  ]);
 }

@@ -2,7 +2,7 @@
 
 import type { Address } from '@underpass/codecs';
 
-export const Family = { ipv4: 2, ipv6: 10, netlink: 16, packet: 17 } as const;
+export const Family = { ipv4: 2, bridge: 7, ipv6: 10, netlink: 16, packet: 17 } as const;
 export const PORT_FIELD = 2;
 /** The kernel takes this length for IPv4 too. */
 export const SOCKET_ADDRESS_LENGTH = 28;

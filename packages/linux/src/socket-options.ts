@@ -23,6 +23,7 @@ export const Generic = {
   forceSendBuffer: socket(32),
   forceReceiveBuffer: socket(33),
   reusePortFilter: socket(51),
+  timestamps: socket(35),
   memoryInfo: socket(55),
 } as const;
 
@@ -57,6 +58,9 @@ export const Ipv6 = {
 export const ALWAYS_DISCOVER = 2;
 /** For `mtuDiscovery`: fragment what exceeds it. */
 export const NEVER_DISCOVER = 0;
+
+/** For `mtuDiscovery`: never fragment, but send what exceeds the path's MTU as it is known so far. */
+export const PROBE_PATH = 3;
 
 export function ipOptions(version: number): typeof Ipv4 | typeof Ipv6 {
   return version === 4 ? Ipv4 : Ipv6;

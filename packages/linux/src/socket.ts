@@ -7,7 +7,7 @@ import { Generic, Ipv6, type SocketOption } from './socket-options.ts';
 
 const { EPERM, EADDRINUSE, EADDRNOTAVAIL } = constants.errno;
 
-const Type = { datagram: 2, raw: 3 } as const;
+const Type = { stream: 1, datagram: 2, raw: 3 } as const;
 const NONBLOCK_AND_CLOSE_ON_EXEC = 0o4000 | 0o2000000;
 const NETLINK_ROUTE = 0;
 /** The index of SK_MEMINFO_DROPS. */
@@ -33,6 +33,10 @@ export class Socket {
     const socket = new Socket(familyOf(version), Type.datagram, 0);
     if (version === 6) socket.set(Ipv6.only, 1);
     return socket;
+  }
+
+  static tcp(version: number): Socket {
+    return new Socket(familyOf(version), Type.stream, 0);
   }
 
   static raw(version: number, protocol: number): Socket {
