@@ -4,6 +4,16 @@ import { requireFitNode } from './node-version.js';
 
 requireFitNode();
 
+// The router and the map-server reload at SIGHUP. Its default action would kill them while they are still loading
+// their modules, so the signal is held back until they can act on it.
+if (process.argv[2] === 'router' || (process.argv[2] === 'serve' && process.argv.includes('map-server'))) {
+  let isPending = false;
+  process.on('SIGHUP', () => {
+    isPending = true;
+  });
+  process.once('underpass:can-reload', () => isPending && process.emit('SIGHUP'));
+}
+
 // A checkout runs its workspaces. An installed package has only the copy that scripts/package.js makes.
 const main = ['../packages/cli/dist/main.js', '../dist/cli/dist/main.js']
   .map((path) => new URL(path, import.meta.url))

@@ -41,6 +41,9 @@ export interface GueSettings {
   readonly hmac?: { readonly keyId: number; readonly key: Uint8Array };
   /** Encrypts the payload with AES-GCM. 16 or 32 bytes. */
   readonly transformKey?: Uint8Array;
+  /** Further keys that are accepted but never sent, so that a key can be changed one router at a time. */
+  readonly otherHmacs?: readonly NonNullable<GueSettings['hmac']>[];
+  readonly otherTransformKeys?: readonly Uint8Array[];
   /** Cuts a packet that is too big into GUE fragments. */
   readonly fragment: boolean;
   readonly checksum: boolean;

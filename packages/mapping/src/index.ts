@@ -16,7 +16,7 @@ export {
   readControl,
   TICK_MS,
 } from './environment.ts';
-export { Etr, type EtrOptions } from './etr/etr.ts';
+export { Etr, type EtrOptions, type MapServerState } from './etr/etr.ts';
 export type { ItrOptions, PathProbing } from './itr/context.ts';
 export { HoldBudget, HoldQueue } from './itr/hold-queue.ts';
 export { Itr, type PathState, type RouteOptions } from './itr/itr.ts';

@@ -34,6 +34,11 @@ export interface MapServerAccess {
   readonly onBroker?: boolean;
 }
 
+/** One map-server or several. They must all have the same settings but for their `endpoint`. */
+export type MapServers = MapServerAccess | readonly MapServerAccess[] | undefined;
+
+export const serversOf = (servers: MapServers): MapServerAccess[] => [servers ?? []].flat();
+
 export function signingKey(secret: Uint8Array, algorithm: Algorithm = 'hmac-sha-256'): SigningKey {
   return { secret, ...MANNERS[algorithm] };
 }

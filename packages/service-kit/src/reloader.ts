@@ -3,6 +3,8 @@ import { type Log, messageOf } from './log.ts';
 export interface ReloadOutcome {
   /** In ISO 8601. */
   readonly at: string;
+  /** What differed from the file before. */
+  readonly changes?: string | undefined;
   /** Why the file was refused, if it was. */
   readonly error?: string;
 }
@@ -11,15 +13,17 @@ export interface ReloadOutcome {
 export class Reloader {
   last: ReloadOutcome | undefined;
   readonly #log: Log;
-  readonly #reload: () => Promise<void>;
+  readonly #reload: () => Promise<string | undefined>;
   #running: Promise<void> = Promise.resolve();
   #isQueued = false;
 
-  /** `reload` reads the topology and puts it in force. If it throws, it must have changed nothing. */
-  constructor(log: Log, reload: () => Promise<void>) {
+  /** `reload` puts the file in force, and says what has changed. If it throws, it must have changed nothing. */
+  constructor(log: Log, reload: () => Promise<string | undefined>) {
     this.#log = log;
     this.#reload = reload;
     process.on('SIGHUP', this.#request);
+    // The entry point holds back a SIGHUP that came during the start, until it hears this.
+    (process as NodeJS.EventEmitter).emit('underpass:can-reload');
   }
 
   /** Waits for a reload that is under way. */
@@ -37,9 +41,9 @@ export class Reloader {
     const at = new Date().toISOString();
     this.#isQueued = false;
     try {
-      await this.#reload();
-      this.last = { at };
-      this.#log.info('reloaded the topology');
+      const changes = await this.#reload();
+      this.last = { at, changes };
+      this.#log.info(`reloaded the topology${changes ? `: ${changes}` : ''}`);
     } catch (error) {
       this.last = { at, error: messageOf(error) };
       this.#log.error(`refused the new topology, and the old one stays in force: ${this.last.error}`);

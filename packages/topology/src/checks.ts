@@ -78,11 +78,14 @@ function* checkSite(site: Site): Problems {
   if (site.external && !site.key) {
     yield inSite(site, ['key'], 'is required when the site is external, as its router must sign with it');
   }
-  if (!site.external && site.rlocs.length === 0) {
+  if (!site.external && site.rlocs.length + site.namedRlocs.length === 0) {
     yield inSite(site, ['rlocs'], 'needs at least one address unless the site is external');
   }
   if (site.dialOnly && !site.planes.includes('gte')) {
     yield inSite(site, ['dialOnly'], 'needs gte among the planes, as peers reach the site on no other');
+  }
+  if (site.dialOnly && site.namedRlocs.length > 0) {
+    yield inSite(site, ['rlocs'], 'must be addresses, as no peer sends to the locator of a dialOnly site');
   }
   if (site.isBridge && !site.planes.some((plane) => PLANES[plane].payloads.includes('ethernet'))) {
     yield inSite(site, ['eids'], 'may be empty only for a bridge, which needs a plane that carries Ethernet');
@@ -193,8 +196,15 @@ function* checkLinkSettings(links: readonly Link[], sites: readonly Site[]): Pro
   }
 }
 
-/** The testbed's links find a site by its RLOC alone. */
-export function* checkOwnRlocs(sites: readonly Site[]): Problems {
+/** The testbed's links find a site by the address of its RLOC alone. */
+export function* checkTestbedRlocs(sites: readonly Site[]): Problems {
+  for (const site of sites.filter(({ external, rlocs }) => !external && rlocs.length === 0)) {
+    yield inSite(
+      site,
+      ['rlocs'],
+      'needs an address here: only routers resolve a host, and the testbed never does',
+    );
+  }
   for (const problem of checkUnique(
     sites.filter(({ external }) => !external),
     'rlocs',
@@ -211,6 +221,7 @@ export function* checkTopology(
 ): Problems {
   for (const site of sites) yield* checkSite(site);
   yield* checkUnique(sites, 'rlocs', rlocsOf, instancesOf);
+  yield* checkUnique(sites, 'rlocs', (site) => site.namedRlocs.map(({ host }) => host), instancesOf);
   yield* checkUnique(sites, 'eids', (site) =>
     site.eids.map((eid) => `${formatPrefix(eid)} in instance ${site.instance}`),
   );

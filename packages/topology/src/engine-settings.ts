@@ -1,20 +1,25 @@
 import type { GueSettings, SiteSettings } from '@underpass/dataplane';
 import { protectedPlanes } from './protection.ts';
 import type { Site } from './site.ts';
+import { asList } from './tunnel-options.ts';
 
-function gueSettings({ cookie, hmac, transformKey, ...flags }: Site['gue']): GueSettings {
-  return {
-    ...flags,
-    cookie: cookie?.bytes(),
-    hmac: hmac && { keyId: hmac.keyId, key: hmac.key.bytes() },
-    transformKey: transformKey?.bytes(),
-  };
+function gueSettings({
+  cookie,
+  hmac: hmacs,
+  transformKey: transformKeys,
+  ...flags
+}: Site['gue']): GueSettings {
+  const [hmac, ...otherHmacs] = asList(hmacs).map(({ keyId, key }) => ({ keyId, key: key.bytes() }));
+  const [transformKey, ...otherTransformKeys] = asList(transformKeys).map((key) => key.bytes());
+  const others = otherHmacs.length + otherTransformKeys.length > 0 && { otherHmacs, otherTransformKeys };
+  return { ...flags, cookie: cookie?.bytes(), hmac, transformKey, ...others };
 }
 
 /** What the engine needs to know about a site. It holds GUE keys in the clear, so it must not be logged. */
 export function engineSettings(site: Site): SiteSettings {
   const {
     name: _name,
+    namedRlocs: _namedRlocs,
     external: _external,
     key: _key,
     tls: _tls,

@@ -1,8 +1,10 @@
+export { describeChanges } from './changes.ts';
 export { engineSettings } from './engine-settings.ts';
 export { formatPath, NotInTopologyError, TopologyError, type TopologyProblem } from './error.ts';
 export { type Link, linkSchema } from './link.ts';
 export {
   formatUdpEndpoint,
+  listenAddresses,
   type MapServerSettings,
   parseUdpEndpoint,
   splitHostAndPort,
@@ -18,10 +20,11 @@ export {
   type SiteRemains,
 } from './patch.ts';
 export { protectedPlanes } from './protection.ts';
+export type { NamedRloc, Rloc } from './rloc.ts';
 export { changedSites, routerSite } from './router-site.ts';
 export { schemaAt } from './schema-walk.ts';
 export { Secret } from './secret.ts';
-export { type Rloc, type Site, siteSchema } from './site.ts';
+export { type Site, siteSchema } from './site.ts';
 export { Topology, type TopologyDocument, type TopologyView, topologyJsonSchema } from './topology.ts';
 export { instancesOf } from './trunks.ts';
 export { validate } from './validate.ts';

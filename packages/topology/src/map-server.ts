@@ -52,10 +52,21 @@ const peerSiteSchema = z.strictObject({
     .describe('Send its routers the Multiple Data-Planes LCAF even if their requests do not use it'),
 });
 
+const MOST_MAP_SERVERS = 4;
+const listenAddress = parsedText((text) => formatUdpEndpoint(parseUdpEndpoint(text)));
+const listenList = z
+  .array(listenAddress)
+  .min(1)
+  .max(MOST_MAP_SERVERS)
+  .refine((list) => new Set(list).size === list.length, 'lists an address twice');
+
 export const mapServerSchema = z.strictObject({
-  listen: parsedText((text) => formatUdpEndpoint(parseUdpEndpoint(text)))
+  listen: z
+    .union([listenList, listenAddress])
     .optional()
-    .describe('Speak LISP on this UDP address too, as ADDRESS:PORT'),
+    .describe(
+      'Speak LISP on this UDP address too, as ADDRESS:PORT. With a list, routers register with each, and a map-server takes the first that it can bind',
+    ),
   rateLimit: z
     .number()
     .min(0)
@@ -87,3 +98,8 @@ export const mapServerSchema = z.strictObject({
 });
 
 export type MapServerSettings = Readonly<z.output<typeof mapServerSchema>>;
+
+/** The map-servers that routers use, as ADDRESS:PORT. */
+export function listenAddresses({ listen = [] }: MapServerSettings): string[] {
+  return [listen].flat();
+}

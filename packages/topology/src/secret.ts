@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+
 export type SecretSource = string | { readonly env: string };
 
 const utf8 = (text: string): Uint8Array => new TextEncoder().encode(text);
@@ -23,6 +25,15 @@ export class Secret {
       return this.#decode(text);
     } catch (error) {
       throw new Error(`${origin}, which ${error instanceof Error ? error.message : 'is not valid'}`);
+    }
+  }
+
+  /** Equal for equal keys. Undefined if the key is to come from a variable that is not set, or is unfit. */
+  digest(): string | undefined {
+    try {
+      return createHash('sha256').update(this.bytes()).digest('hex');
+    } catch {
+      return undefined;
     }
   }
 

@@ -1,24 +1,13 @@
 import type { Address } from '@underpass/codecs';
 import { PLANE_NAMES, type PlaneName, RECEIVE_MODES, TRANSMIT_MODES } from '@underpass/dataplane';
 import { z } from 'zod';
-import { ipAddressField, oneOf, prefixField, secretField, unsignedField } from './fields.ts';
+import { oneOf, prefixField, secretField, unsignedField } from './fields.ts';
+import { type NamedRloc, type Rloc, rlocSchema } from './rloc.ts';
 import { routerOptions } from './router.ts';
 import { tunnelOptions } from './tunnel-options.ts';
 
 const MOST_EIDS = 10_000;
 const MOST_RLOCS = 32;
-
-const DEFAULT_PRIORITY = 1;
-const DEFAULT_WEIGHT = 100;
-
-const rlocSchema = z.union([
-  ipAddressField.transform((address) => ({ address, priority: DEFAULT_PRIORITY, weight: DEFAULT_WEIGHT })),
-  z.strictObject({
-    address: ipAddressField,
-    priority: unsignedField(8).default(DEFAULT_PRIORITY).describe('Lower is preferred; 255 is never used'),
-    weight: unsignedField(8).default(DEFAULT_WEIGHT).describe('Share of the flows among equal priorities'),
-  }),
-]);
 
 const nicSchema = z.strictObject({
   tx: oneOf('transmit offload', TRANSMIT_MODES).prefault('generic').describe('Transmit checksum offload'),
@@ -55,6 +44,9 @@ export type WrittenSite = Readonly<z.output<typeof siteSchema> & { name: string 
 
 /** A site as it runs: `planes` holds only those that it may use. */
 export interface Site extends WrittenSite {
+  /** Those that have an address. A router adds those of `namedRlocs` that it has resolved. */
+  readonly rlocs: Rloc[];
+  readonly namedRlocs: readonly NamedRloc[];
   /** It lists no EIDs. It is given one, its `macAddress`, by which peers find its locators. */
   readonly isBridge: boolean;
   /** Of its router's TAP device. */
@@ -66,5 +58,3 @@ export interface Site extends WrittenSite {
   /** The instances of `vlanInstances` in which it registers, besides its own. */
   readonly trunkInstances: readonly number[];
 }
-
-export type Rloc = Site['rlocs'][number];

@@ -2,7 +2,7 @@ import { formatPrefix } from '@underpass/codecs';
 import { linkFrom } from '@underpass/underlay';
 import { z } from 'zod';
 import { asTyped } from './as-typed.ts';
-import { checkOwnRlocs, checkTopology, linkKey, unknownSite } from './checks.ts';
+import { checkTestbedRlocs, checkTopology, linkKey, unknownSite } from './checks.ts';
 import {
   formatProblem,
   MOST_PROBLEMS,
@@ -14,6 +14,7 @@ import { isJsonObject, type JsonObject } from './json.ts';
 import { type Link, linkSchema } from './link.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
 import { choosePlanes, protectedPlanes } from './protection.ts';
+import { splitRlocs } from './rloc.ts';
 import { stableMacAddress } from './router.ts';
 import { secretsIn } from './secret.ts';
 import { type Site, siteSchema } from './site.ts';
@@ -64,7 +65,7 @@ function settleSites(parsed: z.output<typeof topologySchema>['sites'], document:
     const isBridge = site.eids.length === 0;
     const macAddress = stableMacAddress(name, site.instance, ...site.eids.slice(0, 1).map(formatPrefix));
     const eids = isBridge ? [{ address: macAddress, length: MAC_BITS }] : site.eids;
-    return { name, ...site, eids, isBridge, macAddress };
+    return { name, ...site, ...splitRlocs(site.rlocs), eids, isBridge, macAddress };
   });
   const trunks = trunkInstancesOf(written);
   return written.map((site, index) => {
@@ -138,7 +139,7 @@ export class Topology {
 
   /** Throws a TopologyError if it has what only routers can run. */
   requireTestbed(): this {
-    const [problem] = checkOwnRlocs([...this.sites.values()]);
+    const [problem] = checkTestbedRlocs([...this.sites.values()]);
     if (problem) throw new TopologyError([problem]);
     return this;
   }

@@ -20,6 +20,19 @@ const MOST_REFUSED_GROUPS = 1024;
 const flag = (fallback: boolean, description: string): z.ZodDefault<z.ZodBoolean> =>
   z.boolean().default(fallback).describe(description);
 
+/** A packet with a wrong key is tried with each, so the list is short. */
+const MOST_KEYS = 4;
+
+function keyOrKeys<Key extends z.ZodType>(key: Key): z.ZodUnion<[z.ZodArray<Key>, Key]> {
+  return z.union([z.array(key).min(1).max(MOST_KEYS), key]);
+}
+
+/** For a setting that may be left out, given once, or given as a list. */
+export function asList<Value>(setting: Value | Value[] | undefined): Value[] {
+  if (setting === undefined) return [];
+  return Array.isArray(setting) ? setting : [setting];
+}
+
 const lispSchema = z.strictObject({
   echoNonce: flag(DEFAULT_SETTINGS.lisp.echoNonce, 'Send nonces, and ask the peer to echo them'),
   mapVersions: flag(DEFAULT_SETTINGS.lisp.mapVersions, 'Send map-versions'),
@@ -29,13 +42,14 @@ const lispSchema = z.strictObject({
 const gueSchema = z
   .strictObject({
     cookie: hexSecretField([8, 16, 32]).optional().describe('Sent and required: 8, 16 or 32 bytes in hex'),
-    hmac: z
-      .strictObject({ keyId: unsignedField(32).default(0), key: secretField })
+    hmac: keyOrKeys(z.strictObject({ keyId: unsignedField(32).default(0), key: secretField }))
       .optional()
-      .describe('Sent and required: HMAC-SHA-256'),
-    transformKey: hexSecretField([16, 32])
+      .describe('Sent and required: HMAC-SHA-256. Of a list, the first is sent and all are accepted'),
+    transformKey: keyOrKeys(hexSecretField([16, 32]))
       .optional()
-      .describe('Encrypts with AES-GCM: 16 or 32 bytes in hex'),
+      .describe(
+        'Encrypts with AES-GCM: 16 or 32 bytes in hex. Of a list, the first is sent and all are accepted',
+      ),
     fragment: flag(DEFAULT_SETTINGS.gue.fragment, 'Cut a packet that is too big into GUE fragments'),
     checksum: flag(DEFAULT_SETTINGS.gue.checksum, 'Send the GUE checksum'),
     natChecksum: flag(DEFAULT_SETTINGS.gue.natChecksum, 'Send the NAT address checksum'),

@@ -3,7 +3,7 @@ import { isJsonObject, type JsonObject } from './json.ts';
 import { Secret } from './secret.ts';
 
 /** What a site has besides the keys of its section. */
-const DERIVED = ['isBridge', 'macAddress', 'planesLeftOut', 'declaresPlanes', 'trunkInstances'];
+const DERIVED = ['isBridge', 'macAddress', 'planesLeftOut', 'declaresPlanes', 'trunkInstances', 'namedRlocs'];
 
 function viewValue(value: unknown): unknown {
   if (value instanceof Uint8Array) return formatAddress(value);
@@ -15,7 +15,7 @@ function viewValue(value: unknown): unknown {
 }
 
 function viewEntries(entries: [string, unknown][]): JsonObject {
-  const shown = entries.filter(([, value]) => value !== undefined && !(value instanceof Secret));
+  const shown = entries.filter(([, value]) => value !== undefined && !([value].flat()[0] instanceof Secret));
   return Object.fromEntries(shown.map(([key, value]) => [key, viewValue(value)]));
 }
 

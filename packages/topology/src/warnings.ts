@@ -3,6 +3,7 @@
 import { geneve, Protocol } from '@underpass/codecs/wire';
 import { PLANE_NAMES, PLANES, type PlaneName } from '@underpass/dataplane';
 import type { TopologyProblem } from './error.ts';
+import { keyWarnings } from './key-warnings.ts';
 import type { Link } from './link.ts';
 import { linkWarnings } from './link-warnings.ts';
 import { type MapServerSettings, mapServerSchema } from './map-server.ts';
@@ -85,7 +86,9 @@ function* planeRemarks(site: Site): Generator<Remark> {
       yield [key, idle(`the site's planes do not include ${needed.join(' or ')}`)];
   }
   const has = (isIpv4: boolean): boolean =>
-    rlocs.length === 0 || rlocs.some(({ address }) => (address.length === IPV4_BYTES) === isIpv4);
+    rlocs.length === 0 ||
+    site.namedRlocs.length > 0 ||
+    rlocs.some(({ address }) => (address.length === IPV4_BYTES) === isIpv4);
   const ungrouped = planes.filter((plane) => !WITH_GROUPS.includes(plane));
   const sendOnly = Object.values(site.vlanInstances).filter(
     (id) => id !== site.instance && !site.trunkInstances.includes(id),
@@ -113,7 +116,11 @@ function* planeRemarks(site: Site): Generator<Remark> {
         'has no effect on gue, as gue.natChecksum needs the UDP checksum',
     ];
   }
-  yield ['ports', rlocs.length === 0 && 'is not known to peers, who find it by the RLOCs in the file'];
+  yield [
+    'ports',
+    rlocs.length + site.namedRlocs.length === 0 &&
+      'is not known to peers, who find it by the RLOCs in the file',
+  ];
   yield [
     'refuseGroups',
     ungrouped.length > 0 &&
@@ -182,6 +189,11 @@ function* runnerRemarks(site: Site, topology: Sections, runner: Runner): Generat
     yield ['nic', idle('the site is external')];
   } else {
     yield ['tls', "only confines the site to gte here: the testbed's GTE is not encrypted"];
+    yield [
+      'rlocs',
+      site.namedRlocs.length > 0 && 'has a host, which is left out: the testbed never resolves one',
+    ];
+    yield ['rlocs', site.rlocs.some(({ bind }) => bind) && 'has a bind, which only the router reads'];
     yield ['eids', site.isBridge && 'is empty, and only the router learns MAC addresses'];
     for (const key of Object.keys(routerOptions))
       yield [key, 'has no effect in the testbed: only the router reads it'];
@@ -201,6 +213,7 @@ export function* warningsOf(topology: Sections, runner?: Runner): Generator<Topo
     const message = describeProtection(site);
     if (message) yield { path: ['sites', site.name, 'planes'], message };
   }
+  yield* keyWarnings(sites, topology.sites.values());
   const plainSite = siteSchema.parse({ eids: ['0.0.0.0/0'] });
   for (const site of sites) {
     const remarks = [...planeRemarks(site), ...(runner ? runnerRemarks(site, topology, runner) : [])];

@@ -1,6 +1,6 @@
 import { Reloader } from '@underpass/service-kit';
 import type { ServiceContext, StartService } from '@underpass/testbed-runtime';
-import type { Topology } from '@underpass/topology';
+import { describeChanges, type Topology } from '@underpass/topology';
 import { serveListing } from './listing.ts';
 import { MapServer } from './map-server.ts';
 import { exposeMetrics } from './metrics.ts';
@@ -39,14 +39,20 @@ async function serve(context: ServiceContext, load: (() => Promise<Topology>) | 
     wire,
     openBucket: (mirrors) => new Bucket({ fabric, log, replicas, mirrors, onLoad }),
   });
-  const reloader = load && new Reloader(log, async () => server.configure(await load()));
+  const reloader =
+    load &&
+    new Reloader(log, async () => {
+      const [next, former] = [await load(), server.sites.topology];
+      server.configure(next);
+      return describeChanges(former, next);
+    });
   const whyNotReady = (): string | undefined =>
     server.bucket.problem && `the registration store is unavailable: ${server.bucket.problem}`;
   context.onClose(() => reloader?.close());
   exposeMetrics(context.metrics, server);
   await wire.bind();
   context.addReadinessCheck(whyNotReady);
-  context.app.get('/v1/status', () => statusOf(server, whyNotReady(), reloader?.last));
+  context.app.get('/v1/status', () => statusOf(server, wire.listen, whyNotReady(), reloader?.last));
   topology.onChange((next) => server.configure(next));
   context.onClose(() => server.close());
   void server.bucket.follow();

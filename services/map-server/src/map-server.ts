@@ -1,6 +1,6 @@
 import type { EidPrefix } from '@underpass/codecs/lisp-control';
 import type { Log } from '@underpass/service-kit';
-import type { Site, Topology } from '@underpass/topology';
+import { listenAddresses, type Site, type Topology } from '@underpass/topology';
 import { Dispatcher, type Wire } from './dispatcher.ts';
 import { Expiry } from './expiry.ts';
 import { Publisher } from './pubsub/publisher.ts';
@@ -70,8 +70,10 @@ export class MapServer {
 
   /** Puts another topology in force. If it throws, nothing has changed. */
   configure(topology: Topology): void {
-    const { listen = 'none' } = this.sites.settings;
-    if ((topology.mapServer.listen ?? 'none') !== listen)
+    const [listen, next] = [this.sites.settings, topology.mapServer].map(
+      (it) => listenAddresses(it).join(', ') || 'none',
+    );
+    if (next !== listen)
       throw new Error(`mapServer.listen has changed from ${listen}, which needs a restart`);
     if (!this.sites.update(topology)) return;
     this.dispatcher.limitReplies(topology.mapServer.rateLimit);

@@ -88,6 +88,10 @@ export class SiteDirectory {
     return this.#gist !== before;
   }
 
+  get topology(): Topology {
+    return this.#topology;
+  }
+
   all(): Iterable<Site> {
     return this.#topology.sites.values();
   }

@@ -32,6 +32,7 @@ function isUnregistered(site: Site, { sites, table }: MapServer): boolean {
 
 export async function statusOf(
   server: MapServer,
+  listen: string | undefined,
   problem: string | undefined,
   reload: ReloadOutcome | undefined,
 ): Promise<MapServerStatus> {
@@ -40,7 +41,7 @@ export async function statusOf(
     service: 'map-server',
     ready: problem === undefined,
     reasons: problem === undefined ? [] : [problem],
-    listen: sites.settings.listen ?? null,
+    listen: listen ?? null,
     reload: reload ?? null,
     registrations: await listRegistrations(sites, table),
     unregistered: [...sites.all()].filter((site) => isUnregistered(site, server)).map(({ name }) => name),

@@ -1,6 +1,14 @@
+import { sameAddress } from '@underpass/codecs/wire';
 import { listenAsMapServer, listenControl, MAP_SERVER_ENDPOINT, sendControl } from '@underpass/fabric';
+import { messageOf } from '@underpass/service-kit';
 import type { ServiceContext } from '@underpass/testbed-runtime';
-import { parseUdpEndpoint } from '@underpass/topology';
+import {
+  formatUdpEndpoint,
+  listenAddresses,
+  parseUdpEndpoint,
+  type Topology,
+  type UdpEndpoint,
+} from '@underpass/topology';
 import type { Dispatcher } from './dispatcher.ts';
 import type { Peer } from './peer.ts';
 import type { Refusals } from './refusals.ts';
@@ -11,22 +19,40 @@ const ALL_SERVERS = { ...MAP_SERVER_ENDPOINT, port: MAP_SERVER_ENDPOINT.port + 1
 
 /** The broker, and the UDP socket if the topology asks for one. */
 export class Transports {
+  /** The entry of `mapServer.listen` that this server has taken. */
+  listen: string | undefined;
   readonly #context: ServiceContext;
   readonly #refusals: Refusals;
-  readonly #udp: UdpListener | undefined;
+  #udp: UdpListener | undefined;
   #dispatcher: Dispatcher | undefined;
 
   constructor(context: ServiceContext, refusals: Refusals) {
-    const { listen } = context.topology.current.mapServer;
     this.#context = context;
     this.#refusals = refusals;
-    this.#udp = listen === undefined ? undefined : new UdpListener(parseUdpEndpoint(listen));
   }
 
-  /** Takes the UDP port at once, so that a busy one stops the start. */
+  /** Takes the first address of `mapServer.listen` that it can, and stops the start if it can take none. */
   async bind(): Promise<void> {
+    const topology = this.#context.topology.current;
+    const failures: string[] = [];
     this.#context.onClose(() => this.#udp?.close());
-    await this.#udp?.listen({
+    for (const listen of listenAddresses(topology.mapServer)) {
+      const endpoint = behindNat(parseUdpEndpoint(listen), topology);
+      try {
+        await this.#listenOn(endpoint);
+        this.listen = listen;
+        return;
+      } catch (error) {
+        this.#udp?.close();
+        failures.push(`${formatUdpEndpoint(endpoint)} (mapServer.listen): ${messageOf(error)}`);
+      }
+    }
+    if (failures.length > 0) throw new Error(`cannot listen on UDP ${failures.join('; nor on ')}`);
+  }
+
+  #listenOn(endpoint: UdpEndpoint): Promise<void> {
+    this.#udp = new UdpListener(endpoint);
+    return this.#udp.listen({
       datagram: (bytes, source) => {
         if (this.#dispatcher) this.#dispatcher.receive(bytes, source);
         else this.#refusals.add('store-unavailable', source, 'the registrations are still being read');
@@ -62,4 +88,13 @@ export class Transports {
   };
 
   readonly isSelf = (peer: Peer): boolean => peer.via === 'udp' && this.#udp?.isSelf(peer) === true;
+}
+
+/** A map-server may share its host with a site that is behind a one-to-one NAT. It then binds what that site binds. */
+function behindNat({ address, port }: UdpEndpoint, { sites }: Topology): UdpEndpoint {
+  const rlocs = [...sites.values()].flatMap((site) => site.rlocs);
+  return {
+    address: rlocs.find((rloc) => rloc.bind && sameAddress(rloc.address, address))?.bind ?? address,
+    port,
+  };
 }

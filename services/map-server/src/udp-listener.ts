@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { networkInterfaces } from 'node:os';
 import { type Address, formatAddress, parseAddress } from '@underpass/codecs';
 import { sameAddress } from '@underpass/codecs/wire';
-import { formatUdpEndpoint, type UdpEndpoint } from '@underpass/topology';
+import type { UdpEndpoint } from '@underpass/topology';
 import { isLoopback, type Peer } from './peer.ts';
 
 export interface UdpEvents {
@@ -48,11 +48,7 @@ export class UdpListener {
     const listening = once(this.#socket, 'listening');
     this.#socket.bind(this.#endpoint.port, formatAddress(this.#endpoint.address));
     await listening.catch((cause: NodeJS.ErrnoException) => {
-      const why = BIND_ERRORS[cause.code ?? ''] ?? cause.message;
-      throw new Error(
-        `cannot listen on UDP ${formatUdpEndpoint(this.#endpoint)} (mapServer.listen): ${why}`,
-        { cause },
-      );
+      throw new Error(BIND_ERRORS[cause.code ?? ''] ?? cause.message, { cause });
     });
     this.#socket.on('error', events.error);
     this.#socket.on('message', (bytes, remote) => events.datagram(bytes, this.#peerOf(remote)));

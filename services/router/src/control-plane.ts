@@ -17,7 +17,7 @@ import {
   recordsOf,
 } from '@underpass/mapping';
 import type { Log } from '@underpass/service-kit';
-import { formatUdpEndpoint } from '@underpass/topology';
+import { formatUdpEndpoint, type Site } from '@underpass/topology';
 import { type SitePlan, sendsInto } from './plan.ts';
 import { mappingSite } from './site.ts';
 import type { ControlSockets } from './sockets/control-sockets.ts';
@@ -27,6 +27,7 @@ import { LocatorWatch } from './sockets/locator-watch.ts';
 const MTU_RECHECK_MS = 30_000;
 /** Time for a few Map-Registers. */
 const CONFIRMATION_PATIENCE_MS = 5000;
+const NEVER = Number.POSITIVE_INFINITY;
 
 export interface ControlPlaneParts extends Required<Pick<ItrOptions, 'underlay' | 'pathProbing'>> {
   readonly plan: SitePlan;
@@ -37,9 +38,16 @@ export interface ControlPlaneParts extends Required<Pick<ItrOptions, 'underlay' 
   readonly log: Log;
 }
 
+const mappingsOf = (sites: readonly Site[]): MappingRecord[] =>
+  sites.flatMap((site) => recordsOf(mappingSite(site)));
+
 /** A `dialOnly` site never registers: what keeps it behind a firewall may keep it from the map-server too. */
-const staticMappings = ({ peers, mapServer }: SitePlan): MappingRecord[] =>
-  peers.filter(({ dialOnly }) => dialOnly || !mapServer).flatMap((peer) => recordsOf(mappingSite(peer)));
+const staticMappings = ({ peers, mapServers }: SitePlan): MappingRecord[] =>
+  mappingsOf(peers.filter(({ dialOnly }) => dialOnly || mapServers.length === 0));
+
+/** What the file says of the peers that register, for when no map-server answers. */
+const fallbackMappings = ({ peers, mapServers }: SitePlan): MappingRecord[] =>
+  mappingsOf(peers.filter(({ dialOnly, rlocs }) => !dialOnly && mapServers.length > 0 && rlocs.length > 0));
 
 const knownSites = ({ peers }: SitePlan): KnownSite[] =>
   peers.filter(({ dialOnly }) => !dialOnly).map(knownSite);
@@ -63,14 +71,15 @@ export class ControlPlane {
   plan: SitePlan;
   malformedMessages = 0;
   readonly #parts: ControlPlaneParts;
-  /** The ITR and ETR read it at each use, so a new key is written into it. */
-  readonly #mapServer: MapServerAccess | undefined;
+  /** The ITR and ETR read these at each use, so a new key is written into them. */
+  readonly #mapServers: readonly MapServerAccess[];
   /** As the ITR has them. Equal new ones would only cost it its tunnels. */
   #settings: SiteSettings;
   #locators: LocatorWatch;
   #hasNews = false;
   #mtuCheckedAt = performance.now();
-  #complainAt = performance.now() + CONFIRMATION_PATIENCE_MS;
+  /** For each map-server, when to complain if it is still not in order. Infinite once that has been done. */
+  readonly #complainAt: number[] = [];
 
   constructor(parts: ControlPlaneParts) {
     const { plan, sockets } = parts;
@@ -82,19 +91,20 @@ export class ControlPlane {
     };
     this.plan = plan;
     this.#parts = parts;
-    this.#mapServer = plan.mapServer && { ...plan.mapServer };
+    this.#mapServers = plan.mapServers.map((server) => ({ ...server }));
     this.#settings = settings;
     this.#locators = new LocatorWatch(site.rlocs, parts.log);
     const common = {
       site: { settings, rlocs: site.rlocs },
       environment,
-      mapServer: this.#mapServer,
+      mapServer: this.#mapServers,
       knownSites: knownSites(plan),
       port: sockets.port,
     };
     this.itr = new Itr({
       ...common,
       mappings: staticMappings(plan),
+      fallbackMappings: fallbackMappings(plan),
       subscribeAs: `router ${site.name}`,
       underlay: parts.underlay,
       pathProbing: parts.pathProbing,
@@ -113,11 +123,11 @@ export class ControlPlane {
 
   /** What the plan leaves as it was keeps its tunnels. */
   configure(plan: SitePlan): void {
-    const { site, settings, mapServer } = plan;
+    const { site, settings, mapServers } = plan;
     const former = this.plan;
     this.plan = plan;
-    if (this.#mapServer) Object.assign(this.#mapServer, mapServer);
-    this.itr.replaceMappings(staticMappings(plan));
+    for (const [index, server] of this.#mapServers.entries()) Object.assign(server, mapServers[index]);
+    this.itr.replaceMappings(staticMappings(plan), fallbackMappings(plan));
     this.itr.replaceKnownSites(knownSites(plan));
     // A tunnel to a dialOnly peer frames its messages differently, so that change needs new tunnels too.
     const wasDialOnly = new Map(former.peers.map(({ name, dialOnly }) => [name, dialOnly]));
@@ -127,7 +137,7 @@ export class ControlPlane {
       this.#locators = new LocatorWatch(site.rlocs, this.#parts.log);
       this.etr.accept(settings);
       this.#announce(site.rlocs);
-    } else if (!isDeepStrictEqual(mapServer, former.mapServer)) {
+    } else if (!isDeepStrictEqual(mapServers, former.mapServers)) {
       this.etr.advertise({ settings: this.#settings, rlocs: this.#locators.rlocs });
     }
     this.itr.recheckPaths();
@@ -147,15 +157,17 @@ export class ControlPlane {
       this.#mtuCheckedAt = now;
       this.itr.updateMtus();
     }
-    this.#watchRegistration(now);
+    this.#watchMapServers(now);
     this.#passOnNews();
   }
 
   whyNotReady(): string | undefined {
-    const { site, mapServer } = this.plan;
-    if (!mapServer || this.etr.registered) return undefined;
-    const server = formatUdpEndpoint(mapServer.endpoint);
-    return `the map-server at ${server} has not confirmed the registration of site ${site.name}`;
+    const { site, mapServers } = this.plan;
+    if (this.etr.registered) return undefined;
+    const servers = mapServers.map(({ endpoint }) => formatUdpEndpoint(endpoint)).join(' and ');
+    const subject =
+      mapServers.length > 1 ? `the map-servers at ${servers} have` : `the map-server at ${servers} has`;
+    return `${subject} not confirmed the registration of site ${site.name}`;
   }
 
   #announce(rlocs: RouterSite['rlocs']): void {
@@ -165,13 +177,22 @@ export class ControlPlane {
   }
 
   /** A map-server answers nothing that it refuses, so silence is the only sign. Each spell is logged once. */
-  #watchRegistration(now: number): void {
-    const reason = this.whyNotReady();
-    if (reason === undefined) {
-      this.#complainAt = now + CONFIRMATION_PATIENCE_MS;
-    } else if (now >= this.#complainAt) {
-      this.#complainAt = Number.POSITIVE_INFINITY;
-      this.#parts.log.warn(`${reason}: check that it runs at that address, and see its log for a refusal`);
+  #watchMapServers(now: number): void {
+    const { log } = this.#parts;
+    for (const [index, { endpoint, isRegistered, isAnswering }] of this.etr.mapServers.entries()) {
+      const server = (): string => `the map-server at ${formatUdpEndpoint(endpoint)}`;
+      const complainAt = this.#complainAt[index] ?? now + CONFIRMATION_PATIENCE_MS;
+      this.#complainAt[index] = complainAt;
+      if (isRegistered && isAnswering) {
+        if (complainAt === NEVER) log.info(`${server()} answers, and has the site's registration`);
+        this.#complainAt[index] = now + CONFIRMATION_PATIENCE_MS;
+      } else if (now >= complainAt) {
+        this.#complainAt[index] = NEVER;
+        const fault = isRegistered
+          ? 'has stopped answering'
+          : `has not confirmed the registration of site ${this.plan.site.name}`;
+        log.warn(`${server()} ${fault}: check that it runs at that address, and see its log for a refusal`);
+      }
     }
   }
 

@@ -4,7 +4,14 @@
 import { PLANES, type SiteSettings } from '@underpass/dataplane';
 import { type DeviceKind, versionOf } from '@underpass/linux';
 import type { MapServerAccess } from '@underpass/mapping';
-import { instancesOf, parseUdpEndpoint, type Site, type Topology } from '@underpass/topology';
+import {
+  instancesOf,
+  listenAddresses,
+  parseUdpEndpoint,
+  type Site,
+  type Topology,
+} from '@underpass/topology';
+import type { HostNames } from './host-names.ts';
 import { routerSettings } from './site.ts';
 import { readTlsCredentials, type TlsCredentials } from './sockets/tls.ts';
 
@@ -14,27 +21,41 @@ export interface ServedSite {
 }
 
 export interface SitePlan {
+  /** Here and in `peers`, the `rlocs` include what the DNS names have resolved to. */
   readonly site: Site;
+  readonly device: ServedSite['device'];
   readonly settings: SiteSettings;
   /** The other sites that it can send to. */
   readonly peers: readonly Site[];
-  readonly mapServer: MapServerAccess | undefined;
+  readonly mapServers: readonly MapServerAccess[];
   readonly tls: TlsCredentials | undefined;
 }
 
-/** `folder` is the topology file's. */
-export function planSite(topology: Topology, folder: string, { name, device }: ServedSite): SitePlan {
-  const site = topology.site(name);
-  checkSite(site, device.kind);
+/** The sites that `site` can send to. */
+export function peersOf(topology: Topology, site: Site): Site[] {
   const instances = sendsInto(site);
+  return [...topology.sites.values()].filter(
+    (other) => other !== site && instancesOf(other).some((instance) => instances.includes(instance)),
+  );
+}
+
+/** `folder` is the topology file's. */
+export async function planSite(
+  topology: Topology,
+  folder: string,
+  names: HostNames,
+  { name, device }: ServedSite,
+): Promise<SitePlan> {
+  const written = topology.site(name);
+  const site = names.withOwnLocators(written);
+  checkSite(site, device.kind);
   return {
     site,
+    device,
     settings: routerSettings(site),
-    peers: [...topology.sites.values()].filter(
-      (other) => other !== site && instancesOf(other).some((instance) => instances.includes(instance)),
-    ),
-    mapServer: mapServerOf(topology, site),
-    tls: readTlsCredentials(site, folder),
+    peers: peersOf(topology, written).map(names.withPeerLocators),
+    mapServers: mapServersOf(topology, site),
+    tls: await readTlsCredentials(site, folder),
   };
 }
 
@@ -43,27 +64,27 @@ export function sendsInto({ instance, vlanInstances }: Site): number[] {
   return [instance, ...Object.values(vlanInstances)];
 }
 
-function mapServerOf({ mapServer }: Topology, site: Site): MapServerAccess | undefined {
-  if (mapServer.listen === undefined || site.dialOnly) return undefined;
-  if (!site.key)
-    throw new Error(`site ${site.name} needs a key in the topology, to register with the map-server`);
-  const endpoint = parseUdpEndpoint(mapServer.listen);
-  if (!site.rlocs.some(({ address }) => address.length === endpoint.address.length)) {
-    const family = `IPv${versionOf(endpoint.address)}`;
-    throw new Error(
-      `site ${site.name} needs an ${family} RLOC, to reach the map-server at ${mapServer.listen}`,
-    );
-  }
+function mapServersOf({ mapServer }: Topology, site: Site): MapServerAccess[] {
   const { algorithm, multipleDataPlanes, registrationTimeout, ttlMinutes } = mapServer;
-  return {
-    endpoint,
-    key: site.key.bytes(),
-    algorithm,
-    multipleDataPlanes,
-    timeoutMs: registrationTimeout * 1000,
-    ttlMinutes,
-    wallClock: Date.now,
-  };
+  return (site.dialOnly ? [] : listenAddresses(mapServer)).map((listen) => {
+    if (!site.key)
+      throw new Error(`site ${site.name} needs a key in the topology, to register with the map-server`);
+    const endpoint = parseUdpEndpoint(listen);
+    if (!site.rlocs.some(({ address }) => address.length === endpoint.address.length)) {
+      const family = `IPv${versionOf(endpoint.address)}`;
+      throw new Error(`site ${site.name} needs an ${family} RLOC, to reach the map-server at ${listen}`);
+    }
+    const timeoutMs = registrationTimeout * 1000;
+    return {
+      endpoint,
+      key: site.key.bytes(),
+      algorithm,
+      multipleDataPlanes,
+      timeoutMs,
+      ttlMinutes,
+      wallClock: Date.now,
+    };
+  });
 }
 
 function checkSite({ name, rlocs, planes, isBridge }: Site, kind: DeviceKind): void {

@@ -1,16 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Arena } from '@underpass/dataplane';
 import { Device } from '@underpass/linux';
-import { TICK_MS } from '@underpass/mapping';
+import { type Endpoint, TICK_MS } from '@underpass/mapping';
 import { messageOf, Reloader, Shell } from '@underpass/service-kit';
-import type { Topology } from '@underpass/topology';
+import { describeChanges, type Topology } from '@underpass/topology';
 import { addresseeOf } from './control-plane.ts';
+import { HostNames } from './host-names.ts';
 import { reportMetrics } from './metrics.ts';
-import { planSite, type ServedSite, type SitePlan } from './plan.ts';
+import { peersOf, planSite, type ServedSite, type SitePlan } from './plan.ts';
 import { SiteRouter } from './site-router.ts';
 import { ControlSockets } from './sockets/control-sockets.ts';
 import { Entrances } from './sockets/entrances.ts';
 import { ensureLoopback, untilBindable } from './sockets/host-addresses.ts';
+import { OneToOneNat } from './sockets/nat.ts';
 import { serveStatus } from './status.ts';
 
 /** Room for a full `recvmmsg`, its copies and its merged packets. Pages that are never reached cost nothing. */
@@ -56,12 +58,18 @@ export async function startRouter(options: RouterOptions): Promise<RunningRouter
   }
 }
 
+const endpointsOf = ({ mapServers }: SitePlan): Endpoint[] => mapServers.map(({ endpoint }) => endpoint);
+
 /** The served sites, and the sockets that they share. Each part is closed with the shell. */
 class Router {
   readonly sites: SiteRouter[] = [];
   readonly #shell: Shell;
   readonly #options: RouterOptions;
   readonly #reloader: Reloader;
+  readonly #nat = new OneToOneNat();
+  readonly #names: HostNames;
+  /** A name has resolved to other addresses than the plans in force have. */
+  #hasNewAddresses = false;
   #entrances: Entrances | undefined;
   #topology: Topology | undefined;
   /** Sockets are opened and closed by one task at a time. */
@@ -71,13 +79,16 @@ class Router {
     this.#shell = shell;
     this.#options = options;
     this.#reloader = new Reloader(shell.log, () => this.#inTurn(() => this.#reload()));
+    this.#names = new HostNames(shell.log, () => {
+      this.#hasNewAddresses = true;
+    });
   }
 
   start(): Promise<void> {
     return this.#inTurn(() => this.#assemble());
   }
 
-  #inTurn(task: () => Promise<void>): Promise<void> {
+  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
     const done = this.#turn.then(task);
     this.#turn = done.catch(() => {});
     return done;
@@ -89,20 +100,21 @@ class Router {
     const { log, metrics } = shell;
     const { offload, mtu, onFailure } = this.#options;
     const topology = await this.#options.load();
+    const plans = await this.#resolveAndPlan(topology);
     const arena = new Arena(ARENA_BYTES);
-    const planned = this.#options.sites.map((served) => {
-      const plan = planSite(topology, this.#options.folder, served);
-      const device = new Device(served.device.name, served.device.kind, arena);
+    const planned = plans.map((plan) => {
+      const device = new Device(plan.device.name, plan.device.kind, arena);
       shell.onClose(() => device.close());
       return { plan, device };
     });
-    const plans = planned.map(({ plan }) => plan);
-    const rlocs = plans.flatMap(({ settings }) => settings.rlocs);
+    const nat = this.#nat;
+    nat.learn(plans.flatMap(({ site }) => site.rlocs));
+    const rlocs = plans.flatMap(({ settings }) => settings.rlocs.map((rloc) => nat.bindOf(rloc)));
     ensureLoopback(log);
     await shell.bind();
     await untilBindable(rlocs, log);
 
-    const sockets = new ControlSockets(rlocs, plans.find(({ mapServer }) => mapServer)?.mapServer?.endpoint);
+    const sockets = new ControlSockets(rlocs, plans.flatMap(endpointsOf), nat);
     shell.onClose(() => this.#entrances?.keepOnly([]) ?? sockets.keepOnly([]));
     await sockets.open(rlocs);
     const onAccepted = (): void =>
@@ -114,6 +126,7 @@ class Router {
         device,
         plan,
         sockets,
+        nat,
         mtu,
         offload,
         drops: metrics.drops,
@@ -128,6 +141,7 @@ class Router {
       arena,
       sites,
       control: sockets,
+      nat,
       gro: offload,
       // The kernel answers a ping or a SYN within the write, so the answer need not wait for the event loop.
       onLone: (index) => sites[index]?.outbound.readDevice(),
@@ -145,6 +159,7 @@ class Router {
     const timer = setInterval(() => {
       const now = performance.now();
       for (const site of sites) site.tick(now);
+      this.#followNames(now);
     }, TICK_MS);
     shell.onClose(async () => {
       clearInterval(timer);
@@ -153,25 +168,59 @@ class Router {
     });
   }
 
-  async #reload(): Promise<void> {
-    const topology = await this.#options.load();
-    const plans = this.#options.sites.map((served) => planSite(topology, this.#options.folder, served));
-    for (const [index, { mapServer, site }] of plans.entries()) {
-      const former = this.sites[index]?.state.plan;
-      if (isDeepStrictEqual(mapServer?.endpoint, former?.mapServer?.endpoint)) continue;
-      const key = site.dialOnly === former?.site.dialOnly ? 'mapServer.listen' : 'dialOnly';
+  /** Returns what has changed. */
+  async #reload(): Promise<string | undefined> {
+    const [former, topology] = [this.#topology, await this.#options.load()];
+    const plans = await this.#resolveAndPlan(topology);
+    for (const [index, plan] of plans.entries()) {
+      const before = this.sites[index]?.state.plan ?? plan;
+      if (isDeepStrictEqual(endpointsOf(plan), endpointsOf(before))) continue;
+      const key = plan.site.dialOnly === before.site.dialOnly ? 'mapServer.listen' : 'dialOnly';
       throw new Error(`${key} has changed, which takes a restart`);
     }
     await this.#putInForce(topology, plans);
+    return former && describeChanges(former, topology);
+  }
+
+  async #resolveAndPlan(topology: Topology): Promise<SitePlan[]> {
+    const own = this.#options.sites.map(({ name }) => topology.site(name));
+    await this.#names.resolve(
+      own,
+      own.flatMap((site) => peersOf(topology, site)),
+    );
+    return this.#plan(topology);
+  }
+
+  #plan(topology: Topology): Promise<SitePlan[]> {
+    const { sites, folder } = this.#options;
+    this.#hasNewAddresses = false;
+    return Promise.all(sites.map((served) => planSite(topology, folder, this.#names, served)));
+  }
+
+  /** While a peer is not up, either end may have moved. So the names of both are resolved again. */
+  #followNames(now: number): void {
+    for (const { state } of this.sites) {
+      const lost = state.peers.all.filter(({ health }) => health.judgement.state !== 'up');
+      if (lost.length > 0) this.#names.refresh([state.plan.site, ...lost.map(({ site }) => site)], now);
+    }
+    if (!this.#hasNewAddresses) return;
+    this.#hasNewAddresses = false;
+    this.#inTurn(
+      async () => this.#topology && this.#putInForce(this.#topology, await this.#plan(this.#topology)),
+    ).catch((error) =>
+      this.#shell.log.error(`cannot use the new addresses, so the old ones stay: ${messageOf(error)}`),
+    );
   }
 
   /** All that can fail comes first, and only adds. So a failure is undone by dropping what the old plans do not want. */
   async #putInForce(topology: Topology, plans: readonly SitePlan[]): Promise<void> {
     const changes = this.sites.map((site, index) => ({ site, plan: plans[index] ?? site.state.plan }));
     try {
+      this.#nat.learn(plans.flatMap(({ site }) => site.rlocs));
       await this.#entrances?.open(plans);
       for (const { site, plan } of changes) site.prepare(plan);
     } catch (error) {
+      this.#nat.learn(this.sites.flatMap(({ state }) => state.plan.site.rlocs));
       for (const site of this.#topology ? this.sites : []) site.commit(site.state.plan);
       await this.#closeUnused();
       throw error;
@@ -182,6 +231,7 @@ class Router {
       for (const line of topology.warnings(runner, this.#topology)) this.#shell.log.warn(line);
     }
     this.#topology = topology;
+    this.#names.keepOnly(topology.sites.values());
     await this.#closeUnused();
   }
 

@@ -1,4 +1,5 @@
 import type { Address } from '@underpass/codecs';
+import { sameAddress } from '@underpass/codecs/wire';
 import { type Arena, PLANES } from '@underpass/dataplane';
 import { type Device, type Watch, watch } from '@underpass/linux';
 import type { DropCounter, Log } from '@underpass/service-kit';
@@ -15,10 +16,12 @@ import { PeerTable } from './peers/peer-table.ts';
 import { Prober } from './peers/prober.ts';
 import { PeerWatch } from './peers/watch.ts';
 import type { SitePlan } from './plan.ts';
+import { locatorOf } from './site.ts';
 import type { SiteState } from './site-state.ts';
 import type { ControlSockets } from './sockets/control-sockets.ts';
 import { Exits } from './sockets/exits.ts';
 import { GteConnection } from './sockets/gte-connection.ts';
+import type { OneToOneNat } from './sockets/nat.ts';
 import { ASSUMED_MTU, pathMtu } from './sockets/path-mtu.ts';
 
 export interface SiteRouterParts {
@@ -26,6 +29,7 @@ export interface SiteRouterParts {
   readonly device: Device;
   readonly plan: SitePlan;
   readonly sockets: ControlSockets;
+  readonly nat: OneToOneNat;
   /** Of the device. Unless given, it follows from the underlay's. */
   readonly mtu: number | undefined;
   readonly offload: boolean;
@@ -50,12 +54,13 @@ export class SiteRouter {
   #deviceWatch: Watch | undefined;
 
   constructor(parts: SiteRouterParts) {
-    const { arena, device, plan, offload, log } = parts;
+    const { arena, device, plan, nat, offload, log } = parts;
     const counters = new Counters((reason, packets) => parts.drops.add(this.name, reason, packets));
     const keeper = new DeviceKeeper(device, plan, parts.mtu, log);
     const state: SiteState = {
       plan,
       device,
+      nat,
       keeper,
       peers: new PeerTable(),
       macs: new MacTable(),
@@ -74,6 +79,11 @@ export class SiteRouter {
       recent,
       counters,
       log,
+      nat,
+      hostOf: (tunnel) =>
+        state.peers
+          .reachedBy(tunnel)
+          ?.site.rlocs.find(({ address }) => sameAddress(address, locatorOf(tunnel)))?.host,
       gso: offload,
       peers: state.peers,
       onDrop: (tunnel, reason, packets) => {
@@ -92,9 +102,9 @@ export class SiteRouter {
       plan,
       log,
       sockets: parts.sockets,
-      underlay: (destination, plane) => ({
+      underlay: (destination, plane, source) => ({
         ...exits.optionsToward(destination, plane, this.#siteAt(destination)),
-        mtu: pathMtu(destination) ?? ASSUMED_MTU,
+        mtu: pathMtu(destination, nat.bindOf(source)) ?? ASSUMED_MTU,
       }),
       pathProbing: {
         send: (tunnel, done) => prober.probe(tunnel, done),

@@ -1,14 +1,16 @@
 // GET /v1/status: what the router knows, for `underpass status`.
 
 import { formatAddress, formatPrefix } from '@underpass/codecs';
+import { sameAddress } from '@underpass/codecs/wire';
 import { planesIn, type Tunnel } from '@underpass/dataplane';
 import type { LivenessState } from '@underpass/mapping';
 import { Problem, type Reloader, type ReloadOutcome, type Shell } from '@underpass/service-kit';
+import { formatUdpEndpoint } from '@underpass/topology';
 import type { Totals } from './counters.ts';
 import { CAUSES, type Cause } from './peers/causes.ts';
 import type { Peer } from './peers/peer.ts';
 import type { SitePlan } from './plan.ts';
-import { locatorOf } from './site.ts';
+import { locatorOf, sourceOf } from './site.ts';
 import type { SiteRouter } from './site-router.ts';
 import type { ListeningSockets } from './sockets/listening-sockets.ts';
 import { pathMtu } from './sockets/path-mtu.ts';
@@ -27,6 +29,13 @@ interface SiteStatus {
   readonly drops: Counts;
   /** What the kernel discarded before the router could read it. */
   readonly deviceDrops: number;
+  readonly mapServers: readonly {
+    readonly address: string;
+    readonly registered: boolean;
+    readonly answering: boolean;
+  }[];
+  /** Peers' prefixes that this host routes elsewhere than into the device. */
+  readonly notRouted: readonly string[];
 }
 
 interface PeerStatus {
@@ -34,6 +43,8 @@ interface PeerStatus {
   /** The served site whose peer it is. */
   readonly of: string;
   readonly locator: string | null;
+  /** The DNS name from which the locator was resolved. */
+  readonly host: string | null;
   /** Where the connection of a `dialOnly` peer comes from. */
   readonly dialledFrom: string | null;
   readonly plane: string | null;
@@ -160,7 +171,7 @@ function countIn(query: Record<string, unknown>, name: string, usual: number, mo
   throw new Problem(400, `${name} must be a whole number from 0 to ${most}`);
 }
 
-function viewSite({ name, state: { plan, device, keeper, counters } }: SiteRouter): SiteStatus {
+function viewSite({ name, control, state: { plan, device, keeper, counters } }: SiteRouter): SiteStatus {
   return {
     site: name,
     instance: plan.site.instance,
@@ -170,6 +181,12 @@ function viewSite({ name, state: { plan, device, keeper, counters } }: SiteRoute
     up: keeper.isUp,
     drops: Object.fromEntries(counters.drops),
     deviceDrops: keeper.drops,
+    mapServers: control.etr.mapServers.map(({ endpoint, isRegistered, isAnswering }) => ({
+      address: formatUdpEndpoint(endpoint),
+      registered: isRegistered,
+      answering: isAnswering,
+    })),
+    notRouted: keeper.routedElsewhere().map(formatPrefix),
   };
 }
 
@@ -183,12 +200,13 @@ function viewPeer({ name, state }: SiteRouter, peer: Peer, now: number): PeerSta
     site: peer.site.name,
     of: name,
     locator: locator ? formatAddress(locator) : null,
+    host: peer.site.rlocs.find(({ address }) => locator && sameAddress(address, locator))?.host ?? null,
     dialledFrom: state.peers.dialledIn.addressOf(peer) ?? null,
     plane: tunnel?.plane.name ?? null,
     port: tunnel?.port ?? null,
     protected: protection !== null && !state.plan.site.allowUnprotected,
     protection,
-    pathMtu: (locator && pathMtu(locator)) ?? null,
+    pathMtu: (tunnel && pathMtu(locatorOf(tunnel), state.nat.bindOf(sourceOf(tunnel)))) ?? null,
     state: judgement.state,
     cause: judgement.cause ?? null,
     explanation: judgement.cause ? CAUSES[judgement.cause] : null,

@@ -28,7 +28,10 @@ function describePeer(peer: Peer): string[] {
     printable(`peer ${peer.site}`),
     ...indented([
       ['state', cause ? `${state} (${cause}): ${explanation}` : state],
-      ['locator', `${locator ?? 'none'}${peer.dialledFrom ? `, dialled in from ${peer.dialledFrom}` : ''}`],
+      [
+        'locator',
+        `${locator ?? 'none'}${peer.host ? ` (${peer.host})` : ''}${peer.dialledFrom ? `, dialled in from ${peer.dialledFrom}` : ''}`,
+      ],
       ['plane', `${plane ?? 'none'}${port ? `, port ${port}` : ''}`],
       ['protected', describeProtection(peer)],
       ['path MTU', String(peer.pathMtu ?? 'unknown')],
@@ -42,13 +45,24 @@ function describePeer(peer: Peer): string[] {
   ];
 }
 
+function describeMapServer({ address, registered, answering }: Site['mapServers'][number]): string {
+  if (!answering) return `${address} does not answer`;
+  return `${address} ${registered ? 'has' : 'has not confirmed'} the site's registration`;
+}
+
 function describeSite(site: Site, { peers }: RouterStatus): string[] {
+  // A router of an earlier release sends neither.
+  const { mapServers = [], notRouted = [] } = site;
   return [
     printable(`site ${site.site}, instance ${site.instance}`),
     ...indented([
       ['device', `${site.device} (${site.kind}) is ${site.up ? 'up' : 'down'}, MTU ${site.mtu}`],
       ['dropped', breakdown(site.drops)],
       ['not read', `${grouped(site.deviceDrops)} at the device`],
+      ...mapServers.map((server) => ['map-server', describeMapServer(server)]),
+      ...(notRouted.length > 0
+        ? [['not routed', `${notRouted.join(' ')}: this host's routes lead elsewhere`]]
+        : []),
     ]),
     '',
     ...peers.filter(({ of }) => of === site.site).flatMap(describePeer),
@@ -75,6 +89,7 @@ export function describeRouter(status: RouterStatus): string[] {
     `The router is ${ready ? 'ready' : 'not ready'}. Peers: ${states.join(', ') || 'none'}.`,
     ...reasons.map((reason) => `  ${reason}`),
     ...(reload?.error ? [`The reload at ${reload.at} was refused: ${reload.error}`] : []),
+    ...(reload?.changes ? [printable(`Reloaded at ${reload.at}: ${reload.changes}.`)] : []),
     ...(socketDrops > 0
       ? [`The kernel has discarded ${grouped(socketDrops)} buffers at the tunnel sockets.`]
       : []),

@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { RouterOptions } from '@underpass/router';
 import type { Command } from 'commander';
@@ -7,6 +8,7 @@ import { hostOption } from '../testbed/settings.ts';
 const DEFAULT_PORT = 8080;
 const MTU = { least: 68, most: 65_521 } as const;
 const MOST_SITES = 64;
+const DEVICE_LIST = '/proc/net/dev';
 /**
  * Reading a large topology would grow V8's heap by 40 MB for good, and datagrams have no use for the room. GTE's
  * buffers count against the heap's limit: at 50 percent, full collections cost a stream two fifths of its speed.
@@ -37,7 +39,11 @@ export function register(program: Command): void {
       'the site that this host is the router of; repeat it for several, each with a device',
       (name, earlier: string[] = []) => [...earlier, name],
     )
-    .option('--tun <name>', 'create this TUN device, for IP packets (default: underpass0)', addDevice('tun'))
+    .option(
+      '--tun <name>',
+      'create this TUN device, for IP packets (default: the first free underpassN)',
+      addDevice('tun'),
+    )
     .option('--tap <name>', 'create this TAP device, for Ethernet frames', addDevice('tap'))
     .option(
       '--mtu <bytes>',
@@ -60,10 +66,18 @@ function pair(names: readonly string[], devices: readonly Device[]): Sites {
   if (names.length > MOST_SITES) throw new Error(`one router serves ${MOST_SITES} sites at most`);
   if (devices.length > 0 && devices.length !== names.length)
     throw new Error('give each --site one --tun or --tap, in the same order, or give none any');
+  const free = freeDeviceNames();
   return names.map((name, index) => ({
     name,
-    device: devices[index] ?? { name: `underpass${index}`, kind: 'tun' },
+    device: devices[index] ?? { name: free.next().value, kind: 'tun' },
   }));
+}
+
+/** Under `exec --underlay`, `underpass0` is the device that holds the site's locators. */
+function* freeDeviceNames(): Generator<string, never> {
+  const devices = existsSync(DEVICE_LIST) ? readFileSync(DEVICE_LIST, 'latin1') : '';
+  const taken = new Set(devices.match(/[^\s:]+(?=:)/g));
+  for (let number = 0; ; number++) if (!taken.has(`underpass${number}`)) yield `underpass${number}`;
 }
 
 async function route(file: string, sites: Sites, { mtu, offload, host, port }: RouterFlags): Promise<void> {

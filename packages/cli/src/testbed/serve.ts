@@ -28,7 +28,7 @@ export async function serve(role: Role, file: string | undefined, options: Serve
   };
   const topology = await load();
   const { listen } = topology.mapServer;
-  const lisp = role === 'map-server' && listen ? ` and for LISP on UDP ${listen}` : '';
+  const lisp = role === 'map-server' && listen ? ` and for LISP on UDP ${[listen].flat().join(' or ')}` : '';
   const run = (broker: ServiceOptions['broker']): Promise<void> =>
     runService(
       { role, topology, broker, host, port, sites, replica, storeReplicas },

@@ -7,25 +7,23 @@ import {
 } from '@underpass/codecs/lisp-control';
 import { lisp, Port, sameAddress } from '@underpass/codecs/wire';
 import type { Arrival, SiteSettings } from '@underpass/dataplane';
-import { type Dialect, dialectShownBy, translate } from '../dialect.ts';
+import { dialectShownBy, translate } from '../dialect.ts';
 import { type Datagram, type Endpoint, type Environment, readControl } from '../environment.ts';
 import type { KnownSite } from '../known-sites.ts';
-import { dialectFor, type MapServerAccess, type ServerLink } from '../map-server-access.ts';
+import { type MapServers, type ServerLink, serversOf } from '../map-server-access.ts';
 import { type InstancePrefix, PrefixTrie } from '../prefix-trie.ts';
 import { type SignalReport, versionDiffers } from '../signals.ts';
 import { controlSource, type RouterSite, recordsOf, sourceFor } from '../site.ts';
 import { Grace } from './grace.ts';
-import { Lookups } from './lookups.ts';
-import { Registration } from './registration.ts';
-import { type ServerNews, ServerWatch } from './server-watch.ts';
+import { ServerSession } from './server-session.ts';
 import { SignalReader } from './signal-reader.ts';
 import { type EidAt, Solicitor } from './solicitor.ts';
 
 export interface EtrOptions {
   readonly site: RouterSite;
   readonly environment: Environment;
-  /** Without one, it only answers probes. */
-  readonly mapServer?: MapServerAccess | undefined;
+  /** It registers with each. Without any, it only answers probes. */
+  readonly mapServer?: MapServers;
   /** They may remember where the site was before this start, so they are solicited once it is registered. */
   readonly knownSites?: readonly KnownSite[];
   /** From the same site's map-cache. */
@@ -36,10 +34,17 @@ export interface EtrOptions {
   readonly onSignals?: (report: SignalReport) => void;
   /** Configure the decapsulator with these, after a change and again when its grace period ends. */
   readonly onAccepted?: (settings: SiteSettings) => void;
-  /** The map-server has confirmed every record. */
+  /** A map-server has confirmed every record. */
   readonly onRegistered?: () => void;
-  /** The map-server has restarted, or is back after a silence. Have the ITR refresh its mappings. */
+  /** A map-server has restarted, or is back after a silence. Have the ITR refresh its mappings. */
   readonly onServerBack?: () => void;
+}
+
+export interface MapServerState {
+  readonly endpoint: Endpoint;
+  /** It has confirmed the site's present records, and they have not expired since. */
+  readonly isRegistered: boolean;
+  readonly isAnswering: boolean;
 }
 
 const MOST_REPLIES_A_TICK = 1000;
@@ -50,16 +55,12 @@ export class Etr {
   readonly #options: EtrOptions;
   readonly #link: ServerLink & { site: RouterSite };
   readonly #grace: Grace;
-  readonly #registration: Registration | undefined;
-  readonly #lookups: Lookups | undefined;
-  readonly #watch: ServerWatch | undefined;
+  readonly #sessions: readonly ServerSession[];
   readonly #solicitor: Solicitor;
   readonly #signals = new SignalReader();
   #records = new PrefixTrie<MappingRecord>();
   #eids: readonly InstancePrefix[] = [];
   #version = 0;
-  /** Of what is being registered. */
-  #dialect: Dialect = 'plain';
   #replies = 0;
   #repliesLeft = MOST_REPLIES_A_TICK;
 
@@ -69,35 +70,44 @@ export class Etr {
     this.#options = options;
     this.#link = { environment, site, port };
     this.#grace = new Grace(site.settings);
-    this.#registration = mapServer && new Registration(this.#link, mapServer);
-    this.#lookups = mapServer && !mapServer.onBroker ? new Lookups(this.#link, mapServer) : undefined;
-    this.#watch = this.#lookups && new ServerWatch(this.#lookups, (news) => this.#takeNews(news));
-    this.#solicitor = new Solicitor(this.#link, this.#lookups, options.eidAt);
-    if (mapServer) this.#solicitor.announceTo(knownSites);
+    this.#sessions = serversOf(mapServer).map(
+      (server) => new ServerSession(this.#link, server, () => options.onServerBack?.()),
+    );
+    const lookups = this.#sessions.flatMap((session) => session.lookups ?? []);
+    this.#solicitor = new Solicitor(this.#link, lookups, options.eidAt);
+    if (this.#sessions.length > 0) this.#solicitor.announceTo(knownSites);
     this.#adopt(site);
   }
 
   get counters(): { registers: number; replies: number; solicitations: number } {
     return {
-      registers: this.#registration?.sent ?? 0,
+      registers: this.#sessions.reduce((sum, { registration }) => sum + registration.sent, 0),
       replies: this.#replies,
       solicitations: this.#solicitor.sent,
     };
   }
 
+  /** Whether at least one map-server holds the site's records, or there is none to register with. */
   get registered(): boolean {
-    return this.#registration?.confirmed ?? true;
+    return this.#sessions.length === 0 || this.#sessions.some(({ registration }) => registration.confirmed);
+  }
+
+  get mapServers(): MapServerState[] {
+    return this.#sessions.map(({ server, registration, watch }) => ({
+      endpoint: server.endpoint,
+      isRegistered: registration.confirmed,
+      isAnswering: watch?.isAnswering ?? true,
+    }));
   }
 
   /** Registers now: at the start, and after an outage. */
   register(): void {
-    this.#registration?.restart();
-    if (this.#mayRegister(this.#options.environment.now())) this.#registration?.transmit();
+    for (const session of this.#sessions) session.register();
   }
 
   /** For a router that is stopping. */
   withdraw(): void {
-    this.#registration?.withdraw([...this.#records.values()]);
+    for (const session of this.#sessions) session.withdraw();
   }
 
   /** The first half of a change. What the site no longer offers is still accepted for a grace period. */
@@ -117,10 +127,11 @@ export class Etr {
   receive({ from, to, bytes }: Datagram): boolean {
     const outer = readControl(bytes);
     const message = outer?.type === 'ecm' ? readControl(outer.payload) : outer;
-    if (message?.type === 'map-notify' && this.#registration?.takeNotify(bytes, message)) {
-      this.#options.onRegistered?.();
+    if (message?.type === 'map-notify') {
+      if (this.#sessionsAt(from).some(({ registration }) => registration.takeNotify(bytes, message)))
+        this.#options.onRegistered?.();
     } else if (message?.type === 'map-reply') {
-      this.#lookups?.takeReply(message);
+      for (const { lookups } of this.#sessions) lookups?.takeReply(message);
     } else if (message?.type === 'map-request' && !message.smr && !message.dontReply) {
       // A forwarded request comes from the map-server, so only the request itself says who asked.
       const asker = outer?.type === 'ecm' ? this.#reachable(message, outer.sourcePort) : from;
@@ -148,46 +159,32 @@ export class Etr {
     const now = this.#options.environment.now();
     this.#repliesLeft = MOST_REPLIES_A_TICK;
     this.#signals.tick(now);
-    if (this.#mayRegister(now)) this.#registration?.tick(now);
+    for (const session of this.#sessions) session.tick(now);
     // Until the map-server has the change, a solicited request would only fetch the old mapping.
     if (this.registered) this.#solicitor.tick(this.#eids, now);
     if (this.#grace.tick(now)) this.#options.onAccepted?.(this.#grace.accepted);
   }
 
   #adopt(site: RouterSite): void {
-    const { mapServer } = this.#options;
-    const former = [...this.#records.values(), ...(this.#registration?.unconfirmedWithdrawals ?? [])];
-    const records = recordsOf(site, mapServer?.ttlMinutes);
+    const records = recordsOf(site, this.#sessions[0]?.server.ttlMinutes);
     const present = new PrefixTrie<MappingRecord>();
     for (const record of records) present.set(record.eid, record);
     this.#link.site = site;
     this.#records = present;
     this.#eids = records.map(({ eid }) => eid);
     this.#version = records[0]?.version ?? 0;
-    this.#dialect = this.#serverDialect();
-    this.#registration?.replace(
-      records.map((record) => translate(record, this.#dialect, {})),
-      // The site may speak only for what lies inside its present prefixes. The map-server drops the rest itself.
-      former.filter(({ eid }) => present.covering(eid) && !present.get(eid)),
+    for (const session of this.#sessions) session.replace(records, present);
+  }
+
+  /**
+   * Map-Registers that leave together have the same nonce, so only its source says which map-server a Map-Notify is
+   * from. A sole map-server may answer from any address.
+   */
+  #sessionsAt({ address, port }: Endpoint): readonly ServerSession[] {
+    if (this.#sessions.length === 1) return this.#sessions;
+    return this.#sessions.filter(
+      ({ server: { endpoint } }) => endpoint.port === port && sameAddress(endpoint.address, address),
     );
-  }
-
-  #serverDialect(): Dialect {
-    const { mapServer } = this.#options;
-    return mapServer ? dialectFor(mapServer, this.#watch?.isUnderpass ?? false) : 'plain';
-  }
-
-  /** Keeps the watch going, and tells whether it is known what the map-server can read. */
-  #mayRegister(now: number): boolean {
-    const [eid] = this.#eids;
-    if (eid) this.#watch?.tick(eid, now);
-    return !this.#watch?.isUnknown(now);
-  }
-
-  #takeNews(news: ServerNews): void {
-    if (this.#dialect !== this.#serverDialect()) this.#adopt(this.#link.site);
-    if (news !== 'back' || this.#registration?.isPending) this.register();
-    this.#options.onServerBack?.();
   }
 
   #reachable({ itrRlocs }: MapRequest, port: number): Endpoint | undefined {

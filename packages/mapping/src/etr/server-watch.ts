@@ -32,6 +32,11 @@ export class ServerWatch {
     this.#onNews = onNews;
   }
 
+  /** The latest question may still be on its way, so one that is open does not count. */
+  get isAnswering(): boolean {
+    return this.#latest !== undefined && this.#asked - this.#answered <= MISSES_UNTIL_SILENT;
+  }
+
   /** Whether it is too soon to tell who is there. What follows a silent Underpass may be another make. */
   isUnknown(now: number): boolean {
     if (!this.#latest) return now - (this.#startedAt ?? now) < FIRST_ANSWER_WITHIN_MS;

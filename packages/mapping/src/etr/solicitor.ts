@@ -1,7 +1,7 @@
 // Solicit-Map-Request: tells those who may hold the site's old mapping to ask again (RFC 9301 section 6.1).
 
 import { type Address, formatAddress } from '@underpass/codecs';
-import { encodeControl, LISP_CONTROL_PORT } from '@underpass/codecs/lisp-control';
+import { encodeControl, LISP_CONTROL_PORT, type MapReply } from '@underpass/codecs/lisp-control';
 import { LONG_AGO, randomNonce, trimOldest } from '../environment.ts';
 import type { KnownSite } from '../known-sites.ts';
 import type { ServerLink } from '../map-server-access.ts';
@@ -34,14 +34,14 @@ const MOST_PREFIXES = 16;
 export class Solicitor {
   sent = 0;
   readonly #link: ServerLink;
-  readonly #lookups: Lookups | undefined;
+  readonly #lookups: readonly Lookups[];
   readonly #eidAt: EidAt | undefined;
   readonly #correspondents = new Map<string, Correspondent>();
   readonly #owed = new Set<Correspondent>();
   /** Sites whose locators only the map-server knows. */
   readonly #sought = new Map<KnownSite, { askedAt: number; attempts: number }>();
 
-  constructor(link: ServerLink, lookups: Lookups | undefined, eidAt: EidAt | undefined) {
+  constructor(link: ServerLink, lookups: readonly Lookups[], eidAt: EidAt | undefined) {
     this.#eidAt = eidAt;
     this.#link = link;
     this.#lookups = lookups;
@@ -97,12 +97,13 @@ export class Solicitor {
   #seek(site: KnownSite): void {
     const [eid] = site.eids;
     if (!eid) return;
-    this.#lookups?.ask(eid, ({ records }) => {
+    const onAnswer = ({ records }: MapReply): void => {
       this.#sought.delete(site);
       for (const { address, prefixLength } of records[0]?.locators ?? []) {
         if (address && prefixLength === undefined) this.#announceAt(address, site.eids);
       }
-    });
+    };
+    for (const lookups of this.#lookups) lookups.ask(eid, onAnswer);
   }
 
   #meet(address: Address): Correspondent {

@@ -3,7 +3,7 @@ import type { MappingRecord } from '@underpass/codecs/lisp-control';
 import type { PlaneName, Tunnel, TunnelOptions } from '@underpass/dataplane';
 import type { Environment } from '../environment.ts';
 import type { KnownSite } from '../known-sites.ts';
-import type { MapServerAccess } from '../map-server-access.ts';
+import type { MapServers } from '../map-server-access.ts';
 import type { RouterSite } from '../site.ts';
 import type { ProbeResult } from './liveness.ts';
 
@@ -21,8 +21,11 @@ export interface ItrOptions {
   readonly site: RouterSite;
   readonly environment: Environment;
   /** Without one, only `mappings` are known. */
-  readonly mapServer?: MapServerAccess | undefined;
+  readonly mapServer?: MapServers;
+  /** These hold whatever a map-server says. */
   readonly mappings?: readonly MappingRecord[];
+  /** These stand in for what the map-cache lacks while no map-server answers. */
+  readonly fallbackMappings?: readonly MappingRecord[];
   /** Their planes count for locators that name none. */
   readonly knownSites?: readonly KnownSite[];
   /** Subscribes to each mapping (RFC 9437). Give a restarted router the same name, and replicas their own. */

@@ -132,9 +132,10 @@ export class Itr {
     return this.#mappings.cache.entries;
   }
 
-  /** Replaces `mappings`. A peer whose locators stay the same keeps its tunnels and what is known of its paths. */
-  replaceMappings(records: readonly MappingRecord[]): void {
+  /** A peer whose locators stay the same keeps its tunnels, and what is known of its paths. */
+  replaceMappings(records: readonly MappingRecord[], fallbacks: readonly MappingRecord[] = []): void {
     this.#mappings.fix(records);
+    this.#mappings.fallBackTo(fallbacks);
   }
 
   /** Replaces `knownSites`. */

@@ -23,7 +23,7 @@ const LONGEST_REFRESH_MS = 12 * 60 * MINUTE_MS;
 const UNREGISTERED_REFRESH_MS = 1000;
 
 /** A map-server gives a short TTL to a site that it knows and that has yet to register (RFC 9301 section 8.3). */
-function expectsRegistration({ locators, ttlMinutes, action }: MappingRecord): boolean {
+export function expectsRegistration({ locators, ttlMinutes, action }: MappingRecord): boolean {
   return locators.length === 0 && (ttlMinutes <= 1 || action === Action.sendMapRequest);
 }
 

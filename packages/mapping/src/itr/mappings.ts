@@ -2,6 +2,7 @@ import type { MappingRecord, MapRequest } from '@underpass/codecs/lisp-control';
 import { withDeclaredPlanes } from '../dialect.ts';
 import { NEVER } from '../environment.ts';
 import type { KnownSite } from '../known-sites.ts';
+import { serversOf } from '../map-server-access.ts';
 import { type InstancePrefix, PrefixTrie } from '../prefix-trie.ts';
 import type { ItrContext } from './context.ts';
 import { type CacheEntry, entryFor, MapCache } from './map-cache.ts';
@@ -10,6 +11,12 @@ import { REQUEST_INTERVAL_MS, Resolver } from './resolver.ts';
 
 const DEFAULT_CAPACITY = 100_000;
 const SWEEP_INTERVAL_MS = 60_000;
+
+interface Fallback {
+  readonly record: MappingRecord;
+  /** Made when it is first used. */
+  entry?: CacheEntry | undefined;
+}
 
 /** Keeps the map-cache filled and fresh. An entry stays in use while it is being asked for again. */
 export class Mappings {
@@ -22,6 +29,7 @@ export class Mappings {
   readonly #solicited = new Set<CacheEntry>();
   /** They hold whatever the map-server says. The shortest prefix comes first. */
   #fixed: readonly MappingRecord[] = [];
+  #fallbacks = new PrefixTrie<Fallback>();
   #knownSites = new PrefixTrie<KnownSite>();
   #tick = 0;
   #sweptAt: number;
@@ -33,14 +41,21 @@ export class Mappings {
     this.#capacity = capacity + mappings.length;
     this.#sweptAt = context.environment.now();
     this.cache = new MapCache(this.#capacity);
-    this.resolver = mapServer && new Resolver(context, mapServer, this.#learn);
+    const [server, ...others] = serversOf(mapServer);
+    this.resolver = server && new Resolver(context, [server, ...others], this.#learn);
     this.fix(mappings);
+    this.fallBackTo(context.options.fallbackMappings ?? []);
     this.declare(knownSites);
   }
 
   declare(sites: readonly KnownSite[]): void {
     this.#knownSites = new PrefixTrie();
     for (const site of sites) for (const eid of site.eids) this.#knownSites.set(eid, site);
+  }
+
+  fallBackTo(records: readonly MappingRecord[]): void {
+    this.#fallbacks = new PrefixTrie();
+    for (const record of records) this.#fallbacks.set(record.eid, { record });
   }
 
   /** Replaces the static mappings. */
@@ -54,6 +69,8 @@ export class Mappings {
   /** As `find`, for a whole prefix, so whatever lies inside it is passed over. */
   findPrefix(prefix: InstancePrefix): CacheEntry | undefined {
     const entry = this.cache.covering(prefix);
+    const fallback = !entry?.peer && this.resolver?.isSilent && this.#fallbacks.covering(prefix);
+    if (fallback) return this.#use(fallback);
     if (entry && this.#inspect(entry)) return entry;
     this.resolver?.ask(prefix);
     return undefined;
@@ -62,6 +79,9 @@ export class Mappings {
   /** The entry for the address at `bytes[at]`. If there is none, the map-server is asked. */
   find(instance: number, bytes: Uint8Array, at: number, length: number): CacheEntry | undefined {
     const entry = this.cache.lookup(instance, bytes, at, length);
+    const fallback =
+      !entry?.peer && this.resolver?.isSilent && this.#fallbacks.lookup(instance, bytes, at, length);
+    if (fallback) return this.#use(fallback);
     if (entry && (entry.usedInTick === this.#tick || this.#inspect(entry))) return entry;
     this.resolver?.ask({
       instance,
@@ -115,6 +135,15 @@ export class Mappings {
     return true;
   }
 
+  /** The map-servers go on being asked, since their first answer ends the use of fallbacks. */
+  #use(fallback: Fallback): CacheEntry {
+    const { record } = fallback;
+    fallback.entry ??= entryFor(record, this.#peers.peerFor(record), 0);
+    if (fallback.entry.usedInTick !== this.#tick) this.resolver?.ask(record.eid);
+    fallback.entry.usedInTick = this.#tick;
+    return fallback.entry;
+  }
+
   readonly #learn = (records: readonly MappingRecord[], asked?: InstancePrefix): boolean => {
     const { cache } = this;
     const now = this.#context.environment.now();
@@ -144,6 +173,7 @@ export class Mappings {
   #sweep(now: number): void {
     this.#sweptAt = now;
     this.cache.removeExpired(now);
-    this.#peers.keepOnly(new Set(Array.from(this.cache.entries, ({ peer }) => peer)));
+    const entries = [...this.cache.entries, ...Array.from(this.#fallbacks.values(), ({ entry }) => entry)];
+    this.#peers.keepOnly(new Set(entries.map((entry) => entry?.peer)));
   }
 }

@@ -1,4 +1,5 @@
-// Asks the map-server, and hears its answers and publications (RFC 9301 section 5.3, RFC 9437).
+// Asks the map-server, and hears its answers and publications (RFC 9301 section 5.3, RFC 9437). With several
+// map-servers, it asks the one that answered last, and goes on to the next when that is silent or lacks the site.
 
 import { formatPrefix } from '@underpass/codecs';
 import {
@@ -19,6 +20,7 @@ import { isLookupNonce } from '../etr/lookups.ts';
 import { askServer, type MapServerAccess, sendToServer } from '../map-server-access.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
 import type { ItrContext } from './context.ts';
+import { expectsRegistration } from './map-cache.ts';
 import { RequestNonces, seriesOf } from './request-nonces.ts';
 
 interface Question {
@@ -26,10 +28,15 @@ interface Question {
   readonly solicited: boolean;
   sentAt: number;
   attempts: number;
+  /** The index of the map-server that was last asked. */
+  server: number;
+  /** How many answers have said that the site is not registered. */
+  denials: number;
 }
 
 /** One Map-Request. Once a Map-Notify has answered it, it stands for the subscription. */
 interface Exchange {
+  readonly server: MapServerAccess;
   readonly sentAt: number;
   /** What was asked, and then what was subscribed to. */
   scope: InstancePrefix;
@@ -59,8 +66,11 @@ function isFarewell([record]: readonly MappingRecord[]): boolean {
 }
 
 export class Resolver {
+  /** Every map-server has let a question go unanswered, and none has answered since. */
+  isSilent = false;
   readonly #context: ItrContext;
-  readonly #server: MapServerAccess;
+  readonly #servers: readonly [MapServerAccess, ...MapServerAccess[]];
+  #lastToAnswer = 0;
   readonly #learn: Learn;
   readonly #identity: XtrIdentity | undefined;
   readonly #nonces: RequestNonces;
@@ -73,20 +83,20 @@ export class Resolver {
   /** The requests for each prefix since its last answer. */
   readonly #inVain = new Map<string, { readonly count: number; readonly lastAt: number }>();
 
-  constructor(context: ItrContext, server: MapServerAccess, learn: Learn) {
+  constructor(context: ItrContext, servers: readonly [MapServerAccess, ...MapServerAccess[]], learn: Learn) {
     const { subscribeAs } = context.options;
     this.#context = context;
-    this.#server = server;
+    this.#servers = servers;
     this.#learn = learn;
     this.#identity = subscribeAs === undefined ? undefined : underpassIdentity(subscribeAs);
-    this.#nonces = new RequestNonces(context.environment, server, subscribeAs);
+    this.#nonces = new RequestNonces(context.environment, servers[0], subscribeAs);
   }
 
   /** Does nothing if the question is already open or paused, or too many are open. */
   ask(eid: InstancePrefix, solicited = false): void {
     if (this.#questions.size >= MOST_QUESTIONS || this.#questions.has(keyOf(eid))) return;
     if (!solicited && this.#isPaused(eid)) return;
-    const question = { eid, solicited, sentAt: 0, attempts: 0 };
+    const question = { eid, solicited, sentAt: 0, attempts: 0, server: this.#lastToAnswer, denials: 0 };
     this.#questions.set(keyOf(eid), question);
     this.#transmit(question);
   }
@@ -96,19 +106,22 @@ export class Resolver {
     this.#inVain.clear();
   }
 
-  /** Returns whether a question was given up, which leaves room to ask another. */
+  /** Returns whether held packets may now get on: a question was given up, or the map-servers have gone silent. */
   tick(now: number): boolean {
-    const open = this.#questions.size;
+    const [open, wasSilent] = [this.#questions.size, this.isSilent];
+    const { length } = this.#servers;
     for (const [key, question] of this.#questions) {
       if (now - question.sentAt < REQUEST_INTERVAL_MS) continue;
-      if (question.attempts < ATTEMPTS && !this.#isPaused(question.eid)) this.#transmit(question);
+      this.isSilent ||= question.attempts >= length && question.denials === 0;
+      const mayRetry = question.attempts < Math.max(ATTEMPTS, length + 1) && !this.#isPaused(question.eid);
+      if (mayRetry) this.#askNext(question);
       else this.#questions.delete(key);
     }
     for (const [series, { sentAt }] of this.#unanswered) {
       if (now - sentAt < ANSWER_WITHIN_MS) break;
       this.#unanswered.delete(series);
     }
-    return this.#questions.size < open;
+    return this.#questions.size < open || this.isSilent !== wasSilent;
   }
 
   takeReply({ nonce, records }: MapReply): void {
@@ -124,14 +137,14 @@ export class Resolver {
     const exchange = this.#subscriptions.get(series) ?? this.#unanswered.get(series);
     // The ETR's confirmations may come to the same port.
     if (!exchange) return;
-    const key = verifySigned(bytes, notify, this.#server.key);
+    const key = verifySigned(bytes, notify, exchange.server.key);
     if (!key || !(exchange.subscribed ? this.#takeNews(exchange, notify) : this.#confirm(exchange, notify))) {
       this.#context.counters.refusedAnswers++;
       return;
     }
     sendToServer(
       this.#context,
-      this.#server,
+      exchange.server,
       encodeSigned({ type: 'map-notify-ack', nonce, records, identity }, key),
     );
   }
@@ -170,11 +183,21 @@ export class Resolver {
   }
 
   /** Only the best match and what lies inside it are believed. */
-  #takeAnswer({ scope, nonce }: Exchange, records: readonly MappingRecord[]): boolean {
+  #takeAnswer({ scope, nonce, server }: Exchange, records: readonly MappingRecord[]): boolean {
     const matches = records.filter(({ eid }) => overlaps(eid, scope));
     if (matches.length === 0) return false;
     this.#unanswered.delete(seriesOf(nonce));
     this.#inVain.delete(keyOf(scope));
+    if (this.isSilent) this.resume();
+    this.isSilent = false;
+    // A map-server that has just restarted, or that the site cannot reach, lacks what another one has.
+    const question = this.#questions.get(keyOf(scope));
+    if (question && matches.every(expectsRegistration) && question.attempts < this.#servers.length) {
+      question.denials++;
+      this.#askNext(question);
+      return true;
+    }
+    this.#lastToAnswer = this.#servers.indexOf(server);
     const believed = records
       .filter((record) => matches.some(({ eid }) => overlaps(eid, record.eid)))
       .sort((a, b) => a.eid.length - b.eid.length);
@@ -188,7 +211,13 @@ export class Resolver {
     return count === Pause.afterRequests && this.#context.environment.now() - lastAt < Pause.ms;
   }
 
+  #askNext(question: Question): void {
+    question.server = (question.server + 1) % this.#servers.length;
+    this.#transmit(question);
+  }
+
   #transmit(question: Question): void {
+    const server = this.#servers[question.server] ?? this.#servers[0];
     const { environment, counters, site } = this.#context;
     const { eid, solicited } = question;
     const now = environment.now();
@@ -196,8 +225,8 @@ export class Resolver {
     question.sentAt = now;
     question.attempts++;
     counters.requests++;
-    this.#unanswered.set(seriesOf(nonce), { sentAt: now, scope: eid, nonce, subscribed: false });
-    if (!this.#server.onBroker) {
+    this.#unanswered.set(seriesOf(nonce), { server, sentAt: now, scope: eid, nonce, subscribed: false });
+    if (!server.onBroker) {
       const count = ((this.#inVain.get(keyOf(eid))?.count ?? 0) % Pause.afterRequests) + 1;
       this.#inVain.set(keyOf(eid), { count, lastAt: now });
       trimOldest(this.#inVain, Pause.mostPrefixes);
@@ -212,9 +241,9 @@ export class Resolver {
     const planes = capabilitiesOf(site.settings.planes, false);
     askServer(
       this.#context,
-      this.#server,
+      server,
       request,
-      this.#server.multipleDataPlanes ? visiblePlanes('data-planes', planes) : undefined,
+      server.multipleDataPlanes ? visiblePlanes('data-planes', planes) : undefined,
     );
   }
 }

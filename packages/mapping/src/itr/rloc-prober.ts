@@ -9,6 +9,7 @@ import {
 import { sameAddress } from '@underpass/codecs/wire';
 import { areUnderpass, underpassIdentity } from '../dialect.ts';
 import { randomNonce, trimOldest } from '../environment.ts';
+import { serversOf } from '../map-server-access.ts';
 import { RECORD_VERSION_BITS, versionDiffers } from '../signals.ts';
 import type { ItrContext } from './context.ts';
 import type { Path } from './path.ts';
@@ -81,10 +82,11 @@ export class RlocProber {
    * shares the map-server's address cannot answer.
    */
   #mayBringNews({ destination }: Path): boolean {
-    const server = this.#context.options.mapServer?.endpoint;
-    return (
-      server !== undefined && !(server.port === LISP_CONTROL_PORT && sameAddress(server.address, destination))
+    const servers = serversOf(this.#context.options.mapServer).map(({ endpoint }) => endpoint);
+    const isServer = servers.some(
+      ({ address, port }) => port === LISP_CONTROL_PORT && sameAddress(address, destination),
     );
+    return servers.length > 0 && !isServer;
   }
 
   /** The nonce stays until it is answered, so a slow answer counts too. */

@@ -1,7 +1,7 @@
 import type { RequestListener } from 'node:http';
 import Fastify, { type FastifyInstance } from 'fastify';
 import { Registry } from 'prom-client';
-import { createLog, type Log, messageOf } from '../log.ts';
+import { createLog, droppedLogLines, type Log, messageOf } from '../log.ts';
 import { Metrics } from '../metrics.ts';
 import {
   type AccessPolicy,
@@ -72,6 +72,10 @@ export class Shell implements Subject {
     this.#answerErrorsWithProblems();
     this.metrics.gauge({ name: 'underpass_ready', help: '1 if the process is ready, else 0' }, () =>
       Number(this.reasonsNotReady().length === 0),
+    );
+    this.metrics.counter(
+      { name: 'underpass_log_dropped_lines_total', help: 'Log lines that could not be written' },
+      droppedLogLines,
     );
     this.metrics.counter(
       {

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
+import { type Address, formatAddress, formatPrefix, type Prefix } from '@underpass/codecs';
 import { ethernet, ip } from '@underpass/codecs/wire';
 import { MOST_TRAIN_SEGMENTS } from '@underpass/dataplane';
 import {
@@ -23,11 +23,13 @@ import {
 import { type Log, messageOf } from '@underpass/service-kit';
 import type { SitePlan } from '../plan.ts';
 import { compactPrefixes } from '../site.ts';
-import { deviceMtu, locatorsOf, underlayMtu } from './device-mtu.ts';
+import { deviceMtu, locatorPairs, underlayMtu } from './device-mtu.ts';
 
 const { EEXIST, EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL } = constants.errno;
 
 const QUEUE_LENGTH = 1000;
+/** Each costs a request to the kernel, during which no packet moves. */
+const MOST_ROUTES_CHECKED = 500;
 /** What the kernel says when IPv6 is off on the host or the device. */
 const NO_IPV6 = [EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL];
 
@@ -84,6 +86,19 @@ export class DeviceKeeper {
     return readLink(this.#device.index)?.transmitDrops ?? 0;
   }
 
+  /** Of the first peers' prefixes, those for which another route wins. A TAP device may be a bridge's port. */
+  routedElsewhere(): Prefix[] {
+    const { index, kind } = this.#device;
+    if (kind === 'tap' || !this.isUp || !this.#isHere) return [];
+    const prefixes = [...this.#fittings.values()].flatMap((it) =>
+      it.kind === 'unicast' && it.prefix.length > 0 ? it.prefix : [],
+    );
+    // The network's own address may be taken for a broadcast, so the one after it is asked about.
+    const hostIn = ({ address, length }: Prefix): Address =>
+      address.map((byte, at) => (at === address.length - 1 && length < address.length * 8 ? byte | 1 : byte));
+    return prefixes.slice(0, MOST_ROUTES_CHECKED).filter((prefix) => deviceTowards(hostIn(prefix)) !== index);
+  }
+
   /** Adds what the plan wants, and takes nothing away. It throws if the plan cannot work. */
   prepare(plan: SitePlan): void {
     const { index, name } = this.#device;
@@ -95,10 +110,13 @@ export class DeviceKeeper {
       const verb = fitting.kind === 'address' ? 'given to' : 'routed into';
       if (whyNot) this.#log.warn(`${subject} is not ${verb} ${name}: ${whyNot}`);
     }
-    const swallowed = locatorsOf(plan.peers).find((address) => deviceTowards(address) === index);
+    // What a name resolves to must not hold up the other peers, so that loop is left for `status` to report.
+    const swallowed = locatorPairs(plan).find(
+      ({ rloc, source }) => !rloc.host && deviceTowards(rloc.address, source) === index,
+    );
     if (swallowed) {
       throw new Error(
-        `the RLOC ${formatAddress(swallowed)} lies in an EID prefix, so the tunnel would be routed into itself; ` +
+        `the RLOC ${formatAddress(swallowed.rloc.address)} lies in an EID prefix, so the tunnel would be routed into itself; ` +
           'give the RLOC a more specific route',
       );
     }
@@ -131,12 +149,12 @@ export class DeviceKeeper {
     this.#news.close();
   }
 
-  #chooseMtu({ settings, peers }: SitePlan): number {
+  #chooseMtu(plan: SitePlan): number {
     const { index, kind } = this.#device;
-    const underlay = underlayMtu(peers);
+    const underlay = underlayMtu(plan);
     // A large packet's segments, with their headers, should fit one UDP GSO message.
     limitSegments(index, Math.min(MOST_TRAIN_SEGMENTS, Math.floor(ip.MAX_LENGTH / underlay)));
-    return this.#fixedMtu ?? deviceMtu(settings, kind, underlay);
+    return this.#fixedMtu ?? deviceMtu(plan.settings, kind, underlay);
   }
 
   #restore(): void {

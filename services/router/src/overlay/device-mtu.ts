@@ -2,17 +2,30 @@ import type { Address } from '@underpass/codecs';
 import { ethernet, ip } from '@underpass/codecs/wire';
 import { PLANES, type SiteSettings, Tunnel } from '@underpass/dataplane';
 import { anyAddress, type DeviceKind, versionOf } from '@underpass/linux';
-import type { Site } from '@underpass/topology';
+import type { Rloc } from '@underpass/topology';
+import type { SitePlan } from '../plan.ts';
 import { ASSUMED_MTU, pathMtu } from '../sockets/path-mtu.ts';
 import { LEAST_IPV6_MTU } from './too-big.ts';
 
-/** Nothing is ever sent toward the RLOC of a `dialOnly` site. */
-export const locatorsOf = (sites: readonly Site[]): Address[] =>
-  sites.flatMap(({ rlocs, dialOnly }) => (dialOnly ? [] : rlocs.map(({ address }) => address)));
+export interface LocatorPair {
+  readonly rloc: Rloc;
+  /** The address of this host from which packets leave for it. */
+  readonly source: Address;
+}
+
+/** Each peer's locator with each of the site's own. Nothing is ever sent toward the RLOC of a `dialOnly` site. */
+export function locatorPairs({ site, peers }: SitePlan): LocatorPair[] {
+  const sources = site.rlocs.map(({ address, bind = address }) => bind);
+  return peers
+    .flatMap(({ rlocs, dialOnly }) => (dialOnly ? [] : rlocs))
+    .flatMap((rloc) =>
+      sources.filter(({ length }) => length === rloc.address.length).map((source) => ({ rloc, source })),
+    );
+}
 
 /** The least that this host knows of any path to the peers. */
-export function underlayMtu(peers: readonly Site[]): number {
-  const known = locatorsOf(peers).flatMap((address) => pathMtu(address) ?? []);
+export function underlayMtu(plan: SitePlan): number {
+  const known = locatorPairs(plan).flatMap(({ rloc, source }) => pathMtu(rloc.address, source) ?? []);
   return known.length > 0 ? known.reduce((a, b) => Math.min(a, b), ip.MAX_LENGTH) : ASSUMED_MTU;
 }
 

@@ -64,8 +64,10 @@ export class Inbound {
   }
 
   accept(settings: SiteSettings): void {
-    this.accepted = settings;
-    this.decapsulator.configure({ ...settings, eids: [...settings.eids, PROBE_DESTINATION] });
+    // A raw socket shows the IP header as it is behind the NAT.
+    const binds = this.#state.plan.site.rlocs.flatMap(({ bind }) => (bind ? [bind] : []));
+    this.accepted = { ...settings, rlocs: [...settings.rlocs, ...binds] };
+    this.decapsulator.configure({ ...this.accepted, eids: [...settings.eids, PROBE_DESTINATION] });
   }
 
   /**

@@ -62,16 +62,20 @@ export class RecentPackets {
   }
 
   /**
-   * Lowers to `pathMtu` the tunnel of each packet that `matches`, and tells the sender of the latest that does
+   * Lowers to its path's MTU the tunnel of each packet that `matches`, and tells the sender of the latest that does
    * not fit and has not been told. Returns such a tunnel.
    */
-  refuse(pathMtu: number, matches: (tunnel: Tunnel, flowHash: number) => boolean): Tunnel | undefined {
+  refuse(
+    pathMtuOf: (tunnel: Tunnel) => number | undefined,
+    matches: (tunnel: Tunnel, flowHash: number) => boolean,
+  ): Tunnel | undefined {
     let found: Tunnel | undefined;
     for (let age = 1; age <= REMEMBERED; age++) {
       const sent = this.#ring.at(this.#next - age);
       if (!sent?.tunnel || !matches(sent.tunnel, sent.flowHash)) continue;
+      if (found !== sent.tunnel)
+        sent.tunnel.mtu = Math.min(sent.tunnel.mtu, pathMtuOf(sent.tunnel) ?? sent.tunnel.mtu);
       found = sent.tunnel;
-      found.mtu = Math.min(found.mtu, pathMtu);
       if (this.#tellSender(sent, found)) break;
     }
     return found;

@@ -19,6 +19,7 @@ export const CAUSES = {
   'not-registered': 'it has not registered with the map-server',
   'not-dialled': 'it is dialOnly, and has no connection open to this router',
   'no-map-server': 'no map-server has said where it is, and the file does not list its locators',
+  'not-resolved': 'the DNS name of its locator cannot be resolved',
   'no-locator': 'it has no locator in an address family that this site has',
   'no-route': 'this host has no route to its locator',
   'routing-loop': "this host's route to its locator leads back into the tunnel",

@@ -26,6 +26,7 @@ const RANKED: readonly Cause[] = [
   'not-dialled',
   'not-registered',
   'no-map-server',
+  'not-resolved',
   'no-locator',
   'routing-loop',
   'no-route',
@@ -98,8 +99,7 @@ export class Health {
 
   /** Its mapping has come, so the want of one explains nothing any more. */
   mapped(): void {
-    this.#signs.delete('no-map-server');
-    this.#signs.delete('not-registered');
+    for (const sign of ['no-map-server', 'not-registered', 'not-resolved'] as const) this.#signs.delete(sign);
   }
 
   /** Returns whether the state has changed. `isForeign` says that its router need not know probes. */

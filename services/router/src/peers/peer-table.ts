@@ -22,7 +22,7 @@ export class PeerTable {
   #byTunnel = new WeakMap<Tunnel, Peer>();
 
   /** Returns the peers that have gone. */
-  configure({ site, peers, mapServer }: SitePlan): Peer[] {
+  configure({ site, peers, mapServers }: SitePlan): Peer[] {
     const former = new Map(this.all.map((peer) => [peer.site.name, peer]));
     const instances = sendsInto(site);
     this.#instance = site.instance;
@@ -37,7 +37,7 @@ export class PeerTable {
       peer.routes = new Map(
         first && shared.map((instance) => [instance, { toward: { ...first, instance } }]),
       );
-      if (!mapServer || other.dialOnly || !former.has(other.name))
+      if (mapServers.length === 0 || other.dialOnly || !former.has(other.name))
         peer.locators = other.rlocs.map(({ address }) => address);
       former.delete(other.name);
       this.#own(other, peer);

@@ -143,7 +143,9 @@ export class Prober {
     connection: PeerConnection | undefined,
   ): [Tunnel | undefined, PeerConnection?] {
     if (connection) {
-      connection.answers ??= this.#tunnelBack(arrival, from);
+      // A reload may have changed the key with which to answer.
+      if (connection.answers?.site !== this.#state.plan.settings)
+        connection.answers = this.#tunnelBack(arrival, from);
       if (connection.caller) this.#welcome(connection, from);
       return [connection.answers, connection];
     }
@@ -178,7 +180,7 @@ export class Prober {
     if (sourceDigest !== 0 && sourceDigest !== digestOf(source))
       return ProbeFlag.translated | ProbeFlag.unknownSender;
     // A map-server may know sites that the file does not.
-    return this.#state.plan.mapServer ? 0 : ProbeFlag.unknownSender;
+    return this.#state.plan.mapServers.length > 0 ? 0 : ProbeFlag.unknownSender;
   }
 
   /** The reverse of the tunnel by which the probe came, which needs no mapping. */

@@ -110,7 +110,12 @@ export class PeerWatch {
     const [route] = peer.routes.values();
     const monitor = route ? this.#itr.monitor(route.toward) : 'no-mapping';
     if (typeof monitor === 'string') {
-      peer.health.note(now, CAUSE_OF_NO_TUNNEL[monitor] ?? 'plane-not-offered');
+      const isUnresolved =
+        peer.site.namedRlocs.length > 0 && peer.site.rlocs.length === 0 && plan.mapServers.length === 0;
+      peer.health.note(
+        now,
+        isUnresolved ? 'not-resolved' : (CAUSE_OF_NO_TUNNEL[monitor] ?? 'plane-not-offered'),
+      );
       peer.lookups.record('silent');
       return undefined;
     }
@@ -120,7 +125,7 @@ export class PeerWatch {
     const lacks = (some: Peer['locators'], others: Peer['locators']): boolean =>
       others.some((other) => !some.some((one) => sameAddress(one, other)));
     const hasMoved = lacks(locators, peer.locators) || lacks(peer.locators, locators);
-    if (hasMoved && plan.mapServer && !peer.site.dialOnly) peers.move(peer, locators);
+    if (hasMoved && plan.mapServers.length > 0 && !peer.site.dialOnly) peers.move(peer, locators);
     return monitor;
   }
 
@@ -139,12 +144,16 @@ export class PeerWatch {
   #investigate({ health }: Peer, monitor: PeerMonitor, now: number): void {
     const tunnel = monitor.tunnel();
     const { plane, port } = tunnel;
-    const locator = locatorOf(tunnel);
+    const [locator, source] = [locatorOf(tunnel), this.#state.nat.bindOf(sourceOf(tunnel))];
     health.note(monitor.repliedAt, 'rloc-reply');
-    if (deviceTowards(locator, sourceOf(tunnel)) === this.#state.device.index)
-      health.note(now, 'routing-loop');
+    if (deviceTowards(locator, source) === this.#state.device.index) health.note(now, 'routing-loop');
     if (!health.canBeProbed || plane.protocol !== Protocol.udp || plane.omitsInnerChecksum) return;
-    const socket = connect({ host: formatAddress(locator), port, timeout: TCP_REPLY_WITHIN_MS });
+    const socket = connect({
+      host: formatAddress(locator),
+      port,
+      localAddress: formatAddress(source),
+      timeout: TCP_REPLY_WITHIN_MS,
+    });
     const finish = (hasReplied: boolean): void => {
       socket.destroy();
       if (hasReplied) health.note(performance.now(), 'tcp-reply');

@@ -5,7 +5,9 @@ import type { DropReason, GteChannel, Packet, Tunnel } from '@underpass/dataplan
 import { Dialer, GteWriter, Watchdog } from '@underpass/gte/sockets';
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
+import { locatorOf, sourceOf } from '../site.ts';
 import { greetingFrom } from './dial-in.ts';
+import type { OneToOneNat } from './nat.ts';
 import type { TlsCredentials } from './tls.ts';
 
 const LONGEST_RETRY_MS = 2000;
@@ -22,6 +24,9 @@ interface Manner {
 export interface GteClientOptions {
   readonly counters: Counters;
   readonly log: Log;
+  readonly nat: OneToOneNat;
+  /** The DNS name from which the tunnel's locator was resolved. The peer's certificate must then bear that name. */
+  readonly hostOf: (tunnel: Tunnel) => string | undefined;
   readonly onDrop: (tunnel: Tunnel, reason: DropReason, packets: number) => void;
   /** An attempt to connect has failed, or a connection has broken. */
   readonly onStreamError: (tunnel: Tunnel, error: Error) => void;
@@ -56,16 +61,12 @@ class GteClient {
     { tls, dialOnly }: Manner,
     onIdle: () => void,
   ) {
-    const addresses = new Uint8Array(tunnel.addresses.buffer);
-    this.ends = {
-      local: addresses.subarray(0, addresses.length / 2),
-      remote: addresses.subarray(addresses.length / 2),
-    };
+    this.ends = { local: sourceOf(tunnel), remote: locatorOf(tunnel) };
     const host = formatAddress(this.ends.remote);
     // The greeting names the RLOC, so the connection may leave by whatever address the host has today.
     const from = dialOnly
       ? { connectTimeoutMs: DIAL_ONLY_PATIENCE_MS }
-      : { localAddress: formatAddress(this.ends.local) };
+      : { localAddress: formatAddress(options.nat.bindOf(this.ends.local)) };
     this.#dialOnly = dialOnly;
     this.#tunnel = tunnel;
     this.#channel = channel;
@@ -77,7 +78,13 @@ class GteClient {
       },
     });
     this.#dialer = new Dialer(
-      { host, port: tunnel.port, ...from, tls, maxRetryMs: LONGEST_RETRY_MS },
+      {
+        host,
+        port: tunnel.port,
+        ...from,
+        tls: tls && { ...tls, serverName: options.hostOf(tunnel) },
+        maxRetryMs: LONGEST_RETRY_MS,
+      },
       {
         connected: (socket) => this.#adopt(socket),
         retrying: (error) => {

@@ -4,6 +4,7 @@ import { addressesOf, GteWriter, Listener, Watchdog } from '@underpass/gte/socke
 import type { Log } from '@underpass/service-kit';
 import { GteConnection, type ServedSite } from './gte-connection.ts';
 import { type Binding, keyOf } from './listening-sockets.ts';
+import type { OneToOneNat } from './nat.ts';
 import type { TlsCredentials } from './tls.ts';
 
 const MOST_CONNECTIONS = 4096;
@@ -17,12 +18,14 @@ export interface GteBinding extends Binding {
 /** Listens for GTE on the served sites' locators. */
 export class GteServer {
   readonly #sites: readonly ServedSite[];
+  readonly #nat: OneToOneNat;
   readonly #log: Log;
   readonly #listening = new Map<string, { readonly listener: Listener; readonly tls: GteBinding['tls'] }>();
   readonly #warned = new Set<string>();
   #windowEnd = 0;
 
-  constructor(sites: readonly ServedSite[], log: Log) {
+  constructor(sites: readonly ServedSite[], nat: OneToOneNat, log: Log) {
+    this.#nat = nat;
     this.#sites = sites;
     this.#log = log;
   }
@@ -79,7 +82,7 @@ export class GteServer {
             socket,
             watchdog,
             writer,
-            ends,
+            ends: { ...ends, local: this.#nat.publicOf(ends.local) },
             isAccepted: true,
             sites: this.#sites,
             warn: this.#warn,

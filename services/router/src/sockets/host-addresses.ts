@@ -3,7 +3,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Address, formatAddress } from '@underpass/codecs';
+import { type Address, formatAddress, parseAddress } from '@underpass/codecs';
 import { bringUpLoopback } from '@underpass/linux';
 import type { Log } from '@underpass/service-kit';
 
@@ -16,6 +16,13 @@ const RECHECK_MS = 100;
 export function ensureLoopback(log: Log): void {
   const isUp = Object.values(networkInterfaces()).some((addresses) => addresses?.[0]?.internal);
   if (!isUp && bringUpLoopback() === 0) log.info('brought the loopback device up, for health and metrics');
+}
+
+/** Those of the host's devices that are up and have a carrier. */
+export function workingAddresses(): Address[] {
+  return Object.values(networkInterfaces()).flatMap((addresses = []) =>
+    addresses.map(({ address }) => parseAddress(address)),
+  );
 }
 
 function isTentative(address: Address): boolean {

@@ -1,20 +1,22 @@
-import { networkInterfaces } from 'node:os';
-import { formatAddress, parseAddress } from '@underpass/codecs';
+import { formatAddress } from '@underpass/codecs';
 import { sameAddress } from '@underpass/codecs/wire';
-import type { RouterSite } from '@underpass/mapping';
 import type { Log } from '@underpass/service-kit';
+import type { Rloc } from '@underpass/topology';
+import { workingAddresses } from './host-addresses.ts';
 
 const CHECK_EVERY_MS = 1000;
 
+type WatchedRlocs = readonly (Rloc & { readonly down?: boolean })[];
+
 /** Notices when one of the site's own RLOCs leaves the host or loses its link, and when it is back. */
 export class LocatorWatch {
-  rlocs: RouterSite['rlocs'];
+  rlocs: WatchedRlocs;
   readonly #log: Log;
   /** By index. An RLOC that no device has ever had is local by a route, and is taken to be up. */
   readonly #seen = new Set<number>();
   #checkedAt = performance.now();
 
-  constructor(rlocs: RouterSite['rlocs'], log: Log) {
+  constructor(rlocs: WatchedRlocs, log: Log) {
     this.rlocs = rlocs;
     this.#log = log;
     this.#read();
@@ -33,13 +35,10 @@ export class LocatorWatch {
     return changed.length > 0;
   }
 
-  #read(): RouterSite['rlocs'] {
-    // Node lists only the devices that are up and have a carrier.
-    const working = Object.values(networkInterfaces()).flatMap((addresses = []) =>
-      addresses.map(({ address }) => parseAddress(address)),
-    );
+  #read(): WatchedRlocs {
+    const working = workingAddresses();
     return this.rlocs.map((rloc, index) => {
-      const works = working.some((address) => sameAddress(address, rloc.address));
+      const works = working.some((address) => sameAddress(address, rloc.bind ?? rloc.address));
       if (works) this.#seen.add(index);
       return { ...rloc, down: !works && this.#seen.has(index) };
     });

@@ -4,6 +4,7 @@ import { addressOf, Inbox, versionOf } from '@underpass/linux';
 import type { Inbound } from '../overlay/inbound.ts';
 import { chooseSite } from './instances.ts';
 import type { ListeningSocket } from './listening-sockets.ts';
+import type { OneToOneNat } from './nat.ts';
 
 const MESSAGES_A_CALL = 32;
 const STRIDE = ip.MAX_LENGTH + 1 + HEADROOM;
@@ -12,11 +13,13 @@ const STRIDE = ip.MAX_LENGTH + 1 + HEADROOM;
 export class Receiver {
   readonly #arena: Arena;
   readonly #sites: readonly Inbound[];
+  readonly #nat: OneToOneNat;
   readonly #inbox: Inbox;
   readonly #onLone: (index: number) => void;
   readonly #outer = new Outer();
 
-  constructor(arena: Arena, sites: readonly Inbound[], onLone: (index: number) => void) {
+  constructor(arena: Arena, sites: readonly Inbound[], nat: OneToOneNat, onLone: (index: number) => void) {
+    this.#nat = nat;
     this.#onLone = onLone;
     this.#arena = arena;
     this.#sites = sites;
@@ -31,11 +34,14 @@ export class Receiver {
     const count = this.#inbox.receive(socket.fd);
     let last: Inbound | undefined;
     outer.version = versionOf(address);
-    outer.addresses.set(address, address.length);
+    const rloc = this.#nat.publicOf(address);
+    outer.addresses.set(rloc, rloc.length);
     outer.protocol = port === 0 ? Protocol.gre : Protocol.udp;
     outer.port = port;
     for (let index = 0; index < count; index++) {
       const segmentSize = this.#inbox.describe(index, outer);
+      // Over IPv6, that has written the address at which the datagram arrived.
+      if (rloc !== address) outer.addresses.set(rloc, rloc.length);
       const message = this.#arena.describe(buffers + index * STRIDE, this.#inbox.lengthAt(index), 'ipv4', 0);
       last =
         port === 0

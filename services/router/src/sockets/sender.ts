@@ -6,6 +6,7 @@
 
 import { constants } from 'node:os';
 import { Meter } from '@underpass/checksum';
+import type { Address } from '@underpass/codecs';
 import { ip, sameAddress, udp } from '@underpass/codecs/wire';
 import {
   type Arena,
@@ -32,7 +33,8 @@ import {
 import type { Log } from '@underpass/service-kit';
 import type { Counters } from '../counters.ts';
 import type { RecentPackets } from '../overlay/too-big.ts';
-import { locatorOf } from '../site.ts';
+import { locatorOf, sourceOf } from '../site.ts';
+import type { OneToOneNat } from './nat.ts';
 import { pathMtu } from './path-mtu.ts';
 import type { SendingSockets } from './sending-sockets.ts';
 
@@ -52,6 +54,7 @@ export interface SenderOptions {
   readonly arena: Arena;
   /** By IP version. */
   readonly sockets: ReadonlyMap<number, SendingSockets>;
+  readonly nat: OneToOneNat;
   readonly gso: boolean;
   readonly recent: RecentPackets;
   readonly counters: Counters;
@@ -177,7 +180,12 @@ export class Sender {
 
   #addWhole(index: number): number {
     const packet = this.#queue.at(index);
-    this.#outbox.begin(versionOf(packet), packet.view, destinationOf(packet), 0);
+    const tunnel = this.#tunnels[index];
+    const version = versionOf(packet);
+    if (tunnel) this.#options.nat.rewriteSource(packet, tunnel);
+    this.#outbox.begin(version, packet.view, destinationOf(packet), 0);
+    // The kernel does not look in the header for the source by which routing rules select.
+    this.#outbox.setSource(version, packet.view, packet.start + ip.addressesField(version));
     this.#outbox.addPart(this.#arenaAddress + packet.start, packet.length);
     return index + 1;
   }
@@ -188,7 +196,9 @@ export class Sender {
     const { view, start, checksumStart: header } = head;
     const version = versionOf(head);
     outbox.begin(version, view, destinationOf(head), view.getUint16(header + udp.Field.destinationPort));
-    outbox.setSource(version, view, start + ip.addressesField(version));
+    const source = start + ip.addressesField(version);
+    const bind = this.#options.nat.bindAt(view, source, addressLength(version));
+    outbox.setSource(version, bind ?? view, bind ? 0 : source);
     outbox.setOption(ipOptions(version).trafficClass, ip.trafficClass(view, start));
     outbox.setOption(ipOptions(version).ttl, ip.ttl(view, start));
 
@@ -254,21 +264,27 @@ export class Sender {
     const packet = this.#queue.at(index);
     const tunnel = this.#tunnels[index];
     const at = destinationOf(packet);
-    const mtu = pathMtu(packet.memory.bytes.subarray(at, at + addressLength(versionOf(packet))));
+    const mtu =
+      tunnel && this.#pathMtu(tunnel, packet.memory.bytes.subarray(at, at + addressLength(tunnel.version)));
     if (!tunnel || mtu === undefined || packet.length <= mtu) return false;
     tunnel.mtu = Math.min(tunnel.mtu, mtu);
     if (!this.#mayFragment[index])
-      this.#options.recent.refuse(mtu, (other, flowHash) => other === tunnel && flowHash === packet.flowHash);
+      this.#options.recent.refuse(
+        () => mtu,
+        (other, flowHash) => other === tunnel && flowHash === packet.flowHash,
+      );
     return true;
+  }
+
+  #pathMtu(tunnel: Tunnel, destination: Address): number | undefined {
+    return pathMtu(destination, this.#options.nat.bindOf(sourceOf(tunnel)));
   }
 
   /** The kernel has judged the error, so its path MTU is used rather than the error's own. */
   #takeTooBig({ destination, port, socket }: IcmpError): void {
-    const mtu = pathMtu(destination);
-    if (mtu === undefined) return;
     const sourcePort = port === 0 ? 0 : socket.port;
     const tunnel = this.#options.recent.refuse(
-      mtu,
+      (other) => this.#pathMtu(other, destination),
       (other, flowHash) =>
         other.sourcePort(flowHash) === sourcePort && sameAddress(locatorOf(other), destination),
     );

@@ -46,6 +46,7 @@ export class SendingSockets {
   openRaw(): void {
     if (this.raw) return;
     this.raw = this.#adopt(Socket.raw(this.#version, RAW_IP));
+    if (this.#version === 6) this.raw.trySet(Ipv6.freeBind, 1);
     // An ICMP error goes to the sockets of the protocol that it quotes.
     this.#adopt(Socket.raw(this.#version, Protocol.gre));
     this.#errors = new ErrorQueues(this.#all.slice(), this.#version);

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import type { Site } from '@underpass/topology';
@@ -10,10 +10,17 @@ export interface TlsCredentials {
 }
 
 /** `folder` is the topology file's. */
-export function readTlsCredentials({ name, tls }: Site, folder: string): TlsCredentials | undefined {
+export async function readTlsCredentials(
+  { name, tls }: Site,
+  folder: string,
+): Promise<TlsCredentials | undefined> {
   if (!tls) return undefined;
-  const read = (file: string): Buffer => readFileSync(resolve(folder, file));
-  const credentials = { cert: read(tls.certFile), key: read(tls.keyFile), ca: read(tls.caFile) };
+  const read = (file: string): Promise<Buffer> => readFile(resolve(folder, file));
+  const credentials = {
+    cert: await read(tls.certFile),
+    key: await read(tls.keyFile),
+    ca: await read(tls.caFile),
+  };
   try {
     createSecureContext(credentials);
   } catch (cause) {

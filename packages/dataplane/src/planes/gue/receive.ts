@@ -75,8 +75,9 @@ function unprotect(message: Message, arrival: Arrival): DropReason | undefined {
   const { packet, at } = message;
   const transform = transformOfType(packet.view.getUint8(at + layout.transform + gue.TransformField.type));
   if (!key || !transform || packet.length < transform.prefix + transform.suffix) return 'gue-transform';
-  if (!transform.reverse(key, packet.memory.bytes.subarray(at, packet.start), packet.bytes()))
-    return 'gue-transform';
+  const opens = (candidate: Uint8Array): boolean =>
+    transform.reverse(candidate, packet.memory.bytes.subarray(at, packet.start), packet.bytes());
+  if (!opens(key) && !arrival.site.gue.otherTransformKeys?.some(opens)) return 'gue-transform';
   packet.start += transform.prefix;
   packet.end -= transform.suffix;
   packet.checksum = 'none';

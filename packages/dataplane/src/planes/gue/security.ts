@@ -61,11 +61,13 @@ export function authenticate(message: Message, settings: GueSettings): boolean {
       timingSafeEqual(bytes.subarray(field, field + settings.cookie.length), settings.cookie)
     );
   }
-  if (view.getUint32(field + HmacField.keyId) !== settings.hmac.keyId) return false;
   if (hmacPayloadStart(message) + view.getUint16(field + HmacField.payloadLength) > packet.end) return false;
   const received = bytes.slice(field + HmacField.digest, field + HmacField.digest + gue.HMAC_DIGEST_LENGTH);
   bytes.fill(0, field + HmacField.digest, field + HmacField.digest + gue.HMAC_DIGEST_LENGTH);
-  return timingSafeEqual(received, digest(message, settings.hmac.key));
+  const sentId = view.getUint32(field + HmacField.keyId);
+  const signed = ({ keyId, key }: typeof settings.hmac): boolean =>
+    keyId === sentId && timingSafeEqual(received, digest(message, key));
+  return signed(settings.hmac) || settings.otherHmacs?.some(signed) === true;
 }
 
 /** The CRC of the header and of as much payload as its field says, or undefined if there is less. */
