@@ -31,7 +31,11 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
     'conform --as vxlan --instance 42 --local 192.0.2.1 --remote 192.0.2.2 --from 10.1.0.1 --to 10.2.0.1',
   ],
   'conform map-server': ['conform map-server 192.0.2.2 --prefix 10.9.0.0/16 --key secret'],
-  experiment: ['experiment overhead', 'experiment offload --csv --table transmit'],
+  experiment: [
+    'experiment overhead',
+    'experiment offload --csv --table transmit',
+    'experiment tcp-over-tcp --loss 0,1% --delay 10ms --svg chart.svg',
+  ],
   gte: ['gte listen 6080 --to 127.0.0.1:53', 'gte connect 127.0.0.1:6080 --from 5353'],
   'gte listen': ['gte listen 6080 --to 127.0.0.1:53'],
   'gte connect': ['gte connect 127.0.0.1:6080 --from 5353'],

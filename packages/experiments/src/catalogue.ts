@@ -1,5 +1,6 @@
 import type { ExperimentInfo } from './result.ts';
 
+/** These run on the engine alone, in a few seconds, so the console offers them too. */
 export const EXPERIMENTS = [
   {
     name: 'offload',
@@ -30,5 +31,13 @@ export const EXPERIMENTS = [
       'A request and its reply, by size and link rate, with the sum in software, in the NIC, and zero-pass.',
   },
 ] as const satisfies readonly ExperimentInfo[];
+
+/** It needs a lab with real routers, so its code is in `packages/lab`, and only the command line runs it. */
+export const TCP_OVER_TCP: ExperimentInfo = {
+  name: 'tcp-over-tcp',
+  title: 'TCP inside TCP',
+  summary:
+    "A real TCP stream's throughput and the latency of small messages, over GTE and over UDP, by loss and delay. It takes about four minutes, and needs what exec needs.",
+};
 
 export type ExperimentName = (typeof EXPERIMENTS)[number]['name'];

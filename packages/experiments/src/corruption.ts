@@ -108,7 +108,13 @@ function placeTable(): Table {
     ],
     rows: SCHEMES.map(schemeRow),
     charts: PLACES.filter(({ key }) => key === 'sender' || key === 'box').map(
-      ({ key, label }): Chart => ({ title: `Detected: ${label}`, kind: 'bar', x: 'scheme', y: key }),
+      ({ key, label }): Chart => ({
+        title: `Detected: ${label}`,
+        kind: 'bar',
+        x: 'scheme',
+        y: key,
+        yLabel: 'Detected',
+      }),
     ),
     notes: [
       `Each cell is ${TRIALS} TCP packets sent through a router, each with one bit of its ${PAYLOAD_LENGTH}-byte payload flipped. Damage is detected if the packet is dropped, or if the receiving host finds its checksum wrong.`,
@@ -137,7 +143,9 @@ function patternTable(): Table {
       { key: 'gueCrc', label: "GUE's CRC-32", unit: 'packets' },
     ],
     rows,
-    charts: [{ title: 'Missed by the Internet checksum', kind: 'bar', x: 'pattern', y: 'share' }],
+    charts: [
+      { title: 'Missed by the Internet checksum', kind: 'bar', x: 'pattern', y: 'share', yLabel: 'Missed' },
+    ],
     notes: [
       "The frame check is tried on the wire, and the other two in a router's memory, where no frame check helps.",
       'The Internet checksum is a sum, so it misses whatever leaves the sum alone: words in another order, the other form of zero, opposite flips in one column (about 1 pair in 32), and 1 in 65,535 of random changes. An outer checksum over the same bytes misses the same damage.',

@@ -2,7 +2,7 @@ import type { Cell, Column, ExperimentResult, Row, Table } from './result.ts';
 
 const TEXT_WIDTH = 100;
 
-function cellText(cell: Cell | undefined): string {
+export function cellText(cell: Cell | undefined): string {
   if (typeof cell === 'number') return cell.toLocaleString('en-US', { maximumFractionDigits: 3 });
   return cell ?? '-';
 }

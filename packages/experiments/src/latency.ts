@@ -85,7 +85,10 @@ export function latencyTables(): Table[] {
       ],
       rows: LINK_RATES.flatMap((rate) => cases.map((each) => roundTrip(each, rate))),
       charts: [
-        bySize('The round trip less its time on the wire, at any rate', 'overWireNs', 100),
+        {
+          ...bySize('The round trip less its time on the wire, at any rate', 'overWireNs', 100),
+          yLabel: 'Time',
+        },
         ...LINK_RATES.map((rate) => bySize(`The round trip at ${rate} Gbit/s`, 'totalNs', rate)),
       ],
       notes: [

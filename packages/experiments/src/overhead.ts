@@ -66,6 +66,7 @@ function planeTable(): Table {
         kind: 'bar',
         x: 'plane',
         y,
+        yLabel: 'On the wire',
         series: 'outer',
       }),
     ),
@@ -100,7 +101,14 @@ function draftTable(): Table {
     ],
     rows,
     charts: [
-      { title: 'Compact LISP beside plain LISP', kind: 'bar', x: 'packet', y: 'measured', series: 'plane' },
+      {
+        title: 'Compact LISP beside plain LISP',
+        kind: 'bar',
+        x: 'packet',
+        y: 'measured',
+        yLabel: 'On the wire',
+        series: 'plane',
+      },
     ],
     notes: [
       'The draft gives 80 bytes for RTP in form 1, but its own format removes 28 bytes from 116, which leaves 88.',

@@ -1,13 +1,17 @@
 import { runCli } from '@support/cli.ts';
 import { PLANE_NAMES } from '@underpass/dataplane';
 import { describe, expect, test } from 'vitest';
-import { formatCsv, runExperiment } from '../src/index.ts';
+import { formatCsv, formatSvg, runExperiment } from '../src/index.ts';
 
 const PATIENCE = { timeout: 120_000 };
 
 /** Each table's rows by its name, once every chart has been found to have something to draw. */
 async function rowsOf(name) {
-  const { tables } = await runExperiment(name);
+  const result = await runExperiment(name);
+  const { tables } = result;
+  const svg = formatSvg(result);
+  expect(svg.match(/font-weight/g)).toHaveLength(1 + tables.flatMap(({ charts }) => charts).length);
+  expect(svg).not.toMatch(/NaN|Infinity|undefined/);
   for (const { columns, rows, charts } of tables) {
     for (const row of rows) expect(Object.keys(row)).toEqual(columns.map(({ key }) => key));
     for (const { x, y, series = x, where = {} } of charts) {

@@ -1,16 +1,12 @@
-// Turns a table's rows into what one of its charts draws.
-
-import type { Cell, Chart, Column, Table } from '@underpass/experiments';
+import type { Cell, Chart, Table } from '@underpass/experiments';
+import { type ChartData as PlainChartData, chartData as plainChartData } from '@underpass/experiments/charts';
 import type { Series } from '../charts/line-chart.tsx';
 import { seriesColor } from '../ui/colors.ts';
 import { formatNumber } from '../ui/format.ts';
 
-export interface ChartData {
-  readonly title: string;
-  readonly x: readonly Cell[];
-  readonly xColumn: Column;
-  readonly yColumn: Column;
-  readonly seriesTitle: string | undefined;
+export { headingOf, isWide } from '@underpass/experiments/charts';
+
+export interface ChartData extends Omit<PlainChartData, 'series'> {
   readonly series: readonly Series[];
 }
 
@@ -18,37 +14,13 @@ export function formatCell(cell: Cell | undefined): string {
   return typeof cell === 'number' ? formatNumber(cell) : (cell ?? '–');
 }
 
-export function headingOf({ label, unit }: Column): string {
-  return unit === undefined || label.toLowerCase().includes(unit) ? label : `${label}, ${unit}`;
-}
-
-export function chartData({ columns, rows }: Table, chart: Chart): ChartData {
-  const columnOf = (key: string): Column =>
-    columns.find((column) => column.key === key) ?? { key, label: key };
-  const yColumn = columnOf(chart.y);
-  const labelOf = (row: Table['rows'][number]): string =>
-    chart.series === undefined ? yColumn.label : formatCell(row[chart.series]);
-
-  const drawn = rows.filter((row) =>
-    Object.entries(chart.where ?? {}).every(([key, cell]) => row[key] === cell),
-  );
-  const x = [...new Set(drawn.map((row) => row[chart.x] ?? null))];
-  // Colours go by the whole table, so that a series keeps its colour from chart to chart.
-  const allLabels = [...new Set(rows.map(labelOf))];
-  const series = [...new Set(drawn.map(labelOf))].map((label) => ({
+/** What a chart draws, in the page's colours. */
+export function chartData(table: Table, chart: Chart): ChartData {
+  const data = plainChartData(table, chart);
+  const series = data.series.map(({ label, index, values }) => ({
     label,
-    color: seriesColor(allLabels.indexOf(label)),
-    values: x.map((cell) => {
-      const value = drawn.find((row) => row[chart.x] === cell && labelOf(row) === label)?.[chart.y];
-      return typeof value === 'number' ? value : null;
-    }),
+    color: seriesColor(index),
+    values,
   }));
-  return {
-    title: chart.title,
-    x,
-    xColumn: columnOf(chart.x),
-    yColumn,
-    seriesTitle: chart.series && columnOf(chart.series).label,
-    series,
-  };
+  return { ...data, series };
 }

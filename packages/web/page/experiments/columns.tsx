@@ -4,7 +4,7 @@ import uPlot from 'uplot';
 import { Legend, useIsolation } from '../charts/legend.tsx';
 import { type ChartStyle, LineChart } from '../charts/line-chart.tsx';
 import { formatNumber } from '../ui/format.ts';
-import { type ChartData, formatCell, headingOf } from './chart-data.ts';
+import { type ChartData, formatCell, headingOf, isWide } from './chart-data.ts';
 
 const HEIGHT = 230;
 /** The share of the room between two x values that their columns take. */
@@ -13,13 +13,6 @@ const IN_X_UNITS = 1;
 /** uPlot's scale distributions. The inverse hyperbolic sine is a logarithm that has room for zero. */
 const LINEAR = 1;
 const ARCSINH = 4;
-/** Values that span more than this factor get a logarithmic axis. */
-const WIDEST_LINEAR_SPAN = 30;
-
-function isWide(values: readonly (number | null)[]): boolean {
-  const positive = values.filter((value): value is number => value !== null && value > 0);
-  return Math.max(...positive) > WIDEST_LINEAR_SPAN * Math.min(...positive);
-}
 
 /** Results often coincide, and lines would hide each other. So each stands beside the others at its x. */
 function columnStyle({ x, series }: ChartData): ChartStyle {

@@ -14,6 +14,7 @@ const chartSchema = z
     kind: z.enum(['line', 'bar']),
     x: z.string(),
     y: z.string(),
+    yLabel: z.string().optional().describe("Names the axis in place of the column's label"),
     series: z.string().optional(),
     where: row.optional().describe('Only the rows that hold these values are drawn'),
   })
