@@ -10,8 +10,8 @@ export {
   parsePrefix,
 } from './net/address.ts';
 export { IpLayout } from './net/ip-layout.ts';
-export * as geneve from './tunnel/geneve.ts';
-export { type GteListener, GteReader } from './tunnel/gte-reader.ts';
-export * as gue from './tunnel/gue.ts';
-export * as lisp from './tunnel/lisp.ts';
-export * as vxlan from './tunnel/vxlan.ts';
+export * as geneve from './tunnels/geneve/wire.ts';
+export { type GteListener, GteReader } from './tunnels/gue/gte-reader.ts';
+export * as gue from './tunnels/gue/wire.ts';
+export * as lisp from './tunnels/lisp/wire.ts';
+export * as vxlan from './tunnels/vxlan/wire.ts';

@@ -22,20 +22,54 @@ export * as ip from './net/ip.ts';
 export { IpLayout, type ParseResult } from './net/ip-layout.ts';
 export * as ipv4 from './net/ipv4.ts';
 export * as ipv6 from './net/ipv6.ts';
-export { EtherType, Port, Protocol } from './net/numbers.ts';
+export * as nsh from './net/nsh.ts';
+export { EtherType, Protocol, Space, type SpaceName } from './net/numbers.ts';
 export * as sctp from './net/sctp.ts';
 export * as tcp from './net/tcp.ts';
 export * as transport from './net/transport.ts';
 export * as udp from './net/udp.ts';
 export * as zeroPass from './net/zero-pass.ts';
 export * as zeroPassIpv6 from './net/zero-pass-ipv6.ts';
-export * as compact from './tunnel/compact.ts';
-export * as geneve from './tunnel/geneve.ts';
-export * as gre from './tunnel/gre.ts';
-export * as gte from './tunnel/gte.ts';
-export { type GteListener, GteReader } from './tunnel/gte-reader.ts';
-export * as gue from './tunnel/gue.ts';
-export * as lisp from './tunnel/lisp.ts';
-export * as nsh from './tunnel/nsh.ts';
-export * as shim from './tunnel/shim.ts';
-export * as vxlan from './tunnel/vxlan.ts';
+export {
+  eightsAsBytes,
+  type FieldList,
+  flagsIn,
+  hexOf,
+  type Meaning,
+  nameIn,
+  type Part,
+  spaced,
+  wordsAsBytes,
+} from './tunnels/fields.ts';
+export {
+  type Format,
+  type GeneveOption,
+  Outgoing,
+  REMOTE_PAIR_LENGTH,
+  writeRemotePairs,
+} from './tunnels/format.ts';
+export { hasCriticalOption, isRegisteredOption } from './tunnels/geneve/options.ts';
+export * as geneve from './tunnels/geneve/wire.ts';
+export * as shim from './tunnels/gpe/wire.ts';
+export * as gre from './tunnels/gre/wire.ts';
+export { locateGuePayload, readGueFragment } from './tunnels/gue/format.ts';
+export * as gte from './tunnels/gue/gte.ts';
+export { type GteListener, GteReader } from './tunnels/gue/gte-reader.ts';
+export * as gue from './tunnels/gue/wire.ts';
+export { type Fault, Header, NO_NEXT, PAYLOAD_KINDS, type PayloadKind } from './tunnels/header.ts';
+export * as compact from './tunnels/lisp/compact.ts';
+export { instanceFlag, readLispWords } from './tunnels/lisp/format.ts';
+export * as lisp from './tunnels/lisp/wire.ts';
+export {
+  CAPABILITY_BITS,
+  Capability,
+  familyOn,
+  identify,
+  PLANE_NAMES,
+  PLANE_TABLE,
+  type Plane,
+  type PlaneName,
+  Port,
+  recogniseAmong,
+} from './tunnels/table.ts';
+export * as vxlan from './tunnels/vxlan/wire.ts';

@@ -10,10 +10,11 @@ import { GteFollower } from './gte/follower.ts';
 import { GteReceiver, type MessageHandler } from './gte/receiver.ts';
 import type { Packet } from './packet.ts';
 import type { PlaneEntry } from './planes/entry.ts';
-import { Reassembler } from './planes/gue/reassembler.ts';
-import { familyOf, PortTable } from './planes/ports.ts';
-import { capabilitiesOf, PLANES } from './planes/table.ts';
+import { GueFragments } from './planes/gue/fragments.ts';
+import { PortTable } from './planes/ports.ts';
+import { capabilitiesOf, familyOf, PLANES } from './planes/table.ts';
 import { RefusalLog } from './refusal-log.ts';
+import { recordNode } from './rules/ioam.ts';
 import { lacksChecksum, readOuter, verifyOuter } from './rules/outer-receive.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
 import { readPlainOuter, verifyPlainOuter } from './templates/plain-outer.ts';
@@ -48,7 +49,7 @@ export class Decapsulator {
   readonly #role: Role;
   readonly #assumed: readonly PlaneEntry[] | undefined;
   readonly #follower: GteFollower;
-  readonly #reassembler: Reassembler;
+  readonly #fragments: GueFragments;
   readonly #ip = new IpLayout();
   readonly #outer = new Outer();
   readonly #refusals: RefusalLog | undefined;
@@ -71,7 +72,7 @@ export class Decapsulator {
     this.#usesTemplates = templates;
     this.#assumed = assume && candidatesLike(PLANES[assume]);
     this.#follower = new GteFollower(this.arrival, this.#takeMessage);
-    this.#reassembler = new Reassembler(reassemblyBytes);
+    this.#fragments = new GueFragments(reassemblyBytes);
     this.#refusals = onRefusal && new RefusalLog(onRefusal);
     this.#ports = new PortTable(site);
     this.#delivery = new Delivery(this.arrival, role);
@@ -162,7 +163,7 @@ export class Decapsulator {
   advance(now: number): Abandoned {
     this.#refusals?.advance(now);
     return {
-      'gue-reassembly': this.#reassembler.advance(now),
+      'gue-reassembly': this.#fragments.advance(now),
       'gte-stream': this.#follower.takeCutOff(),
     };
   }
@@ -259,13 +260,13 @@ export class Decapsulator {
   #unwrap(packet: Packet, plane: PlaneEntry, out: Batch, keep = false): void {
     const { arrival } = this;
     const at = packet.start;
-    arrival.clear();
-    const result = plane.decapsulate(packet, arrival, this.#reassembler);
+    const result = plane.decapsulate(packet, arrival, this.#fragments) ?? refusalOfRemote(plane, arrival);
     if (result) {
       if (result !== 'held') this.#drop(packet, result, out);
       return;
     }
-    if (keep && plane.readsAlike(packet.view, at, arrival)) this.#templates.add(packet, at, arrival);
+    if (arrival.ioam !== 0 && !arrival.observing) recordNode(arrival);
+    if (keep && arrival.isRepeatable) this.#templates.add(packet, at, arrival);
     this.#receive(packet, out);
   }
 
@@ -275,6 +276,16 @@ export class Decapsulator {
     if (refusal !== undefined) this.#drop(packet, refusal, out);
     else out.add(packet);
   }
+}
+
+/** A compact packet's checksum is restored in the same way as one left by RCO, but the site need not offer that. */
+function refusalOfRemote(
+  plane: PlaneEntry,
+  { remoteCount, site, observing }: Arrival,
+): DropReason | undefined {
+  return remoteCount === 0 || site.rco || observing || plane.omitsInnerChecksum
+    ? undefined
+    : 'rco-not-offered';
 }
 
 /** Naming a plane names its port's family, within which packets tell themselves apart. Compact ones cannot. */

@@ -1,8 +1,8 @@
 import { Meter } from '@underpass/checksum';
-import { type IpLayout, Protocol, transport, udp } from '@underpass/codecs/wire';
+import { type IpLayout, Protocol, REMOTE_PAIR_LENGTH, transport, udp } from '@underpass/codecs/wire';
 import type { Arena } from './arena.ts';
 import { Batch } from './batch.ts';
-import { Departure, REMOTE_PAIR_LENGTH } from './departure.ts';
+import { Departure } from './departure.ts';
 import { hasRoomForSegments, sendAsSegments } from './gte/segments.ts';
 import type { GteSender } from './gte/sender.ts';
 import { completeInSoftware } from './offload/checksum.ts';
@@ -21,8 +21,6 @@ import type { Tunnel } from './tunnel.ts';
 
 /** How a packet was cut to fit. */
 export type Cut = 'none' | 'nic-segments' | 'host-segments' | 'ip-fragments' | 'gue-fragments';
-
-const NONE: readonly number[] = [];
 
 export interface EncapsulatorOptions {
   /** False sends every packet through the general code, to which tests and benchmarks hold the templates. */
@@ -113,7 +111,7 @@ export class Encapsulator {
     if (!this.#isNested || this.remotePairs === 0) return;
     // Where the header has room for one pair only, the checksums around it are right as they stand.
     const pairs = 1 + this.#nest.summed(packet).length;
-    if (pairs <= tunnel.plane.remotePairs(tunnel.site)) this.remotePairs = pairs;
+    if (pairs <= tunnel.plane.remotePairs(tunnel)) this.remotePairs = pairs;
   }
 
   /** `ip` is the header of what is to be cut. */
@@ -206,8 +204,9 @@ export class Encapsulator {
     const departure = this.#departure;
     const { inner } = this.plan;
     const { start } = packet;
-    departure.remote = inner === 'remote';
-    departure.enclosing = this.remotePairs > 1 ? this.#reopenTunnels(packet) : NONE;
+    departure.remoteCount = 0;
+    if (this.remotePairs > 1) this.#reopenTunnels(packet);
+    if (inner === 'remote') departure.addRemote(packet.checksumStart, packet.checksumOffset);
     departure.sourcePort = tunnel.sourcePort(packet.flowHash);
     departure.knownStart = 0;
     if (inner === 'host') completeInSoftware(packet, this.meter);
@@ -225,12 +224,12 @@ export class Encapsulator {
     out.add(packet);
   }
 
-  /** Takes the checksums around a nested one back to their seeds, and returns their UDP headers. */
-  #reopenTunnels(packet: Packet): number[] {
-    return this.#nest.summed(packet).map((ip) => {
+  /** Takes the UDP checksums around a nested one back to their seeds, and leaves them to the receiver too. */
+  #reopenTunnels(packet: Packet): void {
+    for (const ip of this.#nest.summed(packet)) {
       packet.view.setUint16(ip.transport + udp.Field.checksum, seedOf(packet, ip, this.meter));
-      return ip.transport;
-    });
+      this.#departure.addRemote(ip.transport, udp.Field.checksum);
+    }
   }
 
   #sendInStream(message: Packet, tunnel: Tunnel, stream: GteSender, out: Batch): void {

@@ -1,3 +1,4 @@
+export { CAPABILITY_BITS, Capability, PLANE_NAMES, type Plane } from '@underpass/codecs/wire';
 export { adoptNested, adoptPacket, reopenChecksum } from './adopt.ts';
 export { Arena, HEADROOM, MAX_PACKET_LENGTH } from './arena.ts';
 export { Arrival, Outer } from './arrival.ts';
@@ -21,9 +22,9 @@ export {
   type Packet,
   type PayloadKind,
 } from './packet.ts';
-export { Capability, type Plane } from './plane.ts';
-export { familyOf, portOf } from './planes/ports.ts';
-export { capabilitiesOf, PLANES, planesIn, planesOn } from './planes/table.ts';
+export { portOf } from './planes/ports.ts';
+export { capabilitiesOf, familyOf, PLANES, planesIn } from './planes/table.ts';
+export { type Fragment, Reassembler } from './reassembler.ts';
 export { deservesError, tooBigReply, unreachableReply } from './rules/icmp-errors.ts';
 export {
   DEFAULT_SETTINGS,
@@ -34,7 +35,6 @@ export {
   MAX_GENEVE_OPTIONS_LENGTH,
   MAX_IOAM_SLOTS,
   type NicSettings,
-  PLANE_NAMES,
   type PlaneName,
   RECEIVE_MODES,
   type SiteSettings,

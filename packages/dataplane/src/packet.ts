@@ -1,9 +1,7 @@
 import { add, atOffset, join, type Meter, type SumMemory, subtract, withoutHead } from '@underpass/checksum';
-import { IpLayout } from '@underpass/codecs/wire';
+import { IpLayout, PAYLOAD_KINDS, type PayloadKind } from '@underpass/codecs/wire';
 
-/** What a packet's first byte begins. */
-export const PAYLOAD_KINDS = ['ipv4', 'ipv6', 'ethernet', 'nsh'] as const;
-export type PayloadKind = (typeof PAYLOAD_KINDS)[number];
+export { PAYLOAD_KINDS, type PayloadKind };
 
 /**
  * On the way out:

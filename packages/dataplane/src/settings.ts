@@ -1,20 +1,7 @@
 import type { Address, Prefix } from '@underpass/codecs';
+import type { GeneveOption, PlaneName } from '@underpass/codecs/wire';
 
-export const PLANE_NAMES = [
-  'lisp',
-  'lisp-l2',
-  'lisp-gpe',
-  'lisp-compact',
-  'lisp-compact2',
-  'gue',
-  'gue1',
-  'gte',
-  'vxlan',
-  'vxlan-gpe',
-  'geneve',
-  'nvgre',
-] as const;
-export type PlaneName = (typeof PLANE_NAMES)[number];
+export type { GeneveOption, PlaneName };
 
 export const TRANSMIT_MODES = ['none', 'generic', 'specific'] as const;
 export const RECEIVE_MODES = ['none', 'complete', 'unnecessary'] as const;
@@ -67,14 +54,6 @@ export interface GteSettings {
 
 /** A plane that is not named has its usual port. */
 export type Ports = Readonly<Partial<Record<PlaneName, number>>>;
-
-export interface GeneveOption {
-  readonly class: number;
-  /** With the critical bit, 0x80. */
-  readonly type: number;
-  /** A multiple of 4 bytes, up to 124. */
-  readonly data: Uint8Array;
-}
 
 /** What fits beside the RCO option in Geneve's 252 bytes, counting 4 for each option's header. */
 export const MAX_GENEVE_OPTIONS_LENGTH = 244;

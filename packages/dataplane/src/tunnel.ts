@@ -1,11 +1,10 @@
 import { plainSum } from '@underpass/checksum';
 import type { Address } from '@underpass/codecs';
-import { ethernet, ip, lisp, Protocol, sameAddress, tcp, udp } from '@underpass/codecs/wire';
+import { ethernet, ip, lisp, type Plane, Protocol, sameAddress, tcp, udp } from '@underpass/codecs/wire';
 import { finalMix } from './classify.ts';
 import type { DropReason } from './drop-reasons.ts';
 import { type GteOptions, GteSender } from './gte/sender.ts';
 import type { Packet, PayloadKind } from './packet.ts';
-import type { Plane } from './plane.ts';
 import type { PlaneEntry, TunnelView } from './planes/entry.ts';
 import { gueHeaderLength } from './planes/gue/send.ts';
 import { portOf } from './planes/ports.ts';

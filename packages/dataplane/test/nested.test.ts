@@ -14,6 +14,10 @@ const TUNNELS = {
   lisp: (inner, checksum) => over(4341, '00000000 00000000', inner, checksum),
   'vxlan-gpe': (inner, checksum) => over(4790, '0c000001 00006400', inner, checksum),
   gue: (inner, checksum) => over(6080, '00040000', inner, checksum),
+  // This nonce has the bit that is VXLAN's RCO flag.
+  'lisp-l2 with a nonce': (inner, checksum) => over(8472, '88200001 00006400', ethernet(inner), checksum),
+  'lisp-gpe with a shim': (inner, checksum) =>
+    over(4341, '04000080 00000000 00010001 00000007', inner, checksum),
   gre: (inner) => ipv4(raw(47, concat(fromHex('00000800'), inner))),
   'IP in IPv6': (inner) => ipv6(raw(4, inner)),
   'two tunnels': (inner, checksum) => inVxlan(over(4341, '00000000 00000000', inner, checksum), checksum),

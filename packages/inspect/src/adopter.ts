@@ -1,9 +1,8 @@
-import { Protocol, udp } from '@underpass/codecs/wire';
+import { Protocol, Space, udp } from '@underpass/codecs/wire';
 import { adoptPacket, type Packet } from '@underpass/dataplane';
 import { type Finding, isPartial } from './judge/finding.ts';
 import { ChecksumJudge } from './judge/judge.ts';
 import { entryOf } from './walk/registry.ts';
-import { Space } from './walk/space.ts';
 
 /**
  * Prepares packets that came as bare bytes. The engine offloads one checksum, the first TCP, UDP or SCTP one.

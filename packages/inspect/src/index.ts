@@ -15,9 +15,7 @@ export {
 } from './judge/finding.ts';
 export { ChecksumJudge } from './judge/judge.ts';
 export { guessCompactPrefixLength } from './protocols/planes/compact-guess.ts';
-export { hasOnlyRegisteredCriticalOptions } from './protocols/planes/geneve.ts';
-export { isFinishedTcp } from './protocols/transport/tcp.ts';
-export { type Datagram, Reassembler } from './reassembler.ts';
+export { CaptureReassembler, type Datagram } from './reassembler.ts';
 export type { Piece } from './walk/entry.ts';
 export { Outline } from './walk/outline.ts';
 export type { PacketOptions } from './walk/packet-options.ts';

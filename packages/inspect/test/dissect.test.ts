@@ -160,5 +160,7 @@ test('nesting is bounded', () => {
   expect(layers).toHaveLength(64);
   expect(layers[63].problem).toBe('not read: more than 63 layers');
   const shims = concat(...Array(5000).fill(fromHex('00000090')));
-  expect(layersOf(ipv4(inUdp(4341, '04000090 00000000', shims)))).toHaveLength(64);
+  const chain = layersOf(ipv4(inUdp(4341, '04000090 00000000', shims)));
+  expect(namesOf(chain)).toBe(`ipv4 udp lisp-gpe ${'shim '.repeat(16)}trailer`);
+  expect(chain[2].problem).toBe('malformed: it has too many shims');
 });

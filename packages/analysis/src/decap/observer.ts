@@ -1,4 +1,4 @@
-import { EtherType, ethernet, gre, ipv6 } from '@underpass/codecs/wire';
+import { EtherType, ethernet, hasCriticalOption, ipv6, isRegisteredOption } from '@underpass/codecs/wire';
 import {
   type Arena,
   Batch,
@@ -10,12 +10,7 @@ import {
   type PlaneName,
   type Verdict,
 } from '@underpass/dataplane';
-import {
-  guessCompactPrefixLength,
-  hasOnlyRegisteredCriticalOptions,
-  type Outline,
-  type Span,
-} from '@underpass/inspect';
+import { guessCompactPrefixLength, type Outline, type Span } from '@underpass/inspect';
 import type { FollowedPacket } from '../follow/packet.ts';
 
 /** The engine's decapsulator, set to open whichever plane a walk has found. */
@@ -108,10 +103,10 @@ function canOpenCut(outline: Outline, plane: Span): boolean {
 }
 
 /** Whether the warning holds only for an endpoint of ours, or for bytes that the capture lacks. */
-function isExcused(warning: DropReason, { view, isCut }: Outline, { start }: Span): boolean {
-  if (warning === 'unknown-critical-option') return hasOnlyRegisteredCriticalOptions(view, start);
+function isExcused(warning: DropReason, { view, isCut }: Outline, { start, plane }: Span): boolean {
+  if (warning === 'unknown-critical-option') return !hasCriticalOption(view, start, isRegisteredOption);
   // Without a key it is plain GRE, which may carry tags.
-  if (warning === 'tagged-frame') return !(view.getUint16(start) & gre.Flag.key);
+  if (warning === 'tagged-frame') return plane !== 'nvgre';
   return isCut && (warning === 'bad-outer-checksum' || warning === 'gue-checksum');
 }
 

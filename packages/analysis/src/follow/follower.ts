@@ -3,12 +3,12 @@ import { type ByteSource, CaptureWindow, WINDOW_LENGTH } from '@underpass/captur
 import { ip as ipHeader, udp } from '@underpass/codecs/wire';
 import { Arena, HEADROOM, Outer, type Packet } from '@underpass/dataplane';
 import {
+  CaptureReassembler,
   type GteMessage,
   GteStreams,
   type Naming,
   type PacketOptions,
   type Piece,
-  Reassembler,
   type Span,
   type StreamProgress,
 } from '@underpass/inspect';
@@ -59,7 +59,7 @@ export class Follower<Owner = void> {
   readonly #packet = new FollowedPacket<Owner>(this.arena);
   readonly #window = new CaptureWindow(this.arena.bytes, HEADROOM);
   readonly #streams: GteStreams;
-  readonly #reassembler = new Reassembler<Share<Owner>>(({ record, owner }) =>
+  readonly #reassembler = new CaptureReassembler<Share<Owner>>(({ record, owner }) =>
     this.#listener.fragmentLost?.(record, owner, 'incomplete'),
   );
   #hasKernelDevices = false;
@@ -239,7 +239,7 @@ export class Follower<Owner = void> {
   #reassemble(piece: Piece, owner: Owner, nesting: number): void {
     const packet = this.#packet;
     const key = this.#options.perDevice ? `${packet.device} ${packet.direction} ${piece.key}` : piece.key;
-    const datagram = this.#reassembler.add({ ...piece, key }, { record: packet.record.index, owner });
+    const datagram = this.#reassembler.take({ ...piece, key }, { record: packet.record.index, owner });
     if (datagram === 'repeat') this.#listener.fragmentRepeated?.(owner);
     if (typeof datagram === 'string') return;
     const { bytes, link, addressSum = 0, owners, largest } = datagram;

@@ -4,10 +4,9 @@
 //   trailer      xTR-ID:128 | site ID:64                  if the message's I flag is set
 
 import { FormatError } from '../error.ts';
-import { Port } from '../net/numbers.ts';
 import { fitting, type Reader, type Writer } from './cursor.ts';
 
-export const LISP_CONTROL_PORT: number = Port.lispControl;
+export { LISP_CONTROL_PORT } from '../net/numbers.ts';
 
 export const TypeCode = {
   'map-request': 1,

@@ -30,13 +30,19 @@ export const EtherType = {
   nsh: 0x894f,
 } as const;
 
-export const Port = {
-  lisp: 4341,
-  lispControl: 4342,
-  vxlan: 4789,
-  vxlanGpe: 4790,
-  /** GUE on UDP, GTE on TCP. */
-  gue: 6080,
-  geneve: 6081,
-  lispL2: 8472,
+/** The kinds of number by which one layer announces the next. */
+export const Space = {
+  etherType: 0,
+  ipProtocol: 1,
+  /** The "next protocol" of LISP-GPE, VXLAN-GPE and NSH. */
+  nextProtocol: 2,
+  pppProtocol: 3,
+  udpPort: 4,
+  tcpPort: 5,
 } as const;
+
+export type SpaceName = keyof typeof Space;
+export type Space = (typeof Space)[SpaceName];
+
+/** The ports of the data planes are in `tunnels/table.ts`. */
+export const LISP_CONTROL_PORT: number = 4342;

@@ -4,7 +4,7 @@
 import { pseudoHeaderSum, sum } from '@underpass/checksum';
 import { ethernet, IpLayout, ip as ipHeader, Protocol, udp } from '@underpass/codecs/wire';
 import { Arena, Batch, Decapsulator } from '@underpass/dataplane';
-import { type Piece, Reassembler, Walker } from '@underpass/inspect';
+import { CaptureReassembler, type Piece, Walker } from '@underpass/inspect';
 import { viewOf, words } from '../packets.ts';
 import { ARENA_SIZE, siteOf } from './draft.ts';
 import type { Heard } from './link.ts';
@@ -37,8 +37,8 @@ export class Reader {
   readonly #target: Target;
   readonly #handlers: ReaderHandlers;
   readonly #walker = new Walker();
-  readonly #outerFragments = new Reassembler<Heard>(() => {});
-  readonly #innerFragments = new Reassembler<Carrier>(() => {});
+  readonly #outerFragments = new CaptureReassembler<Heard>(() => {});
+  readonly #innerFragments = new CaptureReassembler<Carrier>(() => {});
   readonly #arena = new Arena(ARENA_SIZE);
   readonly #decapsulator: Decapsulator;
 
@@ -56,7 +56,7 @@ export class Reader {
     if (heard.reading.link === 'ip') outer.parse(viewOf(heard.bytes), 0, heard.bytes.length);
     const piece = this.#walker.walk(heard.bytes, heard.reading).piece();
     if (outer.fragment !== 'whole') {
-      const whole = piece && wholeOf(this.#outerFragments.add(piece, heard));
+      const whole = piece && wholeOf(this.#outerFragments.take(piece, heard));
       if (whole && !heard.wasFragmented) this.read({ ...heard, bytes: whole.bytes, wasFragmented: true });
       return;
     }
@@ -92,7 +92,7 @@ export class Reader {
 
   /** An inner IP fragment, or one of GUE's own. */
   #readFragment(piece: Piece, carrier: Carrier): void {
-    const whole = wholeOf(this.#innerFragments.add(piece, carrier));
+    const whole = wholeOf(this.#innerFragments.take(piece, carrier));
     const inner = whole && this.#search(whole.bytes, 0);
     if (inner) this.#handlers.answer({ ...inner, carrier, carriers: whole.owners, offset: undefined });
   }
@@ -162,7 +162,7 @@ function occurrences(bytes: Buffer, wanted: Uint8Array, start: number): number[]
 }
 
 function wholeOf<Owner>(
-  outcome: ReturnType<Reassembler<Owner>['add']>,
+  outcome: ReturnType<CaptureReassembler<Owner>['take']>,
 ): { readonly bytes: Buffer; readonly owners: readonly Owner[] } | undefined {
   if (typeof outcome === 'string' || !outcome.bytes) return undefined;
   return { bytes: Buffer.from(outcome.bytes), owners: outcome.owners };

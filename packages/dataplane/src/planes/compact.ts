@@ -5,11 +5,14 @@ import { fold, plainSum, pseudoHeaderSum, VALID, validSegmentSum, withoutHead } 
 import type { Prefix } from '@underpass/codecs';
 import {
   compact,
+  instanceFlag,
   ip as ipHeader,
   ipv4,
   lisp,
-  Port,
+  PLANE_TABLE,
+  type Plane,
   Protocol,
+  readLispWords,
   tcp,
   transport,
   udp,
@@ -19,11 +22,8 @@ import type { Departure } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import { isPartialTransport } from '../offload/checksum.ts';
 import type { Packet } from '../packet.ts';
-import { Capability } from '../plane.ts';
 import type { SiteSettings } from '../settings.ts';
-import type { TunnelView } from './entry.ts';
-import { definePlane, type PlaneEntry } from './entry.ts';
-import { hasFlag, instanceFlag } from './lisp.ts';
+import { pushHeader, readHeader, type Specials, type TunnelView } from './entry.ts';
 
 /** The IPv4 header, and the 8 bytes of TCP or UDP that are not sent. */
 const REMOVED = ipv4.HEADER_LENGTH + 8;
@@ -32,26 +32,21 @@ const REMOVED = ipv4.HEADER_LENGTH + 8;
 const flow = new compact.Flow();
 const rebuilt: ipHeader.Header = { version: 4, trafficClass: 0, ttl: 0, protocol: 0 };
 
-export const compactPlane: PlaneEntry = defineForm(1);
-export const compact2Plane: PlaneEntry = defineForm(2);
-
-function defineForm(form: compact.Form): PlaneEntry {
-  return definePlane({
-    name: form === 1 ? 'lisp-compact' : 'lisp-compact2',
-    title: `Compact LISP, form ${form}`,
-    capability: form === 1 ? Capability.compact : Capability.compact2,
-    port: Port.lisp,
-    payloads: ['ipv4'],
-    omitsInnerChecksum: true,
+export function compactSpecials(form: compact.Form): Specials {
+  const plane = PLANE_TABLE[form === 1 ? 'lisp-compact' : 'lisp-compact2'];
+  return {
     refusal,
     overhead: () => compact.lispHeaderLength(form) - REMOVED,
     sealsPayload: () => true,
-    encapsulate: (packet, tunnel, departure) => encapsulate(form, packet, tunnel, departure),
-    // GPE's P is the same bit as C, so the destination decides.
-    recognises: (packet, { outer, site }) =>
-      outer.isToPrefix(prefixOf(form, site)) && hasFlag(packet, lisp.Flag.compact),
-    decapsulate: (packet, arrival) => decapsulate(form, packet, arrival),
-  });
+    encapsulate(packet, tunnel, departure) {
+      foldIntoLocators(form, packet, tunnel, departure);
+      pushHeader(plane, packet, tunnel, departure);
+    },
+    // The C flag is the same bit as GPE's P flag, so the destination decides.
+    recognises: ({ view, start, end }, { outer, site }) =>
+      outer.isToPrefix(prefixOf(form, site)) && PLANE_TABLE['lisp-gpe'].format.recognises(view, start, end),
+    decapsulate: (packet, arrival) => decapsulate(plane, form, packet, arrival),
+  };
 }
 
 function prefixOf(form: compact.Form, site: SiteSettings): Prefix | undefined {
@@ -78,15 +73,20 @@ function refusal(packet: Packet, tunnel: TunnelView): DropReason | undefined {
   return mayBeCut && packet.length > tunnel.innerMtu('ipv4', false) ? 'compact-fragment' : undefined;
 }
 
-function encapsulate(form: compact.Form, packet: Packet, tunnel: TunnelView, departure: Departure): void {
+/** Takes the IPv4 header and most of the transport header off the packet, and writes them into the locators. */
+function foldIntoLocators(
+  form: compact.Form,
+  packet: Packet,
+  tunnel: TunnelView,
+  departure: Departure,
+): void {
   const { ip, view } = packet;
-  const flags = lisp.Flag.compact | instanceFlag(tunnel);
   flow.source = view.getInt32(ip.source);
   flow.destination = view.getInt32(ip.destination);
   flow.protocol = ip.protocol;
   flow.sourcePort = view.getUint16(ip.transport + udp.Field.sourcePort);
   flow.destinationPort = view.getUint16(ip.transport + udp.Field.destinationPort);
-  flow.secondWord = lisp.secondWord(tunnel.signals, flags, tunnel.instance);
+  flow.secondWord = lisp.secondWord(tunnel.signals, instanceFlag(tunnel.instance), tunnel.instance);
   flow.fragment = false;
 
   const kept = ip.transport + fixedHeaderLength();
@@ -103,10 +103,7 @@ function encapsulate(form: compact.Form, packet: Packet, tunnel: TunnelView, dep
     moveTruncatedTcp(view, ip.transport + tcp.Field.sequence, packet.push(compact.TRUNCATED_TCP_LENGTH));
   }
 
-  const at = packet.push(compact.lispHeaderLength(form));
-  view.setInt32(at, lisp.firstWord(tunnel.signals, flags, lisp.Width.lisp));
   if (form === 1) {
-    view.setInt32(at + lisp.Field.secondWord, flow.secondWord);
     compact.writeForm1(tunnel.addresses, 0, form1PrefixLength(tunnel.site), flow);
   } else {
     compact.writeForm2(tunnel.addresses, 0, flow);
@@ -114,26 +111,28 @@ function encapsulate(form: compact.Form, packet: Packet, tunnel: TunnelView, dep
   }
 }
 
-function decapsulate(form: compact.Form, packet: Packet, arrival: Arrival): DropReason | undefined {
-  const { view, start: at } = packet;
+function decapsulate(
+  plane: Plane,
+  form: compact.Form,
+  packet: Packet,
+  arrival: Arrival,
+): DropReason | undefined {
   const { outer } = arrival;
-  const headerLength = compact.lispHeaderLength(form);
-  if (outer.version !== 6 || packet.length < headerLength || !hasFlag(packet, lisp.Flag.compact))
-    return 'malformed-tunnel';
-  if (hasFlag(packet, lisp.Flag.key)) return 'unsupported-flag';
+  const fault = outer.version === 6 ? readHeader(plane, packet, arrival) : 'malformed-tunnel';
+  if (fault) return fault;
   if (form === 1) {
     compact.readForm1(outer.addressView, 0, form1PrefixLength(arrival.site), flow);
-    flow.secondWord = view.getInt32(at + lisp.Field.secondWord);
   } else {
+    const first = packet.view.getInt32(packet.start);
+    readLispWords(first, outer.addressView, compact.FORM_2_SECOND_WORD, lisp.Width.lisp, arrival);
     compact.readForm2(outer.addressView, 0, flow);
     flow.sourcePort = outer.sourcePort;
   }
   if (flow.fragment) return 'compact-fragment';
   if (flow.protocol !== Protocol.tcp && flow.protocol !== Protocol.udp) return 'compact-protocol';
-  const removed = headerLength + (flow.protocol === Protocol.tcp ? compact.TRUNCATED_TCP_LENGTH : 0);
+  const removed = arrival.length + (flow.protocol === Protocol.tcp ? compact.TRUNCATED_TCP_LENGTH : 0);
   if (packet.length < removed) return 'malformed-inner';
 
-  arrival.instance = lisp.readWords(view.getInt32(at), flow.secondWord, lisp.Width.lisp, arrival.signals);
   packet.pull(removed, arrival.meter);
   rebuildHeaders(packet, arrival);
   return undefined;

@@ -1,10 +1,17 @@
-import { type lisp, Protocol } from '@underpass/codecs/wire';
+import {
+  type Fault,
+  type lisp,
+  NO_NEXT,
+  Outgoing,
+  PLANE_TABLE,
+  type Plane,
+  type PlaneName,
+} from '@underpass/codecs/wire';
 import type { Arrival } from '../arrival.ts';
 import type { Departure } from '../departure.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import type { GteSender } from '../gte/sender.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
-import type { Plane } from '../plane.ts';
 import type { SiteSettings } from '../settings.ts';
 
 /** What a plane may know of the tunnel in which it sends. */
@@ -26,11 +33,11 @@ export interface TunnelView {
 
 /** Where a receiver keeps the pieces that a plane's `fragment` made. */
 export interface Pieces {
-  /** `field` says which piece `packet` is. If it was the last one missing, it becomes the whole. */
-  take(packet: Packet, field: number, arrival: Arrival): DropReason | 'whole' | 'held';
+  /** Takes a fragment whose header has been pulled. If it was the last one missing, the packet becomes the whole. */
+  take(packet: Packet, arrival: Arrival): DropReason | 'whole' | 'held';
 }
 
-/** One encapsulation. It knows its own header alone; the rules that all tunnels share are elsewhere. */
+/** What the engine does with one plane's header. The rules that all tunnels share are in `rules/` and `offload/`. */
 export interface PlaneEntry extends Plane {
   /** Why this packet, though of a kind in `payloads`, cannot be carried. */
   refusal(packet: Packet, tunnel: TunnelView): DropReason | undefined;
@@ -39,9 +46,10 @@ export interface PlaneEntry extends Plane {
   /** Whether the header can announce by RCO a checksum that starts so far into the payload. */
   carriesRemote(tunnel: TunnelView, start: number): boolean;
   /** How many checksums the header can announce at once, if it can announce one. */
-  remotePairs(site: SiteSettings): number;
+  remotePairs(tunnel: TunnelView): number;
   /** The bytes of this classified packet that `encapsulate` leaves out. */
   saves(packet: Packet, tunnel: TunnelView): number;
+  /** Whether the header depends on the payload, which must then not change after the header is written. */
   sealsPayload(site: SiteSettings): boolean;
   /** Pushes the tunnel header. */
   encapsulate(packet: Packet, tunnel: TunnelView, departure: Departure): void;
@@ -52,47 +60,88 @@ export interface PlaneEntry extends Plane {
 
   /** Among planes that share a port, whether the packet, from its tunnel header on, is of this one. */
   recognises(packet: Packet, arrival: Arrival): boolean;
-  /** Pulls the tunnel header, sets the packet's kind, and tells `arrival` the rest. `held` awaits more pieces. */
+  /** Reads the tunnel header into `arrival`, pulls it, and sets the packet's kind. `held` awaits more fragments. */
   decapsulate(packet: Packet, arrival: Arrival, pieces: Pieces): DropReason | 'held' | undefined;
-  /** Whether `decapsulate`, which has just taken the header at `at`, went by its bytes alone, and only pulled it. */
-  readsAlike(view: DataView, at: number, arrival: Arrival): boolean;
 }
 
-type Essential =
-  'name' | 'title' | 'capability' | 'port' | 'payloads' | 'overhead' | 'encapsulate' | 'decapsulate';
+/** What a plane does beyond, or in place of, reading and writing its format. */
+export type Specials = Partial<Omit<PlaneEntry, keyof Plane>>;
 
-/** Fills in what most planes have in common, and gives them all one shape for the engine's call sites. */
-export function definePlane(entry: Pick<PlaneEntry, Essential> & Partial<PlaneEntry>): PlaneEntry {
+const DROP_FOR: Readonly<Record<Fault, DropReason>> = {
+  truncated: 'malformed-tunnel',
+  malformed: 'malformed-tunnel',
+  version: 'unsupported-flag',
+  unreadable: 'unsupported-flag',
+};
+
+/** Scratch space, for asking a format about a header that is not being written. */
+const trial = new Outgoing();
+
+/** Every entry is made here, which also gives them all one shape for the engine's call sites. */
+export function planeEntry(name: PlaneName, specials: Specials = {}): PlaneEntry {
+  const plane = PLANE_TABLE[name];
+  const { format } = plane;
   return {
-    name: entry.name,
-    title: entry.title,
-    capability: entry.capability,
-    protocol: entry.protocol ?? Protocol.udp,
-    port: entry.port,
-    payloads: entry.payloads,
-    omitsInnerChecksum: entry.omitsInnerChecksum ?? false,
-    refusal: entry.refusal ?? (() => undefined),
-    overhead: entry.overhead,
-    carriesRemote: entry.carriesRemote ?? (() => false),
-    remotePairs: entry.remotePairs ?? (() => 1),
-    saves: entry.saves ?? (() => 0),
-    sealsPayload: entry.sealsPayload ?? (() => false),
-    encapsulate: entry.encapsulate,
-    sendsAlike: entry.sendsAlike ?? (() => false),
-    fragment: entry.fragment ?? (() => undefined),
-    recognises: entry.recognises ?? (() => true),
-    decapsulate: entry.decapsulate,
-    readsAlike: entry.readsAlike ?? (() => false),
+    ...plane,
+    refusal: () => undefined,
+    overhead: (tunnel, kind, remote) => format.length(trialFor(tunnel, kind, remote)),
+    carriesRemote: (tunnel, start) => format.remoteRoom(trialFor(tunnel), start) > 0,
+    remotePairs: (tunnel) => format.remoteRoom(trialFor(tunnel), 0),
+    saves: () => 0,
+    sealsPayload: () => false,
+    encapsulate: (packet, tunnel, departure) => pushHeader(plane, packet, tunnel, departure),
+    sendsAlike: (tunnel) => format.isReusable(trialFor(tunnel)),
+    fragment: () => undefined,
+    recognises: ({ view, start, end }) => format.recognises(view, start, end),
+    decapsulate: (packet, arrival) => readHeader(plane, packet, arrival) ?? pullHeader(packet, arrival),
+    ...specials,
   };
 }
 
-/** For an entry whose header is always fit for a template. */
-export const ALWAYS_ALIKE = { sendsAlike: (): boolean => true, readsAlike: (): boolean => true } as const;
+export function pushHeader(
+  { format }: Plane,
+  packet: Packet,
+  tunnel: TunnelView,
+  departure: Departure,
+): void {
+  describeTunnel(departure, tunnel, packet.kind);
+  format.write(packet.view, packet.push(format.length(departure)), departure);
+}
 
-/** For planes whose payload announces itself by its IP version. */
-export function takeIpPayload(packet: Packet): DropReason | undefined {
-  const version = packet.length > 0 ? packet.view.getUint8(packet.start) >> 4 : 0;
-  if (version !== 4 && version !== 6) return 'malformed-inner';
-  packet.kind = version === 4 ? 'ipv4' : 'ipv6';
+/** Reads the header at the start of the packet into `arrival`, and says why it must be dropped, if it must. */
+export function readHeader(
+  { format }: Plane,
+  { view, start, end }: Packet,
+  arrival: Arrival,
+): DropReason | undefined {
+  format.read(view, start, end, arrival);
+  if (arrival.fault !== undefined) return DROP_FOR[arrival.fault];
+  // An observer opens a control message too, if it holds a packet.
+  const isDropped = arrival.isControl && (arrival.refuses('control-message') || arrival.next === NO_NEXT);
+  return isDropped ? 'control-message' : undefined;
+}
+
+/** Makes the packet start at the payload of the header that has been read. */
+export function pullHeader(packet: Packet, { kind, payload, meter }: Arrival): DropReason | undefined {
+  if (kind === undefined) return 'unknown-payload';
+  packet.kind = kind;
+  packet.pull(payload - packet.start, meter);
   return undefined;
+}
+
+function trialFor(tunnel: TunnelView, kind: PayloadKind = 'ipv4', remote = false): Outgoing {
+  describeTunnel(trial, tunnel, kind);
+  trial.remoteCount = Number(remote);
+  return trial;
+}
+
+function describeTunnel(outgoing: Outgoing, tunnel: TunnelView, kind: PayloadKind): void {
+  const { site } = tunnel;
+  outgoing.kind = kind;
+  outgoing.instance = tunnel.instance;
+  outgoing.signals = tunnel.signals;
+  outgoing.hasChecksum = tunnel.outerChecksum;
+  outgoing.groupPolicy = site.groupPolicy;
+  outgoing.trace = site.ioam;
+  outgoing.options = site.geneveOptions;
 }

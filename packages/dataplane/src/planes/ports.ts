@@ -1,7 +1,6 @@
-import type { Plane } from '../plane.ts';
 import type { PlaneName, Ports, SiteSettings } from '../settings.ts';
 import type { PlaneEntry } from './entry.ts';
-import { PLANES, planesOn } from './table.ts';
+import { familyOf, PLANES } from './table.ts';
 
 /** One bit announces both of GUE's variants, so a sender must find them on one port. */
 const SHARES_PORT_WITH: Partial<Record<PlaneName, PlaneName>> = { gue: 'gue1', gue1: 'gue' };
@@ -9,11 +8,6 @@ const SHARES_PORT_WITH: Partial<Record<PlaneName, PlaneName>> = { gue: 'gue1', g
 /** The port on which a site receives a plane, or 0 for GRE. */
 export function portOf({ ports }: { readonly ports: Ports }, plane: PlaneName): number {
   return ports[plane] ?? ports[SHARES_PORT_WITH[plane] ?? plane] ?? PLANES[plane].port;
-}
-
-/** The planes that tell each other's packets apart, and so can share a port. */
-export function familyOf({ protocol, port }: Plane): PlaneEntry[] {
-  return planesOn(protocol, port);
 }
 
 /** Which planes a site may find on each outer protocol and port. */

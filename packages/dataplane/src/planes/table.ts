@@ -1,34 +1,29 @@
-import { Capability } from '../plane.ts';
-import { PLANE_NAMES, type PlaneName } from '../settings.ts';
-import { compact2Plane, compactPlane } from './compact.ts';
-import type { PlaneEntry } from './entry.ts';
-import { genevePlane } from './geneve.ts';
-import { gtePlane, gue1Plane, guePlane } from './gue/planes.ts';
-import { lispGpePlane, lispL2Plane, lispPlane } from './lisp.ts';
-import { nvgrePlane } from './nvgre.ts';
-import { vxlanGpePlane, vxlanPlane } from './vxlan.ts';
+// The engine's entry for each row in the table of planes. Most need nothing but their format.
 
-/** Of the planes on one port, a packet belongs to the first that recognises it. */
-export const PLANES: Readonly<Record<PlaneName, PlaneEntry>> = {
-  'lisp-compact': compactPlane,
-  'lisp-compact2': compact2Plane,
-  'lisp-gpe': lispGpePlane,
-  lisp: lispPlane,
-  'lisp-l2': lispL2Plane,
-  gue1: gue1Plane,
-  gue: guePlane,
-  gte: gtePlane,
-  vxlan: vxlanPlane,
-  'vxlan-gpe': vxlanGpePlane,
-  geneve: genevePlane,
-  nvgre: nvgrePlane,
+import { Capability, familyOn, PLANE_NAMES, type Plane, type PlaneName } from '@underpass/codecs/wire';
+import { compactSpecials } from './compact.ts';
+import { type PlaneEntry, planeEntry, type Specials } from './entry.ts';
+import { GENEVE } from './geneve.ts';
+import { GTE, GUE, GUE1 } from './gue/planes.ts';
+import { NVGRE } from './nvgre.ts';
+
+const SPECIALS: Partial<Record<PlaneName, Specials>> = {
+  'lisp-compact': compactSpecials(1),
+  'lisp-compact2': compactSpecials(2),
+  gue: GUE,
+  gue1: GUE1,
+  gte: GTE,
+  geneve: GENEVE,
+  nvgre: NVGRE,
 };
 
-const ALL = Object.values(PLANES);
+export const PLANES = Object.fromEntries(
+  PLANE_NAMES.map((name) => [name, planeEntry(name, SPECIALS[name])]),
+) as Readonly<Record<PlaneName, PlaneEntry>>;
 
 /** The Multiple Data-Planes bitmap of a site that accepts these planes. */
 export function capabilitiesOf(planes: readonly PlaneName[], rco: boolean): number {
-  return planes.reduce((bitmap, name) => bitmap | PLANES[name].capability, rco ? Capability.rco : 0);
+  return planes.reduce<number>((bitmap, name) => bitmap | PLANES[name].capability, rco ? Capability.rco : 0);
 }
 
 /** GUE's bit stands for both its variants. */
@@ -36,7 +31,7 @@ export function planesIn(bitmap: number): PlaneName[] {
   return PLANE_NAMES.filter((name) => bitmap & PLANES[name].capability);
 }
 
-/** The planes that share an outer protocol and port, in the order in which to try them. */
-export function planesOn(protocol: number, port: number): PlaneEntry[] {
-  return ALL.filter((plane) => plane.protocol === protocol && plane.port === port);
+/** The planes that tell each other's packets apart, and so can share a port, in the order in which to try them. */
+export function familyOf({ protocol, port }: Plane): PlaneEntry[] {
+  return familyOn(protocol, port).map(({ name }) => PLANES[name]);
 }

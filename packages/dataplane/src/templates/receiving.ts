@@ -1,10 +1,9 @@
 // What a plane's general code made of a tunnel header, kept for later packets that have the same bytes there.
 // Nothing here knows a plane: a template is only ever a record of what that code did.
 
-import { lisp } from '@underpass/codecs/wire';
+import { lisp, type Plane } from '@underpass/codecs/wire';
 import type { Arrival } from '../arrival.ts';
 import type { Packet, PayloadKind } from '../packet.ts';
-import type { Plane } from '../plane.ts';
 import { copySignals } from './signals.ts';
 
 const MOST_TEMPLATES = 16;

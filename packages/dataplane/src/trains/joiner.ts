@@ -14,7 +14,6 @@ import {
   sealPartial,
 } from '../offload/merge.ts';
 import { Packet } from '../packet.ts';
-import { PLANES } from '../planes/table.ts';
 import { MOST_TRAIN_SEGMENTS, Train } from './train.ts';
 
 /** Of a datagram, from its tunnel header to its TCP options. */
@@ -91,8 +90,7 @@ export class TrainJoiner {
     const { ip } = packet;
     const isTrusted = isRemote ? packet.checksumStart === ip.transport : packet.checksum === 'unnecessary';
     // As for a template, the tunnel header alone must decide, which it does not if it has an HMAC.
-    const isAlike = arrival.plane && PLANES[arrival.plane.name].readsAlike(packet.view, this.#copy, arrival);
-    if (!isAlike || !isTrusted || packet.end !== this.#end) return false;
+    if (!arrival.isRepeatable || !isTrusted || packet.end !== this.#end) return false;
     const length = mergeableLength(packet, meter);
     const fitsCopy = packet.end - length - this.#start <= MOST_HEADER_BYTES;
     if (length === 0 || !fitsCopy || (ip.start - this.#start) % 2 !== 0 || endsRun(packet, length, length))

@@ -2,7 +2,6 @@ import type { LinkHeader } from '@underpass/capture/link-header';
 import { gte, gue } from '@underpass/codecs/wire';
 import { describeBytes } from '../protocols/data.ts';
 import { describeCaptureHeader } from '../protocols/link/capture-header.ts';
-import { isNvgre } from '../protocols/planes/gre.ts';
 import type { Entry } from '../walk/entry.ts';
 import { MAX_LAYERS, Outline } from '../walk/outline.ts';
 import type { PacketOptions } from '../walk/packet-options.ts';
@@ -67,7 +66,7 @@ class Dissection {
     const parts = [...(entry.parts?.(this.outline.view, span) ?? [])];
     const fields = this.#fields(parts[0]?.start ?? span.payload);
     const summary = `${entry.describe(fields, span)}${span.basis === 'guessed' ? ', recognised by its content' : ''}`;
-    const name = span.kind === 'gre' && isNvgre(fields) ? 'nvgre' : span.kind;
+    const name = span.plane === 'nvgre' ? span.plane : span.kind;
     this.#add(name, summary, fields, this.#problemOf(span));
     for (const part of parts) {
       if (this.layers.length >= MAX_LAYERS) {

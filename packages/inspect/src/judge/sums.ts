@@ -114,12 +114,7 @@ export function holdsSeed(span: Span, walk: Walk, { protocol, offset }: PseudoHe
   return seed !== undefined && !walk.remoteChecksums.at(field);
 }
 
-export function seedIn(
-  addressSum: number,
-  protocol: number,
-  length: number,
-  found: number,
-): Cause | undefined {
+function seedIn(addressSum: number, protocol: number, length: number, found: number): Cause | undefined {
   if (found === pseudoHeaderSum(addressSum, protocol, length)) return 'seed';
   return found === pseudoHeaderSum(addressSum, protocol, 0) ? 'seed-without-length' : undefined;
 }

@@ -1,9 +1,9 @@
 // Bytes with no header of their own.
 
+import { Space } from '@underpass/codecs/wire';
 import type { Fields } from '../dissect/fields.ts';
 import { finding } from '../judge/finding.ts';
 import { defineEntry, type Entry } from '../walk/entry.ts';
-import { Space } from '../walk/space.ts';
 
 export function describeBytes(fields: Fields): string {
   fields.data('data', 0);

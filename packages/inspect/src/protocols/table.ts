@@ -17,14 +17,7 @@ import { ipv6Entry } from './network/ipv6.ts';
 import { lispControlEntry } from './network/lisp-control.ts';
 import { pimEntry } from './network/pim.ts';
 import { vrrpEntry } from './network/vrrp.ts';
-import { compact2Entry, compactEntry } from './planes/compact.ts';
-import { geneveEntry } from './planes/geneve.ts';
-import { greEntry } from './planes/gre.ts';
-import { gteEntry } from './planes/gte.ts';
-import { gue1Entry, gueEntry } from './planes/gue.ts';
-import { lispEntry, lispGpeEntry, lispL2Entry } from './planes/lisp.ts';
-import { shimEntry } from './planes/shim.ts';
-import { vxlanEntry, vxlanGpeEntry } from './planes/vxlan.ts';
+import { PLANE_ENTRIES } from './planes/table.ts';
 import { dccpEntry } from './transport/dccp.ts';
 import { sctpEntry } from './transport/sctp.ts';
 import { tcpEntry } from './transport/tcp.ts';
@@ -53,8 +46,7 @@ export const ENTRIES: readonly Entry[] = [
     lispControlEntry,
   ],
   ...[tcpEntry, udpEntry, udpLiteEntry, sctpEntry, dccpEntry],
-  ...[vxlanEntry, vxlanGpeEntry, geneveEntry, gue1Entry, gueEntry, gteEntry, greEntry, shimEntry],
-  ...[lispEntry, lispGpeEntry, lispL2Entry, compactEntry, compact2Entry],
+  ...Object.values(PLANE_ENTRIES),
   ...[erspanEntry, etherIpEntry, gtpEntry, l2tpEntry, nshEntry, teredoEntry, wccpEntry],
   ...UNREAD_TUNNELS,
 ];

@@ -1,8 +1,9 @@
 import type { SumMemory } from '@underpass/checksum';
+import type { Part, PlaneName, Space, SpaceName } from '@underpass/codecs/wire';
+import type { Fragment } from '@underpass/dataplane';
 import type { Fields } from '../dissect/fields.ts';
 import type { Finding } from '../judge/finding.ts';
 import type { RemoteChecksums } from './remote-checksums.ts';
-import type { Space, SpaceName } from './space.ts';
 import type { Role, Span } from './span.ts';
 
 /** The entry of the layer that follows, or undefined where the walk ends. */
@@ -36,24 +37,10 @@ export interface Entry {
   readonly piece: ((span: Span, view: DataView) => Piece | undefined) | undefined;
 }
 
-export interface Part {
-  readonly name: string;
-  readonly start: number;
-  readonly end: number;
-  readonly describe: (fields: Fields) => string;
-}
-
 /** One fragment. Its bytes are views of the packet that was walked. */
-export interface Piece {
-  /** The same for all the fragments of one datagram. */
-  readonly key: string;
-  readonly offset: number;
-  readonly isLast: boolean;
-  readonly data: Uint8Array;
+export interface Piece extends Fragment {
   /** The span whose payload it is. */
   readonly depth: number;
-  /** What goes before the data of the whole datagram. Only the first fragment's is used. */
-  readonly head: Uint8Array;
   /** Mends `head`, at the start of the whole datagram. Returns false if it cannot state so great a length. */
   readonly seal: (whole: DataView) => boolean;
   /** How to read the whole datagram. */
@@ -68,6 +55,8 @@ export interface Walk {
   readonly remoteChecksums: RemoteChecksums;
   /** For a GTE message: the two ports of its connection, added together. */
   readonly connectionPorts: number;
+  /** The packet is a message of a GTE stream. */
+  readonly isInStream: boolean;
   /** Bytes of the packet are missing from the capture. */
   isCut: boolean;
   /** What made this copy may have cut it short without saying so. The next IP header settles that. */
@@ -88,7 +77,7 @@ export interface Walk {
   /** What follows may hold checksums, and cannot be read. */
   announceUnread(name: string): Entry;
   /** For protocols that share a number: hands `span` to the one that it turns out to be. */
-  become(span: Span, entry: Entry): Next;
+  become(span: Span, entry: Entry | PlaneName): Next;
 }
 
 /** Fills in what most protocols have in common, and gives them all one shape for the walk's call sites. */

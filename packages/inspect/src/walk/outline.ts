@@ -1,13 +1,12 @@
-import { EtherType, Port } from '@underpass/codecs/wire';
+import { EtherType, type PlaneName, Port, Space } from '@underpass/codecs/wire';
 import { payloadEntry } from '../protocols/data.ts';
 import { llcEntry } from '../protocols/link/llc.ts';
 import { pppEntry } from '../protocols/link/ppp.ts';
-import { gueEntry } from '../protocols/planes/gue.ts';
+import { PLANE_ENTRIES } from '../protocols/planes/table.ts';
 import type { Entry, Next, Piece, Walk } from './entry.ts';
 import type { PacketOptions } from './packet-options.ts';
 import { entryOf, nameOfUnclaimed } from './registry.ts';
 import { RemoteChecksums } from './remote-checksums.ts';
-import { Space } from './space.ts';
 import { type Basis, Span } from './span.ts';
 import { portSpaceOf, TunnelFinder, tunnelNamed } from './tunnel-finder.ts';
 
@@ -36,6 +35,7 @@ export class Outline implements Walk {
   readonly remoteChecksums: RemoteChecksums;
   count = 0;
   connectionPorts = 0;
+  isInStream = false;
   isCut = false;
   mayBeCut = false;
   nextWithin: Span['within'] = 'packet';
@@ -76,6 +76,7 @@ export class Outline implements Walk {
   walkExtent({ start, limit, end, within = 'packet' }: Extent, options: PacketOptions): this {
     this.count = 0;
     this.connectionPorts = options.ports ?? 0;
+    this.isInStream = options.isSealed ?? false;
     this.isCut = limit < end;
     this.mayBeCut = options.mayBeCut ?? false;
     this.nextWithin = within;
@@ -148,7 +149,8 @@ export class Outline implements Walk {
     return payloadEntry;
   }
 
-  become(span: Span, entry: Entry): Next {
+  become(span: Span, other: Entry | PlaneName): Next {
+    const entry = typeof other === 'string' ? PLANE_ENTRIES[other] : other;
     this.#assign(span, entry);
     return entry.step(span, this);
   }
@@ -157,7 +159,7 @@ export class Outline implements Walk {
     if (link === 'ethernet') return this.announce(Space.etherType, EtherType.ethernet);
     if (link === 'ip') return this.#ipAt(start, limit);
     if (link === 'nsh') return this.announce(Space.etherType, EtherType.nsh);
-    if (link === 'gue') return gueEntry;
+    if (link === 'gue') return PLANE_ENTRIES.gue;
     if (link === 'ppp') return pppEntry;
     if (typeof link === 'object') return this.announceUnread(`link type ${link.linkType}`);
     if (link === 0) return this.announceUnread('a protocol that the link header does not name');
@@ -190,6 +192,8 @@ export class Outline implements Walk {
     span.within = this.nextWithin;
     span.addressSum = this.nextAddressSum;
     span.ip = span.ownIp;
+    span.plane = undefined;
+    span.header = undefined;
     this.#nextUnread = '';
     this.#nextBasis = 'assigned';
     return span;

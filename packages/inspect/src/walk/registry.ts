@@ -1,11 +1,18 @@
 // From a number to the entry that claims it, and the one place for numbers that none does.
 
-import { EtherType, Protocol, shim } from '@underpass/codecs/wire';
-import { hexOf, type Meaning, nameIn } from '../dissect/fields.ts';
+import {
+  EtherType,
+  hexOf,
+  type Meaning,
+  nameIn,
+  Protocol,
+  Space,
+  type SpaceName,
+  shim,
+} from '@underpass/codecs/wire';
 import { payloadEntry } from '../protocols/data.ts';
 import { ENTRIES } from '../protocols/table.ts';
 import type { Entry } from './entry.ts';
-import { Space, type SpaceName } from './space.ts';
 
 type Names = ReadonlyMap<number, string>;
 

@@ -1,9 +1,5 @@
-import { udp } from '@underpass/codecs/wire';
-import type { Fields } from '../dissect/fields.ts';
+import { type Header, udp } from '@underpass/codecs/wire';
 import type { Span } from './span.ts';
-
-/** `start:16 | offset:16`, as GUE, Geneve and LISP-GPE carry Remote Checksum Offload. */
-export const RemotePair = { start: 0, offset: 2, length: 4 } as const;
 
 export interface RemoteChecksum {
   /** Where the receiver starts its sum. */
@@ -27,24 +23,15 @@ export class RemoteChecksums {
     this.#count = 0;
   }
 
-  add(tunnel: Span, start: number, field: number): void {
-    const remote = this.#all[this.#count] ?? { start, field, isCovered: true };
-    this.#all[this.#count++] = remote;
-    const { outer } = tunnel;
-    remote.start = start;
-    remote.field = field;
-    remote.isCovered = outer?.kind !== 'udp' || this.#view.getUint16(outer.start + udp.Field.checksum) !== 0;
-  }
-
-  /** Adds the pairs in `[start, end)`, whose numbers count from `origin`. */
-  addPairs(tunnel: Span, start: number, end: number, origin: number): void {
-    const view = this.#view;
-    for (let at = start; at + RemotePair.length <= end; at += RemotePair.length) {
-      this.add(
-        tunnel,
-        origin + view.getUint16(at + RemotePair.start),
-        origin + view.getUint16(at + RemotePair.offset),
-      );
+  /** Adds those that the header of a tunnel announces. */
+  add({ outer }: Span, { remoteCount, remoteStarts, remoteFields }: Header): void {
+    const isCovered = outer?.kind !== 'udp' || this.#view.getUint16(outer.start + udp.Field.checksum) !== 0;
+    for (let index = 0; index < remoteCount; index++) {
+      const remote = this.#all[this.#count] ?? { start: 0, field: 0, isCovered };
+      this.#all[this.#count++] = remote;
+      remote.start = remoteStarts[index] ?? 0;
+      remote.field = remoteFields[index] ?? 0;
+      remote.isCovered = isCovered;
     }
   }
 
@@ -53,12 +40,5 @@ export class RemoteChecksums {
       if (this.#all[index]?.field === field) return this.#all[index];
     }
     return undefined;
-  }
-}
-
-export function describeRemotePairs(fields: Fields, start: number, end: number): void {
-  for (let at = start; at < end; at += RemotePair.length) {
-    fields.number('remote checksum start', at + RemotePair.start, 2);
-    fields.number('remote checksum offset', at + RemotePair.offset, 2);
   }
 }

@@ -1,4 +1,4 @@
-import { IpLayout } from '@underpass/codecs/wire';
+import { type Header, IpLayout, type PlaneName } from '@underpass/codecs/wire';
 
 /**
  * What a layer is to whoever strips tunnels.
@@ -41,6 +41,12 @@ export class Span {
   /** The nearest IP header, which is the span's own if it is one. Its version is 0 if there is none. */
   ip: IpLayout;
   readonly ownIp: IpLayout = new IpLayout();
+  /** The plane, if the layer is of one. Plain GRE is of none, and a GTE message is of `gte`. */
+  plane: PlaneName | undefined = undefined;
+  /** What the layer's tunnel header says, if it has one of a plane's format. The next walk overwrites it. */
+  header: Header | undefined = undefined;
+  /** The storage for `header`, which is made when the span first needs it. */
+  ownHeader: Header | undefined = undefined;
 
   constructor(outer?: Span) {
     this.outer = outer;

@@ -1,8 +1,7 @@
-import { udp } from '@underpass/codecs/wire';
+import { Space, udp } from '@underpass/codecs/wire';
 import { ENTRIES } from '../protocols/table.ts';
 import type { Entry } from './entry.ts';
 import { entryOf } from './registry.ts';
-import { Space } from './space.ts';
 import type { Basis, Span } from './span.ts';
 
 /** Pairs of hosts and ports on which tunnels were found. Past this, each packet must give strong evidence anew. */

@@ -3,7 +3,7 @@
 import { FormatError, formatAddress, formatPrefix } from '@underpass/codecs';
 import { type ControlMessage, decodeControl, type Locator } from '@underpass/codecs/lisp-control';
 import { ipv4, Port, Protocol, udp } from '@underpass/codecs/wire';
-import { Capability, PLANE_NAMES, PLANES } from '@underpass/dataplane';
+import { CAPABILITY_BITS, Capability, PLANE_NAMES, PLANES } from '@underpass/dataplane';
 import { dissect } from '@underpass/inspect';
 import type { ControlMessageDetail, ControlMessageReport } from '../api/control.ts';
 import { movedLayers } from '../workbench/packets/moved.ts';
@@ -16,7 +16,7 @@ const PREFIXES_SHOWN = 3;
 const HEADERS_LENGTH = ipv4.HEADER_LENGTH + udp.HEADER_LENGTH;
 
 /** Two planes may share a bit, which the first of them names. */
-const BITS = Object.values(Capability).map((bit) => ({
+const BITS = CAPABILITY_BITS.map((bit) => ({
   bit,
   name: bit === Capability.rco ? 'rco' : (PLANE_NAMES.find((name) => PLANES[name].capability === bit) ?? ''),
 }));

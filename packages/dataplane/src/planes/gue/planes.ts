@@ -1,32 +1,19 @@
-import { gue, Port, Protocol } from '@underpass/codecs/wire';
+import { gue } from '@underpass/codecs/wire';
 import type { DropReason } from '../../drop-reasons.ts';
 import type { Packet } from '../../packet.ts';
-import { Capability } from '../../plane.ts';
 import type { SiteSettings } from '../../settings.ts';
-import type { TunnelView } from '../entry.ts';
-import { ALWAYS_ALIKE, definePlane, type PlaneEntry } from '../entry.ts';
+import type { Specials, TunnelView } from '../entry.ts';
 import { pullGue } from './receive.ts';
 import { isProtected } from './security.ts';
-import {
-  cutIntoFragments,
-  ELABORATE,
-  gueOverhead,
-  omitsIpHeader,
-  pushGue,
-  sendsPlainHeader,
-} from './send.ts';
+import { cutIntoFragments, gueOverhead, omitsIpHeader, pushGue, sendsPlainHeader } from './send.ts';
 
 /** RCO leaves the bytes as they are sent, so only encryption rules it out. */
 const carriesRemote = (tunnel: TunnelView): boolean => tunnel.site.gue.transformKey === undefined;
 
-export const guePlane: PlaneEntry = definePlane({
-  name: 'gue',
-  title: 'Generic UDP Encapsulation',
-  capability: Capability.gue,
-  port: Port.gue,
-  payloads: ['ipv4', 'ipv6', 'ethernet'],
+export const GUE: Specials = {
   overhead: gueOverhead,
   carriesRemote,
+  remotePairs: () => 1,
   sealsPayload: ({ gue: options }: SiteSettings) =>
     options.checksum || options.crc || options.hmac !== undefined || options.transformKey !== undefined,
   encapsulate: pushGue,
@@ -36,31 +23,14 @@ export const guePlane: PlaneEntry = definePlane({
       ? cutIntoFragments(packet, tunnel, departure)
       : undefined,
   decapsulate: pullGue,
-  readsAlike: (view, at, { madeIpHeader }) =>
-    !madeIpHeader && !(view.getUint16(at + gue.Field.flags) & ELABORATE),
-});
+};
 
-export const gue1Plane: PlaneEntry = definePlane({
-  ...ALWAYS_ALIKE,
-  name: 'gue1',
-  title: 'GUE variant 1: bare IP in UDP',
-  capability: Capability.gue,
-  port: Port.gue,
-  payloads: ['ipv4', 'ipv6'],
+export const GUE1: Specials = {
   refusal: (_packet, tunnel) => variant1Refusal(tunnel),
-  overhead: () => 0,
-  encapsulate() {},
-  recognises: ({ view, start, length }) => length > 0 && gue.variant(view, start) === 1,
   decapsulate: pullGue,
-});
+};
 
-export const gtePlane: PlaneEntry = definePlane({
-  name: 'gte',
-  title: 'Generic TCP Encapsulation',
-  capability: Capability.gte,
-  protocol: Protocol.tcp,
-  port: Port.gue,
-  payloads: ['ipv4', 'ipv6', 'ethernet'],
+export const GTE: Specials = {
   refusal(packet, tunnel) {
     if (!isVariant1(tunnel)) return undefined;
     return packet.kind === 'ethernet' ? 'payload-not-carried' : variant1Refusal(tunnel);
@@ -69,13 +39,15 @@ export const gtePlane: PlaneEntry = definePlane({
   overhead: (tunnel, kind, remote) =>
     (tunnel.stream?.lengthSize ?? 0) + (isVariant1(tunnel) ? 0 : gueOverhead(tunnel, kind, remote)),
   carriesRemote: (tunnel) => carriesRemote(tunnel) && !isVariant1(tunnel),
+  remotePairs: () => 1,
+  sendsAlike: () => false,
   // A message may be cut anywhere, so no NIC can finish a checksum in it (section 3.6).
   sealsPayload: () => true,
   encapsulate(packet, tunnel, departure) {
     if (!isVariant1(tunnel)) pushGue(packet, tunnel, departure);
   },
   decapsulate: pullGue,
-});
+};
 
 function fitsReassembly({ length, kind }: Packet): boolean {
   return length + (kind === 'ethernet' ? gue.ETHER_IP_LENGTH : 0) <= gue.MAX_REASSEMBLED_LENGTH;

@@ -1,14 +1,19 @@
 import { add, subtract, update } from '@underpass/checksum';
-import { gue, ip as ipHeader, Protocol, transport, udp } from '@underpass/codecs/wire';
+import {
+  gue,
+  ip as ipHeader,
+  locateGuePayload,
+  PLANE_TABLE,
+  Protocol,
+  transport,
+  udp,
+} from '@underpass/codecs/wire';
 import type { Arrival } from '../../arrival.ts';
 import type { DropReason } from '../../drop-reasons.ts';
 import type { Packet } from '../../packet.ts';
-import { type Pieces, takeIpPayload } from '../entry.ts';
+import { type Pieces, pullHeader, readHeader } from '../entry.ts';
 import { authenticate, checksumOf, crcOf, isProtected, type Message, sumOfAddresses } from './security.ts';
 import { transformOfType } from './transform.ts';
-
-const { Flag } = gue;
-const PROTECTIONS = Flag.security | Flag.transform | Flag.checksum | Flag.crc;
 
 /** Scratch space, used within one call. */
 const layout = new gue.Layout();
@@ -16,49 +21,24 @@ const layout = new gue.Layout();
 /** Reads either variant, in either dialect. */
 export function pullGue(packet: Packet, arrival: Arrival, pieces: Pieces): DropReason | 'held' | undefined {
   const { view, start: at } = packet;
-  const requiresProtection = isProtected(arrival.site.gue);
-  const variant = packet.length > 0 ? gue.variant(view, at) : 0;
-  if (variant > 1) return 'unsupported-flag';
-  if (variant === 1) return requiresProtection ? 'gue-authentication' : takeIpPayload(packet);
-
-  const parsed = layout.parse(view, at, packet.end);
-  if (parsed !== 'ok') return parsed === 'malformed' ? 'malformed-tunnel' : 'unsupported-flag';
-  if (view.getUint8(at) & gue.CONTROL) return 'control-message';
-  packet.pull(layout.length, arrival.meter);
-  if (requiresProtection || layout.flags & PROTECTIONS) {
+  const fault = readHeader(PLANE_TABLE.gue, packet, arrival);
+  if (fault) return fault;
+  packet.pull(arrival.length, arrival.meter);
+  if (arrival.dependsOnPayload || isProtected(arrival.site.gue)) {
+    // Variant 1 has no header to hold a cookie or an HMAC.
+    if (arrival.length === 0) return 'gue-authentication';
+    layout.parse(view, at, packet.end);
     const refusal = unprotect(messageAt(packet, at, layout, arrival), arrival);
     if (refusal) return refusal;
+    // An RCO offset counts from the start of the plain payload.
+    if (arrival.isEncrypted) arrival.moveRemotes(packet.start - arrival.payload);
   }
-  if (layout.group) arrival.instance = view.getUint32(at + layout.group);
-
-  let protocol = view.getUint8(
-    layout.transform ? at + layout.transform + gue.TransformField.protocol : at + gue.Field.protocol,
-  );
-  if (layout.fragment) {
-    if (!isSoundFragment(view, at + layout.fragment, protocol)) return 'malformed-tunnel';
-    const result = pieces.take(packet, at + layout.fragment, arrival);
+  if (arrival.fragment) {
+    const result = pieces.take(packet, arrival);
     if (result !== 'whole') return result;
-    protocol = view.getUint8(at + layout.fragment + gue.FragmentField.protocol);
   }
-  if (layout.remoteChecksum) {
-    const pair = at + layout.remoteChecksum;
-    const refusal = arrival.expectRemotePairs(pair, pair + 4, packet.start);
-    if (refusal) return refusal;
-  }
-  return takePayload(
-    packet,
-    arrival,
-    protocol,
-    layout.natChecksum ? view.getUint16(at + layout.natChecksum) : undefined,
-  );
-}
-
-/** Extensions, sections 5.3 and 5.5. A checksum left by RCO would have to be written in a piece of itself. */
-function isSoundFragment(view: DataView, field: number, protocol: number): boolean {
-  const word = view.getUint16(field + gue.FragmentField.offset);
-  const expected =
-    word & gue.FRAGMENT_OFFSET ? Protocol.none : view.getUint8(field + gue.FragmentField.protocol);
-  return !(word & gue.FRAGMENT_RESERVED) && protocol === expected && !layout.remoteChecksum;
+  if (arrival.isEncrypted || arrival.fragment) locateGuePayload(view, packet.start, packet.end, arrival);
+  return arrival.kind ? pullHeader(packet, arrival) : takeSegment(packet, arrival);
 }
 
 export function messageAt(packet: Packet, at: number, fields: gue.Layout, { outer }: Arrival): Message {
@@ -101,31 +81,19 @@ function isIntact(message: Message, { outer, meter }: Arrival): boolean {
   return intact;
 }
 
-function takePayload(
-  packet: Packet,
-  arrival: Arrival,
-  protocol: number,
-  sentAddressSum: number | undefined,
-): DropReason | undefined {
+/** For a payload that is no whole packet. Anything else is taken for a bare transport segment. */
+function takeSegment(packet: Packet, arrival: Arrival): DropReason | undefined {
+  const { next: protocol, sentAddressSum } = arrival;
   if (protocol === Protocol.none) return 'unknown-payload';
-  if (protocol === Protocol.ipv4 || protocol === Protocol.ipv6) {
-    packet.kind = protocol === Protocol.ipv4 ? 'ipv4' : 'ipv6';
-  } else if (protocol === Protocol.etherIp) {
-    if (packet.length < gue.ETHER_IP_LENGTH || packet.view.getUint16(packet.start) !== gue.ETHER_IP_HEADER) {
-      return 'malformed-inner';
-    }
-    packet.pull(gue.ETHER_IP_LENGTH, arrival.meter);
-    packet.kind = 'ethernet';
-  } else {
-    // What follows a datagram is a surplus area (GTE, section 3.8).
-    if (protocol === Protocol.udp)
-      packet.trim(udp.datagramEnd(packet.view, packet.start, packet.end) || packet.end, arrival.meter);
-    if (packet.length + ipHeader.headerLength(arrival.outer.version) > ipHeader.MAX_LENGTH)
-      return 'malformed-inner';
-    if (sentAddressSum !== undefined) adjustForNat(packet, arrival, protocol, sentAddressSum);
-    pushIpHeader(packet, arrival, protocol);
-    arrival.madeIpHeader = true;
-  }
+  if (protocol === Protocol.etherIp) return 'malformed-inner';
+  // What follows a datagram is a surplus area (GTE, section 3.8).
+  if (protocol === Protocol.udp)
+    packet.trim(udp.datagramEnd(packet.view, packet.start, packet.end) || packet.end, arrival.meter);
+  if (packet.length + ipHeader.headerLength(arrival.outer.version) > ipHeader.MAX_LENGTH)
+    return 'malformed-inner';
+  if (sentAddressSum !== undefined) adjustForNat(packet, arrival, protocol, sentAddressSum);
+  pushIpHeader(packet, arrival, protocol);
+  arrival.madeIpHeader = true;
   return undefined;
 }
 

@@ -1,5 +1,5 @@
-import { gue, ip as ipHeader, Protocol } from '@underpass/codecs/wire';
-import { type Departure, type Piece, writeRemotePairs } from '../../departure.ts';
+import { gue, ip as ipHeader, Protocol, writeRemotePairs } from '@underpass/codecs/wire';
+import type { Departure, Piece } from '../../departure.ts';
 import { hasRoomForPieces } from '../../offload/segment.ts';
 import type { Packet, PayloadKind } from '../../packet.ts';
 import type { TunnelView } from '../entry.ts';
@@ -8,7 +8,7 @@ import { AES_GCM } from './transform.ts';
 
 const { Flag } = gue;
 /** The extensions that take more than a store to write. */
-export const ELABORATE = Flag.security | Flag.fragment | Flag.transform | Flag.checksum | Flag.crc;
+const ELABORATE = Flag.security | Flag.fragment | Flag.transform | Flag.checksum | Flag.crc;
 const MAX_COVERAGE = 0xffff;
 /** In a GUE header these announce a whole packet, or none. */
 const NOT_TRANSPORTS: readonly number[] = [Protocol.ipv4, Protocol.ipv6, Protocol.etherIp, Protocol.none];
@@ -50,7 +50,7 @@ export function pushGue(packet: Packet, tunnel: TunnelView, departure: Departure
   } else {
     protocol = preparePayload(packet);
   }
-  layout.arrange(flagsFor(tunnel, departure.remote, needed));
+  layout.arrange(flagsFor(tunnel, departure.remoteCount > 0, needed));
   if (layout.transform) {
     packet.push(AES_GCM.prefix);
     packet.end += AES_GCM.suffix;
@@ -60,7 +60,7 @@ export function pushGue(packet: Packet, tunnel: TunnelView, departure: Departure
   layout.write(view, at, layout.transform ? Protocol.none : protocol);
   if (layout.group) view.setUint32(at + layout.group, tunnel.instance);
   if (layout.remoteChecksum)
-    writeRemotePairs(packet, departure, at + layout.remoteChecksum, at + layout.length);
+    writeRemotePairs(view, at + layout.remoteChecksum, departure, at + layout.length);
   if (layout.natChecksum) view.setInt32(at + layout.natChecksum, tunnel.addressSum << 16);
   if (piece) writeFragmentField(view, at + layout.fragment, piece);
   if (layout.transform) view.setUint16(at + layout.transform, (AES_GCM.type << 8) | protocol);

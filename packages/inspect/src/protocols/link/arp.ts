@@ -2,10 +2,9 @@
 //
 //   hardware type:16 | protocol type:16 | hardware length:8 | protocol length:8 | operation:16 | addresses
 
-import { EtherType } from '@underpass/codecs/wire';
-import { type Fields, nameIn } from '../../dissect/fields.ts';
+import { EtherType, nameIn, Space } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 
 const ArpField = {
   hardwareType: 0,

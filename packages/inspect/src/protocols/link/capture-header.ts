@@ -1,8 +1,8 @@
 // The headers that a capturing system puts in place of a real link's. The capture package steps over them.
 
 import { Cooked, Cooked2, type LinkHeader, Pktap } from '@underpass/capture/link-header';
-import { type Fields, nameIn } from '../../dissect/fields.ts';
-import { Space } from '../../walk/space.ts';
+import { nameIn, Space } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 
 const ADDRESS_ROOM = 8;
 const FAMILY_LENGTH = 4;

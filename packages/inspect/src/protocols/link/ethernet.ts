@@ -1,9 +1,8 @@
 // Ethernet, with the VLAN tags of IEEE 802.1Q and 802.1ad. Its layout is in the codec.
 
-import { EtherType, ethernet, shim } from '@underpass/codecs/wire';
+import { EtherType, ethernet, Space, shim } from '@underpass/codecs/wire';
 import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry, type Next, type Walk } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
 import { llcEntry } from './llc.ts';
 

@@ -2,9 +2,8 @@
 //
 //   destination SAP:8 | source SAP:8 | control:8 | if both are 0xaa: organisation:24 | type:16
 
-import { hexOf } from '../../dissect/fields.ts';
+import { hexOf, Space } from '@underpass/codecs/wire';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import { payloadEntry } from '../data.ts';
 
 const Field = { destination: 0, source: 1, control: 2, organisation: 3, type: 6 } as const;

@@ -3,8 +3,8 @@
 //   PPP     optionally 0xff03 (RFC 1662) | protocol:8 or 16, which ends with its one odd byte
 //   PPPoE   version:4 | type:4 | code:8 | session:16 | length of what follows:16
 
+import { Space } from '@underpass/codecs/wire';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import { payloadEntry } from '../data.ts';
 
 const FRAMING = 0xff03;

@@ -1,9 +1,8 @@
 // The zero-pass link header, and the IPv6 header as its paper redefines it. Their layouts are in the codecs.
 
-import { EtherType, ipv6, zeroPass, zeroPassIpv6 } from '@underpass/codecs/wire';
-import { type Fields, nameIn } from '../../dissect/fields.ts';
+import { EtherType, ipv6, nameIn, Space, zeroPass, zeroPassIpv6 } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import { describeAddresses } from '../network/ip.ts';
 import { describeIpv6FirstWords } from '../network/ipv6.ts';
 

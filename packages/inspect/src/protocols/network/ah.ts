@@ -2,10 +2,8 @@
 //
 //   next header:8 | words, less 2:8 | 0:16 | security parameters index:32 | sequence:32 | integrity check value
 
-import { ipv6, Protocol } from '@underpass/codecs/wire';
-import type { Fields } from '../../dissect/fields.ts';
+import { type FieldList, ipv6, Protocol, Space } from '@underpass/codecs/wire';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 
 const Authentication = { next: 0, length: 1, index: 4, sequence: 8, value: 12 } as const;
 
@@ -28,7 +26,7 @@ export const ahEntry: Entry = defineEntry({
   },
 });
 
-export function describeAuthentication(fields: Fields): void {
+export function describeAuthentication(fields: FieldList): void {
   fields.hex('security parameters index', Authentication.index, 4);
   fields.number('sequence', Authentication.sequence, 4);
   fields.data('integrity check value', Authentication.value);

@@ -4,8 +4,8 @@
 //   version:4 | 0:12 | checksum:16 | objects
 
 import { finish, subtract, VALID } from '@underpass/checksum';
-import { icmp, ipv4, Protocol } from '@underpass/codecs/wire';
-import { type Fields, nameIn } from '../../dissect/fields.ts';
+import { icmp, ipv4, nameIn, Protocol } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { finding } from '../../judge/finding.ts';
 import { endOfWhole, holdsSeed, judgeSegment, judgeSum, unmetered } from '../../judge/sums.ts';
 import { defineEntry, type Entry, type Next, type Rule, type Walk } from '../../walk/entry.ts';

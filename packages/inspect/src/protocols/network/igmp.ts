@@ -2,7 +2,7 @@
 //
 //   type:8 | code:8 | checksum:16 | the rest by type
 
-import { nameIn } from '../../dissect/fields.ts';
+import { nameIn } from '@underpass/codecs/wire';
 import { endOfWhole, judgeSum } from '../../judge/sums.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { payloadEntry } from '../data.ts';

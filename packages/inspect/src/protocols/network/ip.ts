@@ -1,10 +1,9 @@
 // What the entries of IPv4 and IPv6 share.
 
-import { ip as ipHeader, ipv4, ipv6 } from '@underpass/codecs/wire';
-import { type Fields, type Meaning, nameIn } from '../../dissect/fields.ts';
+import { ip as ipHeader, ipv4, ipv6, type Meaning, nameIn, Space } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { addressSumOf } from '../../judge/sums.ts';
 import type { Next, Walk } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
 import { fragmentEntry } from '../data.ts';
 

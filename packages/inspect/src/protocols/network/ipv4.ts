@@ -1,10 +1,21 @@
 // IPv4 (RFC 791). Its layout is in the codec.
 
-import { EtherType, type IpLayout, ip, ipv4, Protocol, shim } from '@underpass/codecs/wire';
-import { eightsAsBytes, type Fields, flagsIn, nameIn, wordsAsBytes } from '../../dissect/fields.ts';
+import {
+  EtherType,
+  eightsAsBytes,
+  flagsIn,
+  type IpLayout,
+  ip,
+  ipv4,
+  nameIn,
+  Protocol,
+  Space,
+  shim,
+  wordsAsBytes,
+} from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { judgeSum, whenZero } from '../../judge/sums.ts';
 import { bytesOf, defineEntry, type Entry, type Piece } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
 import { describeAddresses, describeOptions, ecnName, stepOverIp } from './ip.ts';
 
@@ -41,7 +52,7 @@ export const ipv4Entry: Entry = defineEntry({
   piece: pieceOf,
 });
 
-export function hasZeroHeaderChecksum(view: DataView, { version, start }: IpLayout): boolean {
+function hasZeroHeaderChecksum(view: DataView, { version, start }: IpLayout): boolean {
   return version === 4 && view.getUint16(start + ipv4.Field.checksum) === 0;
 }
 

@@ -1,9 +1,19 @@
 // IPv6 (RFC 8200) with its extension headers, among them SRv6's (RFC 8754). Their layouts are in the codec.
 
-import { EtherType, ip, ipv6, Protocol, shim } from '@underpass/codecs/wire';
-import { eightsAsBytes, type Fields, nameIn } from '../../dissect/fields.ts';
-import { bytesOf, defineEntry, type Entry, type Part, type Piece } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
+import {
+  EtherType,
+  eightsAsBytes,
+  type FieldList,
+  ip,
+  ipv6,
+  nameIn,
+  type Part,
+  Protocol,
+  Space,
+  shim,
+} from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
+import { bytesOf, defineEntry, type Entry, type Piece } from '../../walk/entry.ts';
 import type { Span } from '../../walk/span.ts';
 import { describeAuthentication } from './ah.ts';
 import { describeAddresses, ecnName, stepOverIp } from './ip.ts';
@@ -13,7 +23,6 @@ const routingTypeName = nameIn({ source: 0, mobile: 2, segment: 4 });
 const IPV6_PAD_1 = 0;
 const IPV6_OPTIONS = 2;
 const ROUTING_TYPE_DATA = 4;
-const FRAGMENT_IDENTIFICATION = 4;
 
 interface Extension {
   readonly protocol: number;
@@ -60,7 +69,7 @@ function pieceOf(span: Span, view: DataView): Piece | undefined {
     head[announcer - span.start] = view.getUint8(start);
     const addresses = Buffer.from(head.buffer, ipv6.Field.source, 2 * ipv6.ADDRESS_LENGTH).toString('hex');
     return {
-      key: `${addresses} ${view.getInt32(start + FRAGMENT_IDENTIFICATION)}`,
+      key: `${addresses} ${view.getInt32(start + ipv6.ExtensionField.identification)}`,
       offset: word & ipv6.FRAGMENT_OFFSET,
       isLast: !(word & ipv6.MORE_FRAGMENTS),
       data: bytesOf(view, end, span.end),
@@ -95,13 +104,13 @@ export function describeIpv6FirstWords(fields: Fields): void {
   fields.number('hop limit', ipv6.Field.hopLimit, 1);
 }
 
-function describeExtension(fields: Fields, protocol: number): string {
+function describeExtension(fields: FieldList, protocol: number): string {
   const { ExtensionField } = ipv6;
   fields.number('next header', 0, 1, fields.namesOf(Space.ipProtocol));
   if (protocol === Protocol.fragment) {
     fields.bits('fragment offset', ExtensionField.fragment, 2, ipv6.FRAGMENT_OFFSET, eightsAsBytes);
     fields.bits('more fragments', ExtensionField.fragment, 2, ipv6.MORE_FRAGMENTS);
-    fields.hex('identification', FRAGMENT_IDENTIFICATION, 4);
+    fields.hex('identification', ExtensionField.identification, 4);
   } else {
     fields.number('length', ExtensionField.length, 1, () => `${fields.length} bytes`);
     if (protocol === Protocol.routing) describeRoute(fields);
@@ -111,7 +120,7 @@ function describeExtension(fields: Fields, protocol: number): string {
   return fields.namesOf(Space.ipProtocol)(protocol) ?? '';
 }
 
-function describeRoute(fields: Fields): void {
+function describeRoute(fields: FieldList): void {
   const { routingType, segmentsLeft, addresses } = ipv6.ExtensionField;
   fields.number('routing type', routingType, 1, routingTypeName);
   fields.number('segments left', segmentsLeft, 1);
@@ -121,7 +130,7 @@ function describeRoute(fields: Fields): void {
   }
 }
 
-function describeIpv6Options(fields: Fields): void {
+function describeIpv6Options(fields: FieldList): void {
   for (let at = IPV6_OPTIONS; at < fields.length; ) {
     const type = fields.peek(at, 1);
     const length = type === IPV6_PAD_1 ? 1 : Math.min(2 + fields.peek(at + 1, 1), fields.length - at);

@@ -2,8 +2,8 @@
 
 import { FormatError, formatPrefix } from '@underpass/codecs';
 import { type ControlMessage, decodeControl, type EidPrefix } from '@underpass/codecs/lisp-control';
-import { Port } from '@underpass/codecs/wire';
-import { type Fields, spaced } from '../../dissect/fields.ts';
+import { Port, spaced } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import type { Span } from '../../walk/span.ts';
 

@@ -1,34 +1,40 @@
 // Compact LISP, in both its forms. Their layouts are in the codec.
 
 import { formatAddress } from '@underpass/codecs';
-import { compact, ipv6, lisp, Protocol, tcp, udp } from '@underpass/codecs/wire';
+import {
+  compact,
+  ipv6,
+  lisp,
+  PLANE_TABLE,
+  type Plane,
+  Protocol,
+  readLispWords,
+  Space,
+  tcp,
+  udp,
+} from '@underpass/codecs/wire';
 import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry, type Next, type Walk } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
 import { fragmentEntry, payloadEntry } from '../data.ts';
 import { describeOptions } from '../network/ip.ts';
 import { describeTcpState, tcpOptionName } from '../transport/tcp.ts';
 import { readCompactFlow } from './compact-guess.ts';
-import { describeSecondWord, describeSignals, flagsWith } from './lisp-words.ts';
+import { payloadOf, readPlane } from './plane.ts';
 
 /** The fields of the TCP header that compact LISP keeps start this far into a whole one. */
 const COMPACT_TCP_SHIFT = 4;
-const compactFlags = flagsWith('compact');
 
-export const compactEntry: Entry = defineEntry({
-  name: 'lisp-compact',
-  role: 'plane',
-  step: (span, walk) => stepOverCompact(span, walk, 1),
-  describe: describeCompact,
-});
-
-export const compact2Entry: Entry = defineEntry({
-  name: 'lisp-compact2',
-  role: 'plane',
-  step: (span, walk) => stepOverCompact(span, walk, 2),
-  describe: describeCompact,
-});
+export function compactSpecials(form: compact.Form): Partial<Entry> {
+  const plane = PLANE_TABLE[form === 1 ? 'lisp-compact' : 'lisp-compact2'];
+  return {
+    step: (span, walk) => stepOverCompact(span, walk, plane, form),
+    describe(fields, span) {
+      plane.format.describe(fields);
+      return span.problem ? '' : describeLocators(fields, span, form);
+    },
+  };
+}
 
 const compactTcpEntry: Entry = defineEntry({
   name: 'compact-tcp',
@@ -42,22 +48,20 @@ const compactTcpEntry: Entry = defineEntry({
   describe: describeCompactTcp,
 });
 
-function stepOverCompact(span: Span, { view }: Walk, form: compact.Form): Next {
-  if (!span.claim(compact.lispHeaderLength(form))) return undefined;
+function stepOverCompact(span: Span, walk: Walk, plane: Plane, form: compact.Form): Next {
+  const { view } = walk;
+  const header = readPlane(span, walk, plane);
+  if (header.fault) return payloadOf(header, walk);
   if (span.ip.version !== 6) return span.refuse('it is not over IPv6');
+  const second = span.ip.source + compact.FORM_2_SECOND_WORD;
+  if (form === 2) readLispWords(view.getInt32(span.start), view, second, lisp.Width.lisp, header);
   const flow = readCompactFlow(view, span.ip.source, form);
   if (flow.fragment) return fragmentEntry;
   return flow.protocol === Protocol.tcp ? compactTcpEntry : payloadEntry;
 }
 
 /** The inner addresses and ports lie in the outer locators, so their fields point there. */
-function describeCompact(fields: Fields, span: Span): string {
-  const form = span.kind === 'lisp-compact' ? 1 : 2;
-  const flags = fields.flags('flags', lisp.Field.flags, 1, compactFlags);
-  describeSignals(fields, flags, false);
-  if (form === 1) describeSecondWord(fields, flags);
-  if (span.problem) return '';
-
+function describeLocators(fields: Fields, span: Span, form: compact.Form): string {
   const flow = readCompactFlow(fields.view, span.ip.source, form);
   const inLocator = (name: string, value: string | number, at: number, meaning?: string): string | number => {
     fields.add(name, value, at - fields.start, ipv6.ADDRESS_LENGTH, meaning);
@@ -78,7 +82,7 @@ function describeCompact(fields: Fields, span: Span): string {
   } else {
     sourcePort = fields.view.getUint16(fields.start - udp.HEADER_LENGTH);
     fields.add('source port', sourcePort, -udp.HEADER_LENGTH, 2);
-    if (flags & lisp.Flag.instance) inLocator('instance', flow.secondWord >>> 8, source);
+    if (span.header?.hasInstance) inLocator('instance', span.header.instance, source);
   }
   inLocator('destination port', flow.destinationPort, destination);
   return `${sourceEid}:${sourcePort} > ${destinationEid}:${flow.destinationPort}`;

@@ -3,31 +3,26 @@
 //
 //   0 0 K S 0:4 | A | 0:4 | version:3 | 0x880b | payload length:16 | call:16 | if S, sequence:32 | if A, acknowledgment:32
 
-import { EtherType, gre, Protocol } from '@underpass/codecs/wire';
-import { type Fields, flagsIn } from '../../dissect/fields.ts';
+import { flagsIn, gre, PLANE_TABLE, Protocol, Space } from '@underpass/codecs/wire';
 import { endOfWhole, judgeSum, whenZero } from '../../judge/sums.ts';
 import { defineEntry, type Entry, type Next, type Walk } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
 import { payloadEntry } from '../data.ts';
 import { pppEntry } from '../link/ppp.ts';
+import { payloadOf, readPlane } from './plane.ts';
 
-const VERSION = 0x0007;
-const VNI_LENGTH = 3;
 /** The reply inside a keepalive names no protocol. */
 const KEEPALIVE = 0;
 const Pptp = { version: 1, acknowledges: 0x0080, length: 4, call: 6, sequence: 8 } as const;
-const greFlags = flagsIn(gre.Flag);
 const pptpFlags = flagsIn({ ...gre.Flag, acknowledgment: Pptp.acknowledges });
 
-export const greEntry: Entry = defineEntry({
+/** The entry of the plane `nvgre` reads all GRE, and is named for that. */
+export const GRE: Partial<Entry> = {
   name: 'gre',
-  role: 'plane',
   announcedBy: { ipProtocol: [Protocol.gre], udpPort: [4754] },
   recognises: (view, { payload, limit }) =>
     payload + gre.HEADER_LENGTH <= limit && !(view.getUint16(payload) & gre.UNSUPPORTED_FLAGS),
   step: stepOverGre,
-  describe: describeGre,
   rules: [
     (span, { view }, memory) =>
       hasChecksum(span, view)
@@ -38,7 +33,7 @@ export const greEntry: Entry = defineEntry({
     hasChecksum(span, view) &&
     span.holds(gre.Field.checksum + 2) &&
     view.getUint16(span.start + gre.Field.checksum) === 0,
-});
+};
 
 const pptpEntry: Entry = defineEntry({
   name: 'pptp',
@@ -65,63 +60,17 @@ const pptpEntry: Entry = defineEntry({
 
 function stepOverGre(span: Span, walk: Walk): Next {
   const { view } = walk;
-  if (!span.claim(gre.HEADER_LENGTH)) return undefined;
-  const flags = view.getUint16(span.start);
-  if ((flags & VERSION) === Pptp.version) return walk.become(span, pptpEntry);
-  if (flags & VERSION) return span.refuse(`its version is ${flags & VERSION}`);
-  if (!span.claim(gre.headerLength(flags))) return undefined;
-  if (flags & gre.UNSUPPORTED_FLAGS) return walk.announceUnread('GRE with the source routing of RFC 1701');
-  if (flags & gre.Flag.checksum && gre.hasRemote(view, span.start)) {
-    const start = span.payload + gre.remoteStart(view, span.start);
-    walk.remoteChecksums.add(span, start, start + gre.remoteOffset(view, span.start));
-  }
-  const etherType = view.getUint16(span.start + gre.Field.etherType);
-  if (etherType === KEEPALIVE) return payloadEntry;
+  const flags = span.holds(gre.HEADER_LENGTH) ? view.getUint16(span.start) : 0;
+  if ((flags & gre.VERSION) === Pptp.version) return walk.become(span, pptpEntry);
+  const header = readPlane(span, walk, PLANE_TABLE.nvgre);
+  if (!span.holds(gre.HEADER_LENGTH) || !gre.isNvgre(flags, view.getUint16(span.start + gre.Field.etherType)))
+    span.plane = undefined;
+  if (header.next === KEEPALIVE) return payloadEntry;
   // Access points tunnel their clients' frames under EtherTypes that on a link mean something harmless.
-  const isOwnType = walk.lookUp(Space.etherType, etherType) === payloadEntry;
-  return isOwnType
-    ? walk.announceUnread("a vendor's own payload in GRE")
-    : walk.announce(Space.etherType, etherType);
+  const isOwnType = !header.kind && walk.lookUp(Space.etherType, header.next) === payloadEntry;
+  return isOwnType ? walk.announceUnread("a vendor's own payload in GRE") : payloadOf(header, walk);
 }
 
 function hasChecksum(span: Span, view: DataView): boolean {
   return span.holds(gre.HEADER_LENGTH) && (view.getUint16(span.start) & gre.Flag.checksum) !== 0;
-}
-
-/** NVGRE is the GRE that has a key and carries Ethernet. */
-export function isNvgre(fields: Fields): boolean {
-  return (
-    (fields.peek(gre.Field.flags, 2) & gre.Flag.key) !== 0 &&
-    fields.peek(gre.Field.etherType, 2) === EtherType.ethernet
-  );
-}
-
-function describeGre(fields: Fields): string {
-  const flags = fields.flags('flags', gre.Field.flags, 2, greFlags);
-  const type = fields.number('type', gre.Field.etherType, 2, fields.namesOf(Space.etherType));
-  if (flags & gre.Flag.checksum) describeGreChecksum(fields);
-  const key = gre.keyField(flags);
-  let summary = fields.namesOf(Space.etherType)(type) ?? '';
-  if (isNvgre(fields)) {
-    summary = `virtual subnet ${fields.number('virtual subnet', key, VNI_LENGTH)}`;
-    fields.number('flow', key + VNI_LENGTH, 1);
-  } else if (flags & gre.Flag.key) {
-    summary = `key ${fields.hex('key', key, 4)}`;
-  }
-  if (flags & gre.Flag.sequence) fields.number('sequence', gre.headerLength(flags) - 4, 4);
-  return summary;
-}
-
-function describeGreChecksum(fields: Fields): void {
-  const { view, start } = fields;
-  const { checksum, remoteChecksum } = gre.Field;
-  fields.hex('checksum', checksum, 2);
-  if (fields.peek(remoteChecksum, 2) === 0 || !gre.hasRemote(view, start)) return;
-  fields.add('remote checksum start', gre.remoteStart(view, start), remoteChecksum, 2);
-  fields.add(
-    'remote checksum offset',
-    gre.remoteStart(view, start) + gre.remoteOffset(view, start),
-    remoteChecksum,
-    2,
-  );
 }

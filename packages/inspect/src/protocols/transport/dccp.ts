@@ -3,7 +3,7 @@
 //   source port:16 | destination port:16 | header words:8 | 4 bits | coverage:4 | checksum:16 | type and sequence
 
 import { pseudoHeaderSum } from '@underpass/checksum';
-import { wordsAsBytes } from '../../dissect/fields.ts';
+import { wordsAsBytes } from '@underpass/codecs/wire';
 import { judgeSum, unjudged } from '../../judge/sums.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { payloadEntry } from '../data.ts';

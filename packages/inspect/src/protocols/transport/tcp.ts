@@ -1,12 +1,10 @@
 // TCP (RFC 9293). Its layout is in the codec.
 
-import { type IpLayout, Protocol, tcp } from '@underpass/codecs/wire';
-import { type Fields, flagsIn, type Meaning, nameIn, wordsAsBytes } from '../../dissect/fields.ts';
-import { addressSumOf, holdsSeed, judgeSegment, seedIn } from '../../judge/sums.ts';
+import { flagsIn, type Meaning, nameIn, Protocol, Space, tcp, wordsAsBytes } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
+import { holdsSeed, judgeSegment } from '../../judge/sums.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import { describeOptions } from '../network/ip.ts';
-import { hasZeroHeaderChecksum } from '../network/ipv4.ts';
 import { describePorts } from './ports.ts';
 
 const CHECKSUM = { protocol: Protocol.tcp, offset: tcp.Field.checksum } as const;
@@ -34,18 +32,6 @@ export const tcpEntry: Entry = defineEntry({
   rules: [(span, walk, memory) => judgeSegment(span, walk, memory, CHECKSUM)],
   looksUnfinished: (span, walk) => holdsSeed(span, walk, CHECKSUM),
 });
-
-/**
- * Whether a parsed packet is TCP in which nothing looks left to offload. A walk reads no checksum behind TCP, so
- * this spares most packets one.
- */
-export function isFinishedTcp(view: DataView, ip: IpLayout): boolean {
-  const { version, protocol, transport, end } = ip;
-  if (version === 0 || protocol !== Protocol.tcp || transport + tcp.HEADER_LENGTH > end) return false;
-  if (hasZeroHeaderChecksum(view, ip)) return false;
-  const found = view.getUint16(transport + tcp.Field.checksum);
-  return seedIn(addressSumOf(view, ip), protocol, end - transport, found) === undefined;
-}
 
 function describeTcp(fields: Fields): string {
   const ports = describePorts(fields);

@@ -2,12 +2,11 @@
 // place of the length.
 
 import { pseudoHeaderSum } from '@underpass/checksum';
-import { ip, Protocol, udp } from '@underpass/codecs/wire';
+import { ip, Protocol, Space, udp } from '@underpass/codecs/wire';
 import type { Fields } from '../../dissect/fields.ts';
 import { finding } from '../../judge/finding.ts';
 import { holdsSeed, judgeSegment, judgeSum, unjudged } from '../../judge/sums.ts';
 import { defineEntry, type Entry, type Walk } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 import type { Span } from '../../walk/span.ts';
 import { payloadEntry } from '../data.ts';
 import { describePorts } from './ports.ts';

@@ -5,8 +5,7 @@
 //   III   version:4 | vlan:12 | class:3 | condition:2     | truncated:1 | session:10 | timestamp:32
 //         group:16 | pdu:1 | frame type:5 | hardware:6 | direction:1 | granularity:2 | O:1 | if O, platform:64
 
-import { gre } from '@underpass/codecs/wire';
-import { nameIn } from '../../dissect/fields.ts';
+import { gre, nameIn } from '@underpass/codecs/wire';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { ethernetEntry } from '../link/ethernet.ts';
 

@@ -4,7 +4,8 @@
 //   if E, S or N   sequence:16 | N-PDU:8 | if E, next extension:8
 //   extension      words:8 | content | next extension:8
 
-import { type Fields, flagsIn, nameIn } from '../../dissect/fields.ts';
+import { flagsIn, nameIn } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry, type Next, type Walk } from '../../walk/entry.ts';
 import { holdsFrame, holdsIp } from '../../walk/evidence.ts';
 import type { Span } from '../../walk/span.ts';

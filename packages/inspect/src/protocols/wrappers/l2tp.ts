@@ -3,7 +3,7 @@
 //   T L 0 0 S 0 O P | 0:4 | version:4 | if L, length:16 | tunnel:16 | session:16
 //   if S, Ns:16 | Nr:16 | if O, padding length:16 | padding | PPP
 
-import { flagsIn } from '../../dissect/fields.ts';
+import { flagsIn } from '@underpass/codecs/wire';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
 import { payloadEntry } from '../data.ts';
 import { pppEntry } from '../link/ppp.ts';

@@ -1,9 +1,8 @@
 // The Network Service Header (RFC 8300). Its layout is in the codec.
 
-import { EtherType, nsh, shim } from '@underpass/codecs/wire';
-import { type Fields, wordsAsBytes } from '../../dissect/fields.ts';
+import { EtherType, nsh, Space, shim, wordsAsBytes } from '@underpass/codecs/wire';
+import type { Fields } from '../../dissect/fields.ts';
 import { defineEntry, type Entry } from '../../walk/entry.ts';
-import { Space } from '../../walk/space.ts';
 
 export const nshEntry: Entry = defineEntry({
   name: 'nsh',

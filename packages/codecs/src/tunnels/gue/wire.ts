@@ -16,7 +16,7 @@
 //
 // Linux knows none of these. Its one flag adds a word of private flags, whose top bit adds R's field.
 
-import { crc32c } from '../net/crc.ts';
+import { crc32c } from '../../net/crc.ts';
 
 export const Field = { first: 0, protocol: 1, flags: 2 } as const;
 export const HEADER_LENGTH = 4;

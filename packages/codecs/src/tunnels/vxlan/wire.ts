@@ -6,8 +6,8 @@
 // R announces Remote Checksum Offload. Its start counts from the end of this header, and its
 // checksum lies where UDP or TCP would have it.
 
-import * as tcp from '../net/tcp.ts';
-import * as udp from '../net/udp.ts';
+import * as tcp from '../../net/tcp.ts';
+import * as udp from '../../net/udp.ts';
 
 export const Field = { flags: 0, group: 2, nextProtocol: 3, vni: 4, remoteChecksum: 7 } as const;
 export const HEADER_LENGTH = 8;

@@ -17,6 +17,8 @@ export const NextProtocol = {
 
 export const Field = { type: 0, length: 1, nextProtocol: 3, body: 4 } as const;
 export const HEADER_LENGTH = 4;
+/** The length of the LISP-GPE or VXLAN-GPE header, whose fourth byte names the first shim. */
+export const BASE_LENGTH = 8;
 export const MAX_CHAIN = 16;
 
 export const GroupPolicyField = { flags: 4, group: 6 } as const;

@@ -13,6 +13,8 @@ export type Form = 1 | 2;
 export const FORM_1_PREFIX_LENGTHS: readonly number[] = [32, 40, 48, 56, 64];
 export const FORM_2_PREFIX_LENGTH = 64;
 export const TRUNCATED_TCP_LENGTH = 12;
+/** Where form 2 keeps the LISP header's second word, counted from the source locator. */
+export const FORM_2_SECOND_WORD = 12;
 
 const ADDRESS_LENGTH = 16;
 /** RFC 6052 keeps this byte zero, and the EID steps over it. */
@@ -20,7 +22,7 @@ const U_BYTE = 8;
 const Form1 = { protocol: 13, sourcePort: 14, marker: 29, destinationPort: 30 } as const;
 const Form2 = {
   source: 8,
-  secondWord: 12,
+  secondWord: FORM_2_SECOND_WORD,
   destination: 24,
   marker: 28,
   protocol: 29,

@@ -4,7 +4,7 @@
 //   length size   GUE control type 0x10 | 0:24 | size:8      later lengths take `size` bytes
 //   template      GUE control type 0x11 | GUE header         later messages leave that header out
 
-import * as gue from './gue.ts';
+import * as gue from './wire.ts';
 
 export const ControlType = { lengthSize: 0x10, template: 0x11 } as const;
 export const DEFAULT_LENGTH_SIZE = 4;

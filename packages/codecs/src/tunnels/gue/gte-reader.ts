@@ -1,8 +1,8 @@
 // Cuts a GTE stream into messages, and obeys its control messages (section 4).
 
-import { FormatError } from '../error.ts';
+import { FormatError } from '../../error.ts';
 import * as gte from './gte.ts';
-import * as gue from './gue.ts';
+import * as gue from './wire.ts';
 
 export interface GteListener {
   /** A data message, less the reader's `template` if it has one. The bytes are lent for the call. */
