@@ -11,6 +11,9 @@ import { subjectOf } from './subjects.ts';
 const ANNOUNCEMENTS = subjectOf('endpoints', 'list');
 const QUESTIONS = subjectOf('endpoints', 'ask');
 const COUNT_SIZE = 4;
+const RENEW_MS = 1000;
+/** A console that has died cannot give its sites back, so they return once it has missed this many renewals. */
+const MOST_MISSED_RENEWALS = 5;
 
 /** Runs `action` now, and again whenever the broker comes back, as messages may have been missed meanwhile. */
 function atEachConnection(fabric: Fabric, action: () => void): void {
@@ -18,10 +21,7 @@ function atEachConnection(fabric: Fabric, action: () => void): void {
   action();
 }
 
-/**
- * The console's side. Returns the function to call after each change. Every announcement is the whole list,
- * so a console that has restarted also frees the sites of the one before it.
- */
+/** The console's side. Returns the function to call after each change, which announces its whole list. */
 export function announceReplacedSites(fabric: Fabric, inbox: string, sites: () => string[]): () => void {
   const announce = (): void => {
     const names = sites();
@@ -35,20 +35,26 @@ export function announceReplacedSites(fabric: Fabric, inbox: string, sites: () =
   };
   fabric.subscribe(QUESTIONS, announce);
   atEachConnection(fabric, announce);
+  setInterval(() => sites().length > 0 && announce(), RENEW_MS).unref();
   return announce;
 }
 
 /** The NIC's side. */
 export class ReplacedSites {
-  #inbox = '';
-  #sites = new Set<string>();
+  readonly #sites = new Map<string, { readonly inbox: string; missed: number }>();
 
   constructor(fabric: Fabric) {
     fabric.subscribe(ANNOUNCEMENTS, (bytes) => {
       const reader = new Reader(bytes);
-      this.#inbox = reader.text();
-      this.#sites = new Set(reader.list(() => reader.text()));
+      const inbox = reader.text();
+      for (const [site, claim] of this.#sites) if (claim.inbox === inbox) this.#sites.delete(site);
+      for (const site of reader.list(() => reader.text())) this.#sites.set(site, { inbox, missed: 0 });
     });
+    // Counting ticks, and not time, keeps a pause of this process from ending a claim.
+    setInterval(() => {
+      for (const [site, claim] of this.#sites)
+        if (++claim.missed > MOST_MISSED_RENEWALS) this.#sites.delete(site);
+    }, RENEW_MS).unref();
     atEachConnection(fabric, () => fabric.publish(QUESTIONS, new Uint8Array(0)));
   }
 
@@ -63,7 +69,8 @@ export class ReplacedSites {
    */
   divert(envelope: Envelope): Envelope | undefined {
     const { to, probe, controlSource, fromEndpoint, replyTo } = envelope;
-    if (!this.#sites.has(to) || (probe && !controlSource && !fromEndpoint)) return undefined;
-    return { ...envelope, toEndpoint: true, replyTo: replyTo || this.#inbox };
+    const claim = this.#sites.get(to);
+    if (!claim || (probe && !controlSource && !fromEndpoint)) return undefined;
+    return { ...envelope, toEndpoint: true, replyTo: replyTo || claim.inbox };
   }
 }
