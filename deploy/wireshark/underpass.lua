@@ -1,5 +1,5 @@
 -- Teaches Wireshark the formats of Underpass that it lacks. Copy this file to the personal Lua plugins folder,
--- or run `tshark -X lua_script:underpass.lua`.
+-- or run `tshark -X lua_script:underpass.lua`. Do not run it as root: tshark 4.4 then ignores scripts.
 --
 -- A field has the name that `underpass decode` gives it, with underscores: `gue.hmac_key_id`.
 
@@ -86,9 +86,14 @@ function Header:flags(name, at, length)
 end
 
 --- Each row is a field's name, its type, its label, and then the other arguments of that type's ProtoField.
---- Returns the protocol, and a function that starts one of its headers in a tree.
+--- Returns the protocol, a function that starts one of its headers in a tree, and whether it got the name it asked for.
+--- If Wireshark already has a protocol of that name or title, ours is called `underpass_NAME`, and so are its fields.
 local function define(name, title, rows)
-  local proto = Proto(name, title)
+  local is_free, proto = pcall(Proto, name, title)
+  if not is_free then
+    name = "underpass_" .. name
+    proto = Proto(name, title .. " (Underpass)")
+  end
   local fields, bits = {}, {}
   for _, row in ipairs(rows) do
     local field = ProtoField[row[2]](name .. "." .. row[1], row[3], table.unpack(row, 4, 6))
@@ -103,7 +108,7 @@ local function define(name, title, rows)
   return proto, function(tvb, tree, at, length)
     local item = tree:add(proto, tvb(at, math.min(length, tvb:len() - at)))
     return setmetatable({ tvb = tvb, item = item, fields = fields, bits = bits }, Header)
-  end
+  end, is_free
 end
 
 local function innermost(field)
@@ -220,7 +225,7 @@ local SECURITY_HMAC = 4
 local LINUX_REMOTE_CHECKSUM = 0x80000000
 local ControlType = { length_size = 0x10, template = 0x11 }
 
-local gue, gue_header = define("gue", "Generic UDP Encapsulation", {
+local gue, gue_header, is_only_gue = define("gue", "Generic UDP Encapsulation", {
   { "variant", "uint8", "Variant", base.DEC, nil, 0xc0 },
   { "control", "bool", "Control message", 8, nil, GUE_CONTROL },
   { "fields_length", "uint8", "Length of the fields, in words", base.DEC, nil, 0x1f },
@@ -374,7 +379,8 @@ local read_gue = guarded(function(tvb, pinfo, tree)
 end)
 
 gue.dissector = read_gue
-udp_ports:add(Port.gue, gue)
+-- A Wireshark that has its own GUE dissector keeps it. Ours then serves GTE, and Decode As.
+if is_only_gue then udp_ports:add(Port.gue, gue) else udp_ports:add_for_decode_as(gue) end
 
 --------------------------------------------------------------------------------------------------------------
 -- GTE (draft-herbert-tsvwg-gte-00)

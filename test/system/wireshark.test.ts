@@ -286,3 +286,27 @@ test('no damaged or cut packet raises an error in Lua', async () => {
   expect(report).toContain('The snap length cut this header');
   expect(report).toContain('GUE has no variant');
 });
+
+test('the rest loads in a Wireshark that has a GUE dissector of its own', async () => {
+  const own = join(newFolder(), 'own.lua');
+  writeFileSync(
+    own,
+    `local gue = Proto("gue", "Generic UDP Encapsulation")
+     function gue.dissector(tvb, _, tree) tree:add(gue, tvb()) end
+     DissectorTable.get("udp.port"):add(6080, gue)`,
+  );
+  const path = saved([SAMPLES.gueEthernet, SAMPLES.gteMessages, SAMPLES.gpeShims].map(framed));
+  const protocols = async (...options) => {
+    const fields = ['-T', 'fields', '-e', 'frame.protocols'];
+    return (await tshark('-X', `lua_script:${own}`, ...PLUGIN, ...options, '-r', path, ...fields)).split(
+      '\n',
+    );
+  };
+  const [gue, gte, gpe] = await protocols();
+  expect([gue, gte, gpe]).toEqual([
+    expect.stringMatching(/:udp:gue$/),
+    expect.stringMatching(/:gte:.*ip:tcp/),
+    expect.stringMatching(/:udp:.*ip:tcp/),
+  ]);
+  expect((await protocols('-d', 'udp.port==6080,underpass_gue'))[0]).toMatch(/:underpass_gue:.*ip:tcp/);
+});

@@ -57,6 +57,13 @@ const EXAMPLES = {
   'local-offload': [inVxlan(SEEDED, { checksum: checksumOf(inVxlan(INNER), 26) })],
   'zero-pass': [SAMPLES.zeroPass],
   unread: [ipv4(raw(50, pattern(24)))],
+  'unknown-route': [ipv6(tcp(), { extension: { type: 43, bytes: fromHex('0600 fd01 00000000') } })],
+  'compressed-sid': [
+    ipv6(tcp(), {
+      destination: 'fcbbbb00000100020003000000000000',
+      finalDestination: 'fcbbbb00000300000000000000000000',
+    }),
+  ],
   mislabelled: [
     { bytes: concat(fromHex('0801'), pattern(22), fromHex('aaaa03 000000 0800'), INNER), linkType: 1 },
   ],

@@ -28,6 +28,7 @@ const MAC_BYTES = 6;
 
 const WITH_FRAMES = PLANE_NAMES.filter((name) => PLANES[name].payloads.includes('ethernet'));
 const WITH_GROUPS: readonly PlaneName[] = ['lisp-gpe', 'vxlan', 'vxlan-gpe'];
+const COMPACT = PLANE_NAMES.filter((name) => PLANES[name].omitsInnerChecksum);
 const OVER_UDP = PLANE_NAMES.filter(
   (name) => PLANES[name].protocol === Protocol.udp && !PLANES[name].omitsInnerChecksum,
 );
@@ -37,7 +38,7 @@ const PLANES_OF_KEY: Readonly<Record<string, readonly PlaneName[]>> = {
   compactPrefix: ['lisp-compact'],
   compact2Prefix: ['lisp-compact2'],
   udpChecksum: OVER_UDP,
-  zeroChecksumPeers: OVER_UDP,
+  zeroChecksumPeers: [...OVER_UDP, ...COMPACT],
   greChecksum: ['nvgre'],
   groupPolicy: WITH_GROUPS,
   ioam: ['lisp-gpe', 'vxlan-gpe'],
@@ -103,7 +104,10 @@ function* planeRemarks(site: Site): Generator<Remark> {
   yield ['rco', !sendsRco(site) && idle('no plane of the site can announce it with these settings')];
   yield ['instance', planes.includes('gue1') && 'rules out gue1, which has no field for one'];
   yield ['udpChecksum', !has(true) && idle('the site has no IPv4 RLOC; for IPv6 there is zeroChecksumPeers')];
-  yield ['zeroChecksumPeers', !has(false) && idle('the site has no IPv6 RLOC')];
+  yield [
+    'zeroChecksumPeers',
+    !has(false) && !COMPACT.some((name) => planes.includes(name)) && idle('the site has no IPv6 RLOC'),
+  ];
   yield [
     'zeroChecksumPeers',
     site.rco && 'turns rco off toward these peers, as RCO needs the outer checksum',

@@ -25,6 +25,12 @@ export class IpLayout {
   homeSource = 0;
   /** The destination of the pseudo-header. It differs from `destination` under source routing. */
   finalDestination = 0;
+  /** The first bytes of the final destination that are not at `finalDestination`, but at `destination` (RFC 6554). */
+  elided = 0;
+  /** For IPv6, where a routing header lies, or 0. */
+  routing = 0;
+  /** The routing header has segments left and cannot be read, so the pseudo-header's destination is not known. */
+  hasUnknownRoute = false;
   fragment: 'whole' | 'first' | 'later' = 'whole';
 
   /** A zero length field, as segmentation offload and jumbograms have, makes the packet run to `end`. */
@@ -50,6 +56,8 @@ export class IpLayout {
     this.homeSource = this.source = start + ipv4.Field.source;
     this.finalDestination = this.destination = start + ipv4.Field.destination;
     this.fragment = 'whole';
+    this.elided = 0;
+    this.hasUnknownRoute = false;
     return true;
   }
 
@@ -57,6 +65,9 @@ export class IpLayout {
     this.version = 0;
     this.start = start;
     this.fragment = 'whole';
+    this.elided = 0;
+    this.routing = 0;
+    this.hasUnknownRoute = false;
     if (start >= end) return 'truncated';
     const version = view.getUint8(start) >> 4;
     if (version === 4) return this.#parseIpv4(view, start, end);
@@ -114,7 +125,7 @@ export class IpLayout {
     if (at + length > end) return 'truncated';
 
     if (this.protocol === Protocol.routing) {
-      this.finalDestination = ipv6.finalDestination(view, at, length) || this.finalDestination;
+      this.#followRoute(view, at, length);
     } else if (this.protocol === Protocol.destinationOptions) {
       this.homeSource = ipv6.homeAddress(view, at, length) || this.homeSource;
     } else if (this.protocol === Protocol.fragment) {
@@ -125,5 +136,16 @@ export class IpLayout {
     this.protocol = view.getUint8(at);
     this.transport = at + length;
     return 'ok';
+  }
+
+  /** While a route has segments left, the pseudo-header holds its last address (RFC 8200, section 8.1). */
+  #followRoute(view: DataView, at: number, length: number): void {
+    this.routing = at;
+    if (view.getUint8(at + ipv6.ExtensionField.segmentsLeft) === 0) return;
+    const last = ipv6.lastAddress(view, at, length);
+    this.hasUnknownRoute = last === 0;
+    if (last === 0) return;
+    this.finalDestination = last;
+    this.elided = ipv6.elidedBytes(view, at);
   }
 }

@@ -6,6 +6,7 @@
 //
 //   extension   next header:8 | length:8 | ...
 //   routing     next header:8 | length:8 | type:8 | segments left:8 | 32 bits by type | addresses
+//   RPL's 32 bits   bytes elided from each address:4 | from the last one:4 | padding:4 | 0:20   (RFC 6554)
 //   fragment    next header:8 | 0:8 | offset:13 | 0:2 | M:1 | identification:32
 
 import { Protocol } from './numbers.ts';
@@ -20,6 +21,8 @@ export const ExtensionField = {
   options: 2,
   routingType: 2,
   segmentsLeft: 3,
+  rplElided: 4,
+  rplPadding: 5,
   fragment: 2,
   identification: 4,
   addresses: 8,
@@ -30,7 +33,7 @@ export const MORE_FRAGMENTS = 0x0001;
 
 const Option = { pad1: 0, homeAddress: 0xc9 } as const;
 const OPTION_HEADER_LENGTH = 2;
-const RoutingType = { source: 0, mobile: 2, segment: 4 } as const;
+export const RoutingType = { source: 0, mobile: 2, rpl: 3, segment: 4 } as const;
 
 export function isExtension(protocol: number): boolean {
   return (
@@ -48,14 +51,24 @@ export function extensionLength(view: DataView, at: number, protocol: number): n
   return protocol === Protocol.authentication ? (units + 2) * 4 : (units + 1) * 8;
 }
 
-/** Where a routing header holds the final destination (section 8.1), or 0 if the IPv6 header does. */
-export function finalDestination(view: DataView, at: number, length: number): number {
-  const holdsAddress = length >= ExtensionField.addresses + ADDRESS_LENGTH;
-  if (!holdsAddress || view.getUint8(at + ExtensionField.segmentsLeft) === 0) return 0;
+/** How many leading bytes a routing header leaves out of its last address, because the IPv6 destination has them. */
+export function elidedBytes(view: DataView, at: number): number {
+  const isRpl = view.getUint8(at + ExtensionField.routingType) === RoutingType.rpl;
+  return isRpl ? view.getUint8(at + ExtensionField.rplElided) & 0x0f : 0;
+}
+
+/**
+ * Where a routing header holds its last address, as if none of its bytes were elided. It is 0 if the header is
+ * of an unknown type, or too short to hold one.
+ */
+export function lastAddress(view: DataView, at: number, length: number): number {
   const type = view.getUint8(at + ExtensionField.routingType);
+  const padding = type === RoutingType.rpl ? view.getUint8(at + ExtensionField.rplPadding) >> 4 : 0;
+  const last = at + length - padding - ADDRESS_LENGTH;
+  if (last + elidedBytes(view, at) < at + ExtensionField.addresses) return 0;
   // A segment list runs backwards (RFC 8754).
   if (type === RoutingType.segment) return at + ExtensionField.addresses;
-  return type === RoutingType.source || type === RoutingType.mobile ? at + length - ADDRESS_LENGTH : 0;
+  return type === RoutingType.source || type === RoutingType.mobile || type === RoutingType.rpl ? last : 0;
 }
 
 /** Where destination options hold a home address, which is then the pseudo-header's source (RFC 6275). 0 if not. */

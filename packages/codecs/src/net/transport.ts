@@ -1,5 +1,6 @@
 // What the upper-layer protocols have in common: a checksum, found through the IP header.
 
+import { add, join, plainSum } from '@underpass/checksum';
 import * as icmp from './icmp.ts';
 import type { IpLayout } from './ip-layout.ts';
 import { Protocol } from './numbers.ts';
@@ -23,4 +24,18 @@ export function headerLength(view: DataView, ip: IpLayout): number {
 /** Where the bytes under a sound header's checksum end. UDP's length may leave a surplus area. */
 export function coveredEnd(view: DataView, ip: IpLayout): number {
   return ip.protocol === Protocol.udp ? udp.datagramEnd(view, ip.transport, ip.end) : ip.end;
+}
+
+/** The sum of the pseudo-header's two addresses. */
+export function addressSum(view: DataView, ip: IpLayout): number {
+  const { homeSource, addressLength } = ip;
+  return add(plainSum(view, homeSource, homeSource + addressLength), finalDestinationSum(view, ip));
+}
+
+export function finalDestinationSum(
+  view: DataView,
+  { destination, finalDestination, addressLength, elided }: IpLayout,
+): number {
+  const rest = plainSum(view, finalDestination + elided, finalDestination + addressLength);
+  return elided === 0 ? rest : join(plainSum(view, destination, destination + elided), elided, rest);
 }

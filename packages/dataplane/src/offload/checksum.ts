@@ -18,10 +18,8 @@ export function addressSum({ memory }: Packet, ip: IpLayout, meter: Meter): numb
   const { homeSource: source, finalDestination, addressLength } = ip;
   if (finalDestination === source + addressLength)
     return memory.sum(source, source + 2 * addressLength, meter);
-  return add(
-    memory.sum(source, source + addressLength, meter),
-    memory.sum(finalDestination, finalDestination + addressLength, meter),
-  );
+  meter.bytes += 2 * addressLength;
+  return transport.addressSum(memory.view, ip);
 }
 
 /** A generic offload knows no protocols, so it knows UDP by where the field lies. */
@@ -71,7 +69,7 @@ export type TransportVerdict = 'good' | 'bad' | 'absent';
 /** Judges the TCP or UDP checksum of the packet that `ip` describes, with what is known of its sum. */
 export function verifyTransport(packet: Packet, ip: IpLayout, meter: Meter): TransportVerdict {
   const { view } = packet;
-  if (transport.headerLength(view, ip) === 0) return 'absent';
+  if (transport.headerLength(view, ip) === 0 || ip.hasUnknownRoute) return 'absent';
   if (ip.protocol === Protocol.udp && view.getUint16(ip.transport + udp.Field.checksum) === 0)
     return 'absent';
   if (packet.verified > 0) return 'good';

@@ -13,7 +13,9 @@ import { addressSum, finishAt } from './checksum.ts';
  */
 export function restoreRemote(packet: Packet, arrival: Arrival, defer: boolean): DropReason | undefined {
   const { remoteStarts, remoteFields, meter } = arrival;
-  if (!arrival.hasChecksum && arrival.refuses('zero-checksum')) return 'zero-checksum';
+  // A compact packet has no inner checksum for an outer one to stand in for, and `lacksChecksum` has let it through.
+  const isUncovered = !arrival.hasChecksum && !arrival.plane?.omitsInnerChecksum;
+  if (isUncovered && arrival.refuses('zero-checksum')) return 'zero-checksum';
 
   const { ip } = packet;
   // The IP header has been parsed, and must stay as it was.

@@ -1,7 +1,16 @@
 // The outer IP and transport headers of a tunnel packet, on the way in.
 
 import { add, pseudoHeaderSum, VALID, validSegmentSum } from '@underpass/checksum';
-import { gre, type IpLayout, ip as ipHeader, Protocol, transport, udp } from '@underpass/codecs/wire';
+import {
+  compact,
+  gre,
+  type IpLayout,
+  ip as ipHeader,
+  Protocol,
+  prefixMatches,
+  transport,
+  udp,
+} from '@underpass/codecs/wire';
 import type { Arrival } from '../arrival.ts';
 import type { DropReason } from '../drop-reasons.ts';
 import { addressSum } from '../offload/checksum.ts';
@@ -87,5 +96,10 @@ function verifySum(packet: Packet, pseudoHeader: number, arrival: Arrival): Drop
  */
 export function lacksChecksum({ hasChecksum, outer, plane, site }: Arrival): boolean {
   if (hasChecksum || outer.version === 4 || outer.protocol !== Protocol.udp) return false;
-  return plane?.name !== 'lisp' && !outer.isFrom(site.zeroChecksumPeers);
+  if (!plane?.omitsInnerChecksum) return plane?.name !== 'lisp' && !outer.isFrom(site.zeroChecksumPeers);
+  // A compact source changes with each flow, so a peer is listed by the address of its prefix.
+  const { length } = (plane.name === 'lisp-compact' && site.compactPrefix) || {
+    length: compact.FORM_2_PREFIX_LENGTH,
+  };
+  return !site.zeroChecksumPeers.some((address) => prefixMatches({ address, length }, outer.addresses, 0));
 }

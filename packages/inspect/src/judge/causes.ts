@@ -263,6 +263,13 @@ const EXPLANATIONS = {
     meaning: 'Not read, so nothing is known of the checksums inside.',
     remedy: 'capture inside an encrypted tunnel, on its own device. Wireshark reads more protocols.',
   },
+  'unknown-route': {
+    verdict: 'unchecked',
+    why: 'it covers the final destination, which lies in a routing header that cannot be read',
+    meaning:
+      'These packets have an IPv6 routing header of an unknown type, or one too short to hold an address. Their final destination is part of the checksum, so it could not be judged.',
+    remedy: 'capture at the final destination, where the address is in the IPv6 header.',
+  },
   mislabelled: {
     verdict: 'unchecked',
     why: "it is not what the file's link type says",
@@ -285,6 +292,12 @@ const EXPLANATIONS = {
       "The tunnel exceeds the path's MTU, so its outer packets are fragmented. Firewalls and some NICs drop those.",
     remedy:
       'lower the MTU of the tunnel device by its overhead ("ip link set DEV mtu N"), or raise that of the path.',
+  },
+  'compressed-sid': {
+    verdict: 'note',
+    why: 'it is right for the last of the SRv6 segments that are compressed into the destination address',
+    meaning:
+      'The destination holds compressed SRv6 segments (RFC 9800). The checksum is right for the address that the last segment will see, although other tools call it bad. Several SID lengths were tried, so chance gives such a match up to once in 3,000 packets.',
   },
   guessed: {
     verdict: 'note',

@@ -12,10 +12,11 @@ import {
   subtract,
   VALID,
 } from '@underpass/checksum';
-import { type IpLayout, Protocol } from '@underpass/codecs/wire';
+import { Protocol, transport } from '@underpass/codecs/wire';
 import type { Walk } from '../walk/entry.ts';
 import type { Span } from '../walk/span.ts';
 import type { Cause } from './causes.ts';
+import { ultimateDestinationSums } from './compressed-sids.ts';
 import { type Finding, finding } from './finding.ts';
 
 export const unmetered = new Meter();
@@ -24,17 +25,6 @@ export const unmetered = new Meter();
 export interface PseudoHeaderChecksum {
   readonly protocol: number;
   readonly offset: number;
-}
-
-/** The two addresses of a pseudo-header. */
-export function addressSumOf(
-  view: DataView,
-  { homeSource, finalDestination, addressLength }: IpLayout,
-): number {
-  return add(
-    plainSum(view, homeSource, homeSource + addressLength),
-    plainSum(view, finalDestination, finalDestination + addressLength),
-  );
 }
 
 /** The finding for a checksum over `[span.start, end)` that cannot be computed, if that is so. */
@@ -62,6 +52,7 @@ export function judgeSum(memory: SumMemory, span: Span, offset: number, end: num
   const skipped = unjudged(memory.view, span, field, end);
   if (skipped) return skipped;
   const found = memory.view.getUint16(field);
+  if (extra !== 0 && span.ip.hasUnknownRoute) return finding(span, 'unknown-route', field, found, null);
   const total = add(extra, memory.sum(span.start, end, unmetered));
   if (total === VALID) return finding(span, 'matches', field, found, found);
   const expected = finish(subtract(total, found));
@@ -86,6 +77,8 @@ export function judgeSegment(span: Span, walk: Walk, memory: SumMemory, kind: Ps
   }
 
   const found = view.getUint16(field);
+  if (span.ip.hasUnknownRoute && span.ip.version === 6)
+    return finding(span, 'unknown-route', field, found, null);
   const seed = pseudoHeaderSum(span.addressSum, protocol, span.end - span.start);
   const segment = memory.sum(span.start, span.end, unmetered);
   const total = add(seed, segment);
@@ -104,7 +97,7 @@ export function judgeSegment(span: Span, walk: Walk, memory: SumMemory, kind: Ps
   let cause = seedIn(span.addressSum, protocol, span.end - span.start, found) ?? slipIn(found, expected);
   if (cause === 'mismatch')
     cause = segment === VALID ? 'no-pseudo-header' : wrongCoverage(span, memory, total);
-  return finding(span, cause, field, found, expected);
+  return finding(span, cause, field, found, cause === 'compressed-sid' ? found : expected);
 }
 
 export function holdsSeed(span: Span, walk: Walk, { protocol, offset }: PseudoHeaderChecksum): boolean {
@@ -130,9 +123,11 @@ function slipIn(found: number, expected: number): Cause {
 function wrongCoverage(span: Span, memory: SumMemory, total: number): Cause {
   const { ip, start, end } = span;
   if (ip.version === 0) return 'mismatch';
-  const addressAt = (at: number): number => plainSum(memory.view, at, at + ip.addressLength);
-  if (add(subtract(total, addressAt(ip.finalDestination)), addressAt(ip.destination)) === VALID)
-    return 'next-hop';
+  const { view } = memory;
+  const rest = subtract(total, transport.finalDestinationSum(view, ip));
+  const isSummedFor = (destination: number): boolean => add(rest, destination) === VALID;
+  if (isSummedFor(plainSum(view, ip.destination, ip.destination + ip.addressLength))) return 'next-hop';
+  if (ultimateDestinationSums(view, ip).some(isSummedFor)) return 'compressed-sid';
 
   let owner = span;
   while (owner.ownIp !== ip && owner.outer) owner = owner.outer;

@@ -1,8 +1,7 @@
 // What the entries of IPv4 and IPv6 share.
 
-import { ip as ipHeader, ipv4, ipv6, type Meaning, nameIn, Space } from '@underpass/codecs/wire';
+import { ip as ipHeader, ipv4, ipv6, type Meaning, nameIn, Space, transport } from '@underpass/codecs/wire';
 import type { Fields } from '../../dissect/fields.ts';
-import { addressSumOf } from '../../judge/sums.ts';
 import type { Next, Walk } from '../../walk/entry.ts';
 import type { Span } from '../../walk/span.ts';
 import { fragmentEntry } from '../data.ts';
@@ -30,7 +29,7 @@ export function stepOverIp(span: Span, walk: Walk, version: 4 | 6): Next {
   const lengthField = span.start + (version === 4 ? ipv4.Field.totalLength : ipv6.Field.payloadLength);
   if (ip.end !== span.limit || view.getUint16(lengthField) !== 0) span.claimLength(ip.end - span.start);
 
-  walk.nextAddressSum = addressSumOf(view, ip);
+  walk.nextAddressSum = transport.addressSum(view, ip);
   if (ip.fragment !== 'whole' && span.within === 'packet') walk.nextWithin = 'fragment';
   return ip.fragment === 'later' ? fragmentEntry : walk.announce(Space.ipProtocol, ip.protocol);
 }

@@ -19,7 +19,7 @@ import { describeAuthentication } from './ah.ts';
 import { describeAddresses, ecnName, stepOverIp } from './ip.ts';
 
 const ipv6OptionName = nameIn({ padding: 1, routerAlert: 5, jumboPayload: 0xc2, homeAddress: 0xc9 });
-const routingTypeName = nameIn({ source: 0, mobile: 2, segment: 4 });
+const routingTypeName = nameIn(ipv6.RoutingType);
 const IPV6_PAD_1 = 0;
 const IPV6_OPTIONS = 2;
 const ROUTING_TYPE_DATA = 4;
@@ -122,9 +122,14 @@ function describeExtension(fields: FieldList, protocol: number): string {
 
 function describeRoute(fields: FieldList): void {
   const { routingType, segmentsLeft, addresses } = ipv6.ExtensionField;
-  fields.number('routing type', routingType, 1, routingTypeName);
+  const type = fields.number('routing type', routingType, 1, routingTypeName);
   fields.number('segments left', segmentsLeft, 1);
   fields.hex('type data', ROUTING_TYPE_DATA, 4);
+  // RPL's addresses may be shortened, and nothing is known of other types.
+  if (type === ipv6.RoutingType.rpl || !routingTypeName(type)) {
+    fields.data('route', addresses);
+    return;
+  }
   for (let at: number = addresses; at < fields.length; at += ipv6.ADDRESS_LENGTH) {
     fields.address('address', at, ipv6.ADDRESS_LENGTH);
   }
