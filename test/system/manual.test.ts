@@ -42,6 +42,8 @@ async function type(host: Host, command: string, prints = command === 'npm start
     run
       .stdout()
       .replace(/\r/g, '')
+      // A busy machine makes the lab warn of its timing, which the pages need not show.
+      .replace(/^(underpass: note|\nNote): The lab itself is delivering packets late.*\n/gm, '')
       .replace(/[^\n]$/, '$&\n');
   if (inBackground || command === 'npm start') {
     const hasEnded = () => run.child.exitCode !== null;

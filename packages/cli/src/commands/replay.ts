@@ -6,13 +6,13 @@ export function register(program: Command): void {
   program
     .command('replay')
     .description('send a capture through a running testbed')
-    .argument('<file>', 'a pcap or pcapng file, plain or gzipped; - for standard input')
+    .argument('<file>', 'a pcap or pcapng file, which may be compressed; - for standard input')
     .requiredOption('--from <site>', 'the site that sends')
     .option(
       '--to <site>',
       'the site that receives; without it, each packet is routed by its destination address',
     )
-    .option('--plane <plane>', 'force a plane')
+    .option('--plane <plane>', 'use this plane instead of the negotiated one')
     .option('--wire <file>', 'save what crossed the link, as pcap')
     .option('--delivered <file>', 'save what arrived, as pcap')
     .option('--json', 'print the answer as JSON')

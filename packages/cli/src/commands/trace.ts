@@ -7,12 +7,12 @@ export function register(program: Command): void {
   program
     .command('trace')
     .description('wait for the next matching packet of a program under exec, and show its journey')
-    .option('--from <site>', 'the site of the program that sends it')
-    .addOption(new Option('--protocol <name>', 'its protocol').choices(['tcp', 'udp', 'icmp']))
-    .option('--port <number>', 'its source or destination port', portNumber)
+    .option('--from <site>', 'match only what a program at this site sends')
+    .addOption(new Option('--protocol <name>', 'match only this protocol').choices(['tcp', 'udp', 'icmp']))
+    .option('--port <number>', 'match only this source or destination port', portNumber)
     .option(
       '--min-length <bytes>',
-      'the least length of the IP packet, to pass over handshakes',
+      'match only IP packets at least this long, which skips handshakes',
       wholeNumber(0, 0xffff, 'bytes'),
     )
     .option('--seconds <seconds>', 'how long to wait for it (default: 30)', positiveNumber('seconds'))

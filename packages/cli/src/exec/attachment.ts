@@ -13,7 +13,7 @@ export interface PacketStream {
   readonly downlink: IncomingMessage;
 }
 
-/** A host's place at a site. It keeps its id and addresses from one connection to the next. */
+/** A program's attachment to a site. It keeps its id and addresses from one connection to the next. */
 export class Attachment {
   addresses: readonly string[] = [];
   readonly #client: Connection;

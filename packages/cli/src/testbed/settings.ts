@@ -16,7 +16,7 @@ const MOST_STORE_REPLICAS = 5;
 const EXAMPLES = fileURLToPath(new URL('../../../../deploy/topologies', import.meta.url));
 export const DEMO_TOPOLOGY = join(EXAMPLES, 'demo.yaml');
 
-/** An example goes by its name, or by its path in a checkout, from any folder. A file of that name wins. */
+/** Finds an example by its name, or by its path in a checkout, from any folder. A real file of that name comes first. */
 function fileOrExample(path: string): string {
   const [, name = path] = /^(?:\.\/)?deploy\/topologies\/(.*)\.yaml$/.exec(path) ?? [];
   const example = join(EXAMPLES, `${name}.yaml`);
@@ -30,12 +30,15 @@ export const topologyArgument = (name: string, more: string): Argument =>
   );
 
 export const hostOption = (): Option =>
-  new Option('--host <address>', 'listen here; off loopback, set UNDERPASS_TOKEN')
+  new Option('--host <address>', 'listen on this address; any but loopback needs UNDERPASS_TOKEN')
     .default('127.0.0.1')
     .env('UNDERPASS_HOST');
 
 export const natsOption = (): Option =>
-  new Option('--nats <url>', 'use this NATS server, or several with commas between').env('UNDERPASS_NATS');
+  new Option(
+    '--nats <url>',
+    'use this NATS server instead of starting one; commas separate the servers of a cluster',
+  ).env('UNDERPASS_NATS');
 
 export const stateOption = (): Option =>
   new Option('--state <folder>', "keep the embedded broker's store here (default: a temporary folder)").env(

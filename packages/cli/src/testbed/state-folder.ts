@@ -50,14 +50,14 @@ export class StateFolder {
     await work(state).finally(() => state.close());
   }
 
-  /** Keeps other testbeds out for as long as that process lives. Gives the way to undo it. */
+  /** Keeps other testbeds out for as long as that process lives. Returns a function that lets them in again. */
   holdFor(pid: number): () => void {
     const lock = join(this.#run, `lock.${processIdentity(pid)}`);
     writeFileSync(lock, '');
     return () => rmSync(lock, { force: true });
   }
 
-  /** Replaces a file in `run/` at a stroke, readable by this user alone. Gives its path. */
+  /** Atomically replaces a file in `run/`, which only this user can read. Returns its path. */
   write(name: string, text: string): string {
     const path = join(this.#run, name);
     writeFileSync(`${path}.new`, text, { mode: 0o600 });
@@ -112,7 +112,7 @@ export class StateFolder {
     }
   }
 
-  /** Each contender shows its own lock before it looks for others, so two can never both win. */
+  /** Each contender writes its own lock before it looks for others, so two can never both win. */
   async #lock(): Promise<void> {
     const deadline = performance.now() + LOCK_PATIENCE_MS;
     for (;;) {

@@ -31,7 +31,7 @@ export class Supervised {
     this.#program = program;
   }
 
-  /** Undefined between two lives. */
+  /** Undefined while it waits to be restarted. */
   get pid(): number | undefined {
     return this.#child?.pid;
   }
@@ -54,7 +54,7 @@ export class Supervised {
     });
   }
 
-  /** Ends this life of the process; the next one follows. */
+  /** Kills the process, which is then restarted. */
   interrupt(): void {
     this.#child?.kill('SIGKILL');
   }

@@ -21,18 +21,24 @@ export const generatedFields = {
   protocol: inAnyCase(['tcp', 'udp', 'icmp']).optional().describe('udp unless given'),
   size: z.int().min(0).max(0xffff).optional().describe('Payload bytes; 64 unless given'),
   family: family.optional().describe('4, unless the two sites have only IPv6 in common'),
-  sourcePort: port.optional(),
-  destinationPort: port.optional(),
-  ttl: byte.optional(),
-  trafficClass: byte.optional().describe('DSCP and ECN'),
+  sourcePort: port.optional().describe('49152 unless given'),
+  destinationPort: port.optional().describe('9 unless given'),
+  ttl: byte.optional().describe('64 unless given'),
+  trafficClass: byte.optional().describe('DSCP and ECN; 0 unless given'),
   dontFragment: z.boolean().optional().describe('IPv4 only; true unless given'),
   segmentSize: z.int().min(1).max(0xffff).optional().describe('Asks for the payload to be cut to this size'),
 };
 
 export const packetRequestSchema = requestOf({
   from: siteName,
-  to: siteName.optional().describe('Sends it to this site whatever its addresses. Needed without hex'),
-  plane: planeChoice.optional(),
+  to: siteName
+    .optional()
+    .describe('Sends it to this site whatever its addresses. Without this, hex is routed by its destination'),
+  plane: planeChoice
+    .optional()
+    .describe(
+      'Forces a plane of GET /v1/planes. The receiver must still accept it, but the sender need not list it',
+    ),
   hex: z
     .string()
     .optional()
@@ -143,8 +149,14 @@ const oneJourneySchema = z.object({
       .describe("Those that the receiver accepts, in the sender's order"),
   }),
   sent: z.string().describe('Hex, as handed to the encapsulator'),
-  wire: z.array(z.string()).describe('Hex, from the outer IP header on'),
-  delivered: z.array(z.string()).describe('Hex, with final checksums'),
+  wire: z
+    .array(z.string())
+    .describe('Hex of each frame that reached the far end of the link, from the outer IP header on'),
+  delivered: z
+    .array(z.string())
+    .describe(
+      'Hex of each packet that arrived, with final checksums. It is empty if a program has replaced the receiving site',
+    ),
   replies: z.array(z.string()).describe('Hex of the ICMP errors that went back to the sender'),
   bytesSummed: bytesSummedSchema,
   latencyMs: z.number(),
