@@ -68,6 +68,7 @@ export function linkAltered(left: Leftovers): void {
 
   const withHeader = (a: number, b: number): number => {
     const isTelling = sent.length.get(a) >= TELLING_LENGTH && pair.mayBeTranslated(a, b);
+    if (pair.areIndistinct(a, b)) return NEVER;
     if (!isSameKind(a, b) || !(pair.isSameFlow(a, b) || isTelling || received.has(b, UNSOUND))) return NEVER;
     return hasOwnId(a, b) || received.has(b, UNSOUND) || pair.clock.isNextInLine(a, b) ? 0 : NEVER;
   };
@@ -79,7 +80,9 @@ export function linkAltered(left: Leftovers): void {
     const isFragment = sent.has(a, Mark.fragment) || received.has(b, Mark.fragment);
     const isDue = pair.clock.isKnown && pair.clock.isNextInLine(a, b);
     const isLikely = hasOwnId(a, b) || received.has(b, UNSOUND) || isDue;
-    return isLikely && !isFragment ? byPayload(hasOwnId)(a, b) : NEVER;
+    // Where the headers were cut off, segmentation cannot be told from a change of length.
+    const isHidden = sent.has(a, Mark.hidesHeaders) || received.has(b, Mark.hidesHeaders);
+    return isLikely && !isFragment && !isHidden ? byPayload(hasOwnId)(a, b) : NEVER;
   };
   left.linkNearest(By.flow | By.id, withLength, link);
   left.linkNearest(By.flow | By.header, withLength, link);

@@ -114,11 +114,13 @@ export class Clock {
     return this.isTimely(sent, received, true) && this.order(sent, received) === 0;
   }
 
-  /** Whether a sent packet was due before the other capture's first packet, or after its last. */
-  edgeOf(sent: number): 'before' | 'after' | undefined {
-    if (!this.isKnown) return undefined;
-    if (this.expected(sent) < this.#received.start) return 'before';
-    return this.expected(sent) > this.#received.end ? 'after' : undefined;
+  /** When the other capture's first and last packets were taken, by the clock of `side`. */
+  runOfOther(side: Side): { start: number; end: number } {
+    if (!this.isKnown) return { start: Number.NEGATIVE_INFINITY, end: Number.POSITIVE_INFINITY };
+    const first = this.#lag.get(this.#anchors[0] ?? 0);
+    const last = this.#lag.get(this.#anchors.at(-1) ?? 0);
+    if (side === this.#sent) return { start: this.#received.start - first, end: this.#received.end - last };
+    return { start: this.#sent.start + first, end: this.#sent.end + last };
   }
 
   /** The typical lag between the two files' timestamps, in seconds. */

@@ -2,6 +2,8 @@ import type { Follower } from '../follow/follower.ts';
 import type { FollowedPacket } from '../follow/packet.ts';
 import { type CaptureSource, follow } from '../follow/source.ts';
 import type { TunnelNames } from '../tunnel-names.ts';
+import { Absences } from './absences.ts';
+import { Directions } from './directions.ts';
 import { type Fate, Fates } from './fates.ts';
 import { Flows } from './flows.ts';
 import { Intake } from './intake.ts';
@@ -9,6 +11,7 @@ import { match } from './matcher.ts';
 import { Pair } from './pair.ts';
 import { Shapes } from './shape.ts';
 import { Side } from './side.ts';
+import { type Sightings, sightingsOf } from './sightings.ts';
 import type { Scratch } from './store.ts';
 import { type ComparisonSummary, Summarizer } from './summary.ts';
 
@@ -30,13 +33,24 @@ export class Comparison {
   readonly #pair: Pair;
   readonly #fates: Fates;
   readonly #summarizer: Summarizer;
+  readonly #absences = new Map<Side, Absences>();
+  /** They are worked out only once a packet is found to be missing. */
+  readonly #absencesOf: (side: Side) => Absences;
+  #sightings: readonly [Sightings, Sightings] | undefined;
   #row = 0;
 
   private constructor(pair: Pair, followers: [ReadCapture, ReadCapture]) {
     this.followers = followers;
     this.#pair = pair;
-    this.#fates = new Fates(pair);
-    this.#summarizer = new Summarizer(pair);
+    pair.clock.update();
+    const directions = new Directions(pair);
+    this.#absencesOf = (side) => {
+      const absences = this.#absences.get(side) ?? new Absences(pair, side, directions);
+      this.#absences.set(side, absences);
+      return absences;
+    };
+    this.#fates = new Fates(pair, directions, () => this.#absencesOf(pair.sent));
+    this.#summarizer = new Summarizer(pair, directions, this.#absencesOf);
   }
 
   /** Reads each capture once, and matches them. The result must be closed. */
@@ -69,14 +83,25 @@ export class Comparison {
     return this.#summarizer.finish();
   }
 
+  /** Where each record of the first capture (0) or the second (1) was seen. The order of the captures does not matter. */
+  sightings(side: 0 | 1): Sightings {
+    this.#sightings ??= sightingsOf(this.#pair, this.#fates, this.#absencesOf);
+    return this.#sightings[side];
+  }
+
+  /** The seconds to add to a time in the first capture to get the second's. It includes a one-way delay. */
+  get clockOffset(): number | undefined {
+    return this.#pair.clock.medianLag();
+  }
+
   close(): void {
     this.#pair.close();
   }
 
   #next(): Fate | undefined {
-    const { rows, record } = this.#pair.sent;
-    while (this.#row < rows) {
-      if (record.get(++this.#row) === 0) continue;
+    const { sent } = this.#pair;
+    while (this.#row < sent.rows) {
+      if (sent.recordOf(++this.#row) === 0) continue;
       const fate = this.#fates.of(this.#row);
       this.#summarizer.add(this.#row, fate);
       return fate;

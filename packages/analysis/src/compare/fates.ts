@@ -1,7 +1,9 @@
 // What became of each sent packet, given the links.
 
 import { MAX_RECORD_LENGTH } from '@underpass/capture';
+import type { Absences, Excuse } from './absences.ts';
 import type { Change } from './change.ts';
+import type { Directions } from './directions.ts';
 import { HeaderChanges } from './header-changes.ts';
 import { LinkKind } from './links.ts';
 import { lookalikeSpan, type Pair, type PayloadSpan, spanOf } from './pair.ts';
@@ -20,6 +22,8 @@ export interface Fate {
   /** The records of RECEIVED that hold it, or any part of it. */
   matches: number[];
   changes: Change[];
+  /** For a missing packet: why RECEIVED could not be expected to hold it. Without this, it was lost. */
+  excuse?: Excuse;
 }
 
 const CUT: Change = { kind: 'cut' };
@@ -47,18 +51,27 @@ class Arrivals {
 
 export class Fates {
   readonly #pair: Pair;
+  readonly #absences: () => Absences;
   readonly #headers: HeaderChanges;
   readonly #soundness: Soundness;
   /** The fragments of a datagram all ask for its fate. */
   #lastWhole = { row: 0, fate: missing(0) };
 
-  constructor(pair: Pair) {
+  constructor(pair: Pair, directions: Directions, absences: () => Absences) {
+    this.#absences = absences;
     this.#pair = pair;
     this.#headers = new HeaderChanges(pair);
-    this.#soundness = new Soundness(pair);
+    this.#soundness = new Soundness(pair, directions);
   }
 
   of(row: number): Fate {
+    const fate = this.#ofRow(row);
+    const excuse = fate.outcome === 'missing' && this.#absences().excuseFor(row);
+    if (excuse) fate.excuse = excuse;
+    return fate;
+  }
+
+  #ofRow(row: number): Fate {
     const { sent } = this.#pair;
     const own = this.#ofLinks(row);
     if (!sent.wholes.isPart(row)) return own;
@@ -85,16 +98,16 @@ export class Fates {
 
   #ofWhole(row: number): Fate {
     if (this.#lastWhole.row !== row) {
-      const fate = this.of(row);
+      const fate = this.#ofRow(row);
       this.#lastWhole = { row, fate };
     }
     return this.#lastWhole.fate;
   }
 
   #ofLinks(row: number): Fate {
-    const { sent, links, sentEchoOf } = this.#pair;
-    const fate = missing(sent.record.get(row));
-    const newest = links.first.get(sentEchoOf.get(row) || row);
+    const { sent, links } = this.#pair;
+    const fate = missing(sent.recordOf(row));
+    const newest = links.first.get(sent.originalOf(row));
     if (newest === 0) return fate;
     fate.outcome = 'intact';
     const arrivals = new Arrivals();
@@ -106,19 +119,19 @@ export class Fates {
   }
 
   #takeLink(row: number, link: number, arrivals: Arrivals, fate: Fate): void {
-    const { received, links } = this.#pair;
+    const { sent, received, links } = this.#pair;
     const arrival = links.received.get(link);
     const kind = links.kind.get(link);
     this.#addRecords(arrival, fate.matches);
-    if (kind === LinkKind.repeat) {
-      arrivals.isRepeated = true;
-      return;
-    }
-    const length = kind === LinkKind.piece ? links.length.get(link) : received.length.get(arrival);
-    if (kind === LinkKind.piece || kind === LinkKind.shard) {
+    arrivals.isRepeated ||= kind === LinkKind.repeat;
+    if (kind === LinkKind.repeat || kind === LinkKind.view) return;
+    const isPiece = kind === LinkKind.piece || kind === LinkKind.blind;
+    const length = isPiece ? links.length.get(link) : received.length.get(arrival);
+    if (isPiece || kind === LinkKind.shard) {
       arrivals.pieces++;
       arrivals.bytes += length;
-      arrivals.isMerged ||= received.length.get(arrival) > length;
+      arrivals.isMerged ||=
+        received.length.get(arrival) > (kind === LinkKind.blind ? sent.length.get(row) : length);
     }
     const span = this.#spanOf(row, link);
     const differences = this.#pair.differences(row, arrival, span);
@@ -141,7 +154,7 @@ export class Fates {
     const isCut = pieces > 1 || (pieces > 0 && bytes < sent.length.get(row));
     if (kind !== LinkKind.lookalike || isAlike(sent, row, received, arrival))
       this.#headers.list(row, arrival, !isCut && !isMerged, changes);
-    if (kind === LinkKind.piece && !sent.has(row, Mark.fragment)) {
+    if ((kind === LinkKind.piece || kind === LinkKind.blind) && !sent.has(row, Mark.fragment)) {
       if (isCut) changes.push(CUT);
       if (isMerged) changes.push(MERGED);
     }
@@ -176,6 +189,7 @@ export class Fates {
     const { sent, received, links } = pair;
     const arrival = links.received.get(link);
     const kind = links.kind.get(link);
+    if (kind === LinkKind.blind) return spanOf(0);
     if (kind === LinkKind.lookalike && !isAlike(sent, row, received, arrival))
       return lookalikeSpan(pair, row, arrival);
     if (kind === LinkKind.piece) {
@@ -193,9 +207,9 @@ export class Fates {
   }
 
   #addRecords(arrival: number, records: number[]): void {
-    const { received, nextEcho, receivedEchoOf } = this.#pair;
-    for (let row = arrival; row; row = receivedEchoOf.get(arrival) ? 0 : nextEcho.get(row)) {
-      const record = received.record.get(row);
+    const { received, nextEcho } = this.#pair;
+    for (let row = arrival; row; row = received.echoOf.get(arrival) ? 0 : nextEcho.get(row)) {
+      const record = received.recordOf(row);
       if (record) records.push(record);
       else for (const part of received.wholes.partsOf(row)) this.#addRecords(part, records);
     }

@@ -1,6 +1,7 @@
 // The header fields that two copies of a packet are compared in, under the names that `decode` gives them.
 
-import { ethernet, icmp, ip, ipv4, ipv6, sctp, tcp, udp, vxlan } from '@underpass/codecs/wire';
+import { ethernet, icmp, ip, ipv4, ipv6, sctp, tcp, udp } from '@underpass/codecs/wire';
+import type { Part } from './shape.ts';
 
 export interface FieldRule {
   readonly name: string;
@@ -50,7 +51,6 @@ const ICMP = [
   number('identifier', icmp.Field.rest, 2),
   number('sequence', icmp.Field.rest + 2, 2),
 ];
-const VNI = [number('vni', vxlan.Field.vni, 4, 0xffffff00)];
 
 export const FIELDS: Readonly<Record<string, readonly FieldRule[]>> = {
   ethernet: [
@@ -89,10 +89,19 @@ export const FIELDS: Readonly<Record<string, readonly FieldRule[]>> = {
   sctp: [...PORTS, number('verification tag', sctp.Field.tag, 4), checksum(sctp.Field.checksum, 4)],
   icmp: ICMP,
   icmpv6: ICMP,
-  vxlan: VNI,
-  'vxlan-gpe': VNI,
-  geneve: VNI,
 };
+
+export function fieldsOf(part: Part): readonly FieldRule[] {
+  const instance = instanceIn(part);
+  return instance ? [instance] : (FIELDS[part.name] ?? []);
+}
+
+/** The field that tells a tunnel's virtual networks apart, if the header has one. */
+export function instanceIn({ label, instanceAt, instanceLength }: Part): FieldRule | undefined {
+  if (instanceLength === 0) return undefined;
+  const name = /^(lisp|gue|gte)/.test(label) ? 'instance' : 'vni';
+  return number(name, instanceAt, 4, -1 << (32 - 8 * instanceLength));
+}
 
 /** The bits of its mask, moved down to bit 0. */
 export function numberAt(view: DataView, header: number, { offset, size, mask = -1 }: FieldRule): number {

@@ -1,7 +1,7 @@
 import { formatAddress } from '@underpass/codecs';
 import { icmp, Protocol } from '@underpass/codecs/wire';
 import { addressLength, type Part, type Shape, sourceAt } from './shape.ts';
-import { Ints, Key, KeyTable } from './tables.ts';
+import { hashBytes, Ints, Key, KeyTable } from './tables.ts';
 
 export const Trait = {
   sent: 1,
@@ -29,7 +29,10 @@ export class Flows {
   readonly #traits = new Ints();
   /** For a flow that is another one translated: that other one. */
   readonly #origin = new Ints();
-  /** For such a flow of TCP: what was added to its sequence numbers. */
+  readonly #paths = new KeyTable();
+  /** For a flow that `split` made: the one that it was cut from. */
+  readonly #base = new Ints();
+  /** For a translated flow of TCP: what was added to its sequence numbers. */
   readonly shift: Ints = new Ints();
 
   /** The packet is at `at`, and has `captured` bytes. */
@@ -38,6 +41,31 @@ export class Flows {
     const { ip } = shape;
     if (ip) key.addBytes(view, at + sourceAt(ip), at + sourceAt(ip) + 2 * addressLength(ip));
     return this.#table.add(key.add(portsOf(view, at, shape, captured)));
+  }
+
+  /** Numbers a source and a destination address, from 2 on. `reverseOf` gives the number of the opposite way. */
+  pathOf(view: DataView, at: number, ip: Part): number {
+    const length = addressLength(ip);
+    const source = at + sourceAt(ip);
+    const from = hashBytes(view, source, source + length);
+    const to = hashBytes(view, source + length, source + 2 * length);
+    const pair = this.#paths.add(this.#key.start(Math.min(from, to)).add(Math.max(from, to)));
+    return 2 * pair + Number(from > to);
+  }
+
+  /** A new flow with the addresses and ports of `flow`. */
+  split(flow: number): number {
+    const part = this.#table.add(this.#key.start(-1).add(this.#table.count));
+    this.#base.set(part, this.baseOf(flow));
+    return part;
+  }
+
+  baseOf(flow: number): number {
+    return this.#base.get(flow) || flow;
+  }
+
+  isInBoth(flow: number): boolean {
+    return this.has(flow, Trait.sent) && this.has(flow, Trait.received);
   }
 
   /** The flow that answers a packet, or 0 if neither capture has it. */
@@ -70,10 +98,15 @@ export class Flows {
     return !this.has(this.originOf(received), Trait.sent);
   }
 
-  translate(sent: number, received: number): void {
+  translate(sent: number, received: number, shift = 0): void {
+    if (shift !== 0) this.shift.set(received, shift);
     this.#origin.set(received, sent);
     this.mark(sent, Trait.received);
   }
+}
+
+export function reverseOf(path: number): number {
+  return path ^ 1;
 }
 
 /** Both ports as one word. A NAT treats an echo's identifier as its port. */

@@ -1,4 +1,5 @@
 import { LinkType } from '@underpass/capture';
+import { PLANE_TABLE } from '@underpass/codecs/wire';
 import { Observer } from '../decap/observer.ts';
 import { Follower } from '../follow/follower.ts';
 import type { FollowedPacket } from '../follow/packet.ts';
@@ -49,13 +50,14 @@ export class Intake {
       reading.marks |= Mark.reassembled;
       for (const owner of packet.owners) reading.marks |= side.marks.get(owner) & Mark.badAround;
     }
+    if (!isRecord) reading.marks |= Mark.whole;
+    if (packet.direction === 'loop' && packet.header.name !== 'loopback') reading.marks |= Mark.loopback;
     const row = side.add(packet.bytes(), reading);
     side.time.set(row, this.#time);
     const viewpoint = this.#viewpointOf(this.#device * 64 + side.shape(row).depth);
     if (viewpoint) side.viewpoint.set(row, viewpoint);
 
-    if (isRecord) side.record.set(row, side.records);
-    else side.wholes.add(row, packet.origin === 'datagram' ? packet.owners : this.#parts);
+    if (!isRecord) side.wholes.add(row, packet.origin === 'datagram' ? packet.owners : this.#parts);
     if (packet.origin === 'message') this.#parts = this.#parts.slice(-1);
     if (packet.stream) this.#noteSegment(row, packet.stream.messages.length > 0);
     else if (!packet.fragment && side.shape(row).isUdp) this.#rebuildIfCompact(row, packet);
@@ -97,7 +99,8 @@ export class Intake {
   #rebuildIfCompact(row: number, packet: FollowedPacket): void {
     const { outline } = packet;
     const depth = this.#side.shape(row).core + 2;
-    if (depth >= outline.count || !outline.at(depth).kind.startsWith('lisp-compact')) return;
+    const plane = depth < outline.count ? outline.at(depth).plane : undefined;
+    if (!plane || !PLANE_TABLE[plane].omitsInnerChecksum) return;
     const inner = this.#observer.open(packet, outline.at(depth), 'completed');
     if (typeof inner === 'string' || inner.kind !== 'ipv4') return;
     this.#parts = [row];

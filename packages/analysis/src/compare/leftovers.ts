@@ -107,10 +107,10 @@ export class Leftovers {
   }
 
   #dropLinked(): void {
-    const { links, sentEchoOf, receivedEchoOf } = this.pair;
+    const { links, sent, received } = this.pair;
     if (links.count === this.#linksSeen) return;
     this.#linksSeen = links.count;
-    this.#sent = rowsWhere(this.#sent, (row) => !links.first.get(row) && !sentEchoOf.get(row));
-    this.#received = rowsWhere(this.#received, (row) => !links.sentOf.get(row) && !receivedEchoOf.get(row));
+    this.#sent = rowsWhere(this.#sent, (row) => !links.first.get(row) && !sent.echoOf.get(row));
+    this.#received = rowsWhere(this.#received, (row) => !links.sentOf.get(row) && !received.echoOf.get(row));
   }
 }

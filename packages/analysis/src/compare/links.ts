@@ -11,6 +11,10 @@ export const LinkKind = {
   repeat: 3,
   /** The received row is the first fragment of a datagram that never came whole. */
   shard: 4,
+  /** They share some bytes of their payloads, of which neither capture shows where they lie. */
+  blind: 5,
+  /** The received row shows bytes again that another device of its host has shown, cut up in another way. */
+  view: 6,
 } as const;
 export type LinkKind = (typeof LinkKind)[keyof typeof LinkKind];
 
@@ -41,18 +45,26 @@ export class Links {
     return link;
   }
 
-  addPiece(sent: number, received: number, sentOffset: number, receivedOffset: number, length: number): void {
-    const link = this.add(sent, received, LinkKind.piece);
+  addPiece(
+    sent: number,
+    received: number,
+    sentOffset: number,
+    receivedOffset: number,
+    length: number,
+    kind: LinkKind = LinkKind.piece,
+  ): void {
+    const link = this.add(sent, received, kind);
     this.sentOffset.set(link, sentOffset);
     this.receivedOffset.set(link, receivedOffset);
     this.length.set(link, length);
   }
 
   /** Whether a piece that is linked already has the byte at `offset` of a sent payload. */
-  covers(sent: number, offset: number): boolean {
+  covers(sent: number, offset: number, kind: LinkKind): boolean {
     for (let link = this.first.get(sent); link; link = this.next.get(link)) {
       const start = this.sentOffset.get(link);
-      if (start <= offset && offset < start + this.length.get(link)) return true;
+      if (this.kind.get(link) === kind && start <= offset && offset < start + this.length.get(link))
+        return true;
     }
     return false;
   }

@@ -1,7 +1,7 @@
 import { udp } from '@underpass/codecs/wire';
 import { Clock } from './clock.ts';
 import { type Flows, Trait } from './flows.ts';
-import { Links } from './links.ts';
+import { LinkKind, Links } from './links.ts';
 import { Mark } from './reading.ts';
 import type { Side } from './side.ts';
 import { Ints } from './tables.ts';
@@ -16,9 +16,6 @@ export class Pair {
   readonly flows: Flows;
   readonly clock: Clock;
   readonly links: Links = new Links();
-  /** For a row that shows an earlier one again on another device: that one. Only it is matched. */
-  readonly sentEchoOf: Ints = new Ints();
-  readonly receivedEchoOf: Ints = new Ints();
   /** Chains a received row to its echoes. */
   readonly nextEcho: Ints = new Ints();
 
@@ -32,6 +29,36 @@ export class Pair {
   close(): void {
     this.sent.store.close();
     this.received.store.close();
+  }
+
+  /** A received row that holds a sent one or a part of it, or 0. */
+  arrivalOf(row: number): number {
+    return this.links.received.get(this.links.first.get(this.sent.originalOf(row)));
+  }
+
+  /** A sent row that a received one holds, or 0. */
+  departureOf(row: number): number {
+    return this.links.sentOf.get(this.received.originalOf(row));
+  }
+
+  /** Whether the other capture holds any of the row, or of a datagram or message that it is a part of. */
+  isMatched(side: Side, row: number): boolean {
+    if (side === this.sent ? this.arrivalOf(row) : this.departureOf(row)) return true;
+    return side.wholes.isPart(row) && side.wholes.wholesOf(row).some((whole) => this.isMatched(side, whole));
+  }
+
+  isRepeated(sent: number): boolean {
+    const { links } = this;
+    for (let link = links.first.get(sent); link; link = links.next.get(link))
+      if (links.kind.get(link) === LinkKind.repeat) return true;
+    return false;
+  }
+
+  /** Whether the two rows could be any two of their flows, for all that the captures show. */
+  areIndistinct(sent: number, received: number): boolean {
+    const id = this.sent.id.get(sent);
+    const isBlind = this.sent.isBlind(sent) || this.received.isBlind(received);
+    return isBlind && !(id > 0 && id === this.received.id.get(received));
   }
 
   /** Notes two rows that are surely the same packet, or start with the same bytes of one. */
@@ -52,7 +79,7 @@ export class Pair {
   /** Whether a NAT could have made the one row's flow of the other's, as far as is known. */
   mayBeTranslated(sent: number, received: number): boolean {
     if (this.sent.has(sent, Mark.linkLocal) || this.received.has(received, Mark.linkLocal)) return false;
-    return this.flows.isStranger(this.received.flow.get(received));
+    return !this.areIndistinct(sent, received) && this.flows.isStranger(this.received.flow.get(received));
   }
 
   /** For two rows with equal hashes. If only the payload's speaks for them, its 32 bits are too few to anchor on. */

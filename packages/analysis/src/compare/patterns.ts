@@ -1,11 +1,11 @@
 // What the packets with one outcome have in common, and those that arrived intact have not.
 
 import { grouped } from '../wording.ts';
+import type { Absences, ReportedMtu } from './absences.ts';
 import { type Rows, rowsWhere } from './join.ts';
-
-import type { Pair } from './pair.ts';
-import { Sizes } from './sizes.ts';
-import { ANY, LINK_LOCAL, type Specimen, TRAITS, type Trait } from './traits.ts';
+import type { Side } from './side.ts';
+import { LEAST_MTU, type Sizes } from './sizes.ts';
+import { ANY, type Specimen, TRAITS, type Trait } from './traits.ts';
 
 export interface Pattern {
   readonly packets: number;
@@ -23,8 +23,7 @@ const MAX_VALUES = 4096;
 const CHANCE = 1e-3;
 /** The same for one that covers them all, and intact packets too. */
 const LOOSE_CHANCE = 0.05;
-const MTU_HINT =
-  "That is an MTU on the path. Lower the sender's or the tunnel's, clamp TCP's MSS, or let ICMP's \"too big\" through.";
+const MTU_REMEDY = "Lower the sender's or the tunnel's, clamp TCP's MSS, or let ICMP's \"too big\" through.";
 
 /** The packets that have one value of one trait. */
 interface Class {
@@ -44,28 +43,27 @@ interface Candidate {
 
 /** Explains as many of the `afflicted` rows as it can, most first. `intact` are those to tell them from. */
 export class Patterns {
-  readonly #pair: Pair;
+  readonly #side: Side;
   readonly #intact: Rows;
   readonly #specimen: Specimen;
   readonly #classes = TRAITS.map(() => new Map<number, Class>());
-  readonly #isMissing: boolean;
+  /** Set if the afflicted rows are missing. Only then is advice given, since all of it is about loss. */
+  readonly #absences: Absences | undefined;
   readonly #sizes: Sizes;
   #left: Rows;
 
-  constructor(pair: Pair, afflicted: Rows, intact: Rows, isMissing: boolean) {
-    const { sent } = pair;
-    this.#pair = pair;
+  constructor(side: Side, sizes: Sizes, afflicted: Rows, intact: Rows, absences?: Absences) {
+    this.#side = side;
     this.#left = afflicted;
     this.#intact = intact;
-    this.#isMissing = isMissing;
-    this.#sizes = new Sizes(pair);
-    this.#specimen = { side: sent, view: sent.view, row: 0, at: 0, shape: sent.shape(0) };
+    this.#absences = absences;
+    this.#sizes = sizes;
+    this.#specimen = { side, view: side.view, row: 0, at: 0, shape: side.shape(0) };
   }
 
   find(): Pattern[] {
-    const local = this.#isMissing ? this.#take(this.#linkLocal()) : [];
+    const patterns = this.#take(this.#overReportedMtu());
     this.#countIntact();
-    const patterns: Pattern[] = [];
     while (this.#left.length > 0 && patterns.length < MAX_PATTERNS) {
       this.#countAfflicted();
       const candidates = [...this.#byTrait(), ...this.#byTime()];
@@ -77,16 +75,16 @@ export class Patterns {
       if (found.length === 0) break;
       patterns.push(...found);
     }
-    return [...patterns, ...local];
+    return patterns;
   }
 
   #take(candidate: Candidate | undefined): Pattern[] {
     const rows = candidate && rowsWhere(this.#left, candidate.covers);
     if (!rows?.length || !candidate) return [];
     this.#left = rowsWhere(this.#left, (row) => !candidate.covers(row));
-    return [
-      { packets: rows.length, first: this.#pair.sent.record.get(rows[0] ?? 0), ...candidate.describe(rows) },
-    ];
+    const { text, hint } = candidate.describe(rows);
+    const first = this.#side.recordOf(rows[0] ?? 0);
+    return [{ packets: rows.length, first, text, hint: this.#absences && hint }];
   }
 
   #look(row: number): Specimen {
@@ -97,13 +95,16 @@ export class Patterns {
     return specimen;
   }
 
-  #linkLocal(): Candidate | undefined {
-    const covers = (row: number): boolean => LINK_LOCAL.valueOf(this.#look(row)) !== undefined;
-    return {
-      count: 0,
-      covers,
-      describe: () => ({ text: LINK_LOCAL.describe(this.#specimen, 0), hint: LINK_LOCAL.hint }),
+  #overReportedMtu(): Candidate | undefined {
+    const reportOf = (row: number): ReportedMtu | undefined => {
+      const report = this.#absences?.mtuFor(row);
+      return report && this.#sizes.ofLost(row) > report.mtu ? report : undefined;
     };
+    const report = reportOf(this.#left.find((row) => reportOf(row) !== undefined) ?? 0);
+    if (!report) return undefined;
+    const text = `are larger than the MTU of ${report.mtu} that ${report.reporter} reported in an ICMP error`;
+    const hint = `The path's MTU is ${report.mtu}. Lower the sender's or the tunnel's MTU to fit, or clamp TCP's MSS.`;
+    return { count: 0, covers: (row) => reportOf(row)?.mtu === report.mtu, describe: () => ({ text, hint }) };
   }
 
   #forEachClass(rows: Rows, visit: (found: Class, row: number) => void): void {
@@ -145,7 +146,7 @@ export class Patterns {
     });
     // Of a packet that is missing only in part, the rest got through.
     this.#forEachClass(
-      rowsWhere(this.#left, (row) => this.#isMissing && this.#sizes.isCut(row)),
+      rowsWhere(this.#left, (row) => this.#sizes.isPartial(row)),
       (found, row) => {
         found.largestIntact = Math.max(found.largestIntact, this.#sizes.ofArrived(row));
       },
@@ -194,7 +195,8 @@ export class Patterns {
             covers: (row: number) => this.#sizes.ofLost(row) > found.largestIntact && has(row),
             describe: (rows: Rows) => this.#describeSize(rows, found, trait === ANY ? '' : `${text()} and `),
           };
-          if (trait === ANY) yield candidate;
+          // Below any real MTU, a size explains less than whatever else the packets share.
+          if (trait === ANY && this.#left.some((row) => this.#sizes.ofLost(row) > LEAST_MTU)) yield candidate;
           else sized.push(candidate);
         }
       }
@@ -206,26 +208,19 @@ export class Patterns {
     let smallest = Number.POSITIVE_INFINITY;
     for (const row of rows) smallest = Math.min(smallest, this.#sizes.ofLost(row));
     const text = `${condition}have a size above ${largestIntact} bytes, the largest that arrived intact; the smallest of them has ${smallest}`;
-    return { text, hint: this.#isMissing ? MTU_HINT : undefined };
+    return { text, hint: smallest > LEAST_MTU ? `That is an MTU on the path. ${MTU_REMEDY}` : undefined };
   }
 
   *#byTime(): Generator<Candidate> {
-    const { sent, clock } = this.#pair;
+    const side = this.#side;
     const left = this.#left;
-    for (const edge of this.#isMissing ? (['before', 'after'] as const) : []) {
-      const covers = (row: number): boolean => clock.edgeOf(row) === edge;
-      const count = rowsWhere(left, covers).length;
-      const text = `were due ${edge} the ${edge === 'before' ? 'first' : 'last'} packet of RECEIVED`;
-      const hint = `That capture may have ${edge === 'before' ? 'started late' : 'ended early'}.`;
-      if (count >= Math.min(left.length, 3)) yield { count, covers, describe: () => ({ text, hint }) };
-    }
-
     const [start, end] = this.#longestRun();
     if (this.#isTelling(end - start, left.length, 3)) {
       const [first = 0, last = 0] = [left[start], left[end - 1]];
-      const seconds = Number((sent.time.get(last) - sent.time.get(first)).toPrecision(3));
-      const text = `were sent in one stretch of ${seconds} s, up to packet ${sent.record.get(last)}, in which none arrived intact`;
-      const hint = 'A link or a route was down, a queue overflowed, or the capture itself dropped packets.';
+      const seconds = Number((side.time.get(last) - side.time.get(first)).toPrecision(3));
+      const text = `were sent in one stretch of ${seconds} s, up to packet ${side.recordOf(last)}, in which none arrived intact`;
+      const hint =
+        'A link or a route was down, a queue overflowed, or the other capture dropped packets or was not running.';
       yield {
         count: end - start,
         covers: (row) => row >= first && row <= last,
@@ -233,7 +228,7 @@ export class Patterns {
       };
     }
 
-    const recordAt = (place: number): number => sent.record.get(left[place] ?? 0);
+    const recordAt = (place: number): number => side.recordOf(left[place] ?? 0);
     const step = recordAt(1) - recordAt(0);
     if (
       left.length >= 4 &&

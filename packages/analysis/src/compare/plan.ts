@@ -1,7 +1,7 @@
 // How the headers of two shapes line up. It is worked out once for each pair of shapes.
 
 import type { Change } from './change.ts';
-import { FIELDS, type FieldRule } from './fields.ts';
+import { type FieldRule, fieldsOf } from './fields.ts';
 import { isIp, type Part, type Shape } from './shape.ts';
 
 /** What a translator between IPv4 and IPv6 makes of a name. */
@@ -48,8 +48,8 @@ export function planFor(sent: Shape, received: Shape): Plan {
       )
     )
       return false;
-    const fields = (FIELDS[a.name] ?? []).flatMap((rule) => {
-      const other = FIELDS[b.name]?.find(({ name }) => generic(name) === generic(rule.name));
+    const fields = fieldsOf(a).flatMap((rule) => {
+      const other = fieldsOf(b).find(({ name }) => generic(name) === generic(rule.name));
       return other ? [{ sent: rule, received: other, remembered: new Map() }] : [];
     });
     headers.unshift({

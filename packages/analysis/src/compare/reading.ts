@@ -23,6 +23,13 @@ export const Mark = {
   linkLocal: 256,
   /** It was put together from fragments. */
   reassembled: 512,
+  /** It is no record, but was made of several or rebuilt from one. */
+  whole: 1024,
+  icmpError: 2048,
+  /** The snap length cut it inside its headers. */
+  hidesHeaders: 4096,
+  /** A capture of all devices saw it on the loopback device. */
+  loopback: 8192,
 } as const;
 
 export const LEFT_UNFINISHED: number = Mark.seed | Mark.remote;
@@ -57,6 +64,8 @@ export class Reading {
     this.#base = outline.at(0).start;
     this.count = 0;
     this.marks = outline.isCut ? Mark.cut : 0;
+    if (outline.isCut && outline.last.problem === 'truncated' && outline.last.within === 'packet')
+      this.marks |= Mark.hidesHeaders;
     for (let depth = 0; depth <= (core?.depth ?? -1); depth++) {
       const span = outline.at(depth);
       this.#add(span, span.payload);
@@ -74,13 +83,24 @@ export class Reading {
     return this;
   }
 
-  #add({ kind, role, start }: Span, end: number): void {
-    const part = this.parts[this.count] ?? { name: kind, start, end, isTunnel: false };
+  #add({ kind, role, start, plane, header }: Span, end: number): void {
+    const part = this.parts[this.count] ?? {
+      name: kind,
+      start,
+      end,
+      isTunnel: false,
+      label: kind,
+      instanceAt: 0,
+      instanceLength: 0,
+    };
     this.parts[this.count++] = part;
     part.name = kind;
     part.start = start - this.#base;
     part.end = end - this.#base;
     part.isTunnel = role === 'plane' || role === 'wrapper';
+    part.label = plane ?? kind;
+    part.instanceLength = header?.instanceLength ?? 0;
+    part.instanceAt = header?.hasInstance ? header.instanceAt - start : 0;
   }
 
   #fillIp(outline: Outline, core: Span): void {
@@ -91,6 +111,12 @@ export class Reading {
     if (isLinkLocal(outline.view, core)) this.marks |= Mark.linkLocal;
     const next = outline.at(core.depth + 1);
     if (core.depth + 1 === outline.count || !TRANSPORTS.includes(next.kind)) return;
+    if (
+      next.kind.startsWith('icmp') &&
+      next.holds(1) &&
+      icmp.isError(core.ip.version, outline.view.getUint8(next.start))
+    )
+      this.marks |= Mark.icmpError;
     const end = endOfHeader(outline, next);
     if (end <= this.end) this.#add(next, end);
   }
@@ -134,13 +160,19 @@ function endOfHeader(outline: Outline, span: Span): number {
   return quoted.within === 'quotation' ? Math.max(least, quoted.payload) : least;
 }
 
-/** To a link-local address or group, or the limited broadcast; or neighbour discovery. */
-function isLinkLocal(view: DataView, { ip }: Span): boolean {
+/** To a link-local address or group, or to all on the link; multicast with no hop to spare; or neighbour discovery. */
+function isLinkLocal(view: DataView, { ip, outer, limit }: Span): boolean {
   const first = view.getUint32(ip.destination);
-  if (ip.version === 4) return first >>> 8 === 0xe00000 || first === 0xffffffff;
+  const isMulticast = ip.version === 4 ? first >>> 28 === 0xe : first >>> 24 === 0xff;
+  if (isMulticast && ipHeader.ttl(view, ip.start) <= 1) return true;
+  if (ip.version === 4) {
+    const isBroadcast =
+      first === 0xffffffff || (outer?.kind === 'ethernet' && view.getInt32(outer.start) === -1);
+    return isBroadcast || first >>> 8 === 0xe00000 || first >>> 16 === 0xa9fe;
+  }
   if (first >>> 22 === 0xfe80 >> 6 || first >>> 16 === 0xff02) return true;
   const { firstType, lastType, hopLimit } = NEIGHBOR_DISCOVERY;
-  const type = ip.protocol === Protocol.icmpv6 ? view.getUint8(ip.transport) : 0;
+  const type = ip.protocol === Protocol.icmpv6 && ip.transport < limit ? view.getUint8(ip.transport) : 0;
   return type >= firstType && type <= lastType && ipHeader.ttl(view, ip.start) === hopLimit;
 }
 

@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { ip as ipHeader, ipv4, ipv6 } from '@underpass/codecs/wire';
 import { Key, KeyTable } from './tables.ts';
 
@@ -12,6 +13,11 @@ export interface Part {
   end: number;
   /** Whether it makes what follows a packet in a tunnel. */
   isTunnel: boolean;
+  /** What the tunnel is called. That is its plane, if it is of one. */
+  label: string;
+  /** Where in the header its VNI or other instance lies, and how many bytes that takes. The length is 0 if it has none. */
+  instanceAt: number;
+  instanceLength: number;
 }
 
 export const TRANSPORTS: readonly string[] = ['tcp', 'udp', 'icmp', 'icmpv6', 'sctp'];
@@ -41,6 +47,10 @@ export class Shape {
   readonly outerIp: Part | undefined;
   /** Such as `vxlan`, or `gre, mpls`. Empty if there is no tunnel. */
   readonly tunnels: string;
+  /** The outermost tunnel's header. */
+  readonly tunnel: Part | undefined;
+  /** A hash of `tunnels`, or 0 if there is none. */
+  readonly tunnelNumber: number;
   /** How many IP headers surround the core. */
   readonly depth: number;
   /** Where the core's payload starts. */
@@ -60,8 +70,10 @@ export class Shape {
     this.isUdp = last?.name === 'udp';
     const around = parts.slice(0, this.core);
     this.depth = around.filter(isIp).length;
-    const names = around.filter((part) => part.isTunnel).map((part) => part.name);
+    const names = around.filter((part) => part.isTunnel).map((part) => part.label);
     this.tunnels = names.join(', ') || (this.depth > 0 ? 'ip-in-ip' : '');
+    this.tunnel = around.find((part) => part.isTunnel);
+    this.tunnelNumber = crc32(this.tunnels) | 0;
   }
 }
 
@@ -81,8 +93,8 @@ export class Shapes {
     for (const number of this.#recent) if (isSame(this.at(number).parts, parts, count)) return number;
     const key = this.#key.start(count);
     for (let index = 0; index < count; index++) {
-      const { name, start, end } = parts[index] as Part;
-      key.add((this.#numberOfName(name) << 22) ^ (start << 11) ^ end);
+      const { label, start, end, instanceLength } = parts[index] as Part;
+      key.add((this.#numberOfName(label) << 22) ^ (start << 11) ^ end).add(instanceLength);
     }
     const number = this.#table.add(key);
     if (number > MAX_SHAPES) {
@@ -103,7 +115,13 @@ function isSame(known: readonly Part[], parts: readonly Part[], count: number): 
   for (let index = count - 1; index >= 0; index--) {
     const a = known[index] as Part;
     const b = parts[index] as Part;
-    if (a.end !== b.end || a.start !== b.start || a.name !== b.name) return false;
+    if (
+      a.end !== b.end ||
+      a.start !== b.start ||
+      a.label !== b.label ||
+      a.instanceLength !== b.instanceLength
+    )
+      return false;
   }
   return true;
 }

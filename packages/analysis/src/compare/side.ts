@@ -31,15 +31,16 @@ export class Side {
   viewpoints = 0;
   /** Whether one viewpoint may stand for several devices, as in the older cooked header. */
   isBlurred = false;
+  hasTunnel = false;
   readonly store: PacketStore;
   readonly wholes: Wholes = new Wholes();
 
   readonly time: Floats = new Floats();
-  /** 0 for a row that is made of others. */
-  readonly record: Ints = new Ints();
   readonly marks: Ints = new Ints();
   /** The addresses, protocol and ports of the core, as a number. */
   readonly flow: Ints = new Ints();
+  /** The two addresses of the outermost IP header, as a number. It is 0 for a frame that is not IP. */
+  readonly path: Ints = new Ints();
   /** The identification of an IPv4 core. */
   readonly id: Ints = new Ints();
   /** A hash of the transport header, less what a NAT changes. */
@@ -50,12 +51,17 @@ export class Side {
   readonly length: Ints = new Ints();
   /** Where the host saw it: on which device, going which way, and how deep in tunnels. They count from 0. */
   readonly viewpoint: Ints = new Ints();
+  /** For a row that shows an earlier one again on another device: that one. Only it is matched. */
+  readonly echoOf: Ints = new Ints();
 
   readonly #shapes: Shapes;
   readonly #flows: Flows;
   /** Where each row's bytes end in the store, which is where the next one's start. */
   readonly #placeAfter = new Floats();
   readonly #shape = new Ints();
+  /** How many rows before each are no record. In most captures that is none, and the column takes no memory. */
+  readonly #wholesBefore = new Ints();
+  readonly #hasPath = new Ints();
 
   constructor(shapes: Shapes, flows: Flows, scratch: Scratch) {
     this.#shapes = shapes;
@@ -81,6 +87,10 @@ export class Side {
     this.length.set(row, length);
     this.id.set(row, id);
     this.flow.set(row, this.#flows.numberOf(this.view, at, shape, reading.protocol, bytes.length));
+    if (shape.outerIp) this.path.set(row, this.#flows.pathOf(this.view, at, shape.outerIp));
+    this.hasTunnel ||= shape.depth > 0;
+    this.#hasPath.set(this.path.get(row), 1);
+    if (row !== this.records) this.#wholesBefore.set(row, row - this.records);
     this.#digest(row, at, shape, Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY);
 
     if (bytes.length >= payload + length) return row;
@@ -99,6 +109,33 @@ export class Side {
       if (this.length.get(row) > payloadReach || headerReach !== Number.POSITIVE_INFINITY)
         this.#digest(row, this.locate(row), this.shape(row), payloadReach, headerReach);
     }
+  }
+
+  /** Counts `length` more bytes as the row's transport header, and so as many fewer as its payload. */
+  extendTransport(row: number, length: number): void {
+    const { parts, transport } = this.shape(row);
+    const longer = parts.map((part) => (part === transport ? { ...part, end: part.end + length } : part));
+    this.#shape.set(row, this.#shapes.numberOf(longer, longer.length));
+    this.length.add(row, -length);
+  }
+
+  /** The row's number in the capture, or 0 for a row that is made of others. */
+  recordOf(row: number): number {
+    return this.has(row, Mark.whole) ? 0 : row - this.#wholesBefore.get(row);
+  }
+
+  /** The row that first showed this packet, which is the row itself unless it is an echo. */
+  originalOf(row: number): number {
+    return this.echoOf.get(row) || row;
+  }
+
+  /** The flow as its addresses and ports have it, even if it was split. */
+  flowOf(row: number): number {
+    return this.#flows.baseOf(this.flow.get(row));
+  }
+
+  hasPath(path: number): boolean {
+    return this.#hasPath.get(path) !== 0;
   }
 
   shape(row: number): Shape {
@@ -136,9 +173,27 @@ export class Side {
 
   /** Whether it is a TCP segment with data, whose place in the stream is known. */
   isStreamData(row: number): boolean {
+    return this.length.get(row) > 0 && !this.has(row, Mark.fragment) && this.hasSequence(row);
+  }
+
+  hasSequence(row: number): boolean {
     const { isTcp, transport } = this.shape(row);
-    if (!isTcp || this.length.get(row) === 0 || this.has(row, Mark.fragment)) return false;
-    return this.captured(row) > (transport?.start ?? 0) + tcp.Field.dataOffset;
+    return isTcp && this.captured(row) >= (transport?.start ?? 0) + tcp.Field.acknowledgment;
+  }
+
+  isSyn(row: number): boolean {
+    const { isTcp, transport } = this.shape(row);
+    const field = (transport?.start ?? 0) + tcp.Field.flags;
+    return (
+      isTcp &&
+      field < this.captured(row) &&
+      (this.view.getUint8(this.locate(row) + field) & tcp.Flag.syn) !== 0
+    );
+  }
+
+  /** Whether the snap length left nothing in the row that differs from one packet of its flow to the next, but an identification. */
+  isBlind(row: number): boolean {
+    return this.has(row, Mark.hidesHeaders) && this.header.get(row) === 0;
   }
 
   sequence(row: number): number {
@@ -151,7 +206,8 @@ export class Side {
   stamp(row: number): number {
     const { start, end } = this.shape(row).transport as Part;
     const at = this.locate(row) + start;
-    const acknowledgment = this.view.getInt32(at + tcp.Field.acknowledgment);
+    const acknowledgment =
+      this.headerReach < tcp.Field.dataOffset ? 0 : this.view.getInt32(at + tcp.Field.acknowledgment);
     return hashBytes(
       this.view,
       at + tcp.HEADER_LENGTH,

@@ -1,4 +1,4 @@
-import { Direction, Directions } from './directions.ts';
+import { Direction, type Directions } from './directions.ts';
 import { FIELDS, numberAt } from './fields.ts';
 import { Trait } from './flows.ts';
 import type { Pair } from './pair.ts';
@@ -11,9 +11,9 @@ export class Soundness {
   readonly #pair: Pair;
   readonly #directions: Directions;
 
-  constructor(pair: Pair) {
+  constructor(pair: Pair, directions: Directions) {
     this.#pair = pair;
-    this.#directions = new Directions(pair);
+    this.#directions = directions;
     const { sent, received, links, flows } = pair;
     for (let row = 1; row <= sent.rows; row++) {
       for (let link = links.first.get(row); link; link = links.next.get(link)) {

@@ -2,6 +2,7 @@
 
 import { tcp } from '@underpass/codecs/wire';
 import type { Rows } from './join.ts';
+import { LinkKind } from './links.ts';
 import type { Pair } from './pair.ts';
 import { Ints, Key, KeyTable } from './tables.ts';
 
@@ -19,6 +20,7 @@ const SAME_INSTANT = 1e-5;
 /** Gives each byte of the received rows to the sent row that carried it. Retransmissions carry the same ones. */
 export class StreamPieces {
   readonly #pair: Pair;
+  readonly #kind: LinkKind;
   readonly #blocks = new KeyTable();
   readonly #key = new Key();
   /** For each block, a chain of entries in the order of the capture. An entry is a place in `#rows`. */
@@ -34,8 +36,9 @@ export class StreamPieces {
   /** Set by `#best`: how far it is from the byte in question to the start of the next sent row. */
   #gap = 0;
 
-  constructor(pair: Pair, rows: Rows) {
+  constructor(pair: Pair, rows: Rows, kind: LinkKind = LinkKind.piece) {
     const { sent } = pair;
+    this.#kind = kind;
     this.#pair = pair;
     this.#rows = rows;
     this.#start = rows.map((row) => sent.sequence(row));
@@ -71,7 +74,7 @@ export class StreamPieces {
       const row = this.#rows[place] ?? 0;
       const sentOffset = (start + offset - (this.#start[place] ?? 0)) | 0;
       const shared = Math.min(length - offset, sent.length.get(row) - sentOffset);
-      links.addPiece(row, received, sentOffset, offset, shared);
+      links.addPiece(row, received, sentOffset, offset, shared, this.#kind);
       this.#found[place] = (this.#found[place] ?? 0) + shared;
       this.#foundUpTo[place] = Math.max(this.#foundUpTo[place] ?? 0, sentOffset + shared);
       offset += shared;
@@ -107,7 +110,7 @@ export class StreamPieces {
       const offset = (sequence - (this.#start[place] ?? 0)) | 0;
       if (offset < 0) this.#gap = Math.min(this.#gap, -offset);
       if (offset < 0 || offset >= length) continue;
-      if (offset < (this.#foundUpTo[place] ?? 0) && links.covers(row, offset)) continue;
+      if (offset < (this.#foundUpTo[place] ?? 0) && links.covers(row, offset, this.#kind)) continue;
       const doubt = this.#doubt(row, received, stamp === this.#stamp[place]);
       if (doubt < leastDoubt) best = place;
       leastDoubt = Math.min(leastDoubt, doubt);
@@ -124,7 +127,10 @@ export class StreamPieces {
     const isMerged = pair.received.length.get(received) > sent.length.get(row);
     const idFits = !pair.hasTellingId(row) || (Math.abs(idGap) < MAX_SEGMENTS && (idGap >= 0 || isMerged));
     // Timestamps in the options date a segment better than any clock of ours.
-    const isDated = isSameStamp && sent.extent(row) - sent.length.get(row) > tcp.HEADER_LENGTH;
+    const isDated =
+      isSameStamp &&
+      sent.headerReach > tcp.HEADER_LENGTH &&
+      sent.extent(row) - sent.length.get(row) > tcp.HEADER_LENGTH;
     const fits = isSameStamp ? isDated || clock.isPlausible(row, received) : clock.isTimely(row, received);
     if (!fits) return Number.POSITIVE_INFINITY;
     const error = Math.abs(clock.error(row, received));

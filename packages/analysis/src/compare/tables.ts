@@ -27,6 +27,11 @@ export class Ints {
   add(row: number, value: number): void {
     this.set(row, this.get(row) + value);
   }
+
+  /** Keeps the greater of the row's value and this one. */
+  raise(row: number, value: number): void {
+    if (value > this.get(row)) this.set(row, value);
+  }
 }
 
 /** Like `Ints`. They are two classes so that V8 compiles each for one kind of array. */

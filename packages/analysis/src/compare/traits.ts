@@ -1,13 +1,14 @@
 // What a packet can have in common with others, and how to say so.
 
-import { ip as ipHeader, ipv4, tcp, vxlan } from '@underpass/codecs/wire';
+import { ip as ipHeader, ipv4, tcp } from '@underpass/codecs/wire';
+import { instanceIn } from './fields.ts';
 import { addressText, flowText, hasPorts, portsOf } from './flows.ts';
 import { Mark } from './reading.ts';
 import { addressLength, type Part, type Shape, sourceAt } from './shape.ts';
 import type { Side } from './side.ts';
-import { hashBytes } from './tables.ts';
+import { hashBytes, mix } from './tables.ts';
 
-/** A row of SENT, whose bytes are at `at`. */
+/** A row of a capture, whose bytes are at `at`. */
 export interface Specimen {
   readonly side: Side;
   readonly view: DataView;
@@ -21,12 +22,12 @@ export interface Trait {
   readonly valueOf: (packet: Specimen) => number | undefined;
   /** Completes "They ...". */
   readonly describe: (packet: Specimen, value: number) => string;
+  /** What to try if such packets are lost. */
   readonly hint?: string;
 }
 
 const FIREWALL = 'Look for a firewall rule or a route that treats these differently.';
 const PROTOCOLS = ['tcp', 'udp', 'icmp', 'icmpv6', 'sctp'];
-const WITH_VNI = ['vxlan', 'vxlan-gpe', 'geneve'];
 
 function address(which: 0 | 1, partOf: (shape: Shape) => Part | undefined, words: string): Trait {
   const startOf = ({ at }: Specimen, part: Part): number => at + sourceAt(part) + which * addressLength(part);
@@ -70,17 +71,40 @@ const outerIp = (shape: Shape): Part | undefined => (shape.depth > 0 ? shape.out
 const trafficClass = ({ view, at, shape }: Specimen): number =>
   shape.outerIp ? ipHeader.trafficClass(view, at + shape.outerIp.start) : 0;
 
-export const LINK_LOCAL: Trait = marked(
-  Mark.linkLocal,
-  'are ARP, neighbour discovery or other traffic of one link',
-  'No router forwards these, so that is normal unless a bridge or a layer 2 tunnel joins the two ends.',
-);
+const TUNNEL_HINT =
+  "Check that the far end has this tunnel, and that the underlay lets the tunnel's port through.";
+
+const PLANE: Trait = {
+  valueOf: ({ shape }) => (shape.tunnelNumber === 0 ? undefined : shape.tunnelNumber),
+  describe: ({ shape }) => `are in ${shape.tunnels}`,
+  hint: TUNNEL_HINT,
+};
+
+const INSTANCE: Trait = {
+  valueOf(packet) {
+    const instance = instanceOf(packet);
+    return instance === undefined ? undefined : mix(packet.shape.tunnelNumber, instance);
+  },
+  describe(packet) {
+    const { tunnel, tunnels } = packet.shape;
+    return `are in ${tunnels} with ${instanceIn(tunnel as Part)?.name.replace('vni', 'VNI')} ${instanceOf(packet)}`;
+  },
+  hint: TUNNEL_HINT,
+};
+
+function instanceOf({ view, at, shape: { tunnel } }: Specimen): number | undefined {
+  if (!tunnel?.instanceLength) return undefined;
+  return view.getUint32(at + tunnel.start + tunnel.instanceAt) >>> (32 - 8 * tunnel.instanceLength);
+}
 
 /** Every packet has it, so that size alone can be the explanation. */
 export const ANY: Trait = { valueOf: () => 0, describe: () => '' };
 
 /** Where several explain as much, the first is taken. */
 export const TRAITS: readonly Trait[] = [
+  // Tunnels differ in their overhead, so a tunnel that fails would otherwise pass for a size that does.
+  PLANE,
+  INSTANCE,
   ANY,
   marked(
     Mark.fragment,
@@ -90,7 +114,7 @@ export const TRAITS: readonly Trait[] = [
   marked(
     Mark.badCore | Mark.badAround,
     'had a bad checksum when they were sent',
-    '"underpass check SENT" says why.',
+    '"underpass check" on that capture says why.',
   ),
   {
     valueOf: ({ shape }) => PROTOCOLS.indexOf(shape.transport?.name ?? '') + 1 || undefined,
@@ -102,7 +126,7 @@ export const TRAITS: readonly Trait[] = [
   address(0, (shape) => shape.ip, 'come from'),
   port(16, 'come from'),
   {
-    valueOf: ({ side, row }) => side.flow.get(row),
+    valueOf: ({ side, row }) => side.flowOf(row),
     describe: ({ side, view, row, at, shape }) =>
       `belong to ${flowText(view, at, shape, side.captured(row))}`,
     hint: 'One flow fails where one of several equal paths is broken, or a NAT or firewall has lost its state.',
@@ -111,19 +135,6 @@ export const TRAITS: readonly Trait[] = [
     valueOf: ({ shape }) => (shape.ip ? addressLength(shape.ip) : undefined),
     describe: ({ shape }) => `are ${shape.ip?.name}`,
     hint: FIREWALL,
-  },
-  {
-    valueOf({ view, at, shape }) {
-      const tunnel = shape.depth > 0 ? shape.parts.find((part) => part.isTunnel) : undefined;
-      return (
-        tunnel &&
-        (WITH_VNI.includes(tunnel.name)
-          ? view.getUint32(at + tunnel.start + vxlan.Field.vni) >>> 8
-          : -tunnel.name.length)
-      );
-    },
-    describe: ({ shape }, value) => `are in ${shape.tunnels}${value >= 0 ? ` with VNI ${value}` : ''}`,
-    hint: "Check that the far end has this tunnel, and that the underlay lets the tunnel's port through.",
   },
   address(1, outerIp, 'are tunnelled to'),
   {

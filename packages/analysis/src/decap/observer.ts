@@ -1,4 +1,11 @@
-import { EtherType, ethernet, hasCriticalOption, ipv6, isRegisteredOption } from '@underpass/codecs/wire';
+import {
+  EtherType,
+  ethernet,
+  hasCriticalOption,
+  ipv6,
+  isRegisteredOption,
+  PLANE_TABLE,
+} from '@underpass/codecs/wire';
 import {
   type Arena,
   Batch,
@@ -52,7 +59,8 @@ export class Observer {
     const found = this.#found;
     found.clear();
     packet.checksum = 'none';
-    const decapsulator = this.#decapsulatorFor(arena, plane);
+    // A GTE message, like a datagram of GUE's fragments, is a GUE packet with no outer headers.
+    const decapsulator = this.#decapsulatorFor(arena, plane.outer ? plane.plane : 'gue', plane);
     if (plane.outer) {
       packet.start += plane.ip.start - start;
       decapsulator.decapsulate(packet, found);
@@ -70,16 +78,19 @@ export class Observer {
     return inner;
   }
 
-  #decapsulatorFor(arena: Arena, { kind, ip }: Span): Decapsulator {
-    const hasPrefix = kind === 'lisp-compact' && ip.version === 6;
+  #decapsulatorFor(arena: Arena, name: PlaneName | undefined, { ip }: Span): Decapsulator {
+    // Plain GRE is of no plane, and the engine opens it as it does NVGRE.
+    const plane = name ?? 'nvgre';
+    const hasPrefix = plane === 'lisp-compact' && ip.version === 6;
     const length = hasPrefix ? (this.#prefixLength ?? guessCompactPrefixLength(arena.view, ip.source)) : 0;
-    const known = this.#decapsulators.get(length || kind);
+    const known = this.#decapsulators.get(length || plane);
     if (known) return known;
     const compactPrefix = { address: new Uint8Array(ipv6.ADDRESS_LENGTH), length };
-    const site = kind.startsWith('lisp-compact') ? { ...DEFAULT_SETTINGS, compactPrefix } : DEFAULT_SETTINGS;
-    const assume = kind === 'gre' ? 'nvgre' : (kind as PlaneName);
-    const decapsulator = new Decapsulator(arena, site, { role: 'observer', assume });
-    this.#decapsulators.set(length || kind, decapsulator);
+    const site = PLANE_TABLE[plane].omitsInnerChecksum
+      ? { ...DEFAULT_SETTINGS, compactPrefix }
+      : DEFAULT_SETTINGS;
+    const decapsulator = new Decapsulator(arena, site, { role: 'observer', assume: plane });
+    this.#decapsulators.set(length || plane, decapsulator);
     return decapsulator;
   }
 }

@@ -20,6 +20,15 @@ const WORKING_ROOM = 64 << 20;
 /** A busy sender uses an identification again within seconds, so a fragment ages with the records that pass too. */
 const RECORDS_AS_A_SECOND = 2000;
 
+/** Making an arena can cost a full garbage collection, so a finished follower leaves its own for the next. */
+let spareArena: WeakRef<Arena> | undefined;
+
+function takeArena(): Arena {
+  const arena = spareArena?.deref() ?? new Arena(WINDOW_LENGTH + WORKING_ROOM);
+  spareArena = undefined;
+  return arena;
+}
+
 /** `Owner` is whatever the listener wants to be reminded of when the fate of a fragment is known. */
 export interface Listener<Owner = void> {
   /** Is given each record, and then each datagram or GTE message that the record completes. */
@@ -53,7 +62,7 @@ interface Share<Owner> {
 export class Follower<Owner = void> {
   /** It learns the capture's tunnels, so with it any one record can be read again. */
   readonly naming: Naming;
-  readonly arena: Arena = new Arena(WINDOW_LENGTH + WORKING_ROOM);
+  readonly arena: Arena = takeArena();
   readonly #listener: Listener<Owner>;
   readonly #options: FollowerOptions;
   readonly #packet = new FollowedPacket<Owner>(this.arena);
@@ -142,13 +151,14 @@ export class Follower<Owner = void> {
     return this.#reassembler.giveUpOldest();
   }
 
-  /** Ends the capture. The listener is given the GTE messages that waited behind a missing segment. */
+  /** Ends the capture. The listener is given the GTE messages that waited behind a missing segment. Call it once. */
   finish(): StreamProgress {
     this.#freeArena();
     const progress = this.#streams.close();
     this.#packet.direction = undefined;
     this.#visitMessages(progress.messages, 0);
     this.#reassembler.finish();
+    spareArena = new WeakRef(this.arena);
     return progress;
   }
 

@@ -13,6 +13,8 @@ import { hashes } from './xxhash.ts';
 
 /** The most that the `zstd` program itself reads without being told to. */
 const MAX_WINDOW = 128 << 20;
+/** The library decodes a reference wrongly, and says nothing, if it reaches back further than this. */
+const MAX_REACH = 32 << 20;
 const MAX_BLOCK = 128 << 10;
 const SINGLE_SEGMENT = 0x20;
 const HAS_CHECKSUM = 0x04;
@@ -23,7 +25,13 @@ const BLOCK_TYPE_REPEAT = 1;
 const WINDOW_SHARE = 1 / 1024;
 
 export async function* zstdFrame(input: Input, expansion: Expansion): AsyncGenerator<Uint8Array> {
-  const { header, window, hasChecksum } = await readHeader(input);
+  const { header, window, size: contentSize, hasChecksum } = await readHeader(input);
+  // A large window does no harm while the frame is too short for a reference to reach that far.
+  const checkReach = (length: number): void => {
+    if (Math.min(window, length) > MAX_REACH) throw tooWide(window, MAX_REACH);
+  };
+  checkReach(contentSize);
+  let produced = 0;
   const hash = hashes.create64();
   const output: Uint8Array[] = [];
   const decoder = new Decompress((bytes) => output.push(bytes));
@@ -45,6 +53,8 @@ export async function* zstdFrame(input: Input, expansion: Expansion): AsyncGener
     push(blockHeader);
     push(await input.take(((fields >> 1) & 3) === BLOCK_TYPE_REPEAT ? 1 : size), isLast);
     for (const bytes of output.splice(0)) {
+      produced += bytes.length;
+      checkReach(produced);
       expansion.add('zstd', Math.max(bytes.length, window * WINDOW_SHARE), input.position);
       if (hasChecksum) hash.update(bytes);
       yield bytes;
@@ -57,7 +67,7 @@ export async function* zstdFrame(input: Input, expansion: Expansion): AsyncGener
 
 async function readHeader(
   input: Input,
-): Promise<{ header: Uint8Array; window: number; hasChecksum: boolean }> {
+): Promise<{ header: Uint8Array; window: number; size: number; hasChecksum: boolean }> {
   const start = await input.take(5);
   const descriptor = start[4] ?? 0;
   const isSingleSegment = (descriptor & SINGLE_SEGMENT) !== 0;
@@ -69,13 +79,15 @@ async function readHeader(
 
   const code = littleEndian(windowField);
   const window = isSingleSegment ? littleEndian(contentSize) : 2 ** (10 + (code >> 3)) * (1 + (code & 7) / 8);
-  if (window > MAX_WINDOW) {
-    throw new CaptureError(
-      `a zstd window of ${window} bytes is over the limit of ${MAX_WINDOW}; unpack it with \`zstd -d --long=31\``,
-    );
-  }
+  if (window > MAX_WINDOW) throw tooWide(window, MAX_WINDOW);
   // The library would only skip the checksum, so it is told that there is none.
   start[4] = descriptor & ~HAS_CHECKSUM;
   const header = Buffer.concat([start, windowField, dictionary, contentSize]);
-  return { header, window, hasChecksum: (descriptor & HAS_CHECKSUM) !== 0 };
+  return { header, window, size: littleEndian(contentSize), hasChecksum: (descriptor & HAS_CHECKSUM) !== 0 };
+}
+
+function tooWide(window: number, limit: number): CaptureError {
+  return new CaptureError(
+    `a zstd window of ${window} bytes is over the limit of ${limit}; unpack it with \`zstd -d --long=31\`, or pipe in the output of \`zstd -dc --long=31\``,
+  );
 }

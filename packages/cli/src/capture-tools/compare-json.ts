@@ -4,7 +4,7 @@ import { type Change, type Fate, OUTCOMES } from '@underpass/analysis/compare';
 import { Text, writeNumber } from './ascii.ts';
 
 const BATCH_LENGTH = 1 << 18;
-/** More than a match takes, a change, or the rest of a line. The longest change has two Geneve headers in hex. */
+/** More than a match takes, a change, or the rest of a line. The longest change has two tunnel headers in hex. */
 const ROOM = { match: 12, change: 1 << 13, line: 128 } as const;
 const MAX_REMEMBERED = 4096;
 
@@ -25,6 +25,7 @@ export class FateLines {
   readonly #openings: { readonly like: FieldChange; readonly text: Text }[] = [];
   /** The other changes mostly come again as the same objects. */
   readonly #texts = new Map<Change, Text>();
+  readonly #endings = new Map<string, Text>();
 
   get isFull(): boolean {
     return this.#length >= BATCH_LENGTH;
@@ -37,7 +38,7 @@ export class FateLines {
     return lines;
   }
 
-  add({ index, outcome, matches, changes }: Fate): void {
+  add({ index, outcome, matches, changes, excuse }: Fate): void {
     const view = this.#withRoom(ROOM.line + ROOM.match * matches.length + ROOM.change * changes.length);
     let at = writeNumber(view, BEFORE_INDEX.write(view, this.#length), index);
     at = AFTER_INDEX.get(outcome)?.write(view, at) ?? at;
@@ -45,7 +46,16 @@ export class FateLines {
     // The last comma of a list is written over.
     at = BEFORE_CHANGES.write(view, matches.length > 0 ? at - 1 : at);
     for (const change of changes) at = COMMA.write(view, this.#writeChange(view, at, change));
-    this.#length = LINE_END.write(view, changes.length > 0 ? at - 1 : at);
+    this.#length = (excuse ? this.#endingFor(excuse) : LINE_END).write(
+      view,
+      changes.length > 0 ? at - 1 : at,
+    );
+  }
+
+  #endingFor(excuse: string): Text {
+    const text = this.#endings.get(excuse) ?? new Text(`],"excuse":"${excuse}"}\n`);
+    this.#endings.set(excuse, text);
+    return text;
   }
 
   #writeChange(view: DataView, start: number, change: Change): number {

@@ -5,34 +5,60 @@ import {
   type OutcomeGroup,
 } from '@underpass/analysis/compare';
 import { counted, grouped } from '@underpass/analysis/wording';
+import { diagnoseCommand } from './next-step.ts';
 
 const MAX_CHANGES = 16;
 
-export function comparisonText(summary: ComparisonSummary): string {
-  const { sent, received, outcomes, groups, changes, unmatched, lag, caveats } = summary;
-  const counts = Object.entries(outcomes).flatMap(([name, count]) =>
-    count > 0 ? [`${grouped(count)} ${name}`] : [],
-  );
-  const lines = [
-    `${counted(sent, 'packet')} sent${sent > 0 ? `: ${counts.join(', ')}` : ''}.`,
-    ...groups.flatMap(groupLines),
-  ];
+/** `files` are the captures as the user named them, for a command that can be pasted. */
+export function comparisonText(summary: ComparisonSummary, files: readonly string[]): string {
+  const { received, groups, lostBack, reordering, changes, unexplained, lag, caveats } = summary;
+  const lines = [totalsLine(summary), ...groups.flatMap(groupLines)];
+  if (lostBack) lines.push('In the other direction:', ...groupLines(lostBack));
+  if (reordering) lines.push(reorderingLine(reordering));
   if (changes.length > 0) lines.push('On the way:', ...changes.slice(0, MAX_CHANGES).map(changeLine));
   if (changes.length > MAX_CHANGES)
     lines.push(`  and ${changes.length - MAX_CHANGES} more kinds of change; --json lists them all`);
-  if (unmatched > 0)
-    lines.push(`RECEIVED has ${counted(received, 'packet')}, of which SENT lacks ${grouped(unmatched)}.`);
+  if (unexplained > 0)
+    lines.push(`RECEIVED has ${counted(received, 'packet')}, of which SENT lacks ${grouped(unexplained)}.`);
   if (lag !== undefined && lag !== 0)
     lines.push(
       `RECEIVED's times are ${duration(Math.abs(lag))} ${lag > 0 ? 'later' : 'earlier'}: the delay, plus the difference between the clocks.`,
     );
-  lines.push(...caveats);
-  if (sent > 0 && groups.length === 0) lines.push('Every packet arrived.');
-  return `${lines.join('\n')}\n`;
+  return `${[...lines, ...caveats, ...conclusion(summary, files)].join('\n')}\n`;
+}
+
+function totalsLine({ sent, outcomes, groups }: ComparisonSummary): string {
+  const excused = groups.reduce((sum, { excuse, packets }) => sum + (excuse ? packets : 0), 0);
+  const counts = Object.entries({ ...outcomes, missing: outcomes.missing - excused, 'set aside': excused })
+    .filter(([, count]) => count > 0)
+    .map(([name, count]) => `${grouped(count)} ${name}`);
+  return `${counted(sent, 'packet')} sent${sent > 0 ? `: ${counts.join(', ')}` : ''}.`;
+}
+
+function reorderingLine({ packets, worst }: NonNullable<ComparisonSummary['reordering']>): string {
+  const example = `Packet ${worst.sent} of SENT is packet ${worst.received} of RECEIVED`;
+  return `Reordering: ${counted(packets, 'packet')} arrived out of order. ${example}, and was overtaken by ${duration(worst.seconds)}.`;
+}
+
+/** It claims no more than was compared. That packets arrive does not show that anything accepts or answers them. */
+function conclusion(
+  { verdict, sent, groups, hasTunnel }: ComparisonSummary,
+  files: readonly string[],
+): string[] {
+  const diagnose = diagnoseCommand(files);
+  if (verdict === 'faulty') return hasTunnel ? [`To find the cause, run: ${diagnose}`] : [];
+  if (verdict === 'unknown')
+    return sent > 0 ? ['No packet could be followed from one capture to the other.'] : [];
+  if (!hasTunnel) return [groups.length > 0 ? 'All the rest arrived.' : 'Every packet arrived.'];
+  return [
+    `${groups.length > 0 ? 'None of the rest' : 'No packet'} was lost or damaged between the two captures. That does not show that the far end accepted or answered them.`,
+    `To judge the tunnel itself, run: ${diagnose}`,
+  ];
 }
 
 function groupLines({
   outcome,
+  excuse,
   packets,
   meaning,
   examples,
@@ -54,7 +80,7 @@ function groupLines({
   if (patterns.length === 0 && packets > 1 && outcome !== 'unfinished')
     details.push('Nothing was found that sets them apart.');
   return [
-    `  ${counted(packets, 'packet')}, ${outcome}: ${meaning}`,
+    `  ${counted(packets, 'packet')}, ${excuse ? 'set aside' : outcome}: ${meaning}`,
     ...details.map((line) => `      ${line}`),
   ];
 }

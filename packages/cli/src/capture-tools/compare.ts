@@ -1,7 +1,7 @@
 import type { TunnelNames } from '@underpass/analysis';
 import { Comparison, type Fate } from '@underpass/analysis/compare';
 import { ScratchFile } from '@underpass/service-kit/scratch-file';
-import { reportFinding } from '../exit.ts';
+import { ExitStatus, reportFinding } from '../exit.ts';
 import { FateLines } from './compare-json.ts';
 import { comparisonText } from './compare-report.ts';
 import { CaptureInput } from './input.ts';
@@ -27,8 +27,12 @@ export async function compare(
   try {
     if (options.json) await printLines(comparison.fates());
     const summary = comparison.summary();
-    if (summary.outcomes.intact < summary.sent) reportFinding();
-    await writeTo(options.json ? process.stderr : process.stdout, comparisonText(summary));
+    if (summary.verdict === 'faulty') reportFinding();
+    if (summary.verdict === 'unknown') process.exitCode = ExitStatus.failure;
+    await writeTo(
+      options.json ? process.stderr : process.stdout,
+      comparisonText(summary, [sentPath, receivedPath]),
+    );
   } finally {
     comparison.close();
   }
@@ -38,7 +42,7 @@ async function printLines(fates: Iterable<Fate>): Promise<void> {
   const lines = new FateLines();
   for (const fate of fates) {
     // A reader such as `head` may end the command at any write.
-    if (fate.outcome !== 'intact') reportFinding();
+    if (fate.outcome !== 'intact' && !fate.excuse) reportFinding();
     lines.add(fate);
     if (lines.isFull) await writeTo(process.stdout, lines.take());
   }
