@@ -23,6 +23,11 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   encap: ['encap inner.pcap outer.pcap --as gue --rco'],
   decap: ['decap outer.pcap inner.pcap', 'decap outer.pcap inner.pcap --all --port 8473=vxlan'],
   decode: ['decode trace.pcap', 'decode trace.pcap --as vxlan --json'],
+  diagnose: [
+    'diagnose node.pcap',
+    'diagnose west.pcap east.pcap --json',
+    'diagnose node.pcap --port 8473=vxlan',
+  ],
   check: ['check trace.pcap', 'check trace.pcap --fix fixed.pcap'],
   compare: ['compare west.pcap east.pcap', 'compare west.pcap east.pcap --json'],
   lig: ['lig 10.2.0.1 --map-server 127.0.0.1:4342'],

@@ -6,6 +6,7 @@ import { register as compare } from './commands/compare.ts';
 import { register as conform } from './commands/conform.ts';
 import { register as decap } from './commands/decap.ts';
 import { register as decode } from './commands/decode.ts';
+import { register as diagnose } from './commands/diagnose.ts';
 import { register as encap } from './commands/encap.ts';
 import { register as exec } from './commands/exec.ts';
 import { register as experiment } from './commands/experiment.ts';
@@ -24,6 +25,7 @@ import { EXAMPLES } from './examples.ts';
 
 /** In the order that the help lists them. */
 const COMMANDS = [
+  diagnose,
   up,
   serve,
   validate,

@@ -1,0 +1,125 @@
+import { counted, grouped } from '@underpass/analysis/wording';
+import { captureOtherEnd, tracePath } from '../commands.ts';
+import type { Delivery, Direction, Stream } from '../observations/model.ts';
+import type { Observations } from '../observations/observations.ts';
+import { sum } from '../observations/tally.ts';
+import type { Step } from '../report.ts';
+import { endsOf, percent } from '../wording.ts';
+import { type Cause, type Claim, evidence, type Remark } from './cause.ts';
+import { ENOUGH, isWatched, packetsOf } from './signs.ts';
+
+/** TCP finds a path's capacity by losing a little, so loss counts from these shares on: any, and many packets. */
+const HARMFUL = { share: 0.01, shareOfMany: 0.002, many: 10 };
+/** One capture shows only the effects of loss, which have other causes too, so it must show more of them. */
+const INFERRED = { share: 0.03, pings: 3, segments: 5 };
+
+/** Packets vanish on the way, and no other cause explains which. */
+export const loss: Cause = {
+  name: 'loss',
+  explains: ['reordering'],
+  *find(seen) {
+    for (const direction of seen.directions) {
+      const { delivery } = direction;
+      const found = isWatched(direction)
+        ? delivery && measured(seen, direction, delivery)
+        : inferred(seen, direction);
+      if (found) yield found;
+    }
+  },
+};
+
+function measured(
+  seen: Observations,
+  direction: Direction,
+  { lost, watched, surplus, lossRuns }: Delivery,
+): Claim | Remark | undefined {
+  if (lost.count === 0) return undefined;
+  const { from, to } = endsOf(direction);
+  const rate = lost.count / watched;
+  const what = `${grouped(lost.count)} of ${counted(watched, 'packet')} from ${from} to ${to}`;
+  if (surplus * 2 > lost.count || isAllAnswered(seen.streamsIn(direction), lost.packets))
+    return {
+      direction,
+      note: `${what} are in one capture only, but the captures themselves seem to have dropped packets.`,
+    };
+  const isHarmful =
+    lost.count >= HARMFUL.many ? rate >= HARMFUL.shareOfMany : lost.count >= ENOUGH && rate >= HARMFUL.share;
+  if (!isHarmful) return { direction, note: `${what} did not arrive, which is too few to call a fault.` };
+  const pattern = lossRuns === 1 ? ', all in one run' : '';
+  return {
+    direction,
+    confidence: lost.count > ENOUGH ? 'sure' : 'likely',
+    at: 'path',
+    weight: lost.count,
+    rate,
+    summary: `${what} (${percent(rate)}) did not arrive${pattern}. Their size and their source port make no difference.`,
+    evidence: [evidence(direction, lost.packets, 'packets that the other capture lacks')],
+    steps: remedies(direction),
+  };
+}
+
+/** If the flows that lost packets never had to wait or to send again, it was the far capture that missed them. */
+function isAllAnswered(streams: readonly Stream[], packets: readonly number[]): boolean {
+  const concerned = streams.filter(({ firstPacket, lastPacket }) =>
+    packets.some((packet) => packet >= firstPacket && packet <= lastPacket),
+  );
+  const isComplete = ({ flow, requests, answered, resent, waiting, packets: count }: Stream): boolean =>
+    flow.kind === 'tcp'
+      ? resent === 0 && waiting === 0 && requests * 2 > count
+      : requests === count && answered >= requests;
+  return concerned.length > 0 && concerned.every(isComplete);
+}
+
+function inferred(seen: Observations, direction: Direction): Claim | undefined {
+  const streams = seen.streamsIn(direction).filter(({ answered }) => answered > 0);
+  const segments = streams.filter(({ flow }) => flow.kind === 'tcp');
+  const [sent, resent] = [
+    sum(segments, ({ requests }) => requests),
+    sum(segments, (each) => Math.max(0, each.resent - each.ignored)),
+  ];
+  const pings = streams.filter((each) => each.flow.kind === 'echo' && !isRateLimited(each));
+  const [asked, missed] = [sum(pings, (each) => each.requests - each.ignored), sum(pings, missedOf)];
+  const isTcpHurt = resent >= INFERRED.segments && resent >= INFERRED.share * sent;
+  const isTcpSpared = resent === 0 && sent * (missed / asked) > 6;
+  const arePingsLost = missed >= INFERRED.pings && missed >= INFERRED.share * asked && !isTcpSpared;
+  if (!isTcpHurt && !arePingsLost) return undefined;
+  const { from, to } = endsOf(direction);
+  const [count, total] = arePingsLost ? [missed, asked] : [resent, sent];
+  const hurt = arePingsLost
+    ? pings.filter((each) => missedOf(each) > 0)
+    : segments.filter((each) => each.resent > 0);
+  const what = arePingsLost
+    ? `${counted(total, 'ping')} got no answer`
+    : `${counted(total, 'TCP segment')} were sent again`;
+  return {
+    direction,
+    confidence: isTcpHurt && arePingsLost ? 'likely' : 'possible',
+    at: 'unknown',
+    weight: count,
+    rate: count / total,
+    summary: `From ${from} to ${to}, ${grouped(count)} of ${what} (${percent(count / total)}). One capture cannot tell in which direction they were lost.`,
+    evidence: [evidence(direction, packetsOf(hurt), 'the flows that lost packets')],
+    steps: [...captureOtherEnd(seen, direction), ...remedies(direction)],
+  };
+}
+
+function missedOf({ requests, answered, ignored }: Stream): number {
+  return Math.max(0, requests - answered - ignored);
+}
+
+/** A host that limits its rate answers a first burst in full. Random loss would rarely spare so many. */
+function isRateLimited(stream: Stream): boolean {
+  const { cleanStart = 0, requests } = stream;
+  return (1 - missedOf(stream) / Math.max(1, requests - cleanStart)) ** cleanStart < 0.05;
+}
+
+function remedies(direction: Direction): Step[] {
+  const { from, to } = endsOf(direction);
+  return [
+    { text: `On ${from}, find the hop at which the loss begins:`, command: tracePath(direction) },
+    {
+      text: `On ${from} and ${to}, look for drops and errors in the devices and their queues:`,
+      command: 'ip -s link; tc -s qdisc',
+    },
+  ];
+}

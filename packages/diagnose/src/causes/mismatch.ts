@@ -1,0 +1,36 @@
+// What `port-mismatch` and `instance-mismatch` share. Two ends may differ on purpose, so a difference alone is no fault.
+
+import type { Direction } from '../observations/model.ts';
+import type { Observations } from '../observations/observations.ts';
+import { ignoredIn, isFailing, refusalsOf } from './signs.ts';
+
+/**
+ * Yields each failing direction together with the opposite one that disagrees with it. `settingOf` gives the
+ * setting on which they should agree.
+ */
+export function* disagreements(
+  seen: Observations,
+  settingOf: (direction: Direction) => unknown,
+): Generator<[failing: Direction, opposite: Direction]> {
+  for (const direction of seen.directions) {
+    if (!isFailing(seen, direction)) continue;
+    const forward = seen.between(direction.from, direction.to);
+    const back = seen.between(direction.to, direction.from).filter(({ packets }) => packets.count > 0);
+    if (back.some((other) => settingOf(other) === settingOf(direction))) continue;
+    const opposite = back.find(
+      (other) =>
+        forward.every((each) => settingOf(each) !== settingOf(other)) &&
+        belongTogether(seen, direction, other),
+    );
+    if (opposite) yield [direction, opposite];
+  }
+}
+
+/** Two endpoints may share many tunnels, so the two directions must be shown to serve the same hosts. */
+function belongTogether(seen: Observations, failing: Direction, opposite: Direction): boolean {
+  if (refusalsOf(failing).length > 0) return true;
+  const senders = new Set(seen.streamsIn(opposite).map(({ source }) => source));
+  if (ignoredIn(seen, failing).some(({ target }) => senders.has(target))) return true;
+  const all = [...seen.between(failing.from, failing.to), ...seen.between(failing.to, failing.from)];
+  return all.every((each) => !each.isProven);
+}

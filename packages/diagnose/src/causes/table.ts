@@ -1,0 +1,45 @@
+import { badPath } from './bad-path.ts';
+import type { Cause } from './cause.ts';
+import { checksum } from './checksum.ts';
+import { duplicateMac } from './duplicate-mac.ts';
+import { duplication } from './duplication.ts';
+import { idleTimeout } from './idle-timeout.ts';
+import { innerRejected } from './inner-rejected.ts';
+import { instanceMismatch } from './instance-mismatch.ts';
+import { loop } from './loop.ts';
+import { loss } from './loss.ts';
+import { mtu } from './mtu.ts';
+import { notForwarded } from './not-forwarded.ts';
+import { notTunnelled } from './not-tunnelled.ts';
+import { portMismatch } from './port-mismatch.ts';
+import { reordering } from './reordering.ts';
+import { staleMac } from './stale-mac.ts';
+import { tunnelBlocked } from './tunnel-blocked.ts';
+import { tunnelRejected } from './tunnel-rejected.ts';
+import { unanswered } from './unanswered.ts';
+import { wrongEndpoint } from './wrong-endpoint.ts';
+
+/** Every cause. Each comes before those that can be its symptoms, and the manual lists them in this order. */
+export const CAUSES: readonly Cause[] = [
+  loop,
+  duplicateMac,
+  portMismatch,
+  wrongEndpoint,
+  instanceMismatch,
+  notTunnelled,
+  mtu,
+  idleTimeout,
+  badPath,
+  tunnelRejected,
+  tunnelBlocked,
+  staleMac,
+  checksum,
+  innerRejected,
+  notForwarded,
+  unanswered,
+  loss,
+  reordering,
+  duplication,
+];
+
+export const CAUSE_NAMES: readonly string[] = [...new Set(CAUSES.map(({ name }) => name))];

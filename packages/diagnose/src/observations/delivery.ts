@@ -1,0 +1,140 @@
+// With a capture at each end: what became of the packets of each direction.
+
+import type { Address } from './address.ts';
+import type { Capture } from './capture.ts';
+import type { Matching } from './matching.ts';
+import { Delivery, type Direction } from './model.ts';
+import { Mark, type PacketLog, SOURCE_PORT_MASK } from './packet-log.ts';
+import { entryOf, Tally } from './tally.ts';
+
+/** How many packets of its flow are looked through for the one that a late packet should have followed. */
+const MAX_OVERTAKEN = 256;
+/** Distinct sizes of lost packets in one direction. Beyond this, a loss has nothing to do with size. */
+const MAX_LOST_SIZES = 2048;
+
+interface Ends {
+  readonly near: Capture;
+  readonly far: Capture;
+  readonly matching: Matching;
+}
+
+/** Gives a `delivery` to each direction of `near` that leads from its home to that of `far`. */
+export function followDeliveries(
+  ends: Ends,
+  nearHome: ReadonlySet<Address>,
+  farHome: ReadonlySet<Address>,
+): void {
+  for (const direction of ends.near.directions) {
+    const { from, to, twin, packets } = direction;
+    // A capture with no tunnel packets could be anywhere, and the user says that it is at the other end.
+    const endsThere = twin !== undefined || farHome.size === 0 || farHome.has(to);
+    const startsHere = nearHome.has(from) && !(twin?.delivery ?? false);
+    if (startsHere && endsThere && packets.count > 0) direction.delivery = new Delivery();
+  }
+  countSent(ends);
+  countReceived(ends);
+}
+
+function countSent({ near, far, matching }: Ends): void {
+  const log = near.log as PacketLog;
+  const farLog = far.log as PacketLog;
+  const lastArrival = new Map<Delivery, number>();
+  for (let packet = 1; packet <= near.packets; packet++) {
+    const direction = near.directions[log.direction.get(packet) - 1];
+    const delivery = direction?.delivery;
+    if (!delivery) continue;
+    const marks = log.marks.get(packet);
+    const time = log.time.get(packet);
+    const fate = matching.fateOf(near.index, packet);
+    if (marks & Mark.flooded) {
+      // The matching may have paired a flooded frame with its copy for another endpoint.
+      if (fate === 'shared' && farLog.direction.get(matching.partnerOf(near.index, packet)) === 0)
+        delivery.arrived++;
+    } else if (fate === 'shared') {
+      delivery.arrived++;
+      if (delivery.tail.count > 0) delivery.tail = new Tally();
+      lastArrival.set(delivery, time);
+      countPort(delivery, marks, packet, 0);
+      if (!(marks & Mark.fragment)) noteSize(delivery, log.size.get(packet));
+      noteOrder(delivery, packet, near, far, matching);
+    } else if (!(marks & Mark.repeat)) {
+      if (delivery.tail.count === 0) delivery.pauseBeforeTail = time - (lastArrival.get(delivery) ?? time);
+      if (fate === 'only-here') countLoss(delivery, log, packet);
+      delivery.tail.add(packet, time);
+    }
+  }
+}
+
+function countLoss(delivery: Delivery, log: PacketLog, packet: number): void {
+  const { lost, lostBySize } = delivery;
+  const [marks, size, time] = [log.marks.get(packet), log.size.get(packet), log.time.get(packet)];
+  if (lost.count === 0 || delivery.tail.count === 0) delivery.lossRuns++;
+  lost.add(packet, time);
+  countPort(delivery, marks, packet, 1);
+  delivery.losesFragments ||= (marks & Mark.fragment) !== 0;
+  if (lostBySize.size < MAX_LOST_SIZES || lostBySize.has(size))
+    entryOf(lostBySize, size, () => new Tally()).add(packet, time);
+}
+
+function countPort(delivery: Delivery, marks: number, packet: number, lost: 0 | 1): void {
+  const port = marks & SOURCE_PORT_MASK;
+  let record = delivery.bySourcePort.get(port);
+  if (!record) {
+    record = { sent: 0, lost: 0, firstPacket: packet };
+    delivery.bySourcePort.set(port, record);
+  }
+  delivery.watched++;
+  record.sent++;
+  record.lost += lost;
+}
+
+function noteSize(delivery: Delivery, size: number): void {
+  if (size > delivery.largestArrived) delivery.largestArrived = size;
+}
+
+/** Order matters only within a flow, since equal paths may well differ in length. */
+function noteOrder(
+  delivery: Delivery,
+  packet: number,
+  near: Capture,
+  far: Capture,
+  matching: Matching,
+): void {
+  const log = near.log as PacketLog;
+  const { time } = far.log as PacketLog;
+  const arrival = matching.partnerOf(near.index, packet);
+  let before = log.previous.get(packet);
+  for (
+    let left = MAX_OVERTAKEN;
+    before > 0 && left > 0 && matching.fateOf(near.index, before) !== 'shared';
+    left--
+  )
+    before = log.previous.get(before);
+  const earlier = before > 0 ? matching.partnerOf(near.index, before) : 0;
+  if (
+    earlier <= arrival ||
+    time.get(arrival) === 0 ||
+    (log.marks.get(before) | log.marks.get(packet)) & Mark.repeat
+  )
+    return;
+  const lateness = time.get(earlier) - time.get(arrival);
+  // Two processors may write their packets to one capture in either order, and the timestamps show that.
+  if (lateness < 0 || log.time.get(before) > log.time.get(packet)) return;
+  delivery.late.add(before, log.time.get(before));
+  delivery.longestLateness = Math.max(delivery.longestLateness, lateness);
+}
+
+function countReceived({ far, matching }: Ends): void {
+  const log = far.log as PacketLog;
+  for (let packet = 1; packet <= far.packets; packet++) {
+    const direction: Direction | undefined = far.directions[log.direction.get(packet) - 1];
+    const delivery = direction?.twin?.delivery;
+    if (!delivery) continue;
+    const marks = log.marks.get(packet);
+    const fate = matching.fateOf(far.index, packet);
+    if (marks & Mark.flooded) delivery.arrived++;
+    else if (fate === 'only-here' && !(marks & (Mark.repeat | Mark.fragment))) delivery.surplus++;
+    // The last piece of a large segment may arrive although the rest does not.
+    if (!(marks & Mark.fragment)) noteSize(delivery, log.size.get(packet));
+  }
+}
