@@ -20,7 +20,14 @@ let sample: Packet | undefined;
 export function previewPath(from: RouterSite, to: RouterSite): PathPreview {
   const { instance } = from.settings;
   const options = { site: from, environment: STILL_WORLD };
-  const peers = new PeerTable({ ...options, options, port: 0, counters: new ItrCounters(), generation: 0 });
+  const peers = new PeerTable({
+    ...options,
+    options,
+    port: 0,
+    counters: new ItrCounters(),
+    generation: 0,
+    underlayGeneration: 0,
+  });
   const eid = { instance, address: new Uint8Array(4), length: 0 };
   const selector = peers
     .peerFor({ eid, ttlMinutes: 1, locators: locatorsOf(to) })

@@ -17,14 +17,21 @@ const LARGEST_FILE = 1024 * 1024;
 /** Pasting from a web page brings these. They look like the spaces that YAML needs, and are not. */
 const NO_BREAK_SPACE_AS_SYNTAX = /^ *(?:-|[\w-]+:)?\u00a0/;
 
-function parseYaml(text: string): Topology {
+function readYaml(bytes: Uint8Array): YamlFile {
+  if (bytes.length > LARGEST_FILE) {
+    throw new TopologyError([{ path: [], message: `a topology may be ${LARGEST_FILE} bytes at most` }]);
+  }
+  const text = decodeText(bytes);
   const pasted = text.split('\n').findIndex((line) => NO_BREAK_SPACE_AS_SYNTAX.test(line));
   if (pasted >= 0) {
     throw new TopologyError([
       { path: [], line: pasted + 1, message: 'replace its no-break spaces with plain ones' },
     ]);
   }
-  const file = new YamlFile(text);
+  return new YamlFile(text);
+}
+
+function topologyOf(file: YamlFile): Topology {
   if (!isJsonObject(file.value)) {
     throw new TopologyError([{ path: [], message: 'this is not a topology: it needs a "sites:" section' }]);
   }
@@ -40,17 +47,18 @@ function parseYaml(text: string): Topology {
   }
 }
 
-/** Reads YAML or JSON. `file` is what error messages call it. */
-export function parseTopology(source: string | Uint8Array, file?: string): Topology {
+/** Has the problems that `step` throws name the file. */
+function inFile<Result>(file: string | undefined, step: () => Result): Result {
   try {
-    const bytes = typeof source === 'string' ? Buffer.from(source) : source;
-    if (bytes.length > LARGEST_FILE) {
-      throw new TopologyError([{ path: [], message: `a topology may be ${LARGEST_FILE} bytes at most` }]);
-    }
-    return parseYaml(decodeText(bytes));
+    return step();
   } catch (error) {
     throw error instanceof TopologyError ? new TopologyError(error.problems, file) : error;
   }
+}
+
+/** Reads YAML or JSON. `file` is what error messages call it. */
+export function parseTopology(source: string | Uint8Array, file?: string): Topology {
+  return inFile(file, () => topologyOf(readYaml(typeof source === 'string' ? Buffer.from(source) : source)));
 }
 
 const MERGE_KEY = '<<';
@@ -74,11 +82,27 @@ export function formatTopology(topology: Topology): string {
 }
 
 /** `-` is standard input. */
-export async function loadTopology(path: string): Promise<Topology> {
-  // `end` is inclusive, so an oversized file yields the one byte that gives it away.
-  const stream = createReadStream(path, { end: LARGEST_FILE, ...(path === '-' && { fd: 0 }) });
-  const bytes = await buffer(stream).catch((error: NodeJS.ErrnoException) => {
-    throw Object.assign(error, { path });
-  });
-  return parseTopology(bytes, path === '-' ? 'standard input' : path);
+export function loadTopology(path: string): Promise<Topology> {
+  return topologyLoader(path)();
+}
+
+/**
+ * For a file that is read again and again. An unchanged file is not parsed, and gives the same object. A large one
+ * takes two long steps, and `between` is awaited after the first.
+ */
+export function topologyLoader(path: string): (between?: () => Promise<void>) => Promise<Topology> {
+  const name = path === '-' ? 'standard input' : path;
+  let last: { readonly bytes: Buffer; readonly topology: Topology } | undefined;
+  return async (between) => {
+    // `end` is inclusive, so an oversized file yields the one byte that gives it away.
+    const stream = createReadStream(path, { end: LARGEST_FILE, ...(path === '-' && { fd: 0 }) });
+    const bytes = await buffer(stream).catch((error: NodeJS.ErrnoException) => {
+      throw Object.assign(error, { path });
+    });
+    if (last?.bytes.equals(bytes)) return last.topology;
+    const file = inFile(name, () => readYaml(bytes));
+    await between?.();
+    last = { bytes, topology: inFile(name, () => topologyOf(file)) };
+    return last.topology;
+  };
 }

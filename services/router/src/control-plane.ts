@@ -127,8 +127,15 @@ export class ControlPlane {
     const former = this.plan;
     this.plan = plan;
     for (const [index, server] of this.#mapServers.entries()) Object.assign(server, mapServers[index]);
-    this.itr.replaceMappings(staticMappings(plan), fallbackMappings(plan));
-    this.itr.replaceKnownSites(knownSites(plan));
+    // A reload of an unchanged file gives the very same objects.
+    if (
+      plan.peers.length !== former.peers.length ||
+      plan.peers.some((peer, at) => peer !== former.peers[at])
+    ) {
+      this.itr.replaceMappings(staticMappings(plan), fallbackMappings(plan));
+      this.itr.replaceKnownSites(knownSites(plan));
+    }
+    this.itr.refreshMappings();
     // A tunnel to a dialOnly peer frames its messages differently, so that change needs new tunnels too.
     const wasDialOnly = new Map(former.peers.map(({ name, dialOnly }) => [name, dialOnly]));
     const hasTurned = plan.peers.some(({ name, dialOnly }) => wasDialOnly.get(name) === !dialOnly);

@@ -37,6 +37,10 @@ export class HostNames {
     this.#onChange = onChange;
   }
 
+  get isEmpty(): boolean {
+    return this.#names.size === 0;
+  }
+
   /** For a start or a reload. The router cannot do without the names of its `own` sites, so it waits for those. */
   async resolve(own: readonly Site[], peers: readonly Site[]): Promise<void> {
     const resolveAll = (sites: readonly Site[]): Promise<unknown> =>
@@ -45,9 +49,9 @@ export class HostNames {
     await Promise.all([resolveAll(own), Promise.race([resolveAll(peers), patience])]);
   }
 
-  /** Resolves the sites' names again in the background, unless that has just been done. */
-  refresh(sites: readonly Site[], now: number): void {
-    for (const host of namesOf(sites)) {
+  /** Resolves the site's names again in the background, unless that has just been done. */
+  refresh({ namedRlocs }: Site, now: number): void {
+    for (const { host } of namedRlocs) {
       if (now - (this.#names.get(host)?.askedAt ?? 0) >= RETRY_MS) void this.#ask(host);
     }
   }

@@ -7,6 +7,7 @@ import { describeChanges, type Topology } from '@underpass/topology';
 import { addresseeOf } from './control-plane.ts';
 import { HostNames } from './host-names.ts';
 import { reportMetrics } from './metrics.ts';
+import { letPacketsPass } from './pacer.ts';
 import { peersOf, planSite, type ServedSite, type SitePlan } from './plan.ts';
 import { SiteRouter } from './site-router.ts';
 import { ControlSockets } from './sockets/control-sockets.ts';
@@ -19,8 +20,8 @@ import { serveStatus } from './status.ts';
 const ARENA_BYTES = 16 * 1024 * 1024;
 
 export interface RouterOptions {
-  /** Reads the file: at the start, and at each SIGHUP. */
-  readonly load: () => Promise<Topology>;
+  /** Reads the file, at the start and at each SIGHUP. It awaits `between` between its long steps. */
+  readonly load: (between?: () => Promise<void>) => Promise<Topology>;
   /** Where the files that the topology names are. */
   readonly folder: string;
   readonly sites: readonly ServedSite[];
@@ -170,7 +171,8 @@ class Router {
 
   /** Returns what has changed. */
   async #reload(): Promise<string | undefined> {
-    const [former, topology] = [this.#topology, await this.#options.load()];
+    const [former, topology] = [this.#topology, await this.#options.load(letPacketsPass)];
+    await letPacketsPass();
     const plans = await this.#resolveAndPlan(topology);
     for (const [index, plan] of plans.entries()) {
       const before = this.sites[index]?.state.plan ?? plan;
@@ -179,6 +181,7 @@ class Router {
       throw new Error(`${key} has changed, which takes a restart`);
     }
     await this.#putInForce(topology, plans);
+    await letPacketsPass();
     return former && describeChanges(former, topology);
   }
 
@@ -200,8 +203,11 @@ class Router {
   /** While a peer is not up, either end may have moved. So the names of both are resolved again. */
   #followNames(now: number): void {
     for (const { state } of this.sites) {
-      const lost = state.peers.all.filter(({ health }) => health.judgement.state !== 'up');
-      if (lost.length > 0) this.#names.refresh([state.plan.site, ...lost.map(({ site }) => site)], now);
+      for (const { site, health } of this.#names.isEmpty ? [] : state.peers.all) {
+        if (health.judgement.state === 'up') continue;
+        this.#names.refresh(site, now);
+        this.#names.refresh(state.plan.site, now);
+      }
     }
     if (!this.#hasNewAddresses) return;
     this.#hasNewAddresses = false;
@@ -218,15 +224,15 @@ class Router {
     try {
       this.#nat.learn(plans.flatMap(({ site }) => site.rlocs));
       await this.#entrances?.open(plans);
-      for (const { site, plan } of changes) site.prepare(plan);
+      for (const { site, plan } of changes) await site.prepare(plan);
     } catch (error) {
       this.#nat.learn(this.sites.flatMap(({ state }) => state.plan.site.rlocs));
-      for (const site of this.#topology ? this.sites : []) site.commit(site.state.plan);
+      for (const site of this.#topology ? this.sites : []) await site.commit(site.state.plan);
       await this.#closeUnused();
       throw error;
     }
     for (const { site, plan } of changes) {
-      site.commit(plan);
+      await site.commit(plan);
       const runner = { router: site.name, tap: site.state.device.kind === 'tap' };
       for (const line of topology.warnings(runner, this.#topology)) this.#shell.log.warn(line);
     }

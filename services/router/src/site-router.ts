@@ -125,12 +125,12 @@ export class SiteRouter {
   }
 
   /** The first half of putting a plan in force. It only adds, and if it throws, `commit` the old plan. */
-  prepare(plan: SitePlan): void {
+  async prepare(plan: SitePlan): Promise<void> {
     this.exits.prepare(plan);
-    this.state.keeper.prepare(plan);
+    await this.state.keeper.prepare(plan);
   }
 
-  commit(plan: SitePlan): void {
+  async commit(plan: SitePlan): Promise<void> {
     const { state } = this;
     if (plan !== state.plan) {
       state.plan = plan;
@@ -138,7 +138,7 @@ export class SiteRouter {
       this.control.configure(plan);
     }
     this.exits.streams.configure({ tls: plan.tls, dialOnly: plan.site.dialOnly });
-    state.keeper.commit(plan);
+    await state.keeper.commit(plan);
   }
 
   /** `fail` is called if it cannot go on. */

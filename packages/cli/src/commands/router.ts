@@ -84,12 +84,12 @@ async function route(file: string, sites: Sites, { mtu, offload, host, port }: R
   (await import('node:v8')).setFlagsFromString(SMALL_HEAP);
   const { stopSignal, untilAborted } = await import('@underpass/service-kit');
   const { printable } = await import('@underpass/service-kit/printable');
-  const { loadTopology } = await import('@underpass/topology/load');
+  const { topologyLoader } = await import('@underpass/topology/load');
   const { startRouter } = await import('@underpass/router');
   const stop = stopSignal({ hangUp: false });
   const failure = new AbortController();
   const router = await startRouter({
-    load: () => loadTopology(file),
+    load: topologyLoader(file),
     folder: dirname(file),
     sites,
     mtu,

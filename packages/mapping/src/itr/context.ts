@@ -72,4 +72,6 @@ export interface ItrContext {
   site: RouterSite;
   /** Rises when the site or the health of any path changes, which voids every choice made before. */
   generation: number;
+  /** Rises when `underlay` may give other answers. Each path asks it again when it is next used. */
+  underlayGeneration: number;
 }

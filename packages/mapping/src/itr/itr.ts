@@ -71,7 +71,15 @@ export class Itr {
 
   constructor(options: ItrOptions) {
     const { site, environment, port = LISP_CONTROL_PORT, pathProbing } = options;
-    const context = { options, site, environment, port, counters: this.counters, generation: 0 };
+    const context = {
+      options,
+      site,
+      environment,
+      port,
+      counters: this.counters,
+      generation: 0,
+      underlayGeneration: 0,
+    };
     this.#context = context;
     this.#peers = new PeerTable(context);
     this.#mappings = new Mappings(context, this.#peers);
@@ -194,7 +202,7 @@ export class Itr {
   }
 
   updateMtus(): void {
-    for (const path of this.#peers.paths()) path.updateMtu();
+    this.#context.underlayGeneration++;
   }
 
   /** The next packet to the prefix waits for a new mapping. */
@@ -226,6 +234,7 @@ export class Itr {
     this.#inUse.add(peer);
     this.#pathProber?.prepare(peer, now);
     this.#peers.markUsed(peer);
+    for (const path of peer.paths) path.updateMtu();
     this.#signaller.prepare(peer, now);
     peer.usedAt = now;
     peer.usedInTick = this.#tick;

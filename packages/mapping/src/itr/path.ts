@@ -58,6 +58,7 @@ export class Path {
   readonly #tunnels = new Map<string, KeptTunnel>();
   readonly #protocols = new Map<number, Liveness>();
   #chosenSource: Address;
+  #underlayGeneration = 0;
 
   constructor(context: ItrContext, pair: LocatorPair) {
     const { source, destination, locator } = pair;
@@ -110,6 +111,7 @@ export class Path {
   tunnel({ plane, instance, peerRco, connection, source = this.source }: TunnelWish): Tunnel {
     const { site, environment, options } = this.#context;
     const key = `${plane} ${instance} ${connection} ${source}`;
+    this.updateMtu();
     const kept = this.#tunnels.get(key);
     if (kept?.tunnel.site === site.settings && kept.peerRco === peerRco) return kept.tunnel;
 
@@ -132,6 +134,8 @@ export class Path {
   }
 
   updateMtu(): void {
+    if (this.#underlayGeneration === this.#context.underlayGeneration) return;
+    this.#underlayGeneration = this.#context.underlayGeneration;
     for (const { tunnel, source } of this.#tunnels.values()) {
       const { mtu, port } =
         this.#context.options.underlay?.(this.destination, tunnel.plane.name, source) ?? {};

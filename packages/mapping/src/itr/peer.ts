@@ -90,10 +90,6 @@ export class PeerTable {
     return this.#peers.values();
   }
 
-  paths(): Iterable<Path> {
-    return this.#paths.values();
-  }
-
   /** Undefined for a negative record. */
   peerFor(record: MappingRecord): Peer | undefined {
     if (record.locators.length === 0) return undefined;

@@ -21,6 +21,7 @@ import {
   versionOf,
 } from '@underpass/linux';
 import { type Log, messageOf } from '@underpass/service-kit';
+import { letPacketsPass } from '../pacer.ts';
 import type { SitePlan } from '../plan.ts';
 import { compactPrefixes } from '../site.ts';
 import { deviceMtu, locatorPairs, underlayMtu } from './device-mtu.ts';
@@ -34,15 +35,15 @@ const MOST_ROUTES_CHECKED = 500;
 const NO_IPV6 = [EAFNOSUPPORT, EOPNOTSUPP, EACCES, EINVAL];
 
 /** An address or a route that goes with the device. */
-interface Fitting {
+interface Setting {
   readonly kind: RouteKind | 'address';
   readonly prefix: Prefix;
   /** Whose prefix it is. */
   readonly site: string;
 }
 
-function fittingsOf({ site, settings, peers }: SitePlan): Map<string, Fitting> {
-  const fittings: Fitting[] = [
+function settingsOf({ site, settings, peers }: SitePlan): Map<string, Setting> {
+  const all: Setting[] = [
     ...site.addresses.map((prefix) => ({ kind: 'address' as const, prefix, site: site.name })),
     // A local route makes the host take packets for every address of the prefix.
     ...compactPrefixes(settings).map((prefix) => ({ kind: 'local' as const, prefix, site: site.name })),
@@ -52,7 +53,7 @@ function fittingsOf({ site, settings, peers }: SitePlan): Map<string, Fitting> {
         .map((prefix) => ({ kind: 'unicast' as const, prefix, site: name })),
     ),
   ];
-  return new Map(fittings.map((fitting) => [`${fitting.kind} ${formatPrefix(fitting.prefix)}`, fitting]));
+  return new Map(all.map((setting) => [`${setting.kind} ${formatPrefix(setting.prefix)}`, setting]));
 }
 
 /** Gives the device its MTU, addresses and routes, and gives them again whenever the kernel has taken them away. */
@@ -63,21 +64,21 @@ export class DeviceKeeper {
   readonly #log: Log;
   readonly #fixedMtu: number | undefined;
   readonly #news: DeviceNews;
-  #fittings = new Map<string, Fitting>();
+  #settings = new Map<string, Setting>();
   #isHere = true;
+  /** 0 until the device has been brought up. */
   #chosenMtu = 0;
+  /** How many calls of `#restore` are under way. */
+  #restoring = 0;
 
   constructor(device: Device, plan: SitePlan, fixedMtu: number | undefined, log: Log) {
-    const { index, kind, name } = device;
+    const { index, kind } = device;
     this.#device = device;
     this.#log = log;
     this.#fixedMtu = fixedMtu;
     // A link-local address is no EID, so all that the kernel sent from it would be dropped.
     if (kind === 'tun') omitLinkLocalAddress(index);
     else setMacAddress(index, plan.site.macAddress);
-    device.mtu = this.#chosenMtu = this.#chooseMtu(plan);
-    const code = bringUp(index, device.mtu, QUEUE_LENGTH);
-    if (code !== 0) throw new SystemError(`bring ${name} up with an MTU of ${device.mtu}`, code);
     this.#news = new DeviceNews(index);
   }
 
@@ -90,7 +91,7 @@ export class DeviceKeeper {
   routedElsewhere(): Prefix[] {
     const { index, kind } = this.#device;
     if (kind === 'tap' || !this.isUp || !this.#isHere) return [];
-    const prefixes = [...this.#fittings.values()].flatMap((it) =>
+    const prefixes = [...this.#settings.values()].flatMap((it) =>
       it.kind === 'unicast' && it.prefix.length > 0 ? it.prefix : [],
     );
     // The network's own address may be taken for a broadcast, so the one after it is asked about.
@@ -100,65 +101,76 @@ export class DeviceKeeper {
   }
 
   /** Adds what the plan wants, and takes nothing away. It throws if the plan cannot work. */
-  prepare(plan: SitePlan): void {
+  async prepare(plan: SitePlan): Promise<void> {
     const { index, name } = this.#device;
-    for (const [key, fitting] of fittingsOf(plan)) {
-      if (this.#fittings.has(key)) continue;
-      this.#fittings.set(key, fitting);
-      const whyNot = this.#fit(fitting);
-      const subject = `${formatPrefix(fitting.prefix)} of site ${fitting.site}`;
-      const verb = fitting.kind === 'address' ? 'given to' : 'routed into';
+    if (this.#chosenMtu === 0) await this.#bringUp(plan);
+    for (const [key, setting] of settingsOf(plan)) {
+      if (this.#settings.has(key)) continue;
+      this.#settings.set(key, setting);
+      const whyNot = this.#apply(setting);
+      const subject = `${formatPrefix(setting.prefix)} of site ${setting.site}`;
+      const verb = setting.kind === 'address' ? 'given to' : 'routed into';
       if (whyNot) this.#log.warn(`${subject} is not ${verb} ${name}: ${whyNot}`);
+      await letPacketsPass();
     }
-    // What a name resolves to must not hold up the other peers, so that loop is left for `status` to report.
-    const swallowed = locatorPairs(plan).find(
-      ({ rloc, source }) => !rloc.host && deviceTowards(rloc.address, source) === index,
-    );
-    if (swallowed) {
+    for (const { rloc, source } of locatorPairs(plan)) {
+      await letPacketsPass();
+      // What a name resolves to must not hold up the other peers, so that loop is left for `status` to report.
+      if (rloc.host || deviceTowards(rloc.address, source) !== index) continue;
       throw new Error(
-        `the RLOC ${formatAddress(swallowed.rloc.address)} lies in an EID prefix, so the tunnel would be routed into itself; ` +
+        `the RLOC ${formatAddress(rloc.address)} lies in an EID prefix, so the tunnel would be routed into itself; ` +
           'give the RLOC a more specific route',
       );
     }
   }
 
   /** Takes away what the plan does not want. */
-  commit(plan: SitePlan): void {
+  async commit(plan: SitePlan): Promise<void> {
     const { index } = this.#device;
-    const wanted = fittingsOf(plan);
-    for (const [key, { kind, prefix }] of this.#fittings) {
-      if (wanted.has(key)) continue;
+    const former = this.#settings;
+    this.#settings = settingsOf(plan);
+    for (const [key, { kind, prefix }] of former) {
+      if (this.#settings.has(key)) continue;
       if (kind === 'address') removeAddress(prefix, index);
       else removeRoute(kind, prefix, index);
+      await letPacketsPass();
     }
-    this.#fittings = wanted;
     // An MTU that someone has set by hand stays until there is a reason to choose anew.
-    const mtu = this.#chooseMtu(plan);
+    const mtu = await this.#chooseMtu(plan);
     if (mtu !== this.#chosenMtu && this.#isHere) setMtu(index, mtu);
     this.#chosenMtu = mtu;
-    this.#restore();
+    await this.#restore();
   }
 
   tick(): void {
     const isWanted = (prefix: Prefix): boolean =>
-      ['unicast', 'local'].some((kind) => this.#fittings.has(`${kind} ${formatPrefix(prefix)}`));
-    if (this.#news.take(isWanted)) this.#restore();
+      ['unicast', 'local'].some((kind) => this.#settings.has(`${kind} ${formatPrefix(prefix)}`));
+    if (this.#restoring === 0 && this.#news.take(isWanted)) void this.#restore();
   }
 
   close(): void {
+    this.#settings.clear();
     this.#news.close();
   }
 
-  #chooseMtu(plan: SitePlan): number {
+  async #bringUp(plan: SitePlan): Promise<void> {
+    const device = this.#device;
+    device.mtu = this.#chosenMtu = await this.#chooseMtu(plan);
+    const code = bringUp(device.index, device.mtu, QUEUE_LENGTH);
+    if (code !== 0) throw new SystemError(`bring ${device.name} up with an MTU of ${device.mtu}`, code);
+  }
+
+  async #chooseMtu(plan: SitePlan): Promise<number> {
     const { index, kind } = this.#device;
-    const underlay = underlayMtu(plan);
+    const underlay = await underlayMtu(plan);
     // A large packet's segments, with their headers, should fit one UDP GSO message.
     limitSegments(index, Math.min(MOST_TRAIN_SEGMENTS, Math.floor(ip.MAX_LENGTH / underlay)));
     return this.#fixedMtu ?? deviceMtu(plan.settings, kind, underlay);
   }
 
-  #restore(): void {
+  async #restore(): Promise<void> {
     const device = this.#device;
+    this.#restoring++;
     try {
       const link = readLink(device.index);
       const isUp = link?.up ?? true;
@@ -167,14 +179,19 @@ export class DeviceKeeper {
       this.isUp = isUp;
       this.#isHere = link !== undefined;
       device.mtu = link?.mtu ?? device.mtu;
-      for (const fitting of this.#fittings.values()) this.#fit(fitting);
+      for (const [key, setting] of [...this.#settings]) {
+        // A reload may have come meanwhile.
+        if (this.#settings.has(key)) this.#apply(setting);
+        await letPacketsPass();
+      }
     } catch (error) {
       this.#log.warn(messageOf(error));
     }
+    this.#restoring--;
   }
 
   /** Returns why it was left out, if it was. */
-  #fit({ kind, prefix }: Fitting): string | undefined {
+  #apply({ kind, prefix }: Setting): string | undefined {
     const { index, name } = this.#device;
     if (!this.isUp || !this.#isHere) return undefined;
     if (kind === 'unicast' && prefix.length === 0) return 'the router never takes the default route';
