@@ -2,7 +2,7 @@
 
 import { Protocol } from '@underpass/codecs/wire';
 import { type Address, addressText, versionOf } from './observations/address.ts';
-import type { Direction } from './observations/model.ts';
+import type { Direction, Route } from './observations/model.ts';
 import type { Observations } from './observations/observations.ts';
 import { NONE } from './observations/sighting.ts';
 import type { Step } from './report.ts';
@@ -19,12 +19,12 @@ const DEVICE_TYPES: Readonly<Record<string, readonly [overIpv4: string, overIpv6
   'ipv6-in-ip': ['sit', 'ip6tnl'],
 };
 
-export function deviceTypeOf({ plane, from }: Direction): string | undefined {
+export function deviceTypeOf({ plane, from }: Route): string | undefined {
   return DEVICE_TYPES[plane]?.[versionOf(from) === 4 ? 0 : 1];
 }
 
 /** Shows a node's tunnels with their ports, instances and addresses. */
-export function showTunnel(direction: Direction): string {
+export function showTunnel(direction: Route): string {
   const type = deviceTypeOf(direction);
   if (type) return `ip -d link show type ${type}`;
   return direction.plane.startsWith('gue') ? 'ip fou show; ip -d link show; ss -lnup' : 'ss -lntup';
@@ -40,7 +40,7 @@ export function iptables(address: Address): string {
 }
 
 /** Lets a direction's packets into the node at its far end. */
-export function allowTunnel(direction: Direction): Step {
+export function allowTunnel(direction: Route): Step {
   const { protocol, port, plane } = direction;
   const { from, to } = endsOf(direction);
   const name = protocol === Protocol.tcp ? 'tcp' : 'udp';
@@ -79,7 +79,7 @@ export function captureOtherEnd(
 }
 
 /** Sends probes along the path that a direction takes, to show the hop at which its packets fare badly. */
-export function tracePath(direction: Direction, sourcePort: number = NONE): string {
+export function tracePath(direction: Route, sourcePort: number = NONE): string {
   const { protocol, port } = direction;
   const transport = port === NONE ? '' : ` --${protocol === Protocol.tcp ? 'tcp' : 'udp'} --port ${port}`;
   const local = sourcePort === NONE ? '' : ` --localport ${sourcePort}`;

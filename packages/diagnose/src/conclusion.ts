@@ -117,9 +117,17 @@ function findingOf({ cause, claim, symptoms }: Ranked, tunnels: readonly Tunnel[
       ...(device !== undefined && { device }),
     },
     evidence: evidence.filter(({ packets }) => packets.length > 0),
-    symptoms: symptoms.map((each) => ({ cause: each.cause.name, summary: each.claim.summary })),
+    symptoms: symptoms.map((each) => ({
+      cause: each.cause.name,
+      summary: firstSentence(each.claim.summary),
+    })),
     steps,
   };
+}
+
+/** The rest of a summary reasons about the cause, which for a symptom is already known. */
+function firstSentence(text: string): string {
+  return text.replace(/\. .*/, '.');
 }
 
 function stepText({ text, command }: Step): string {

@@ -37,7 +37,13 @@ export function rank(seen: Observations): { findings: Ranked[]; remarks: Remark[
       else claims.push(found);
     }
     for (const claim of claims.sort(bySurety)) {
-      const root = byPair.get(pairOf(claim.direction))?.find((earlier) => explains(earlier, cause, claim));
+      const isSameFault = (earlier: Ranked): boolean =>
+        earlier.cause.name === cause.name && pairsOf(earlier.claim).length > 1;
+      const root =
+        byPair.get(pairOf(claim.direction))?.find((earlier) => explains(earlier, cause, claim)) ??
+        pairsOf(claim)
+          .flatMap((pair) => byPair.get(pair) ?? [])
+          .find(isSameFault);
       const ranked = root ?? { cause, claim, symptoms: [] };
       if (!root) findings.push(ranked);
       else if (![root, ...root.symptoms].some((each) => isRestated(each, cause, claim)))

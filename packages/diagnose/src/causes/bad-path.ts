@@ -1,10 +1,11 @@
 import { counted } from '@underpass/analysis/wording';
 import { Protocol } from '@underpass/codecs/wire';
 import { captureOtherEnd, tracePath } from '../commands.ts';
-import type { Direction, PortRecord, Stream } from '../observations/model.ts';
+import type { Direction, PortRecord, Route, Stream } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { NONE } from '../observations/sighting.ts';
 import { entryOf, sum } from '../observations/tally.ts';
+import type { Evidence } from '../report.ts';
 import { endsOf, listed } from '../wording.ts';
 import { type Cause, type Claim, evidence } from './cause.ts';
 import { ENOUGH, isWatched } from './signs.ts';
@@ -14,7 +15,7 @@ const ODDS = 1000;
 /** Some ports may lose a packet or two for other reasons. */
 const STRAY_SHARE = 0.15;
 
-interface Trial extends PortRecord {
+export interface Trial extends PortRecord {
   readonly port: number;
 }
 
@@ -23,6 +24,7 @@ export const badPath: Cause = {
   name: 'bad-path',
   explains: ['tunnel-rejected', 'tunnel-blocked', 'unanswered', 'loss'],
   *find(seen) {
+    if (seen.isMeasured) return;
     for (const direction of seen.directions) {
       if (direction.protocol !== Protocol.udp) continue;
       const { delivery } = direction;
@@ -72,10 +74,14 @@ function isDead({ sent, lost }: PortRecord): boolean {
   return lost === sent;
 }
 
+function isAlive({ lost }: PortRecord): boolean {
+  return lost === 0;
+}
+
 /** Holds "each port is dead or alive" against "each packet is lost by chance", by their likelihoods. */
-function splitsByPort(trials: readonly Trial[]): boolean {
+export function splitsByPort(trials: readonly Trial[]): boolean {
   const dead = trials.filter(isDead);
-  const alive = trials.filter(({ lost }) => lost === 0);
+  const alive = trials.filter(isAlive);
   const lostByDead = sum(dead, ({ lost }) => lost);
   if (dead.length === 0 || alive.length < ENOUGH || lostByDead < 3) return false;
   if (sum(trials, ({ lost }) => lost) - lostByDead > STRAY_SHARE * lostByDead) return false;
@@ -92,46 +98,51 @@ function logLikelihood(failures: number, successes: number): number {
   return failures * Math.log(failures / total) + successes * Math.log(successes / total);
 }
 
-function claim(seen: Observations, direction: Direction, trials: readonly Trial[]): Claim {
-  const { from, to } = endsOf(direction);
-  const isSure = isWatched(direction);
+/** The finding for trials that `splitsByPort`. `isOneWay`: they show in which direction the packets were lost. */
+export function badPathClaim(route: Route, trials: readonly Trial[], isOneWay: boolean): Claim {
+  const { from, to } = endsOf(route);
   const dead = trials.filter(isDead);
-  const alive = trials.filter(({ lost }) => lost === 0);
+  const alive = trials.filter(isAlive);
   const lost = sum(dead, (trial) => trial.lost);
-  const portsOf = (some: readonly Trial[]): number[] =>
-    some.map(({ port }) => port).filter((port) => port !== NONE);
-  const shown = (some: readonly Trial[]): string =>
-    portsOf(some).length > 0 ? `, from outer ports ${listed(portsOf(some).map(String))}` : '';
-  const noun = isSure ? 'outer source port' : 'flow';
   return {
-    direction,
-    confidence: isSure && dead.length > 1 ? 'sure' : 'likely',
+    direction: route,
+    confidence: dead.length > 1 ? 'sure' : 'likely',
     at: 'path',
     weight: lost,
     rate: lost / sum(trials, ({ sent }) => sent),
-    summary: `From ${from} to ${to}${isSure ? '' : ' or back'}, ${counted(dead.length, noun)} lost every packet, and ${alive.length} lost none. One of several equal paths, in ECMP or in a link bundle, is dead.`,
-    evidence: [
-      evidence(
-        direction,
-        dead.map(({ firstPacket }) => firstPacket),
-        `lost${shown(dead)}`,
-      ),
-      evidence(
-        direction,
-        alive.map(({ firstPacket }) => firstPacket),
-        `delivered${shown(alive)}`,
-      ),
-    ],
+    summary: `From ${from} to ${to}${isOneWay ? '' : ' or back'}, ${counted(dead.length, isOneWay ? 'outer source port' : 'flow')} lost every packet, and ${alive.length} lost none. One of several equal paths, in ECMP or in a link bundle, is dead.`,
+    evidence: [],
     steps: [
       {
         text: `On ${from}, trace the path of a port that fails:`,
-        command: tracePath(direction, portsOf(dead)[0]),
+        command: tracePath(route, portsOf(dead)[0]),
       },
       {
         text: 'Then trace one that works. The fault is at the first hop where they differ:',
-        command: tracePath(direction, portsOf(alive)[0]),
+        command: tracePath(route, portsOf(alive)[0]),
       },
-      ...captureOtherEnd(seen, direction),
     ],
   };
+}
+
+function claim(seen: Observations, direction: Direction, trials: readonly Trial[]): Claim {
+  const plain = badPathClaim(direction, trials, isWatched(direction));
+  const proof = (some: readonly Trial[], fate: string): Evidence => {
+    const ports = portsOf(some).length > 0 ? `, from outer ports ${listed(portsOf(some).map(String))}` : '';
+    return evidence(
+      direction,
+      some.map(({ firstPacket }) => firstPacket),
+      fate + ports,
+    );
+  };
+  return {
+    ...plain,
+    confidence: isWatched(direction) ? plain.confidence : 'likely',
+    evidence: [proof(trials.filter(isDead), 'lost'), proof(trials.filter(isAlive), 'delivered')],
+    steps: [...plain.steps, ...captureOtherEnd(seen, direction)],
+  };
+}
+
+function portsOf(trials: readonly Trial[]): number[] {
+  return trials.map(({ port }) => port).filter((port) => port !== NONE);
 }

@@ -2,7 +2,7 @@ import { counted } from '@underpass/analysis/wording';
 import { CAUSES } from '@underpass/inspect';
 import { captureOtherEnd, deviceTypeOf, tunnelDevice } from '../commands.ts';
 import { addressText, versionOf } from '../observations/address.ts';
-import type { Direction } from '../observations/model.ts';
+import type { Direction, Route } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { sum } from '../observations/tally.ts';
 import type { Step } from '../report.ts';
@@ -71,7 +71,7 @@ function bad(seen: Observations, direction: Direction): Claim | Remark | undefin
 
 /** Seeds are normal in a capture. They are the fault only if all such packets are ignored while others are answered. */
 function unfinished(seen: Observations, direction: Direction): Claim | Remark | undefined {
-  if (direction.seeds === 0) return undefined;
+  if (direction.seeds === 0 || seen.isMeasured) return undefined;
   const { from, to } = endsOf(direction);
   const streams = seen.streamsIn(direction);
   const answering = new Set(
@@ -134,7 +134,7 @@ function absent(seen: Observations, direction: Direction): Claim | undefined {
   };
 }
 
-function offloadOff(seen: Observations, direction: Direction): Step {
+export function offloadOff(seen: Observations, direction: Route): Step {
   return {
     text: `On ${endsOf(direction).from}, turn checksum offload off on the tunnel device. If that cures it, the NIC or its driver is at fault:`,
     command: `ethtool -K ${tunnelDevice(seen, direction.from)} tx-checksum-ip-generic off`,

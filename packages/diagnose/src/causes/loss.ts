@@ -1,6 +1,6 @@
 import { counted, grouped } from '@underpass/analysis/wording';
 import { captureOtherEnd, tracePath } from '../commands.ts';
-import type { Delivery, Direction, Stream } from '../observations/model.ts';
+import type { Delivery, Direction, Route, Stream } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { sum } from '../observations/tally.ts';
 import type { Step } from '../report.ts';
@@ -18,6 +18,7 @@ export const loss: Cause = {
   name: 'loss',
   explains: ['reordering'],
   *find(seen) {
+    if (seen.isMeasured) return;
     for (const direction of seen.directions) {
       const { delivery } = direction;
       const found = isWatched(direction)
@@ -31,31 +32,41 @@ export const loss: Cause = {
 function measured(
   seen: Observations,
   direction: Direction,
-  { lost, watched, surplus, lossRuns }: Delivery,
+  { lost, watched, surplus }: Delivery,
 ): Claim | Remark | undefined {
   if (lost.count === 0) return undefined;
-  const { from, to } = endsOf(direction);
-  const rate = lost.count / watched;
-  const what = `${grouped(lost.count)} of ${counted(watched, 'packet')} from ${from} to ${to}`;
+  const what = lossText(direction, lost.count, watched);
   if (surplus * 2 > lost.count || isAllAnswered(seen.streamsIn(direction), lost.packets))
     return {
       direction,
       note: `${what} are in one capture only, but the captures themselves seem to have dropped packets.`,
     };
+  const claim = lossClaim(direction, lost.count, watched);
+  if (!claim) return { direction, note: `${what} did not arrive, which is too few to call a fault.` };
+  return { ...claim, evidence: [evidence(direction, lost.packets, 'packets that the other capture lacks')] };
+}
+
+/** The finding for a path that is known to have lost `lost` of `sent` packets, if that is enough to do harm. */
+export function lossClaim(route: Route, lost: number, sent: number): Claim | undefined {
+  const rate = lost / sent;
   const isHarmful =
-    lost.count >= HARMFUL.many ? rate >= HARMFUL.shareOfMany : lost.count >= ENOUGH && rate >= HARMFUL.share;
-  if (!isHarmful) return { direction, note: `${what} did not arrive, which is too few to call a fault.` };
-  const pattern = lossRuns === 1 ? ', all in one run' : '';
+    lost >= HARMFUL.many ? rate >= HARMFUL.shareOfMany : lost >= ENOUGH && rate >= HARMFUL.share;
+  if (!isHarmful) return undefined;
   return {
-    direction,
-    confidence: lost.count > ENOUGH ? 'sure' : 'likely',
+    direction: route,
+    confidence: lost > ENOUGH ? 'sure' : 'likely',
     at: 'path',
-    weight: lost.count,
+    weight: lost,
     rate,
-    summary: `${what} (${percent(rate)}) did not arrive${pattern}. Their size and their source port make no difference.`,
-    evidence: [evidence(direction, lost.packets, 'packets that the other capture lacks')],
-    steps: remedies(direction),
+    summary: `${lossText(route, lost, sent)} did not arrive.`,
+    evidence: [],
+    steps: remedies(route),
   };
+}
+
+function lossText(route: Route, lost: number, sent: number): string {
+  const { from, to } = endsOf(route);
+  return `${grouped(lost)} of ${counted(sent, 'packet')} from ${from} to ${to} (${percent(lost / sent)})`;
 }
 
 /** If the flows that lost packets never had to wait or to send again, it was the far capture that missed them. */
@@ -70,8 +81,8 @@ function isAllAnswered(streams: readonly Stream[], packets: readonly number[]): 
   return concerned.length > 0 && concerned.every(isComplete);
 }
 
-function inferred(seen: Observations, direction: Direction): Claim | undefined {
-  const streams = seen.streamsIn(direction).filter(({ answered }) => answered > 0);
+function inferred(seen: Observations, direction: Direction): Claim | Remark | undefined {
+  const streams = seen.streamsIn(direction).filter(({ answered, errors }) => answered > 0 && errors === 0);
   const segments = streams.filter(({ flow }) => flow.kind === 'tcp');
   const [sent, resent] = [
     sum(segments, ({ requests }) => requests),
@@ -82,8 +93,11 @@ function inferred(seen: Observations, direction: Direction): Claim | undefined {
   const isTcpHurt = resent >= INFERRED.segments && resent >= INFERRED.share * sent;
   const isTcpSpared = resent === 0 && sent * (missed / asked) > 6;
   const arePingsLost = missed >= INFERRED.pings && missed >= INFERRED.share * asked && !isTcpSpared;
-  if (!isTcpHurt && !arePingsLost) return undefined;
   const { from, to } = endsOf(direction);
+  if (!isTcpHurt && !arePingsLost) {
+    const note = `TCP sent ${grouped(resent)} of ${counted(sent, 'segment')} from ${from} to ${to} again. A capture at each end would show whether they were lost.`;
+    return resent >= ENOUGH ? { direction, note } : undefined;
+  }
   const [count, total] = arePingsLost ? [missed, asked] : [resent, sent];
   const hurt = arePingsLost
     ? pings.filter((each) => missedOf(each) > 0)
@@ -113,7 +127,7 @@ function isRateLimited(stream: Stream): boolean {
   return (1 - missedOf(stream) / Math.max(1, requests - cleanStart)) ** cleanStart < 0.05;
 }
 
-function remedies(direction: Direction): Step[] {
+function remedies(direction: Route): Step[] {
   const { from, to } = endsOf(direction);
   return [
     { text: `On ${from}, find the hop at which the loss begins:`, command: tracePath(direction) },

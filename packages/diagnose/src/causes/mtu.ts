@@ -2,7 +2,7 @@ import { counted } from '@underpass/analysis/wording';
 import { captureOtherEnd, tunnelDevice } from '../commands.ts';
 import { addressText, versionOf } from '../observations/address.ts';
 import { SMALLEST_MTU } from '../observations/conversation.ts';
-import type { Direction, Errors } from '../observations/model.ts';
+import type { Direction, Errors, Route } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { sum } from '../observations/tally.ts';
 import type { Step } from '../report.ts';
@@ -24,6 +24,7 @@ export const mtu: Cause = {
   name: 'mtu',
   explains: ['bad-path', 'tunnel-blocked', 'checksum', 'not-forwarded', 'unanswered', 'loss', 'reordering'],
   *find(seen) {
+    if (seen.isMeasured) return;
     for (const direction of seen.directions) {
       const errors = direction.outerErrors.filter(({ refusal, mtu }) => refusal === 'too-big' && mtu > 0);
       const [lowest] = errors.sort((a, b) => a.mtu - b.mtu);
@@ -82,26 +83,15 @@ function lostOnTheWay(seen: Observations, direction: Direction): Claim | undefin
   const count = sum(large, ([, tally]) => tally.count);
   const otherLoss = (lost.count - count) / Math.max(1, watched - count);
   if (!large[0] || count < ENOUGH || otherLoss ** count > CHANCE || largestArrived === 0) return undefined;
-  const { from, to } = endsOf(direction);
-  const [smallest] = large[0];
-  const how =
-    losesFragments || (direction.twin?.fragments.count ?? 0) > 0
-      ? ' They are fragmented, and something drops the fragments.'
-      : '';
+  const claim = mtuClaim(seen, direction, largestArrived, large[0][0]);
+  const isFragmented = losesFragments || (direction.twin?.fragments.count ?? 0) > 0;
+  const packets = large.flatMap(([, tally]) => tally.packets);
   return {
-    ...sizes(direction, largestArrived),
+    ...claim,
     confidence: count > ENOUGH ? 'sure' : 'likely',
-    at: 'path',
     weight: count,
-    summary: `Outer packets of up to ${largestArrived} bytes get from ${from} to ${to}, and all those of ${smallest} bytes or more are lost.${how}`,
-    evidence: [
-      evidence(
-        direction,
-        large.flatMap(([, tally]) => tally.packets),
-        `${counted(count, 'large packet')} that did not arrive`,
-      ),
-    ],
-    steps: bracket(seen, direction, largestArrived, smallest),
+    summary: `${claim.summary}${isFragmented ? ' They are fragmented, and something drops the fragments.' : ''}`,
+    evidence: [evidence(direction, packets, `${counted(count, 'large packet')} that did not arrive`)],
   };
 }
 
@@ -178,6 +168,20 @@ function missingFromStream(seen: Observations, direction: Direction): Claim | un
   };
 }
 
+/** The finding for a path that is known to carry outer packets of `passes` bytes, and to lose those of `fails`. */
+export function mtuClaim(seen: Observations, route: Route, passes: number, fails: number): Claim {
+  const { from, to } = endsOf(route);
+  return {
+    ...sizes(route, passes),
+    confidence: 'sure',
+    at: 'path',
+    weight: ENOUGH,
+    summary: `Outer packets of up to ${passes} bytes get from ${from} to ${to}, and all those of ${fails} bytes or more are lost.`,
+    evidence: [],
+    steps: bracket(seen, route, passes, fails),
+  };
+}
+
 function fragmented(direction: Direction): Remark {
   const { from, to } = endsOf(direction);
   const { fragments, largestFragment } = direction;
@@ -187,14 +191,14 @@ function fragmented(direction: Direction): Remark {
   };
 }
 
-function sizes(direction: Direction, mtu: number): Pick<Claim, 'direction' | 'mtu' | 'overlayMtu'> {
+function sizes(direction: Route, mtu: number): Pick<Claim, 'direction' | 'mtu' | 'overlayMtu'> {
   const { overhead } = direction;
   return overhead > 0 && mtu > SMALLEST_MTU
     ? { direction, mtu, overlayMtu: mtu - overhead }
     : { direction, mtu };
 }
 
-function lowerMtu(seen: Observations, direction: Direction, outer: number): Step {
+function lowerMtu(seen: Observations, direction: Route, outer: number): Step {
   const { from, to } = endsOf(direction);
   const { overhead } = direction;
   if (overhead <= 0)
@@ -209,7 +213,7 @@ function lowerMtu(seen: Observations, direction: Direction, outer: number): Step
 }
 
 /** The path's MTU lies between the size that passes and the one that fails. */
-function bracket(seen: Observations, direction: Direction, passes: number, fails = 1500): Step[] {
+function bracket(seen: Observations, direction: Route, passes: number, fails = 1500): Step[] {
   const { from, to } = endsOf(direction);
   const isNear = passes - direction.overhead >= Math.min(SAFE_MTU - 100, fails / 2);
   const guess = Math.min(SAFE_MTU + direction.overhead, fails - 100);

@@ -57,6 +57,7 @@ export class Capture {
     this.#lastDevice = device;
     const time = seconds - this.epoch + nanoseconds / 1e9;
     if (time > this.duration) this.duration = time;
+    this.log?.time.set(this.packets, time);
     return time;
   }
 
@@ -66,7 +67,16 @@ export class Capture {
   }
 
   take(sighting: Sighting): void {
+    const { flow, tunnel } = sighting;
     sighting.isRepeat = false;
+    // A NAT in the underlay does change the addresses of the connection that carries a tunnel.
+    if (
+      this.log &&
+      flow.isRead &&
+      flow.kind !== 'other' &&
+      !(sighting.isTunnelled && (tunnel.isCarrier || tunnel.isMessage))
+    )
+      this.log.hosts.set(sighting.packet, mix(mix(flow.source.hash, 0), flow.destination.hash));
     const direction = sighting.isTunnelled ? this.#directionOf(sighting.tunnel) : undefined;
     if (sighting.isTunnelled && !(direction && this.#count(direction, sighting))) return;
     const stream = sighting.flow.isRead ? this.flows.streamOf(sighting, direction) : undefined;
@@ -79,13 +89,12 @@ export class Capture {
   }
 
   /** A later fragment has no tunnel header, so it is put down to the latest first fragment between its addresses. */
-  takeLaterFragment({ flow, packet, time }: Sighting): void {
+  takeLaterFragment({ flow, packet }: Sighting): void {
     const first = this.#fragmented.get(mix(flow.source.hash, flow.destination.hash));
     if (!first || !this.log) return;
     this.log.direction.set(packet, first.direction.number);
     this.log.marks.set(packet, Mark.fragment | (first.sourcePort & SOURCE_PORT_MASK));
     this.log.size.set(packet, first.size);
-    this.log.time.set(packet, time);
   }
 
   /** The checksums of a fragmented tunnel packet can be judged only when its datagram is whole. */
@@ -122,7 +131,7 @@ export class Capture {
     const { tunnel, packet, time } = sighting;
     const recurrence = sighting.flow.isRead ? this.#recent.take(sighting, direction) : 'new';
     if (recurrence === 'shown-again') return false;
-    if (recurrence === 'repeat' && !tunnel.isFlooded) {
+    if (recurrence === 'repeat' && !tunnel.isFlooded && tunnel.wraps === 1) {
       sighting.isRepeat = sighting.isUnique || sighting.flow.kind === 'tcp';
       direction.lookalikes.add(packet, time);
       if (sighting.isUnique) direction.repeats.add(packet, time);
@@ -130,7 +139,7 @@ export class Capture {
     if (recurrence === 'circling') direction.circling.add(packet, time);
     if (recurrence === 'copy') this.#markFlooded(sighting);
     if (tunnel.isFlooded) direction.flooded++;
-    if (tunnel.overhead > 0) direction.overhead = tunnel.overhead;
+    if (tunnel.overhead > 0) direction.overhead = Math.round(tunnel.overhead / tunnel.wraps);
     countChecksum(direction, sighting);
     if (tunnel.isMessage) return true;
 
@@ -181,7 +190,6 @@ export class Capture {
     log.marks.set(packet, marks | (tunnel.sourcePort & SOURCE_PORT_MASK));
     log.size.set(packet, size);
     log.previous.set(packet, stream?.lastPacket ?? 0);
-    log.time.set(packet, sighting.time);
   }
 
   #takeRefusal(carrier: Direction | undefined, sighting: Sighting): void {

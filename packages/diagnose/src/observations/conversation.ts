@@ -31,6 +31,7 @@ export function takeError(flow: Flow, side: 0 | 1, carrier: Direction | undefine
   for (let asker = flow.streams; asker; asker = asker.next) {
     if (asker.side !== side || (asker.direction && !carrier)) continue;
     asker.ignored = 0;
+    asker.errors++;
     settle(asker, sighting.time);
     if (asker.direction && carrier) carrier.answers++;
   }

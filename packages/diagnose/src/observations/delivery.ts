@@ -59,10 +59,16 @@ function countSent({ near, far, matching }: Ends): void {
       noteOrder(delivery, packet, near, far, matching);
     } else if (!(marks & Mark.repeat)) {
       if (delivery.tail.count === 0) delivery.pauseBeforeTail = time - (lastArrival.get(delivery) ?? time);
-      if (fate === 'only-here') countLoss(delivery, log, packet);
+      if (fate === 'only-here' || isKnownTooBig(direction, log.size.get(packet)))
+        countLoss(delivery, log, packet);
       delivery.tail.add(packet, time);
     }
   }
+}
+
+/** When only large packets are left to send, the far capture falls silent, and so looks as if it had stopped. */
+function isKnownTooBig({ oversized, largestAnswered, twin }: Direction, size: number): boolean {
+  return oversized.length > 1 && size > largestAnswered && twin !== undefined && size > twin.largest;
 }
 
 function countLoss(delivery: Delivery, log: PacketLog, packet: number): void {

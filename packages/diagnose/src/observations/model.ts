@@ -93,6 +93,9 @@ export class Direction {
   }
 }
 
+/** What a finding and its commands must know of a direction. `probe` can supply this much without a capture. */
+export type Route = Pick<Direction, 'from' | 'to' | 'plane' | 'protocol' | 'port' | 'overhead'>;
+
 export interface Oversized {
   readonly size: number;
   readonly stream: Stream;
@@ -227,6 +230,8 @@ export class Stream {
   /** How many times its requests were answered, by a reply or by an ICMP error. */
   answered = 0;
   answeredAt: number = NEVER;
+  /** How many ICMP errors came back. Their senders limit their rate, so they are fewer than the requests. */
+  errors = 0;
   /** How many were answered before the first that was not. */
   cleanStart: number | undefined;
   /** How many of its packets answered a request. */

@@ -43,6 +43,11 @@ export class Observations {
     followDeliveries({ near: second, far: first, matching }, this.homeOf(1), this.homeOf(0));
   }
 
+  /** `probe` loses packets on purpose, and knows the fate of each. Rules that go by lost packets leave those to it. */
+  get isMeasured(): boolean {
+    return this.node !== undefined && 'measured' in this.node && this.node.measured !== undefined;
+  }
+
   /** The endpoints at or near which a capture may have been taken. */
   homeOf(capture: number): ReadonlySet<Address> {
     return this.#homes[capture] ?? new Set();

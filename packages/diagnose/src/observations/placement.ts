@@ -33,7 +33,9 @@ export function pairDirections(first: Capture, second: Capture, matching: Matchi
     const other = second.directions[otherLog.direction.get(matching.partnerOf(0, packet)) - 1];
     // Copies of one flooded frame match each other, although they go from one endpoint to different ones.
     const isCopy = other?.from === direction.from && direction.flooded === direction.packets.count;
-    if (other && !other.twin && !isCopy) link(direction, other);
+    const isReverse = other?.from === direction.to || other?.to === direction.from;
+    if (other && !other.twin && !isCopy && !isReverse && other.plane === direction.plane)
+      link(direction, other);
   }
 }
 

@@ -2,7 +2,7 @@ import { type CaptureSource, Follower, follow, type TunnelNames } from '@underpa
 import { Comparison, Seen } from '@underpass/analysis/compare';
 import { ScratchFile } from '@underpass/service-kit/scratch-file';
 import { Capture } from '../observations/capture.ts';
-import type { Matching } from '../observations/matching.ts';
+import { Matching } from '../observations/matching.ts';
 import { PacketLog } from '../observations/packet-log.ts';
 import { Observer } from './observer.ts';
 
@@ -46,17 +46,15 @@ export async function readTwo(
     onPacket: (packet, side) => observers[side]?.packet(packet),
   });
   try {
-    const sides = [comparison.sightings(0), comparison.sightings(1)];
-    for (const side of [0, 1] as const) finish(captures[side] as Capture, comparison.followers[side]);
-    const matching: Matching = {
-      partnerOf: (capture, packet) => sides[capture]?.partner[packet] ?? 0,
-      fateOf: (capture, packet) => {
-        const seen = sides[capture]?.seen[packet];
-        if (seen === Seen.both || seen === Seen.damaged) return 'shared';
-        return seen === Seen.onlyHere ? 'only-here' : 'unwatched';
-      },
-    };
-    return { captures, matching };
+    const matches = ([0, 1] as const).map((side) => {
+      finish(captures[side] as Capture, comparison.followers[side]);
+      const { partner, seen } = comparison.sightings(side);
+      return {
+        partner,
+        isWhole: (packet: number) => seen[packet] === Seen.both || seen[packet] === Seen.damaged,
+      };
+    });
+    return { captures, matching: new Matching(captures, matches) };
   } finally {
     comparison.close();
   }
