@@ -3,17 +3,22 @@ import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { until } from './wait.ts';
 
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
+/** How long a test waits for the page. A shorter time makes a failure show sooner. */
+export const PATIENCE_MS = Number(process.env.BROWSER_PATIENCE_MS ?? 60_000);
+
+export function onPath(...names: string[]) {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  const found = folders
+    .flatMap((folder) => names.map((name) => join(folder, name)))
+    .find((path) => existsSync(path));
+  if (found === undefined) throw new Error(`this test needs ${names[0]} on PATH`);
+  return found;
+}
 
 /** Headless Chromium from PATH, which makes no requests of its own. */
 export function launchBrowser() {
-  const candidates = (process.env.PATH ?? '')
-    .split(delimiter)
-    .flatMap((folder) => NAMES.map((name) => join(folder, name)));
-  const executablePath = candidates.find((path) => existsSync(path));
-  if (executablePath === undefined) throw new Error('this test needs chromium on PATH');
   return chromium.launch({
-    executablePath,
+    executablePath: onPath('chromium', 'chromium-browser', 'google-chrome'),
     args: [
       '--disable-gpu',
       '--disable-quic',
@@ -22,6 +27,27 @@ export function launchBrowser() {
       '--disable-sync',
     ],
   });
+}
+
+/** Waits until the text that `read` gives matches, with its white space folded, and returns the match. */
+export async function untilMatch(read: () => Promise<string[]>, pattern: RegExp) {
+  let text = '';
+  const probe = async () => {
+    text = (await read()).join(' ').replace(/\s+/g, ' ');
+    return pattern.exec(text);
+  };
+  return until(probe, '', PATIENCE_MS).catch(() => {
+    throw new Error(`expected ${pattern} in: ${text}`);
+  });
+}
+
+/** To be run in the page: drops files, each a name and its bytes. */
+export function dropInPage(files) {
+  const dataTransfer = new DataTransfer();
+  for (const [name, bytes] of files) dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+  document
+    .querySelector('main')
+    .dispatchEvent(new DragEvent('drop', { dataTransfer, bubbles: true, cancelable: true }));
 }
 
 /**
@@ -35,7 +61,7 @@ export async function openConsole(browser, url: string, options = {}) {
     ...options,
   });
   const faults: string[] = [];
-  page.setDefaultTimeout(60_000);
+  page.setDefaultTimeout(PATIENCE_MS);
   page.on(
     'request',
     (request) => new URL(request.url()).origin !== new URL(url).origin && faults.push(request.url()),
@@ -60,6 +86,14 @@ export async function openConsole(browser, url: string, options = {}) {
       ]);
       return readFileSync(await file.path());
     },
+    /** Drops files, given by name, on the page. */
+    async drop(files: Record<string, Uint8Array>) {
+      await page.locator('main').waitFor();
+      await page.evaluate(
+        dropInPage,
+        Object.entries(files).map(([name, bytes]) => [name, [...bytes]]),
+      );
+    },
     /** Narrows the window to a phone's. Gives the text of whatever `content` is then cut off, and the page's excess. */
     async cutOffWhenNarrow(content: string) {
       await page.setViewportSize({ width: 380, height: 800 });
@@ -75,16 +109,6 @@ export async function openConsole(browser, url: string, options = {}) {
       const excess = await page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
       return excess > 0 ? [...cutOff, `${excess} pixels of the page`] : cutOff;
     },
-    /** Waits until the element's text matches, and returns the match. */
-    async shows(locator, pattern: RegExp) {
-      let text = '';
-      const probe = async () => {
-        text = (await locator.allInnerTexts()).join(' ').replace(/\s+/g, ' ');
-        return pattern.exec(text);
-      };
-      return until(probe).catch(() => {
-        throw new Error(`expected ${pattern} in: ${text}`);
-      });
-    },
+    shows: (locator, pattern: RegExp) => untilMatch(() => locator.allInnerTexts(), pattern),
   };
 }

@@ -19,7 +19,7 @@ const sites = {
 };
 const browser = await launchBrowser();
 const testbed = await startTestbed({ topology: { sites } });
-const { page, faults, visit, region, click, shows, download, cutOffWhenNarrow } = await openConsole(
+const { page, faults, visit, region, click, shows, download, drop, cutOffWhenNarrow } = await openConsole(
   browser,
   testbed.url,
 );
@@ -33,19 +33,6 @@ afterAll(async () => {
 const at = (selector: string) => page.locator(selector);
 const follow = (name: string) => page.getByRole('link', { name, exact: true }).click();
 const listed = at('.packet-rows tbody a');
-
-async function drop(files: Record<string, Uint8Array>) {
-  await visit('captures');
-  const dataTransfer = await page.evaluateHandle(
-    (entries) => {
-      const transfer = new DataTransfer();
-      for (const [name, bytes] of entries) transfer.items.add(new File([new Uint8Array(bytes)], name));
-      return transfer;
-    },
-    Object.entries(files).map(([name, bytes]) => [name, [...bytes]]),
-  );
-  await at('.drop-zone').dispatchEvent('drop', { dataTransfer });
-}
 
 describe('a capture', () => {
   const NAME = '<img src=x> & mine.pcap';
@@ -67,11 +54,11 @@ describe('a capture', () => {
     await shows(page.getByRole('alert'), /^notes\.txt: .*pcap/);
   });
 
-  test('opens at its diagnosis, and at the wrong field of its first bad packet', async () => {
+  test('opens at its causes, and at the wrong field of its first bad packet', async () => {
     await drop({ [NAME]: pcapFile(packets.map((packet) => ethernet(packet))) });
     await shows(
-      region('Diagnosis'),
-      /^Found faults in 1 packet\. <img src=x> & mine\.pcap .* bad 1 packet .* Next: /,
+      region('Checksums'),
+      /^Checksums Found faults in 1 packet\. <img src=x> & mine\.pcap .* bad 1 packet .* Next: /,
     );
     await shows(region('Packet 151').locator('.fields [aria-pressed=true]'), /0x1234 ?should be 0x7016/);
     await shows(at('.hex .chosen'), /^12 34$/);
@@ -121,12 +108,15 @@ describe('a capture', () => {
 
   test('is replayed, and the replay lists its packets', async () => {
     await click('Replay the capture');
-    await shows(region('Replay'), /mine\.pcap west → east \S+ 152 152 none none/);
+    await shows(region('Replay'), /mine\.pcap west → east \S+ 152 152 151 good 1 bad none none/);
     await shows(at('.packet-rows [aria-current=true]'), /^151 .* bad delivered/);
     expect(readPcap(await download('wire.pcap')).packets).toHaveLength(152);
     await follow('← All captures');
-    await shows(region('Replays'), /mine\.pcap 150 good 1 bad 1 partial/);
-    await region('Stored captures').getByRole('button', { name: 'Delete' }).click();
+    await shows(region('Replays'), /mine\.pcap west → east \S+ 152 152 151 good 1 bad/);
+    for (const left of [/^[^,]*mine\.pcap 152 [^,]*$/, /^$/]) {
+      await region('Stored captures').getByRole('button', { name: 'Delete' }).first().click();
+      await shows(region('Stored captures').locator('tbody'), left);
+    }
     await region('Stored captures').waitFor({ state: 'detached' });
   });
 });
@@ -139,7 +129,10 @@ test('two captures are compared, down to the byte that changed', async () => {
     'here.pcap': pcapFile([1, 2, 3].map((id) => ethernet(packet(id)))),
     'there.pcap': pcapFile([first, third].map((each) => ethernet(each))),
   });
-  await shows(region('Comparison'), /^1 of 3 packets arrived intact Sent: here\.pcap.* 1 damaged 1 missing/);
+  await shows(
+    region('Comparison'),
+    /^Packet by packet 1 of 3 packets arrived intact Sent: here\.pcap.* 1 damaged 1 missing/,
+  );
   await shows(region('Comparison'), /2 packets: ipv4 ttl changed from 64 to 63/);
   await page.getByLabel('Outcome').selectOption('damaged (1)');
   await shows(listed, /^3$/);
@@ -168,7 +161,9 @@ describe('a topology', () => {
     await shows(page.getByRole('alert'), /10\.2\.0\.0\/16/);
     await page.getByLabel('Prefixes').fill('10.3.0.0/16, 2001:db8:3::/48');
     await click('Add');
-    await shows(region('Site north pole'), /10\.3\.0\.0\/16, 2001:db8:3::\/48 Locators 192\.0\.2\.3/);
+    const typedIn = (label) => region('Site north pole').getByLabel(label).inputValue();
+    expect(await typedIn('Prefixes')).toBe('10.3.0.0/16, 2001:db8:3::/48');
+    expect(await typedIn('Locators')).toBe('192.0.2.3');
     expect(await testbed.send({ from: 'west', to: 'north pole' })).toMatchObject({ outcome: 'delivered' });
   });
 
@@ -203,7 +198,7 @@ describe('a topology', () => {
     }).on('error', () => {});
     onTestFinished(() => host.destroy());
     host.flushHeaders();
-    await shows(region('Programs'), /curl west 10\.1\.0\.1/);
+    await shows(region('Programs'), /curl west a host 10\.1\.0\.1/);
     await shows(at('.map-site'), /▸ curl/);
     await click('Trace the next packet');
     await until(() => {

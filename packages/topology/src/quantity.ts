@@ -3,7 +3,7 @@
 interface UnitRules {
   /** What each ending multiplies by, in lower case and without spaces. A bare number is in the unit itself. */
   readonly endings: Readonly<Record<string, number>>;
-  /** Whether k, M and G may come before an ending. */
+  /** Whether k, M, G and T may come before an ending. */
   readonly isScaled?: true;
   /** Follows a number in a message. */
   readonly symbol: string;
@@ -11,7 +11,7 @@ interface UnitRules {
   readonly form: string;
 }
 
-const SCALES = { k: 1e3, m: 1e6, g: 1e9, ki: 2 ** 10, mi: 2 ** 20, gi: 2 ** 30 };
+const SCALES = { k: 1e3, m: 1e6, g: 1e9, t: 1e12, ki: 2 ** 10, mi: 2 ** 20, gi: 2 ** 30, ti: 2 ** 40 };
 
 function spelt(spellings: string, factor: number): Record<string, number> {
   return Object.fromEntries(spellings.split(' ').map((spelling) => [spelling, factor]));
@@ -43,7 +43,7 @@ const UNITS = {
     form: 'a number of packets a second, such as 500 or 10k',
   },
   bitRate: {
-    endings: spelt('bit bits bit/s bits/s bps b/s', 1),
+    endings: spelt('b bit bits bit/s bits/s bps b/s', 1),
     isScaled: true,
     symbol: ' bit/s',
     form: 'a number of bits a second, such as 10M or 1.5Gbit',
@@ -73,7 +73,7 @@ function factorOf(ending: string, { endings, isScaled }: UnitRules): number | un
   const plain = (text: string): number | undefined =>
     text === '' ? 1 : Object.hasOwn(endings, text) ? endings[text] : undefined;
   if (plain(ending) !== undefined || !isScaled) return plain(ending);
-  const [, scale, rest = ''] = /^([kmg]i?)(.*)$/.exec(ending) ?? [];
+  const [, scale, rest = ''] = /^([kmgt]i?)(.*)$/.exec(ending) ?? [];
   const factor = plain(rest);
   return scale && factor ? SCALES[scale as keyof typeof SCALES] * factor : undefined;
 }
@@ -85,8 +85,8 @@ export function parseQuantity(text: string, unit: Unit): number | undefined {
   const [, digits, written = ''] = NUMBER_AND_ENDING.exec(typed) ?? [];
   const ending = written.replaceAll(' ', '');
   // "MB/s" is eight times "Mb/s", and few who type either mean the difference.
-  if (digits === undefined || (unit === 'bitRate' && /B(ps|\/s)$/.test(ending))) return undefined;
-  const number = plainNumber(digits.trim(), FRACTIONAL.includes(unit) || /^[kmg]/i.test(ending));
+  if (digits === undefined || (unit === 'bitRate' && /B(ps|\/s)?$/.test(ending))) return undefined;
+  const number = plainNumber(digits.trim(), FRACTIONAL.includes(unit) || /^[kmgt]/i.test(ending));
   const value = number * (factorOf(ending.toLowerCase(), UNITS[unit]) ?? Number.NaN);
   // Rounding takes away the noise of binary fractions, which would make 7% 0.07000000000000001.
   return Number.isFinite(value) ? Number(Number.isInteger(value) ? value : value.toPrecision(15)) : undefined;

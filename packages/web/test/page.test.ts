@@ -1,13 +1,15 @@
 // The page's logic that needs no browser, and the route that serves it.
 
 import { dissect } from '@underpass/inspect';
+import { parseQuantity } from '@underpass/topology/quantity';
 import Fastify from 'fastify';
 import { describe, expect, test } from 'vitest';
+import { faultsOf, inPlainWords } from '../page/api/faults.ts';
 import { chartData } from '../page/experiments/chart-data.ts';
 import { anatomyOf, formerField } from '../page/journey/anatomy.ts';
 import { choiceAtByte, chosenRange, mostTellingChoice, pointerTo } from '../page/journey/choice.ts';
 import { findPairs } from '../page/scenarios/pairs.ts';
-import { formatScaled } from '../page/ui/format.ts';
+import { formatExactly, formatScaled } from '../page/ui/format.ts';
 import { addWebPage } from '../src/index.ts';
 
 const SEEDED = '45000028000140004006 26cb 0a0100010a020001 03e807d0000000010000000150102000 141f 0000';
@@ -114,6 +116,27 @@ test.each([
   [1_234_567, '1.23 Mpps'],
 ])('%d reads as %s', (value, text) => {
   expect(formatScaled(value, 'pps')).toBe(text);
+});
+
+test('a rate field accepts whatever it displays', () => {
+  for (let power = 3; power <= 12; power++) {
+    for (const rate of [1, 1.5, 2.25, 9.99]
+      .map((digits) => Math.round(digits * 10 ** power))
+      .concat(10 ** power + 1))
+      expect(parseQuantity(formatExactly(rate), 'bitRate')).toBe(rate);
+  }
+  expect(['10Mb', '10MB'].map((text) => parseQuantity(text, 'bitRate'))).toEqual([1e7, undefined]);
+});
+
+test.each([
+  ['links[3].delayMs', 'must be at most 10000 ms', { field: 'delayMs' }, 'Must be at most 10000 ms.'],
+  ['flows', 'flows: must be at least 1, as in "flows": 16', { field: 'flows' }, 'Must be at least 1.'],
+  ['sites["a.\\"b"].rlocs[1].address', 'is `odd`', { field: 'rlocs', site: 'a."b' }, 'Is odd.'],
+  ['sites.west', 'lisp-l2 needs delayMs', { field: 'name', site: 'west' }, 'lisp-l2 needs “Delay”.'],
+])('a refusal of %s is put in the words of its form', (field, detail, place, words) => {
+  const [fault] = faultsOf({ status: 400, field, detail });
+  expect(fault).toMatchObject(place);
+  expect(inPlainWords(fault.message, (key) => ({ delayMs: 'Delay, ms' })[key])).toBe(words);
 });
 
 test('the page is served under its policy, and only its hashed files are cached', async () => {

@@ -3,7 +3,7 @@
 import { useMemo } from 'preact/hooks';
 import { apiPath } from './client.ts';
 import type { LinkView, Plane, PlaneList, SiteView, TopologyView } from './types.ts';
-import { usePolled } from './use-polled.ts';
+import { usePolled } from './use-loaded.ts';
 
 const TOPOLOGY_INTERVAL_MS = 3000;
 
@@ -15,17 +15,12 @@ export interface Testbed {
   readonly writtenLinks: readonly LinkView[];
   /** Undefined for a clean link that the topology leaves implied. */
   writtenLink(a: string, b: string): LinkView | undefined;
-  refresh(): Promise<void>;
 }
 
 const pairKey = (a: string, b: string): string => JSON.stringify([a, b].sort());
 
 export function useTestbed(): { readonly testbed: Testbed | undefined; readonly error: Error | undefined } {
-  const {
-    value: topology,
-    error,
-    refresh,
-  } = usePolled<TopologyView>(apiPath('topology'), TOPOLOGY_INTERVAL_MS);
+  const { value: topology, error } = usePolled<TopologyView>(apiPath('topology'), TOPOLOGY_INTERVAL_MS);
   const planeList = usePolled<PlaneList>(apiPath('planes'));
   const planes = planeList.value?.planes;
 
@@ -39,9 +34,8 @@ export function useTestbed(): { readonly testbed: Testbed | undefined; readonly 
       planes,
       writtenLinks: topology.links,
       writtenLink: (a, b) => links.get(pairKey(a, b)),
-      refresh,
     };
-  }, [topology, planes, refresh]);
+  }, [topology, planes]);
 
   return { testbed, error: error ?? planeList.error };
 }
@@ -51,10 +45,8 @@ export interface SitePair {
   readonly to: string;
 }
 
-/** The pair that a form starts with: what the address names, else the first two sites. */
-export function startingPair({ localSites }: Testbed, query?: URLSearchParams): SitePair {
-  const names = localSites.map(({ name }) => name);
-  const named = (key: string): string | undefined => names.find((name) => name === query?.get(key));
-  const from = named('from') ?? names[0] ?? '';
-  return { from, to: named('to') ?? names.find((name) => name !== from) ?? from };
+export function localSite({ localSites }: Testbed, name: string | undefined): SiteView | undefined {
+  return localSites.find((site) => site.name === name);
 }
+
+export const locatorName = ({ address, host }: SiteView['rlocs'][number]): string => host ?? address ?? '';

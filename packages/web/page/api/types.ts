@@ -14,9 +14,20 @@ export type Party = keyof Journey['bytesSummed'];
 /** The API spells a site as the topology file does, so its addresses are text. */
 export type SiteView = Pick<Site, 'name' | 'planes' | 'instance' | 'rco' | 'nic' | 'external'> & {
   readonly eids: readonly string[];
-  readonly rlocs: readonly { readonly address: string }[];
+  readonly rlocs: readonly { readonly address?: string; readonly host?: string }[];
+  readonly compactPrefix?: string;
+  readonly compact2Prefix?: string;
 };
-export type LinkView = Omit<Link, 'failedLocators'> & { readonly failedLocators: readonly string[] };
+
+type WithTextLocators<Section> = Omit<Section, 'failedLocators'> & {
+  readonly failedLocators: readonly string[];
+};
+
+/** The settings that one direction of a link may have for itself. */
+export type DirectionView = Partial<WithTextLocators<Link['from'][string]>>;
+export type LinkView = WithTextLocators<Omit<Link, 'from'>> & {
+  readonly from: Readonly<Record<string, DirectionView>>;
+};
 
 export interface TopologyView {
   readonly sites: Readonly<Record<string, Omit<SiteView, 'name'>>>;

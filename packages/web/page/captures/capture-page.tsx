@@ -1,58 +1,73 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { apiPath } from '../api/client.ts';
-import type { CapturedPacket, CaptureReport, Plane, ReplayReport } from '../api/types.ts';
-import { type Polled, usePolled } from '../api/use-polled.ts';
-import { linkTo, type ViewProps } from '../shell/route.ts';
+import { api, apiPath } from '../api/client.ts';
+import type { CaptureReport, Plane, ReplayReport } from '../api/types.ts';
+import { SUBJECT_INTERVAL_MS, useLoaded, usePolled } from '../api/use-loaded.ts';
+import { amendedLink, type ViewProps } from '../shell/route.ts';
 import { Panel } from '../ui/parts.tsx';
 import { useRevealed } from '../ui/revealed.ts';
+import { routeIn } from '../ui/route-fields.tsx';
 import { Pending } from '../ui/states.tsx';
-import { Diagnosis } from './diagnosis.tsx';
-import { PacketList } from './packet-list.tsx';
-import { PacketPanel } from './packet-panel.tsx';
+import { CheckSummary } from './check-summary.tsx';
+import { FILTERS, PacketList } from './packet-list.tsx';
+import { PacketPanel, useCapturedPacket } from './packet-panel.tsx';
 import { ReplayTable } from './replay-table.tsx';
 import { SendForm } from './send-form.tsx';
+import { BackToCaptures } from './stored.tsx';
 
-export function useCapturedPacket(id: string | undefined, index: number | undefined): Polled<CapturedPacket> {
-  return usePolled(id && index !== undefined ? apiPath('captures', id, 'packets', String(index)) : undefined);
-}
-
-export function BackToCaptures(): VNode {
-  return (
-    <p>
-      <a href={linkTo('captures')}>← All captures</a>
-    </p>
+/** A replay is judged by what arrived, and not by what was put in. */
+function ReplayResult({
+  replay,
+  planes,
+}: {
+  readonly replay: ReplayReport;
+  readonly planes: readonly Plane[];
+}): VNode {
+  const { id, delivered } = replay;
+  const { value: arrived, error } = useLoaded(delivered > 0 ? id : undefined, () =>
+    api.post<CaptureReport>(apiPath('replays', id, 'check')),
   );
-}
-
-function Replayed({ id, planes }: { readonly id: string; readonly planes: readonly Plane[] }): VNode | null {
-  const { value: replay } = usePolled<ReplayReport>(apiPath('replays', id));
-  if (replay === undefined) return null;
   return (
-    <Panel title="Replay">
-      <ReplayTable replays={[replay]} planes={planes} />
-    </Panel>
+    <>
+      <Panel title="Replay">
+        <ReplayTable
+          replays={[{ ...replay, arrivedVerdicts: delivered > 0 ? arrived?.verdicts : {} }]}
+          planes={planes}
+        />
+      </Panel>
+      {delivered === 0 && <p class="notice bad">No packet arrived.</p>}
+      {delivered > 0 && !arrived && <Pending what="verdict on what arrived" error={error} />}
+      {arrived && <CheckSummary title="Checksums of what arrived" capture={arrived} />}
+    </>
   );
 }
 
 function Capture({ capture, testbed, query }: ViewProps & { readonly capture: CaptureReport }): VNode {
   const { id, causes, packets, outcomes } = capture;
+  const replay = usePolled<ReplayReport>(outcomes && apiPath('replays', id));
   const [firstListed, setFirstListed] = useState<number>();
-  const isBrowsing = [...query.keys()].length > 1;
-  const opening = (isBrowsing ? undefined : causes[0]?.rows[0]?.first) ?? firstListed;
-  const index = query.has('packet') ? Number(query.get('packet')) : opening;
+  const isBrowsing = [...FILTERS, 'offset'].some((key) => query.has(key));
+  const named = query.has('packet')
+    ? Number(query.get('packet'))
+    : isBrowsing
+      ? undefined
+      : causes[0]?.rows[0]?.first;
+  const index = named ?? firstListed;
   const { value: packet, error } = useCapturedPacket(id, index);
   const detail = useRevealed<HTMLDivElement>(query.has('packet') && packet !== undefined && index);
   const list = useRevealed<HTMLDivElement>(
     !query.has('packet') && firstListed !== undefined && (query.get('cause') ?? false),
   );
+  const unfiltered = Object.fromEntries([...FILTERS, 'offset'].map((key) => [key, undefined]));
   const ofItsFlow = packet?.flow && (
-    <a href={linkTo('captures', { id, flow: packet.flow, packet: index })}>List its flow</a>
+    <a href={amendedLink({ ...unfiltered, flow: packet.flow, packet: index })}>List its flow</a>
   );
+  const canSend = packets > 0 && testbed.localSites.length > 0 && (!outcomes || replay.value);
   return (
     <>
-      {outcomes && <Replayed id={id} planes={testbed.planes} />}
-      <Diagnosis capture={capture} />
+      {!outcomes && <CheckSummary title="Checksums" capture={capture} />}
+      {outcomes && !replay.value && <Pending what="replay" error={replay.error} />}
+      {replay.value && <ReplayResult replay={replay.value} planes={testbed.planes} />}
       {packets > 0 && (
         <div ref={list}>
           <PacketList
@@ -60,6 +75,7 @@ function Capture({ capture, testbed, query }: ViewProps & { readonly capture: Ca
             planes={testbed.planes}
             query={query}
             chosen={index}
+            named={named}
             onFirst={setFirstListed}
           />
         </div>
@@ -69,23 +85,28 @@ function Capture({ capture, testbed, query }: ViewProps & { readonly capture: Ca
           {packet ? (
             <PacketPanel key={index} title={`Packet ${index}`} packet={packet} tools={ofItsFlow} />
           ) : (
-            <Pending what="the packet" error={error} />
+            <Pending what="packet" error={error} />
           )}
         </div>
       )}
-      {packets > 0 && testbed.localSites.length > 0 && (
-        <SendForm testbed={testbed} captureId={id} packet={packet} />
+      {canSend && (
+        <SendForm
+          testbed={testbed}
+          route={routeIn(query, testbed, replay.value)}
+          captureId={id}
+          packet={packet}
+        />
       )}
     </>
   );
 }
 
 export function CapturePage({ id, ...view }: ViewProps & { readonly id: string }): VNode {
-  const { value: capture, error } = usePolled<CaptureReport>(apiPath('captures', id));
+  const { value: capture, error } = usePolled<CaptureReport>(apiPath('captures', id), SUBJECT_INTERVAL_MS);
   return (
     <>
       <BackToCaptures />
-      {capture ? <Capture capture={capture} {...view} /> : <Pending what="the capture" error={error} />}
+      {capture ? <Capture capture={capture} {...view} /> : <Pending what="capture" error={error} />}
     </>
   );
 }

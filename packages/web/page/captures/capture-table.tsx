@@ -1,22 +1,18 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { CaptureBrief } from '../api/types.ts';
-import { linkTo } from '../shell/route.ts';
+import type { CaptureBrief, ComparisonBrief } from '../api/types.ts';
+import { type Action, useAction } from '../api/use-action.ts';
+import { goTo, linkTo } from '../shell/route.ts';
 import { Select, submitting } from '../ui/controls.tsx';
 import { formatClock, formatCount } from '../ui/format.ts';
 import { Panel } from '../ui/parts.tsx';
+import { Refusals } from '../ui/refusals.tsx';
+import { CaptureLink, captureName, DeleteButton, ExpiryCell } from './stored.tsx';
+import { compare } from './uploads.ts';
 import { VerdictCounts } from './verdicts.tsx';
 
-interface TableProps {
-  readonly captures: readonly CaptureBrief[];
-  onCompare(sent: string, received: string): void;
-  onRemove(id: string): void;
-}
-
-export const captureName = ({ name }: { readonly name?: string | undefined }): string =>
-  name || 'Unnamed capture';
-
-function CompareForm({ captures, onCompare }: Omit<TableProps, 'onRemove'>): VNode | null {
+function CompareForm({ captures }: { readonly captures: readonly CaptureBrief[] }): VNode | null {
+  const action = useAction();
   const [chosen, setChosen] = useState<{ sent?: string; received?: string }>({});
   const options = captures
     .filter(({ state }) => state === 'finished')
@@ -25,34 +21,52 @@ function CompareForm({ captures, onCompare }: Omit<TableProps, 'onRemove'>): VNo
   if (newest === undefined || older === undefined) return null;
   const still = (id: string | undefined): string | undefined => options.find(([each]) => each === id)?.[0];
   const [sent, received] = [still(chosen.sent) ?? older[0], still(chosen.received) ?? newest[0]];
+  const start = (): unknown =>
+    action.run(() => compare(sent, received), { after: (subject) => goTo('captures', subject) });
   return (
-    <form class="padded form-row divided" onSubmit={submitting(() => onCompare(sent, received))}>
-      <Select
-        label="Sent"
-        options={options}
-        value={sent}
-        onChange={(id) => setChosen({ sent: id, received })}
-      />
-      <Select
-        label="Received"
-        options={options}
-        value={received}
-        onChange={(id) => setChosen({ sent, received: id })}
-      />
-      <button type="submit">Compare</button>
-    </form>
+    <Refusals of={action}>
+      <form class="padded form-row divided" onSubmit={submitting(start)}>
+        <Select
+          label="Sent"
+          name="sent"
+          options={options}
+          value={sent}
+          onChange={(id) => setChosen({ sent: id, received })}
+        />
+        <Select
+          label="Received"
+          name="received"
+          options={options}
+          value={received}
+          onChange={(id) => setChosen({ sent, received: id })}
+        />
+        <button type="submit" aria-busy={action.isBusy}>
+          Compare
+        </button>
+      </form>
+    </Refusals>
   );
 }
 
-export function CaptureTable({ captures, onCompare, onRemove }: TableProps): VNode {
+export function CaptureTable({
+  captures,
+  deleting,
+}: {
+  readonly captures: readonly CaptureBrief[];
+  readonly deleting: Action;
+}): VNode {
   return (
-    <Panel title="Stored captures">
+    <Panel
+      title="Stored captures"
+      hint="The console deletes them at the time shown, or sooner if it stops or runs out of room."
+    >
       <table class="table cards">
         <thead>
           <tr>
             <th>Capture</th>
             <th class="number">Packets</th>
-            <th>Verdicts</th>
+            <th>Checksums</th>
+            <th class="number">Kept until</th>
             <td />
           </tr>
         </thead>
@@ -61,30 +75,79 @@ export function CaptureTable({ captures, onCompare, onRemove }: TableProps): VNo
             <tr key={capture.id}>
               <td class="file-name">
                 <span class="muted">{formatClock(new Date(capture.startedAt))}</span>{' '}
-                <a href={linkTo('captures', { id: capture.id })}>
-                  <bdi>{captureName(capture)}</bdi>
-                </a>
+                <CaptureLink capture={capture} />
               </td>
               <td data-label="Packets" class="number">
                 {formatCount(capture.packets)}
               </td>
-              <td data-label="Verdicts">
+              <td data-label="Checksums">
                 <VerdictCounts counts={capture.verdicts} />
               </td>
+              <ExpiryCell expiresAt={capture.expiresAt} />
               <td class="number">
                 {capture.state === 'running' ? (
                   <span class="muted">reading…</span>
                 ) : (
-                  <button type="button" class="quiet" onClick={() => onRemove(capture.id)}>
-                    Delete
-                  </button>
+                  <DeleteButton
+                    action={deleting}
+                    kind="captures"
+                    id={capture.id}
+                    what={captureName(capture)}
+                  />
                 )}
               </td>
             </tr>
           ))}
         </tbody>
       </table>
-      <CompareForm captures={captures} onCompare={onCompare} />
+      <CompareForm captures={captures} />
+    </Panel>
+  );
+}
+
+export function ComparisonTable({
+  comparisons,
+  deleting,
+}: {
+  readonly comparisons: readonly ComparisonBrief[];
+  readonly deleting: Action;
+}): VNode {
+  return (
+    <Panel title="Comparisons">
+      <table class="table cards">
+        <thead>
+          <tr>
+            <th>Sent and received</th>
+            <th>Packets</th>
+            <th class="number">Kept until</th>
+            <td />
+          </tr>
+        </thead>
+        <tbody>
+          {comparisons.map(({ id, sent, received, outcomes, finishedAt, expiresAt }) => (
+            <tr key={id}>
+              <td class="file-name">
+                <span class="muted">{formatClock(new Date(finishedAt))}</span>{' '}
+                <a href={linkTo('captures', { comparison: id })}>
+                  <bdi>{captureName(sent)}</bdi> and <bdi>{captureName(received)}</bdi>
+                </a>
+              </td>
+              <td data-label="Packets">
+                <VerdictCounts counts={outcomes} />
+              </td>
+              <ExpiryCell expiresAt={expiresAt} />
+              <td class="number">
+                <DeleteButton
+                  action={deleting}
+                  kind="comparisons"
+                  id={id}
+                  what={`the comparison of ${captureName(sent)} and ${captureName(received)}`}
+                />
+              </td>
+            </tr>
+          ))}
+        </tbody>
+      </table>
     </Panel>
   );
 }

@@ -2,8 +2,9 @@ import type { ComponentChildren, VNode } from 'preact';
 import type { ComparisonReport } from '../api/types.ts';
 import { linkTo } from '../shell/route.ts';
 import { counted, formatCount, formatMs } from '../ui/format.ts';
-import { captureName } from './capture-table.tsx';
-import { Advice, toneOfVerdict, VerdictChip, VerdictCounts } from './verdicts.tsx';
+import { Advice } from '../ui/parts.tsx';
+import { CaptureLink } from './stored.tsx';
+import { toneOfVerdict, VerdictChip, VerdictCounts } from './verdicts.tsx';
 
 interface SummaryProps {
   readonly comparison: ComparisonReport;
@@ -75,20 +76,17 @@ export function ComparisonSummary({
   children,
 }: SummaryProps & { readonly children: ComponentChildren }): VNode {
   const { sent, received, outcomes, groups, caveats } = comparison;
-  const worst = groups[0]?.outcome ?? (caveats.length > 0 ? 'unchecked' : 'intact');
-  const named = (side: typeof sent): VNode => (
-    <a href={linkTo('captures', { id: side.id })}>
-      <bdi>{captureName(side)}</bdi>
-    </a>
-  );
+  // Intact packets get no colour: they may all have been refused once they arrived.
+  const worst = groups[0]?.outcome ?? (caveats.length > 0 ? 'unchecked' : '');
   return (
     <section class="panel" aria-label="Comparison">
       <header>
-        <h2 class={`toned ${toneOfVerdict(worst)}`}>
+        <h2>Packet by packet</h2>
+        <strong class={`toned ${toneOfVerdict(worst)}`}>
           {formatCount(outcomes.intact ?? 0)} of {counted(sent.packets, 'packet')} arrived intact
-        </h2>
+        </strong>
         <span>
-          Sent: {named(sent)}. Received: {named(received)}.
+          Sent: <CaptureLink capture={sent} />. Received: <CaptureLink capture={received} />.
         </span>
         <VerdictCounts counts={outcomes} />
         <span class="row panel-tools">{children}</span>

@@ -1,15 +1,12 @@
 import type { VNode } from 'preact';
-import { useEffect } from 'preact/hooks';
-import { apiPath, type Query, queryString } from '../api/client.ts';
-import type { CaptureReport, ListedPacket, PacketList as Page, Plane } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
-import { amendedLink } from '../shell/route.ts';
-import { NumberInput, type Options, Select } from '../ui/controls.tsx';
-import { counted, formatCount } from '../ui/format.ts';
-import { Pager } from '../ui/pager.tsx';
-import { Panel, PlaneChip } from '../ui/parts.tsx';
-import { Empty, Pending } from '../ui/states.tsx';
-import { ChoosableRows, offsetOfPage, PAGE_SIZE } from './choosable-rows.tsx';
+import { apiPath } from '../api/client.ts';
+import type { CaptureReport, ListedPacket, Plane } from '../api/types.ts';
+import { amend } from '../shell/route.ts';
+import { type Options, Select } from '../ui/controls.tsx';
+import { formatCount } from '../ui/format.ts';
+import { NumberInput } from '../ui/inputs.tsx';
+import { PlaneChip } from '../ui/parts.tsx';
+import { PagedRows } from './paged-rows.tsx';
 import { VerdictChip } from './verdicts.tsx';
 
 interface ListProps {
@@ -17,9 +14,11 @@ interface ListProps {
   readonly planes: readonly Plane[];
   readonly query: URLSearchParams;
   readonly chosen: number | undefined;
+  /** The chosen packet, unless it was chosen only for being first in the list. */
+  readonly named: number | undefined;
 }
 
-const FILTERS = ['verdict', 'cause', 'plane', 'flow', 'outcome'] as const;
+export const FILTERS = ['verdict', 'cause', 'plane', 'flow', 'outcome'] as const;
 
 export const byCount = (counts: Readonly<Record<string, number>>): Options<string> =>
   Object.entries(counts)
@@ -27,7 +26,6 @@ export const byCount = (counts: Readonly<Record<string, number>>): Options<strin
     .map(([name, count]) => [name, `${name} (${formatCount(count)})`]);
 
 function Filters({ capture, query }: ListProps): VNode {
-  const go = (changes: Query): void => location.assign(amendedLink(query, changes));
   const filters: readonly (readonly [
     key: (typeof FILTERS)[number],
     label: string,
@@ -47,7 +45,7 @@ function Filters({ capture, query }: ListProps): VNode {
     if (packet === undefined) return;
     const index = Math.max(1, Math.min(capture.packets, Math.round(packet)));
     const unfiltered = Object.fromEntries(FILTERS.map((key) => [key, undefined]));
-    go({ ...unfiltered, packet: index, offset: undefined });
+    amend({ ...unfiltered, packet: index, offset: undefined });
   };
   return (
     <div class="padded form-row">
@@ -61,7 +59,7 @@ function Filters({ capture, query }: ListProps): VNode {
               label={label}
               options={[[undefined, 'any'], ...options, ...(isListed ? [] : [[value, value] as const])]}
               value={value}
-              onChange={(chosen) => go({ [key]: chosen, offset: undefined, packet: undefined })}
+              onChange={(chosen) => amend({ [key]: chosen, offset: undefined, packet: undefined })}
             />
           )
         );
@@ -103,42 +101,25 @@ export function PacketList({
   onFirst,
   ...props
 }: ListProps & { onFirst(index: number | undefined): void }): VNode {
-  const { capture, planes, query, chosen } = props;
-  const isFiltered = FILTERS.some((key) => query.has(key));
-  const offset = Number(query.get('offset') ?? (isFiltered ? 0 : offsetOfPage(chosen)));
-  const filters = Object.fromEntries(FILTERS.map((key) => [key, query.get(key) ?? undefined]));
-  const { value: page, error } = usePolled<Page>(
-    apiPath('captures', capture.id, 'packets') + queryString({ ...filters, offset, limit: PAGE_SIZE }),
-  );
-  // Until the reader chooses, the first packet of the list is open.
-  const first = page?.packets[0]?.index;
-  useEffect(() => onFirst(first), [first, onFirst]);
-  const turnTo = (next: number): void => location.assign(amendedLink(query, { offset: next }));
+  const { capture, planes, query, chosen, named } = props;
   return (
-    <Panel
-      title="Packets"
-      hint={page && `${formatCount(page.total)} of ${counted(capture.packets, 'packet')}`}
-      tools={
-        page && <Pager noun="packets" offset={offset} size={PAGE_SIZE} total={page.total} onChange={turnTo} />
-      }
+    <PagedRows<ListedPacket>
+      title={capture.outcomes ? 'Packets, as sent' : 'Packets'}
+      path={apiPath('captures', capture.id, 'packets')}
+      filters={Object.fromEntries(FILTERS.map((key) => [key, query.get(key) ?? undefined]))}
+      count={capture.packets}
+      chosen={chosen}
+      around={named ?? 1}
+      query={query}
+      controls={<Filters {...props} />}
+      cellsOf={(packet) => <Cells packet={packet} planes={planes} />}
+      onFirst={onFirst}
     >
-      <Filters {...props} />
-      {page === undefined && <Pending what="the packets" error={error} />}
-      {page?.total === 0 && <Empty title="No packet matches" />}
-      {page && page.total > 0 && (
-        <ChoosableRows
-          rows={page.packets}
-          chosen={chosen}
-          query={query}
-          cellsOf={(packet) => <Cells packet={packet} planes={planes} />}
-        >
-          <th class="number wide-only">Seconds</th>
-          <th>Verdict</th>
-          <th class="wide-only">Tunnel</th>
-          <th class="gist">Summary</th>
-          <th class="number wide-only">Bytes</th>
-        </ChoosableRows>
-      )}
-    </Panel>
+      <th class="number wide-only">Seconds</th>
+      <th>Verdict</th>
+      <th class="wide-only">Tunnel</th>
+      <th class="gist">Summary</th>
+      <th class="number wide-only">Bytes</th>
+    </PagedRows>
   );
 }

@@ -1,10 +1,16 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
+import { apiPath } from '../api/client.ts';
 import type { CapturedPacket } from '../api/types.ts';
+import { type Loaded, usePolled } from '../api/use-loaded.ts';
 import { anatomyOf, type Snapshot } from '../journey/anatomy.ts';
 import { PacketBytes } from '../journey/packet-bytes.tsx';
 import { Panel } from '../ui/parts.tsx';
 import { toneOfVerdict, VerdictChip } from './verdicts.tsx';
+
+export function useCapturedPacket(id: string, index: number | undefined): Loaded<CapturedPacket> {
+  return usePolled(index === undefined ? undefined : apiPath('captures', id, 'packets', String(index)));
+}
 
 interface PacketProps {
   readonly title: string;

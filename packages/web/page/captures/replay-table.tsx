@@ -1,15 +1,16 @@
 import type { VNode } from 'preact';
 import { apiPath } from '../api/client.ts';
 import type { Plane, ReplayReport } from '../api/types.ts';
-import { linkTo } from '../shell/route.ts';
+import type { Action } from '../api/use-action.ts';
 import { counted, formatClock, formatCount } from '../ui/format.ts';
 import { PlaneChips, ReasonCounts, Route } from '../ui/parts.tsx';
-import { captureName } from './capture-table.tsx';
+import { CaptureLink, captureName, DeleteButton, ExpiryCell } from './stored.tsx';
 import { VerdictCounts } from './verdicts.tsx';
 
 interface TableProps {
   readonly planes: readonly Plane[];
-  onRemove?(id: string): void;
+  /** Given in the list of all replays. */
+  readonly deleting?: Action | undefined;
 }
 
 function Download({
@@ -24,7 +25,7 @@ function Download({
     <a
       class="button"
       href={apiPath('replays', replay.id, `${name}.pcap`)}
-      download
+      download={`${name}.pcap`}
       title={counted(packets, 'packet')}
     >
       {name}.pcap{!complete && <span class="warn toned"> (cut short)</span>}
@@ -32,19 +33,12 @@ function Download({
   );
 }
 
-function ReplayRow({ replay, planes, onRemove }: TableProps & { readonly replay: ReplayReport }): VNode {
+function ReplayRow({ replay, planes, deleting }: TableProps & { readonly replay: ReplayReport }): VNode {
   return (
     <tr>
       <td class="file-name">
         <span class="muted">{formatClock(new Date(replay.startedAt))}</span>{' '}
-        {replay.verdicts && onRemove ? (
-          <a href={linkTo('captures', { id: replay.id })}>
-            <bdi>{captureName(replay)}</bdi>
-          </a>
-        ) : (
-          <bdi>{captureName(replay)}</bdi>
-        )}
-        {onRemove && <VerdictCounts counts={replay.verdicts ?? {}} />}
+        {replay.verdicts && deleting ? <CaptureLink capture={replay} /> : <bdi>{captureName(replay)}</bdi>}
         {replay.warnings.map((warning) => (
           <p key={warning} class="warn toned">
             {warning}
@@ -57,11 +51,18 @@ function ReplayRow({ replay, planes, onRemove }: TableProps & { readonly replay:
       <td data-label="Carried on">
         <PlaneChips planes={planes} counts={replay.planes} />
       </td>
-      <td data-label="Read" class="number">
+      <td data-label="Packets read" class="number">
         {formatCount(replay.read)}
       </td>
       <td data-label="Delivered" class="number">
         {formatCount(replay.delivered)}
+      </td>
+      <td data-label="Checksums on arrival">
+        {replay.arrivedVerdicts ? (
+          <VerdictCounts counts={replay.arrivedVerdicts} />
+        ) : (
+          <span class="muted">not judged yet</span>
+        )}
       </td>
       <td data-label="Dropped">
         <ReasonCounts counts={replay.dropped} />
@@ -69,16 +70,20 @@ function ReplayRow({ replay, planes, onRemove }: TableProps & { readonly replay:
       <td data-label="Skipped">
         <ReasonCounts counts={replay.skipped} />
       </td>
+      <ExpiryCell expiresAt={replay.expiresAt} />
       <td class="number">
         {replay.state === 'running' ? (
           <span class="muted">running…</span>
         ) : (
           <>
             <Download replay={replay} name="wire" /> <Download replay={replay} name="delivered" />{' '}
-            {onRemove && (
-              <button type="button" class="quiet" onClick={() => onRemove(replay.id)}>
-                Delete
-              </button>
+            {deleting && (
+              <DeleteButton
+                action={deleting}
+                kind="replays"
+                id={replay.id}
+                what={`the replay of ${captureName(replay)}`}
+              />
             )}
           </>
         )}
@@ -99,10 +104,12 @@ export function ReplayTable({
             <th>Replay</th>
             <th>Sites</th>
             <th>Carried on</th>
-            <th class="number">Read</th>
+            <th class="number">Packets read</th>
             <th class="number">Delivered</th>
+            <th>Checksums on arrival</th>
             <th>Dropped</th>
             <th>Skipped</th>
+            <th class="number">Kept until</th>
             <th class="number">Download</th>
           </tr>
         </thead>

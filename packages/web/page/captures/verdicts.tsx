@@ -42,10 +42,3 @@ export function VerdictCounts({ counts }: { readonly counts: Readonly<Record<str
     </span>
   );
 }
-
-/** A remedy, whose commands are in double quotes. */
-export function Advice({ text }: { readonly text: string }): VNode {
-  return (
-    <>{text.split('"').map((part, index) => (index % 2 === 1 ? <code key={index}>{part}</code> : part))}</>
-  );
-}

@@ -1,18 +1,11 @@
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import { startingPair, type Testbed } from '../api/testbed.ts';
+import type { Testbed } from '../api/testbed.ts';
 import type { PacketRequest } from '../api/types.ts';
-import {
-  Checkbox,
-  NumberInput,
-  type Options,
-  optionsOf,
-  Segmented,
-  Select,
-  submitting,
-} from '../ui/controls.tsx';
-import { keptState } from '../ui/kept-state.ts';
-import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
+import { Checkbox, type Options, optionsOf, Segmented, Select, submitting } from '../ui/controls.tsx';
+import { NumberInput } from '../ui/inputs.tsx';
+import { useField } from '../ui/refusals.tsx';
+import { type PacketRoute, RouteFields, withReceiver } from '../ui/route-fields.tsx';
+import { Store, useStore } from '../ui/store.ts';
 
 type Generated = Omit<PacketRequest, keyof PacketRoute | 'hex' | 'link'>;
 type Pasted = Pick<PacketRequest, 'hex' | 'link'>;
@@ -41,14 +34,26 @@ const FINER_FIELDS = [
   ['destinationPort', 'Destination port'],
   ['ttl', 'TTL'],
   ['trafficClass', 'Traffic class'],
-  ['segmentSize', 'Segment size'],
+  ['segmentSize', 'Segment size, bytes'],
 ] as const;
 
-// Kept, so that the same packet can be sent again after a change to the topology.
-const useSource = keptState<'generated' | 'pasted'>('generated');
-const useGenerated = keptState<Generated>({ protocol: 'tcp', size: 1200 });
-const usePasted = keptState<Pasted>({ hex: '' });
-const useShowsFinerFields = keptState(false);
+interface Draft {
+  readonly source: 'generated' | 'pasted';
+  readonly generated: Generated;
+  /** These apply only while they are on show. */
+  readonly finer: Generated;
+  readonly showsFiner: boolean;
+  readonly pasted: Pasted;
+}
+
+/** It outlives the view, so that the same packet can be sent again after a change to the topology. */
+const drafts = new Store<Draft>({
+  source: 'generated',
+  generated: { protocol: 'tcp', size: 1200 },
+  finer: {},
+  showsFiner: false,
+  pasted: { hex: '' },
+});
 
 interface FieldsProps<Value> {
   readonly value: Value;
@@ -60,18 +65,22 @@ function GeneratedFields({ value, onChange }: FieldsProps<Generated>): VNode {
     <>
       <Select
         label="Protocol"
+        name="protocol"
         options={PROTOCOLS}
         value={value.protocol}
         onChange={(protocol) => onChange({ ...value, protocol })}
       />
       <NumberInput
         label="Payload bytes"
+        name="size"
+        placeholder="default"
         unit="bytes"
         value={value.size}
         onChange={(size) => onChange({ ...value, size })}
       />
       <Select
         label="IP version"
+        name="family"
         options={FAMILIES}
         value={value.family}
         onChange={(family) => onChange({ ...value, family })}
@@ -87,6 +96,8 @@ function FinerFields({ value, onChange }: FieldsProps<Generated>): VNode {
         <NumberInput
           key={key}
           label={label}
+          name={key}
+          unit={key === 'segmentSize' ? 'bytes' : 'count'}
           placeholder="default"
           value={value[key]}
           onChange={(number) => onChange({ ...value, [key]: number })}
@@ -94,6 +105,7 @@ function FinerFields({ value, onChange }: FieldsProps<Generated>): VNode {
       ))}
       <Checkbox
         label="May be fragmented"
+        name="dontFragment"
         value={value.dontFragment === false}
         onChange={(may) => onChange({ ...value, dontFragment: may ? false : undefined })}
       />
@@ -102,56 +114,59 @@ function FinerFields({ value, onChange }: FieldsProps<Generated>): VNode {
 }
 
 function HexField({ value, onChange }: FieldsProps<Pasted>): VNode {
+  const label = 'Packet as hex';
+  const { isRefused, remarks } = useField('hex', label);
   return (
-    <textarea
-      class="hex-input"
-      aria-label="Packet as hex"
-      rows={3}
-      spellcheck={false}
-      placeholder="45 00 00 28 …  Plain hex, a C array, or a dump from tcpdump, tshark, xxd or hexdump. One packet or several"
-      value={value.hex}
-      onInput={(event) => onChange({ ...value, hex: event.currentTarget.value })}
-    />
+    <div class="field wide">
+      <textarea
+        class="hex-input"
+        aria-label={label}
+        aria-invalid={isRefused}
+        rows={3}
+        spellcheck={false}
+        placeholder="45 00 00 28 …  Plain hex, a C array, or a dump from tcpdump, tshark, xxd or hexdump. One packet or several"
+        value={value.hex}
+        onInput={(event) => onChange({ ...value, hex: event.currentTarget.value })}
+      />
+      {remarks}
+    </div>
   );
 }
 
 interface ComposerProps {
   readonly testbed: Testbed;
-  readonly startingRoute: PacketRoute;
+  readonly route: PacketRoute;
   onSend(request: PacketRequest): void;
 }
 
-export function Composer({ testbed, startingRoute, onSend }: ComposerProps): VNode {
-  const [route, setRoute] = useState(startingRoute);
-  useEffect(() => setRoute(startingRoute), [startingRoute.from, startingRoute.to]);
-  const [source, setSource] = useSource();
-  const [generated, setGenerated] = useGenerated();
-  const [pasted, setPasted] = usePasted();
-  const [showsFinerFields, setShowsFinerFields] = useShowsFinerFields();
-
+export function Composer({ testbed, route: chosenRoute, onSend }: ComposerProps): VNode {
+  const { source, generated, finer, showsFiner, pasted } = useStore(drafts);
+  const change = (changes: Partial<Draft>): void => drafts.set({ ...drafts.value, ...changes });
   const isPasted = source === 'pasted';
-  const to = isPasted ? route.to : (route.to ?? startingPair(testbed).to);
-  const send = (): void => onSend({ ...route, to, ...(isPasted ? pasted : generated) });
+  const route = isPasted ? chosenRoute : withReceiver(chosenRoute, testbed);
+  const send = (): void =>
+    onSend({ ...route, ...(isPasted ? pasted : { ...generated, ...(showsFiner && finer) }) });
 
   return (
     <form class="panel padded stack" aria-label="Packet" onSubmit={submitting(send)}>
       <div class="form-row">
-        <Segmented label="Source of the packet" options={SOURCES} value={source} onChange={setSource} />
-        <RouteFields
-          testbed={testbed}
-          route={{ ...route, to }}
-          byAddress={isPasted}
-          onChange={(changes) => setRoute({ ...route, ...changes })}
+        <Segmented
+          label="Source of the packet"
+          options={SOURCES}
+          value={source}
+          onChange={(chosen) => change({ source: chosen })}
         />
+        <RouteFields testbed={testbed} route={route} byAddress={isPasted} />
         {isPasted ? (
           <Select
             label="Starts with"
+            name="link"
             options={LINKS}
             value={pasted.link}
-            onChange={(link) => setPasted({ ...pasted, link })}
+            onChange={(link) => change({ pasted: { ...pasted, link } })}
           />
         ) : (
-          <GeneratedFields value={generated} onChange={setGenerated} />
+          <GeneratedFields value={generated} onChange={(value) => change({ generated: value })} />
         )}
         <button type="submit" class="primary">
           Send
@@ -160,15 +175,17 @@ export function Composer({ testbed, startingRoute, onSend }: ComposerProps): VNo
           <button
             type="button"
             class="quiet"
-            aria-expanded={showsFinerFields}
-            onClick={() => setShowsFinerFields(!showsFinerFields)}
+            aria-expanded={showsFiner}
+            onClick={() => change({ showsFiner: !showsFiner })}
           >
-            {showsFinerFields ? 'Fewer fields' : 'More fields'}
+            {showsFiner ? 'Fewer fields' : 'More fields'}
           </button>
         )}
       </div>
-      {isPasted && <HexField value={pasted} onChange={setPasted} />}
-      {!isPasted && showsFinerFields && <FinerFields value={generated} onChange={setGenerated} />}
+      {isPasted && <HexField value={pasted} onChange={(value) => change({ pasted: value })} />}
+      {!isPasted && showsFiner && (
+        <FinerFields value={finer} onChange={(value) => change({ finer: value })} />
+      )}
     </form>
   );
 }

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import type { Journey, JourneyHop } from '../api/types.ts';
-import { anatomyOf } from './anatomy.ts';
+import { anatomyOf, isBad } from './anatomy.ts';
 import { WorkedSum } from './arithmetic.tsx';
 import { BytesSummed, ChecksumState } from './checksum-facts.tsx';
 import { PacketBytes, type PointingProps } from './packet-bytes.tsx';
@@ -22,6 +22,11 @@ function Story({ journey, hop }: Pick<HopDetailProps, 'journey' | 'hop'>): VNode
         </p>
       )}
       {hop.notes.length > 0 && <p>{hop.notes.join(' ')}</p>}
+      {hop.checksums?.filter(isBad).map(({ layer, offset }) => (
+        <p key={offset} class="bad toned">
+          The <code>{layer}</code> checksum, at byte {offset}, is bad.
+        </p>
+      ))}
       {hop.notes.length === 0 && hop.count > 0 && <p class="muted">Nothing of note.</p>}
       {hop.count === 0 && <p class="muted">Below is the packet as it reached this step.</p>}
       {hop.count > 1 && <p class="muted">The packet is in {hop.count} pieces. Below is the longest.</p>}

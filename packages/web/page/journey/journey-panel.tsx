@@ -1,13 +1,12 @@
 import './journey.css';
 import type { VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { apiPath } from '../api/client.ts';
 import type { Journey, Plane } from '../api/types.ts';
 import { linkTo } from '../shell/route.ts';
 import { counted, formatBytes, formatMs } from '../ui/format.ts';
 import { useShortcuts } from '../ui/keys.ts';
-import { PlaneChip, Route } from '../ui/parts.tsx';
-import { isBad } from './anatomy.ts';
+import { Caveats, PlaneChip, Route } from '../ui/parts.tsx';
 import type { Pointer } from './choice.ts';
 import { HopDetail } from './hop-detail.tsx';
 import { HopRail } from './hop-rail.tsx';
@@ -24,11 +23,14 @@ interface JourneyProps {
   readonly planes: readonly Plane[];
 }
 
-/** Where the packet was dropped or has a bad checksum, or else where it first shows its tunnel. */
-function openingHop({ hops, plane }: Journey): number {
+/** Where the packet was dropped or is faulty, or else where it first shows its tunnel. */
+function openingHop({ hops, plane, faultHop }: Journey): number {
+  if (faultHop !== undefined) return faultHop;
   const dropped = hops.findIndex(({ reason }) => reason !== undefined);
   if (dropped >= 0) return dropped;
-  const unsound = hops.findIndex(({ checksums }) => checksums?.some(isBad));
+  const unsound = hops.findIndex(({ checksums }) =>
+    checksums?.some(({ verdict }) => Object.hasOwn(FLAWS, verdict)),
+  );
   if (unsound >= 0) return unsound;
   return Math.max(
     0,
@@ -36,15 +38,27 @@ function openingHop({ hops, plane }: Journey): number {
   );
 }
 
+/** What gets the focus after a step, the best first. */
+const FOCUS_HEIRS = ['.fields [aria-pressed=true]', '.layer-head[aria-expanded=true]', '.hop[aria-current]'];
 const FLAWS: Readonly<Record<string, string>> = { bad: ' with a bad checksum', malformed: ', but malformed' };
+
+/** `wire` starts at the outer IP header, while a link with zero-pass shows its own header too. */
+function wireInWords(journey: Journey): string {
+  const [bytes, frames] = [wireBytes(journey), journey.wire.length];
+  if (frames > 1) return `${formatBytes(bytes)} on the wire in ${frames} frames`;
+  const framed = Math.max(
+    ...journey.hops.filter(({ step }) => step === 'link').map(({ hex }) => byteLength(hex)),
+  );
+  if (framed <= bytes) return `${formatBytes(bytes)} on the wire`;
+  return `${formatBytes(framed)} on the wire, of which ${framed - bytes} are the link’s headers`;
+}
 
 function Verdict({ journey, planes }: JourneyProps): VNode {
   const { outcome, reason, plane, wire, replies } = journey;
   const flaw = FLAWS[journey.verdict] ?? '';
   const facts = [
     `${formatBytes(byteLength(journey.sent))} sent`,
-    wire.length > 0 &&
-      `${formatBytes(wireBytes(journey))} on the wire${wire.length > 1 ? ` in ${wire.length} frames` : ''}`,
+    wire.length > 0 && wireInWords(journey),
     replies.length > 0 && `${counted(replies.length, 'ICMP error')} sent back`,
     formatMs(journey.latencyMs),
   ];
@@ -60,8 +74,8 @@ function Verdict({ journey, planes }: JourneyProps): VNode {
         <span class="hint keys">
           <kbd>←</kbd> <kbd>→</kbd> step
         </span>
-        <a href={linkTo('journey', { id: journey.id })}>Permalink</a>
-        <a href={apiPath('packets', journey.id, 'journey.pcap')} download>
+        <a href={linkTo('journey', { id: journey.id, from: journey.from, to: journey.to })}>Permalink</a>
+        <a href={apiPath('packets', journey.id, 'journey.pcap')} download="journey.pcap">
           journey.pcap
         </a>
       </span>
@@ -70,12 +84,12 @@ function Verdict({ journey, planes }: JourneyProps): VNode {
 }
 
 /** Where the two sites found no plane, what the sender had to offer is the cause. */
-function Offer({ journey: { negotiation, reason } }: { readonly journey: Journey }): VNode | null {
+function Offer({ journey: { negotiation, reason, from, to } }: { readonly journey: Journey }): VNode | null {
   if (reason !== 'no-common-plane') return null;
   return (
     <p class="negotiation hint">
       The sender offered <code>{negotiation.offered.join(', ')}</code>.{' '}
-      <a href={linkTo('negotiation')}>See what the receiver registered</a>.
+      <a href={linkTo('negotiation', { from, to })}>See what the receiver registered</a>.
     </p>
   );
 }
@@ -90,18 +104,29 @@ export function JourneyPanel({
   const [followed, setFollowed] = useState<Pointer>();
   const planeNames = useMemo(() => planes.map(({ name }) => name), [planes]);
   const hop = journey.hops[current];
-  const isUnplacedDrop =
-    journey.reason !== undefined && journey.hops.every(({ reason }) => reason === undefined);
+  const isExplainedAbove =
+    journey.faultHop !== undefined ||
+    (journey.reason !== undefined && journey.hops.every(({ reason }) => !reason));
 
-  useShortcuts({
-    ArrowLeft: () => setCurrent((index) => Math.max(0, index - 1)),
-    ArrowRight: () => setCurrent((index) => Math.min(journey.hops.length - 1, index + 1)),
-  });
+  const panel = useRef<HTMLElement>(null);
+  const hadFocus = useRef(false);
+  const step = (by: number): void => {
+    hadFocus.current = panel.current?.matches(':focus-within') ?? false;
+    setCurrent((index) => Math.max(0, Math.min(journey.hops.length - 1, index + by)));
+  };
+  useShortcuts({ ArrowLeft: () => step(-1), ArrowRight: () => step(1) });
+  // A step replaces the layers, and with them the button that had the focus.
+  useLayoutEffect(() => {
+    if (!hadFocus.current || document.activeElement !== document.body) return;
+    const heirs = FOCUS_HEIRS.map((selector) => panel.current?.querySelector<HTMLElement>(selector));
+    heirs.find(Boolean)?.focus({ preventScroll: true });
+  }, [current]);
 
   return (
-    <section class="panel journey" aria-label="Journey">
+    <section class="panel journey" aria-label="Journey" ref={panel}>
       <Verdict journey={journey} planes={planes} />
-      {isUnplacedDrop && <p class="notice bad">{journey.explanation}</p>}
+      {isExplainedAbove && <p class="notice bad">{journey.explanation}</p>}
+      <Caveats notices={journey.notices} />
       <HopRail hops={journey.hops} current={current} planeNames={planeNames} onChoose={setCurrent} />
       {hop && (
         <HopDetail

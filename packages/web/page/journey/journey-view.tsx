@@ -1,37 +1,33 @@
 import type { VNode } from 'preact';
+import { useEffect } from 'preact/hooks';
 import { api, apiPath } from '../api/client.ts';
-import { startingPair, type Testbed } from '../api/testbed.ts';
 import type { Journey, PacketRequest } from '../api/types.ts';
-import { useAction } from '../api/use-action.ts';
-import { usePolled } from '../api/use-polled.ts';
-import { goTo, linkTo, type ViewProps } from '../shell/route.ts';
+import { type Action, useAction } from '../api/use-action.ts';
+import { usePolled } from '../api/use-loaded.ts';
+import { amend, goTo, linkTo, type ViewProps } from '../shell/route.ts';
 import { Segmented } from '../ui/controls.tsx';
-import { keptState } from '../ui/kept-state.ts';
-import type { PacketRoute } from '../ui/route-fields.tsx';
-import { Empty, Loading, Pending, Refusal } from '../ui/states.tsx';
+import { Refusals } from '../ui/refusals.tsx';
+import { routeIn, routeQuery } from '../ui/route-fields.tsx';
+import { Empty, Loading, Pending } from '../ui/states.tsx';
 import { Composer } from './composer.tsx';
 import { JourneyPanel } from './journey-panel.tsx';
 
-const useLastRoute = keptState<PacketRoute | undefined>(undefined);
-
-/** Goes to the address of the journey that `path` answers with. */
-export async function showJourney(path: string, request: object): Promise<void> {
-  const { id, from, to } = await api.post<Journey>(path, request);
-  goTo('journey', { id, from, to });
+/** Posts `request`, and goes to the address of the journey that comes back. */
+export function sendOnJourney(
+  action: Action,
+  request: PacketRequest,
+  path = apiPath('packets'),
+): Promise<void> {
+  return action.run(() => api.post<Journey>(path, request), {
+    after: ({ id, to }) =>
+      goTo('journey', { id, ...routeQuery({ ...request, to: 'to' in request ? request.to : to }) }),
+  });
 }
 
 /** A journey that the console has kept, or one of several that were pasted together. */
-function KeptJourney({
-  testbed,
-  query,
-  id,
-}: {
-  readonly testbed: Testbed;
-  readonly query: URLSearchParams;
-  readonly id: string;
-}): VNode {
+function KeptJourney({ testbed, query, id }: ViewProps & { readonly id: string }): VNode {
   const { value: first, error } = usePolled<Journey>(apiPath('packets', id));
-  if (first === undefined) return <Pending what="the journey" error={error} />;
+  if (first === undefined) return <Pending what="journey" error={error} />;
   const journeys = [first, ...(first.more ?? [])];
   const number = Number(query.get('packet') ?? 1);
   const journey = journeys[number - 1] ?? first;
@@ -46,7 +42,7 @@ function KeptJourney({
             label="Pasted packets"
             options={journeys.map((each, index) => [index + 1, labelOf(each, index)])}
             value={number}
-            onChange={(packet) => goTo('journey', { ...Object.fromEntries(query), packet })}
+            onChange={(packet) => amend({ packet })}
           />
         </div>
       )}
@@ -56,26 +52,26 @@ function KeptJourney({
 }
 
 export function JourneyView({ testbed, query }: ViewProps): VNode {
-  const { busy, error, run } = useAction<void>();
-  const [lastRoute, setLastRoute] = useLastRoute();
+  const action = useAction();
   const id = query.get('id');
-  const send = (request: PacketRequest): void => {
-    const { from, to, plane } = request;
-    setLastRoute({ from, to, plane });
-    run(() => showJourney(apiPath('packets'), request));
-  };
-  const namesOtherSites = query.has('from') && (id === null || query.get('from') !== lastRoute?.from);
-  const canResume = !namesOtherSites && testbed.localSites.some(({ name }) => name === lastRoute?.from);
-  const startingRoute = canResume && lastRoute ? lastRoute : startingPair(testbed, query);
+  useEffect(() => action.dismiss(), [id]);
 
   return (
     <>
-      <Composer testbed={testbed} startingRoute={startingRoute} onSend={send} />
-      <Refusal error={error} />
-      <div class="stack" aria-busy={busy}>
-        {id !== null && !error && <KeptJourney testbed={testbed} query={query} id={id} />}
-        {id === null && busy && <Loading>The packet is on its way…</Loading>}
-        {id === null && !busy && (
+      <Refusals of={action}>
+        <Composer
+          testbed={testbed}
+          route={routeIn(query, testbed)}
+          onSend={(request) => sendOnJourney(action, request)}
+        />
+      </Refusals>
+      <div class="stack" aria-busy={action.isBusy}>
+        {id !== null && action.faults.length > 0 && (
+          <p class="muted">Nothing new was sent. This is the earlier packet.</p>
+        )}
+        {id !== null && <KeptJourney testbed={testbed} query={query} id={id} />}
+        {id === null && action.isBusy && <Loading>The packet is on its way…</Loading>}
+        {id === null && !action.isBusy && (
           <Empty title="No packet yet">
             Send one to see its bytes at every hop, what changed, and who summed what. Or let a{' '}
             <a href={linkTo('scenarios')}>scenario</a> pick the packets.

@@ -74,7 +74,7 @@ function FieldList({ part, index, unsound, choice, onChoose }: PartProps): VNode
               type="button"
               aria-pressed={choice?.field === fieldIndex}
               onClick={choose}
-              onFocus={choose}
+              onFocus={() => choice?.field !== fieldIndex && choose()}
             >
               <span class="field-name hint clipped">{field.name}</span>
               <FieldValue

@@ -18,6 +18,16 @@ export function Headlines({ history }: { readonly history: HistoryReport }): VNo
     ['Delivered', formatPacketRate(lastOf(history.packetsPerSecond))],
     ['Throughput', formatBitRate(lastOf(history.bitsPerSecond))],
     ['Dropped', formatPacketRate(lastOf(history.dropsPerSecond))],
+    [
+      'Loss in this range',
+      shareOf(
+        {
+          dropped: Object.values(history.dropsPerSecond).flat(),
+          delivered: Object.values(history.packetsPerSecond).flat(),
+        },
+        ['dropped'],
+      ),
+    ],
     ['Latency, p99', typeof latency === 'number' ? formatMs(latency) : '–'],
     ['NICs’ share of summing', shareOf(history.bytesSummedPerSecond, ['senderNic', 'receiverNic'])],
     ['Map-cache hits', shareOf(history.mapCachePerSecond, ['hit'])],

@@ -2,10 +2,9 @@ import './metrics.css';
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { apiPath, queryString } from '../api/client.ts';
-import { startingPair } from '../api/testbed.ts';
 import type { HistoryReport } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
-import { goTo, type ViewProps } from '../shell/route.ts';
+import { usePolled } from '../api/use-loaded.ts';
+import { amend, type ViewProps } from '../shell/route.ts';
 import { TrafficPanel } from '../traffic/traffic-panel.tsx';
 import { Segmented } from '../ui/controls.tsx';
 import { Empty, Pending } from '../ui/states.tsx';
@@ -51,7 +50,7 @@ export function MetricsView({ testbed, query }: ViewProps): VNode {
 
   const chooseRange = (chosen: number): void => {
     setPaused(undefined);
-    goTo('metrics', { seconds: chosen });
+    amend({ seconds: chosen });
   };
 
   return (
@@ -70,7 +69,7 @@ export function MetricsView({ testbed, query }: ViewProps): VNode {
           Prometheus format
         </a>
       </div>
-      {!shown && <Pending what="the history" error={error} />}
+      {!shown && <Pending what="history" error={error} />}
       {shown && !isQuiet && <Headlines history={shown.history} />}
       {isQuiet && (
         <Empty title="No traffic in this time range">
@@ -89,7 +88,7 @@ export function MetricsView({ testbed, query }: ViewProps): VNode {
               onZoom={(range) => setPaused({ range, history: historyWithin(shown.history, range) })}
             />
           ))}
-        <TrafficPanel testbed={testbed} pair={startingPair(testbed)} />
+        <TrafficPanel testbed={testbed} query={query} />
       </div>
     </>
   );

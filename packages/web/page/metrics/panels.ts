@@ -3,7 +3,7 @@
 import type { HistoryReport, Plane } from '../api/types.ts';
 import type { Series } from '../charts/line-chart.tsx';
 import { PARTIES, planeColor, seriesColor } from '../ui/colors.ts';
-import { formatBitRate, formatMs, formatPacketRate, formatPercent, formatScaled } from '../ui/format.ts';
+import { formatBitRate, formatMs, formatPacketRate, formatPercent, formatScaled, sum } from '../ui/format.ts';
 
 type Columns = HistoryReport['packetsPerSecond'];
 
@@ -24,6 +24,16 @@ function eachColumn(columns: Columns, colorOf: (name: string, index: number) => 
     values,
     color: colorOf(label, index),
   }));
+}
+
+/** For each sample, the dropped packets as a percentage of all whose outcome became known. */
+function lossPercent({ time, packetsPerSecond, dropsPerSecond }: HistoryReport): (number | null)[] {
+  const totalAt = (columns: Columns, index: number): number =>
+    sum(Object.values(columns).map((column) => column[index]));
+  return time.map((_, index) => {
+    const [delivered, dropped] = [totalAt(packetsPerSecond, index), totalAt(dropsPerSecond, index)];
+    return delivered + dropped > 0 ? (100 * dropped) / (delivered + dropped) : null;
+  });
 }
 
 export const METRIC_PANELS: readonly MetricPanel[] = [
@@ -48,6 +58,13 @@ export const METRIC_PANELS: readonly MetricPanel[] = [
     format: formatPacketRate,
     series: (history) =>
       eachColumn(history.dropsPerSecond, (_, index) => (index === 0 ? 'var(--bad)' : seriesColor(index + 1))),
+  },
+  {
+    title: 'Loss',
+    hint: 'dropped for any reason, as a share of all packets',
+    nothing: 'No loss in this time range',
+    format: formatPercent,
+    series: (history) => [{ label: 'loss', color: 'var(--bad)', values: lossPercent(history) }],
   },
   {
     title: 'Checksum work',

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { apiPath, queryString } from '../api/client.ts';
 import type { MappingList, Plane } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
+import { usePolled } from '../api/use-loaded.ts';
 import { Pager } from '../ui/pager.tsx';
 import { Panel, PlaneChip, SiteName } from '../ui/parts.tsx';
 import { Empty, Pending } from '../ui/states.tsx';
@@ -26,7 +26,7 @@ export function MappingTable({ planes }: { readonly planes: readonly Plane[] }):
         )
       }
     >
-      {value === undefined && <Pending what="the mappings" error={error} />}
+      {value === undefined && <Pending what="mappings" error={error} />}
       {value?.total === 0 && <Empty title="No site has registered" />}
       {value && value.total > 0 && (
         <div class="scrolls mappings">

@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import { apiPath } from '../api/client.ts';
 import type { ControlMessageDetail, Plane } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
+import { usePolled } from '../api/use-loaded.ts';
 import { anatomyOf } from '../journey/anatomy.ts';
 import { pointAt } from '../journey/choice.ts';
 import { PacketBytes } from '../journey/packet-bytes.tsx';
@@ -92,6 +92,6 @@ export function MessagePanel({
   return value ? (
     <Message key={id} message={value} planes={planes} />
   ) : (
-    <Pending what="the message" error={error} />
+    <Pending what="message" error={error} />
   );
 }

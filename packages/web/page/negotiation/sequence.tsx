@@ -16,7 +16,7 @@ const COLORS: Readonly<Record<string, string>> = {
   'map-reply': 'var(--senderHost)',
 };
 /** A reader who is this near the end is following the new messages. */
-const FOLLOWING_PIXELS = 8;
+const FOLLOWING_PIXELS = 4;
 
 /** No site's name holds a line feed, so none can be taken for the map-server. */
 const MAP_SERVER = 'map-server\n';
@@ -39,20 +39,15 @@ export function Sequence({ messages, sites, chosen, onChoose }: SequenceProps): 
   const parties = sites.toSpliced(1, 0, MAP_SERVER);
   const chosenNonce = messages.find(({ id }) => id === chosen)?.nonce;
   const list = useRef<HTMLDivElement>(null);
-  const isFollowing = useRef(true);
+  // Measured before the new messages are drawn, so that only the reader's own scrolling stops the following.
+  const { scrollTop = 0, scrollHeight = 0, clientHeight = 0 } = list.current ?? {};
+  const isFollowing = scrollHeight - scrollTop - clientHeight < FOLLOWING_PIXELS;
   useLayoutEffect(() => {
-    if (isFollowing.current) list.current?.scrollTo({ top: list.current.scrollHeight });
-  }, [messages.at(-1)?.id]);
+    if (isFollowing) list.current?.scrollTo({ top: list.current.scrollHeight });
+  });
 
   return (
-    <div
-      class="sequence"
-      style={{ '--parties': parties.length }}
-      ref={list}
-      onScroll={({ currentTarget: { scrollTop, scrollHeight, clientHeight } }) => {
-        isFollowing.current = scrollHeight - scrollTop - clientHeight < FOLLOWING_PIXELS;
-      }}
-    >
+    <div class="sequence" style={{ '--parties': parties.length }} ref={list}>
       <div class="lifelines" aria-hidden="true">
         {parties.map((name) => (
           <strong key={name} class="clipped">

@@ -7,17 +7,24 @@ import type { Need } from './scenario.ts';
 /** What sets one site apart from another without changing what happens to a packet. */
 const IDENTITY = ['name', 'eids', 'compactPrefix', 'compact2Prefix', 'addresses'];
 
-const familiesOf = ({ rlocs }: SiteView): boolean[] => rlocs.map(({ address }) => address.includes(':'));
+const familiesOf = ({ rlocs }: SiteView): boolean[] => rlocs.map(({ address = '' }) => address.includes(':'));
 
 function canReach(from: SiteView, to: SiteView): boolean {
   const isShared = (family: boolean): boolean => familiesOf(to).includes(family);
   return from !== to && from.instance === to.instance && familiesOf(from).some(isShared);
 }
 
-/** All the settings of a sender and its link, but for the one that is varied. */
+/**
+ * The settings of a sender and its link that decide a packet's bytes, but for the one that is varied. A link's
+ * delay or loss is not among them: it may drop the packet, and the result then says so.
+ */
 function likeness(site: SiteView, link: LinkView | undefined, varied: string): string {
-  const left = [...IDENTITY, 'between', varied];
-  const settings = [{ ...site, rlocs: familiesOf(site) }, link];
+  const left = [...IDENTITY, varied];
+  const settings = [
+    { ...site, rlocs: familiesOf(site) },
+    link?.frameCheck ?? true,
+    link?.ipv6Header ?? 'standard',
+  ];
   return JSON.stringify(settings, (key, value) => (left.includes(key) ? undefined : value));
 }
 
@@ -47,7 +54,10 @@ export function findPairs(
     const to = receivers.find((site) => canReach(from, site) && linkFits(writtenLink(from.name, site.name)));
     if (to === undefined) continue;
     const seen = (site: SiteView): string => likeness(site, writtenLink(site.name, to.name), varied ?? '');
-    const twin = varied === undefined ? from : unlike.find((site) => seen(site) === seen(from));
+    const twin =
+      varied === undefined
+        ? from
+        : unlike.find((site) => seen(site) === seen(from) && linkFits(writtenLink(site.name, to.name)));
     if (twin)
       return [
         { from: twin.name, to: to.name },

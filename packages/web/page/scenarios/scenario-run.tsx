@@ -1,15 +1,15 @@
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useState } from 'preact/hooks';
 import { api, apiPath } from '../api/client.ts';
 import type { SitePair, Testbed } from '../api/testbed.ts';
 import type { Journey } from '../api/types.ts';
-import { useAction } from '../api/use-action.ts';
+import { useLoaded } from '../api/use-loaded.ts';
 import { JourneyPanel, type Spotlight } from '../journey/journey-panel.tsx';
 import { linkTo } from '../shell/route.ts';
 import { formatCount } from '../ui/format.ts';
 import { Bar, Route } from '../ui/parts.tsx';
 import { useRevealed } from '../ui/revealed.ts';
-import { Empty, Loading, Refusal } from '../ui/states.tsx';
+import { Empty, Pending } from '../ui/states.tsx';
 import { findPairs } from './pairs.ts';
 import type { Scenario, Sight } from './scenario.ts';
 
@@ -106,23 +106,24 @@ function Lacking({ need }: Pick<Scenario, 'need'>): VNode {
   return (
     <div class="panel">
       <Empty title="This topology cannot show it">
-        It lacks {need.description}. Change the sites under <a href={linkTo('topology')}>Topology</a>, or run{' '}
-        <code>underpass up</code> with no file: the demo topology has them.
+        It lacks {need.description}
+        {need.link ? '' : ', with no box on the way'}. Change the sites under{' '}
+        <a href={linkTo('topology')}>Topology</a>, or run <code>underpass up</code> with no file: the demo
+        topology has them.
       </Empty>
     </div>
   );
 }
 
 export function ScenarioRun({ scenario, next, testbed }: ScenarioRunProps): VNode {
-  const { busy, result: journeys, error, run } = useAction<Journey[]>();
   const [position, setPosition] = useState<Position>({ sight: 0, visit: 0 });
+  const [round, setRound] = useState(1);
   const pairs = findPairs(testbed, scenario.need);
   const canRun = pairs !== undefined;
-  const send = (): void => run(() => sendTrials(scenario, pairs));
-  useEffect(() => {
-    if (canRun) send();
-  }, [canRun]);
-
+  const { value, former, error } = useLoaded(pairs && JSON.stringify([pairs, round]), () =>
+    sendTrials(scenario, pairs),
+  );
+  const journeys = canRun ? (value ?? former) : undefined;
   const stage = useRevealed<HTMLDivElement>(position.visit > 0 && position.visit);
 
   const sight = scenario.sights[position.sight];
@@ -150,7 +151,7 @@ export function ScenarioRun({ scenario, next, testbed }: ScenarioRunProps): VNod
         )}
         <p class="row">
           {canRun && (
-            <button type="button" onClick={send}>
+            <button type="button" onClick={() => setRound(round + 1)}>
               Send again
             </button>
           )}
@@ -159,10 +160,9 @@ export function ScenarioRun({ scenario, next, testbed }: ScenarioRunProps): VNod
           </a>
         </p>
       </aside>
-      <div class="stack" aria-busy={busy} ref={stage}>
-        <Refusal error={error} />
+      <div class="stack" aria-busy={canRun && !value} ref={stage}>
         {!canRun && <Lacking need={scenario.need} />}
-        {busy && !journey && <Loading>The packets are on their way…</Loading>}
+        {canRun && !journey && <Pending what="journeys" error={error} />}
         {journey && (
           <JourneyPanel
             key={`${journey.id} ${position.visit}`}

@@ -71,6 +71,7 @@ export function ScenariosView({ testbed, query }: ViewProps): VNode {
 
   return (
     <div class="scenarios">
+      {query.has('run') && <p class="notice warn">There is no scenario named {query.get('run')}.</p>}
       <Introduction />
       <ul class="panel" aria-label="Scenarios">
         {SCENARIOS.map((each) => (
@@ -82,8 +83,8 @@ export function ScenariosView({ testbed, query }: ViewProps): VNode {
       <p class="muted">
         Or go your own way: <a href={linkTo('journey')}>send any packet</a>,{' '}
         <a href={linkTo('topology')}>change the sites and links</a> under live traffic, or{' '}
-        <a href={linkTo('captures')}>check your own capture</a>. The keys <kbd>1</kbd> to <kbd>7</kbd> switch
-        views.
+        <a href={linkTo('captures')}>diagnose your own capture</a>. The keys <kbd>1</kbd> to <kbd>7</kbd>{' '}
+        switch views.
       </p>
     </div>
   );

@@ -1,11 +1,12 @@
 import './shell.css';
 import type { FunctionComponent, VNode } from 'preact';
-import { useEffect } from 'preact/hooks';
-import { apiPath } from '../api/client.ts';
-import { useTestbed } from '../api/testbed.ts';
+import { useEffect, useRef } from 'preact/hooks';
+import { apiPath, type Query } from '../api/client.ts';
+import { localSite, type Testbed, useTestbed } from '../api/testbed.ts';
 import type { StatusReport } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
+import { usePolled } from '../api/use-loaded.ts';
 import { CapturesView } from '../captures/captures-view.tsx';
+import { useFileDrops } from '../captures/uploads.ts';
 import { ExperimentsView } from '../experiments/experiments-view.tsx';
 import { JourneyView } from '../journey/journey-view.tsx';
 import { MetricsView } from '../metrics/metrics-view.tsx';
@@ -15,7 +16,8 @@ import { TopologyView } from '../topology/topology-view.tsx';
 import { useShortcuts } from '../ui/keys.ts';
 import { Empty, Pending } from '../ui/states.tsx';
 import { HealthBadge, HealthBanner } from './health.tsx';
-import { goTo, linkTo, useRoute, type ViewProps } from './route.ts';
+import { NoticeList } from './notice-list.tsx';
+import { type Address, follow, linkTo, useAddress, type ViewProps } from './route.ts';
 import { ThemeContext, useTheme } from './theme.ts';
 
 const STATUS_INTERVAL_MS = 2000;
@@ -43,15 +45,39 @@ const VIEWS = [
   { name: 'negotiation', title: 'Negotiation', View: withLocalSites(NegotiationView) },
 ] as const satisfies readonly { name: string; title: string; View: FunctionComponent<ViewProps> }[];
 
-const VIEW_SHORTCUTS = Object.fromEntries(VIEWS.map(({ name }, index) => [index + 1, () => goTo(name)]));
+type LinkToView = (name: string) => string;
 
-function Navigation({ current }: { readonly current: string }): VNode {
+/** Links to each view. Those that are about two sites open on the last two that any address named. */
+function useViewLinks({ query }: Address, testbed: Testbed | undefined): LinkToView {
+  const last = useRef<Query>({});
+  const [from, to] = query.has('peer')
+    ? [query.get('site'), query.get('peer')]
+    : [query.get('from'), query.get('to')];
+  if (
+    from &&
+    to &&
+    (from !== last.current.from || to !== last.current.to || query.has('plane') || query.has('id'))
+  )
+    last.current = { from, to, plane: query.get('plane') ?? undefined };
+  const { plane, ...pair } = last.current;
+  const isThere = testbed && Object.values(pair).every((name) => localSite(testbed, String(name)));
+  const carried: Readonly<Record<string, Query>> = { journey: { ...pair, plane }, negotiation: pair };
+  return (name) => linkTo(name, isThere ? carried[name] : {});
+}
+
+function Navigation({
+  current,
+  linkToView,
+}: {
+  readonly current: string;
+  readonly linkToView: LinkToView;
+}): VNode {
   return (
     <nav aria-label="Views">
       {VIEWS.map(({ name, title }, index) => (
         <a
           key={name}
-          href={linkTo(name)}
+          href={linkToView(name)}
           aria-current={name === current ? 'page' : undefined}
           aria-keyshortcuts={String(index + 1)}
           title={`Press ${index + 1}`}
@@ -64,13 +90,17 @@ function Navigation({ current }: { readonly current: string }): VNode {
 }
 
 export function App(): VNode {
-  const route = useRoute();
+  const address = useAddress();
   const [theme, toggleTheme] = useTheme();
   const { testbed, error } = useTestbed();
   const status = usePolled<StatusReport>(apiPath('status'), STATUS_INTERVAL_MS);
-  const { name, title, View } = VIEWS.find((view) => view.name === route.view) ?? VIEWS[0];
+  const { name, title, View } = VIEWS.find((view) => view.name === address.view) ?? VIEWS[0];
+  const linkToView = useViewLinks(address, testbed);
+  const isUnderDrag = useFileDrops();
 
-  useShortcuts(VIEW_SHORTCUTS);
+  useShortcuts(
+    Object.fromEntries(VIEWS.map((view, index) => [index + 1, () => follow(linkToView(view.name))])),
+  );
   useEffect(() => {
     document.title = `${title} · Underpass`;
     scrollTo(0, 0);
@@ -83,7 +113,7 @@ export function App(): VNode {
           <img src="icon.svg" alt="" width="20" height="20" />
           Underpass
         </a>
-        <Navigation current={name} />
+        <Navigation current={name} linkToView={linkToView} />
         <div class="masthead-tools">
           <HealthBadge status={status} />
           <a href="docs">API</a>
@@ -95,11 +125,13 @@ export function App(): VNode {
       <HealthBanner status={status} />
       <main class={status.error ? 'stale' : undefined} aria-label={title}>
         {testbed ? (
-          <View testbed={testbed} query={route.query} />
+          <View testbed={testbed} query={address.query} />
         ) : (
-          <Pending what="the topology" error={error} />
+          <Pending what="topology" error={error} />
         )}
       </main>
+      <NoticeList />
+      {isUnderDrag && <div class="drop-cover">Drop one capture, or one from each end, to diagnose them</div>}
     </ThemeContext.Provider>
   );
 }

@@ -1,15 +1,20 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { Select, submitting } from '../ui/controls.tsx';
+import { useField } from '../ui/refusals.tsx';
 
 interface OrderedListProps<Item> {
   /** What an item is, such as "plane". */
   readonly noun: string;
+  /** The setting that it edits, and its label. */
+  readonly name: string;
+  readonly label: string;
   readonly items: readonly Item[];
   readonly addable: readonly Item[];
   nameOf(item: Item): string;
   show(item: Item, index: number): ComponentChildren;
   onChange(items: Item[]): void;
+  onRemove(item: Item, index: number): void;
 }
 
 /** A button confirms the choice, since arrow keys change a closed select at every press. */
@@ -29,7 +34,8 @@ function Adder<Item>({ noun, items, addable, nameOf, onChange }: OrderedListProp
 }
 
 export function OrderedList<Item>(props: OrderedListProps<Item>): VNode {
-  const { items, nameOf, show, onChange } = props;
+  const { name, label, items, nameOf, show, onChange, onRemove } = props;
+  const { remarks } = useField(name, label);
   return (
     <>
       <ol class="ordered">
@@ -37,7 +43,7 @@ export function OrderedList<Item>(props: OrderedListProps<Item>): VNode {
           const others = items.toSpliced(index, 1);
           return (
             <li key={index}>
-              <span class="row">{show(item, index)}</span>
+              <div class="row">{show(item, index)}</div>
               <button
                 type="button"
                 class="quiet"
@@ -53,7 +59,7 @@ export function OrderedList<Item>(props: OrderedListProps<Item>): VNode {
                 class="quiet"
                 aria-label={`Remove ${nameOf(item)}`}
                 title="Remove"
-                onClick={() => onChange(others)}
+                onClick={() => onRemove(item, index)}
               >
                 ×
               </button>
@@ -62,6 +68,7 @@ export function OrderedList<Item>(props: OrderedListProps<Item>): VNode {
         })}
       </ol>
       <Adder {...props} />
+      {remarks}
     </>
   );
 }

@@ -3,14 +3,13 @@
 import { useMemo } from 'preact/hooks';
 import { apiPath, queryString } from '../api/client.ts';
 import type { PathList, PathReport, Plane } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
+import { usePolled } from '../api/use-loaded.ts';
 import { planeColor } from '../ui/colors.ts';
 
 const INTERVAL_MS = 1000;
 
 export interface Paths {
   between(from: string, to: string): PathReport | undefined;
-  refresh(): Promise<unknown>;
 }
 
 const keyOf = (from: string, to: string): string => JSON.stringify([from, to]);
@@ -26,7 +25,6 @@ export function usePaths(site: string | undefined): Paths {
   }, [outward.value, inward.value]);
   return {
     between: (from, to) => reports.get(keyOf(from, to)),
-    refresh: () => Promise.all([outward.refresh(), inward.refresh()]),
   };
 }
 

@@ -2,10 +2,10 @@ import type { VNode } from 'preact';
 import { apiPath } from '../api/client.ts';
 import type { HostReport } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
-import { showJourney } from '../journey/journey-view.tsx';
+import { sendOnJourney } from '../journey/journey-view.tsx';
 import { formatCount } from '../ui/format.ts';
-import { Panel, ReasonCounts, SiteName } from '../ui/parts.tsx';
-import { Refusal } from '../ui/states.tsx';
+import { Caveats, Panel, ReasonCounts, SiteName } from '../ui/parts.tsx';
+import { Refusals } from '../ui/refusals.tsx';
 
 const shellWord = (text: string): string =>
   /^\w[\w.-]*$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
@@ -18,16 +18,21 @@ export function ProgramTable({
   readonly hosts: readonly HostReport[];
   readonly site: string;
 }): VNode {
-  const { busy, error, run } = useAction<void>();
-  const trace = (from: string): void => run(() => showJourney(apiPath('packets', 'next'), { from }));
+  const action = useAction();
+  const trace = (from: string): unknown => sendOnJourney(action, { from }, apiPath('packets', 'next'));
   const hint = (
     <>
-      To attach one, as root: <code>underpass exec {shellWord(site)} -- bash</code>
+      To attach one, as root: <code>underpass exec {shellWord(site)} -- bash</code>. With{' '}
+      <code>--underlay</code> it takes the place of the site’s tunnel endpoint.
     </>
   );
   return (
-    <Panel title="Programs" hint={hint} tools={busy && <output class="hint">Waiting for a packet…</output>}>
-      <Refusal error={error} />
+    <Panel
+      title="Programs"
+      hint={hint}
+      tools={action.isBusy && <output class="hint">Waiting for a packet…</output>}
+    >
+      <Refusals of={action} />
       {hosts.length > 0 && (
         <div class="scrolls">
           <table class="table cards">
@@ -35,8 +40,9 @@ export function ProgramTable({
               <tr>
                 <th>Program</th>
                 <th>Site</th>
+                <th>Attached as</th>
                 <th>Addresses</th>
-                <th class="number">Sent</th>
+                <th class="number">Packets sent</th>
                 <th class="number">Received</th>
                 <th>Dropped</th>
                 <td />
@@ -51,6 +57,7 @@ export function ProgramTable({
                   <td data-label="Site">
                     <SiteName name={host.site} />
                   </td>
+                  <td data-label="Attached as">{host.underlay ? 'the tunnel endpoint' : 'a host'}</td>
                   <td data-label="Addresses">{host.addresses.join(', ')}</td>
                   <td data-label="Sent" class="number">
                     {formatCount(host.offered)}
@@ -62,7 +69,7 @@ export function ProgramTable({
                     <ReasonCounts counts={host.drops} />
                   </td>
                   <td class="number">
-                    <button type="button" disabled={busy} onClick={() => trace(host.site)}>
+                    <button type="button" aria-busy={action.isBusy} onClick={() => trace(host.site)}>
                       Trace the next packet
                     </button>
                   </td>
@@ -72,6 +79,7 @@ export function ProgramTable({
           </table>
         </div>
       )}
+      <Caveats notices={hosts.flatMap(({ notices }) => notices)} />
     </Panel>
   );
 }

@@ -1,19 +1,21 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { api, apiPath } from '../api/client.ts';
-import type { Testbed } from '../api/testbed.ts';
+import { locatorName, type Testbed } from '../api/testbed.ts';
 import type { SiteView } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
-import { goTo } from '../shell/route.ts';
+import { currentAddress, goTo } from '../shell/route.ts';
 import { Checkbox, optionsOf, Select } from '../ui/controls.tsx';
-import { Panel, PlaneChip } from '../ui/parts.tsx';
-import { Refusal } from '../ui/states.tsx';
+import { ListInput, NumberInput, TextInput } from '../ui/inputs.tsx';
+import { PlaneChip } from '../ui/parts.tsx';
+import { Refusals } from '../ui/refusals.tsx';
 import { OrderedList } from './ordered-list.tsx';
-import { type Patcher, usePatch } from './use-patch.ts';
+import { withPlaneBack } from './plane-order.ts';
+import { SettingsPanel } from './settings-panel.tsx';
+import { type Settings, useSettings } from './use-settings.ts';
 
 type Nic = SiteView['nic'];
 
-const MOST_ADDRESSES_SHOWN = 4;
 const TRANSMIT_MODES = optionsOf<Nic['tx']>({ none: 'none', generic: 'generic', specific: 'specific' });
 const RECEIVE_MODES = optionsOf<Nic['rx']>({
   none: 'none',
@@ -25,124 +27,140 @@ const NIC_SWITCHES = [
   ['gro', 'Merge segments when receiving (GRO)'],
   ['zeroPass', 'Zero-pass checksums'],
 ] as const;
+const COMPACT_PREFIXES = [
+  ['compactPrefix', 'Prefix for lisp-compact'],
+  ['compact2Prefix', 'Prefix for lisp-compact2'],
+] as const;
 
-interface SiteProps {
+export const EIDS_LABEL = 'Prefixes of its hosts';
+export const RLOCS_LABEL = 'Locators, where its tunnels end';
+
+interface SectionProps {
   readonly testbed: Testbed;
-  readonly site: SiteView;
+  readonly settings: Settings<SiteView>;
 }
 
-type SectionProps = SiteProps & Pick<Patcher<SiteView>, 'apply'>;
-
-function firstFew(addresses: readonly string[]): string {
-  const more = addresses.length - MOST_ADDRESSES_SHOWN;
-  return addresses.slice(0, MOST_ADDRESSES_SHOWN).join(', ') + (more > 0 ? ` and ${more} more` : '');
-}
-
-function Addresses({ site }: Pick<SiteProps, 'site'>): VNode {
+function Addresses({ settings: { value: site, set, control } }: SectionProps): VNode {
+  // A locator that stays keeps its priority and weight.
+  const locatorAt = (address: string): object =>
+    site.rlocs.find((rloc) => locatorName(rloc) === address) ?? { address };
   return (
-    <dl class="facts">
-      <dt title="EID prefixes: the addresses behind the site">Hosts</dt>
-      <dd>{firstFew(site.eids)}</dd>
-      <dt title="RLOCs: the addresses that its tunnels end at">Locators</dt>
-      <dd>{firstFew(site.rlocs.map(({ address }) => address)) || 'as it registers them'}</dd>
-      <dt title="Its virtual network">Instance</dt>
-      <dd>{site.instance}</dd>
-    </dl>
+    <section>
+      <ListInput label={EIDS_LABEL} isWide value={site.eids} {...control('eids')} />
+      <ListInput
+        label={RLOCS_LABEL}
+        name="rlocs"
+        isWide
+        placeholder={site.external ? 'as it registers them' : undefined}
+        value={site.rlocs.map(locatorName)}
+        onChange={(addresses) => set(['rlocs'], addresses.map(locatorAt))}
+      />
+      <NumberInput label="Instance (VNI)" value={site.instance} {...control('instance')} />
+    </section>
   );
 }
 
-function Planes({ testbed: { planes }, site, apply }: SectionProps): VNode {
+function Planes({ testbed: { planes }, settings: { value: site, set, control } }: SectionProps): VNode {
   return (
     <section>
       <h3 class="eyebrow">Planes</h3>
       <p class="hint">It accepts these, and sends on the first that its peer accepts too.</p>
       <OrderedList
         noun="plane"
+        label="Planes"
         items={site.planes}
         addable={planes.map(({ name }) => name).filter((name) => !site.planes.includes(name))}
         nameOf={String}
         show={(name) => <PlaneChip planes={planes} name={name} />}
-        onChange={(changed) => apply({ planes: changed })}
+        onRemove={(plane, index) =>
+          set(['planes'], site.planes.toSpliced(index, 1), {
+            done: `Removed ${plane} from ${site.name}.`,
+            valueIn: (current) => withPlaneBack(current.planes, plane, site.planes),
+          })
+        }
+        {...control('planes')}
       />
-    </section>
-  );
-}
-
-function Offloads({ site: { nic, rco }, apply }: SectionProps): VNode {
-  return (
-    <section>
-      <h3 class="eyebrow">NIC and checksums</h3>
-      <div class="form-row">
-        <Select
-          label="Transmit offload"
-          options={TRANSMIT_MODES}
-          value={nic.tx}
-          onChange={(tx) => apply({ nic: { ...nic, tx } })}
-        />
-        <Select
-          label="Receive offload"
-          options={RECEIVE_MODES}
-          value={nic.rx}
-          onChange={(rx) => apply({ nic: { ...nic, rx } })}
-        />
-      </div>
-      <Checkbox label="Remote Checksum Offload" value={rco} onChange={(isOn) => apply({ rco: isOn })} />
-      {NIC_SWITCHES.map(([key, label]) => (
-        <Checkbox
+      {COMPACT_PREFIXES.map(([key, label]) => (
+        <TextInput
           key={key}
           label={label}
-          value={nic[key]}
-          onChange={(isOn) => apply({ nic: { ...nic, [key]: isOn } })}
+          name={key}
+          isWide
+          placeholder="none"
+          value={site[key] ?? ''}
+          onChange={(prefix) => set([key], ['', 'none'].includes(prefix) ? undefined : prefix)}
         />
       ))}
     </section>
   );
 }
 
-/** It asks twice, since the site's links go with it. */
-function Removal({ testbed, site }: SiteProps): VNode {
-  const [isAsking, setIsAsking] = useState(false);
-  const { busy, error, run } = useAction<void>();
-  const remove = async (): Promise<void> => {
-    await api.delete(apiPath('sites', site.name));
-    goTo('topology');
-    await testbed.refresh();
-  };
+function Offloads({
+  settings: {
+    value: { nic, rco },
+    control,
+  },
+}: SectionProps): VNode {
   return (
     <section>
-      <p class="row">
-        {isAsking && (
-          <button type="button" class="bad toned" disabled={busy} onClick={() => run(remove)}>
-            Remove it and its links
-          </button>
-        )}
-        <button type="button" onClick={() => setIsAsking(!isAsking)}>
-          {isAsking ? 'Keep it' : 'Remove this site'}
-        </button>
-      </p>
-      <Refusal error={error} />
+      <h3 class="eyebrow">NIC and checksums</h3>
+      <div class="form-row">
+        <Select label="Transmit offload" options={TRANSMIT_MODES} value={nic.tx} {...control('nic', 'tx')} />
+        <Select label="Receive offload" options={RECEIVE_MODES} value={nic.rx} {...control('nic', 'rx')} />
+      </div>
+      <Checkbox label="Remote Checksum Offload" value={rco} {...control('rco')} />
+      {NIC_SWITCHES.map(([key, label]) => (
+        <Checkbox key={key} label={label} value={nic[key]} {...control('nic', key)} />
+      ))}
     </section>
   );
 }
 
-export function SiteEditor({ reread, ...props }: SiteProps & { reread(): Promise<unknown> }): VNode {
-  const { progress, error, pending, apply } = usePatch<SiteView>(apiPath('sites', props.site.name), reread);
-  const site = { ...props.site, ...pending };
+/** It asks first, because Undo brings back the site and its links, but not its flows or its programs. */
+function Removal({ name }: { readonly name: string }): VNode {
+  const [isAsking, setIsAsking] = useState(false);
+  const action = useAction();
+  const path = apiPath('sites', name);
+  const remove = (): unknown =>
+    action.run(
+      async () => {
+        await api.delete(path);
+        if (currentAddress().query.get('site') === name) goTo('topology');
+      },
+      { undo: { done: `Removed site ${name} and its links.`, restore: () => api.post(`${path}/restore`) } },
+    );
   return (
-    <Panel title={`Site ${site.name}`} tools={!site.external && <output class="hint">{progress}</output>}>
-      <Refusal error={error} />
-      <div class="editor">
-        <Addresses site={site} />
-        {site.external ? (
-          <p class="muted">A router outside the testbed runs this site, and registers its own planes.</p>
-        ) : (
-          <>
-            <Planes testbed={props.testbed} site={site} apply={apply} />
-            <Offloads testbed={props.testbed} site={site} apply={apply} />
-          </>
+    <section>
+      <p class="row">
+        <button type="button" onClick={() => setIsAsking(!isAsking)}>
+          {isAsking ? 'Keep this site' : 'Remove this site'}
+        </button>
+        {isAsking && (
+          <button type="button" class="bad toned" aria-busy={action.isBusy} onClick={remove}>
+            Remove it and its links
+          </button>
         )}
-        <Removal testbed={props.testbed} site={site} />
-      </div>
-    </Panel>
+      </p>
+      {isAsking && <p class="hint">Its flows will stop, and its programs will be detached.</p>}
+      <Refusals of={action} />
+    </section>
+  );
+}
+
+export function SiteEditor({ testbed, site }: { readonly testbed: Testbed; readonly site: SiteView }): VNode {
+  const settings = useSettings(apiPath('sites', site.name), site);
+  return (
+    <SettingsPanel title={`Site ${site.name}`} owner={['sites', site.name]} settings={settings}>
+      <Addresses testbed={testbed} settings={settings} />
+      {site.external ? (
+        <p class="muted">A router outside the testbed runs this site, and registers its own planes.</p>
+      ) : (
+        <>
+          <Planes testbed={testbed} settings={settings} />
+          <Offloads testbed={testbed} settings={settings} />
+        </>
+      )}
+      <Removal name={site.name} />
+    </SettingsPanel>
   );
 }

@@ -1,19 +1,21 @@
 import './topology.css';
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { apiPath } from '../api/client.ts';
-import { startingPair, type Testbed } from '../api/testbed.ts';
+import { localSite } from '../api/testbed.ts';
 import type { HostList, SiteView } from '../api/types.ts';
-import { usePolled } from '../api/use-polled.ts';
+import { usePolled } from '../api/use-loaded.ts';
 import { linkTo, type ViewProps } from '../shell/route.ts';
 import { TrafficPanel } from '../traffic/traffic-panel.tsx';
 import { Pager } from '../ui/pager.tsx';
-import { Panel } from '../ui/parts.tsx';
+import { Panel, SiteName } from '../ui/parts.tsx';
 import { useRevealed } from '../ui/revealed.ts';
+import { withReceiver } from '../ui/route-fields.tsx';
+import { Gone } from '../ui/states.tsx';
 import { LinkEditor } from './link-editor.tsx';
 import { NewSite } from './new-site.tsx';
 import { PathMatrix, PeerTable } from './path-tables.tsx';
-import { usePaths } from './paths.ts';
+import { type Paths, usePaths } from './paths.ts';
 import { ProgramTable } from './program-table.tsx';
 import { SiteEditor } from './site-editor.tsx';
 import { MOST_CARDS, SiteMap } from './site-map.tsx';
@@ -61,25 +63,55 @@ function matches({ name, eids }: SiteView, text: string): boolean {
   return [name, ...eids].some((each) => each.toLowerCase().includes(text.trim().toLowerCase()));
 }
 
-interface WorkbenchProps {
-  readonly testbed: Testbed;
-  readonly site: SiteView;
-  readonly peer: string | undefined;
-  /** False while the site is only the first of the topology. */
-  readonly isChosen: boolean;
-  readonly isAdding: boolean;
+/** What the address asks to have edited. */
+function Editor({
+  testbed,
+  query,
+  paths,
+  site,
+}: ViewProps & { readonly paths: Paths; readonly site: SiteView }): VNode {
+  if (query.has('add')) return <NewSite testbed={testbed} />;
+  const [named, peer] = [query.get('site'), query.get('peer')];
+  const gone = [named, peer].find(
+    (each) => each !== null && !testbed.sites.some(({ name }) => name === each),
+  );
+  if (typeof gone === 'string') {
+    return (
+      <div class="panel">
+        <Gone what="site">
+          The topology has no site named <SiteName name={gone} />. Choose another on the map.
+        </Gone>
+      </div>
+    );
+  }
+  if (peer === null || peer === site.name || site.external || !localSite(testbed, peer))
+    return <SiteEditor key={site.name} testbed={testbed} site={site} />;
+  return (
+    <LinkEditor
+      key={JSON.stringify([site.name, peer])}
+      testbed={testbed}
+      paths={paths}
+      pair={{ from: site.name, to: peer }}
+    />
+  );
 }
 
-function Workbench({ testbed, site, peer, isChosen, isAdding }: WorkbenchProps): VNode {
+/** `site` is the one whose paths stand out: the one that the address names if it exists, or else the first. */
+function Workbench({ testbed, query, site }: ViewProps & { readonly site: SiteView }): VNode {
   const isLarge = testbed.sites.length > MOST_CARDS;
   const paths = usePaths(isLarge ? site.name : undefined);
   const [search, setSearch] = useState(NO_SEARCH);
+  // A search could hide the very site that was added, or outlive its own box.
+  useLayoutEffect(() => setSearch(NO_SEARCH), [testbed.sites.length]);
   const found = testbed.sites.filter((other) => matches(other, search.text));
   const onPage = found.slice(search.offset, search.offset + SITES_A_PAGE);
   const hosts = usePolled<HostList>(apiPath('hosts'), HOSTS_INTERVAL_MS).value?.hosts ?? [];
-  const editor = useRevealed<HTMLElement>(isAdding || (isChosen && JSON.stringify([site.name, peer])));
-  const pair = startingPair(testbed, new URLSearchParams({ from: site.name, to: peer ?? '' }));
-  const reread = (): Promise<unknown> => Promise.all([testbed.refresh(), paths.refresh()]);
+  const [named, peer] = [query.get('site') ?? undefined, query.get('peer') ?? undefined];
+  const editor = useRevealed<HTMLElement>(
+    query.has('add') || (named !== undefined && JSON.stringify([named, peer])),
+  );
+  const pair =
+    named === undefined || site.external ? undefined : withReceiver({ from: named, to: peer }, testbed);
 
   return (
     <div class="topology">
@@ -92,7 +124,12 @@ function Workbench({ testbed, site, peer, isChosen, isAdding }: WorkbenchProps):
             <a class="button" href={linkTo('topology', { add: 'site' })}>
               Add a site
             </a>
-            <a class="button" href={apiPath('topology.yaml')} download title="A file for underpass up">
+            <a
+              class="button"
+              href={apiPath('topology.yaml')}
+              download="topology.yaml"
+              title="A file for underpass up"
+            >
               Export
             </a>
           </>
@@ -102,28 +139,16 @@ function Workbench({ testbed, site, peer, isChosen, isAdding }: WorkbenchProps):
           testbed={testbed}
           paths={paths}
           site={site}
-          chosenPeer={peer}
+          chosenPeer={site.name === named ? peer : undefined}
           hosts={hosts}
           sites={onPage.includes(site) ? onPage : [site, ...onPage]}
         />
       </Panel>
       <aside ref={editor}>
-        {isAdding ? (
-          <NewSite testbed={testbed} />
-        ) : peer === undefined ? (
-          <SiteEditor key={site.name} testbed={testbed} site={site} reread={reread} />
-        ) : (
-          <LinkEditor
-            key={JSON.stringify(pair)}
-            testbed={testbed}
-            paths={paths}
-            pair={pair}
-            reread={reread}
-          />
-        )}
+        <Editor testbed={testbed} query={query} paths={paths} site={site} />
       </aside>
-      <TrafficPanel testbed={testbed} pair={pair} />
-      <ProgramTable hosts={hosts} site={pair.from} />
+      <TrafficPanel testbed={testbed} query={query} pair={pair} />
+      <ProgramTable hosts={hosts} site={site.name} />
       {isLarge ? (
         <PeerTable
           testbed={testbed}
@@ -140,17 +165,5 @@ function Workbench({ testbed, site, peer, isChosen, isAdding }: WorkbenchProps):
 
 export function TopologyView({ testbed, query }: ViewProps): VNode | null {
   const site = testbed.sites.find(({ name }) => name === query.get('site')) ?? testbed.localSites[0];
-  if (site === undefined) return null;
-  const peer = testbed.localSites.find(
-    (other) => other.name === query.get('peer') && other !== site && !site.external,
-  );
-  return (
-    <Workbench
-      testbed={testbed}
-      site={site}
-      peer={peer?.name}
-      isChosen={query.has('site')}
-      isAdding={query.has('add')}
-    />
-  );
+  return site ? <Workbench testbed={testbed} query={query} site={site} /> : null;
 }

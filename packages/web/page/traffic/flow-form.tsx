@@ -1,8 +1,12 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { SitePair, Testbed } from '../api/testbed.ts';
+import { api, apiPath } from '../api/client.ts';
+import type { Testbed } from '../api/testbed.ts';
 import type { FlowRequestBody } from '../api/types.ts';
-import { NumberInput, type Options, Select, submitting } from '../ui/controls.tsx';
+import { useAction } from '../api/use-action.ts';
+import { type Options, Select, submitting } from '../ui/controls.tsx';
+import { NumberInput } from '../ui/inputs.tsx';
+import { Refusals } from '../ui/refusals.tsx';
 import { type PacketRoute, RouteFields } from '../ui/route-fields.tsx';
 
 const SIZES: Options<FlowRequestBody['sizes']> = [
@@ -17,57 +21,71 @@ const PROTOCOLS = [
   ['tcp', 'TCP'],
 ] as const;
 
-type Picked = Partial<FlowRequestBody & PacketRoute>;
+type Shape = Omit<FlowRequestBody, keyof PacketRoute>;
 
-interface FlowFormProps {
+export function FlowForm({
+  testbed,
+  route,
+}: {
   readonly testbed: Testbed;
-  /** Where the form points, until the user picks other sites. */
-  readonly pair: SitePair;
-  onStart(request: FlowRequestBody): void;
-}
-
-export function FlowForm({ testbed, pair, onStart }: FlowFormProps): VNode {
-  const [picked, setPicked] = useState<Picked>({
+  readonly route: PacketRoute;
+}): VNode {
+  const action = useAction();
+  const [shape, setShape] = useState<Shape>({
     protocol: 'udp',
     sizes: 'imix',
     rate: 1000,
     flows: 8,
     duration: 60,
   });
-  const change = (changes: Picked): void => setPicked({ ...picked, ...changes });
-  const request = { ...pair, ...picked };
+  const change = (changes: Shape): void => setShape({ ...shape, ...changes });
+  const start = (): unknown => action.run(() => api.post(apiPath('flows'), { ...route, ...shape }));
 
   return (
-    <form
-      class="form-row padded"
-      aria-label="New flow"
-      onSubmit={submitting(() => onStart({ ...request, rate: request.rate ?? 'max' }))}
-    >
-      <RouteFields testbed={testbed} route={request} onChange={change} />
-      <Select
-        label="Protocol"
-        options={PROTOCOLS}
-        value={request.protocol}
-        onChange={(protocol) => change({ protocol })}
-      />
-      <Select label="Payload" options={SIZES} value={request.sizes} onChange={(sizes) => change({ sizes })} />
-      <NumberInput
-        label="Packets/s"
-        unit="packetRate"
-        placeholder="max"
-        value={request.rate === 'max' ? undefined : request.rate}
-        onChange={(rate) => change({ rate })}
-      />
-      <NumberInput label="Port pairs" value={request.flows} onChange={(flows) => change({ flows })} />
-      <NumberInput
-        label="Seconds"
-        unit="seconds"
-        value={request.duration}
-        onChange={(duration) => change({ duration })}
-      />
-      <button type="submit" class="primary">
-        Start traffic
-      </button>
-    </form>
+    <Refusals of={action}>
+      <form class="form-row padded" aria-label="New flow" onSubmit={submitting(start)}>
+        <RouteFields testbed={testbed} route={route} />
+        <Select
+          label="Protocol"
+          name="protocol"
+          options={PROTOCOLS}
+          value={shape.protocol}
+          onChange={(protocol) => change({ protocol })}
+        />
+        <Select
+          label="Payload"
+          name="sizes"
+          options={SIZES}
+          value={shape.sizes}
+          onChange={(sizes) => change({ sizes })}
+        />
+        <NumberInput
+          label="Packets/s"
+          name="rate"
+          unit="packetRate"
+          placeholder="max"
+          value={shape.rate === 'max' ? undefined : shape.rate}
+          onChange={(rate) => change({ rate: rate ?? 'max' })}
+        />
+        <NumberInput
+          label="Port pairs"
+          name="flows"
+          placeholder="default"
+          value={shape.flows}
+          onChange={(flows) => change({ flows })}
+        />
+        <NumberInput
+          label="Seconds"
+          name="duration"
+          unit="seconds"
+          placeholder="default"
+          value={shape.duration}
+          onChange={(duration) => change({ duration })}
+        />
+        <button type="submit" class="primary" aria-busy={action.isBusy}>
+          Start traffic
+        </button>
+      </form>
+    </Refusals>
   );
 }

@@ -1,26 +1,34 @@
 import type { VNode } from 'preact';
 import { api, apiPath } from '../api/client.ts';
-import type { SitePair, Testbed } from '../api/testbed.ts';
-import type { FlowReport, Plane } from '../api/types.ts';
+import { localSite, type SitePair, type Testbed } from '../api/testbed.ts';
+import type { FlowReport } from '../api/types.ts';
 import { useAction } from '../api/use-action.ts';
-import { usePolled } from '../api/use-polled.ts';
-import { linkTo } from '../shell/route.ts';
+import { usePolled } from '../api/use-loaded.ts';
+import { linkTo, type ViewProps } from '../shell/route.ts';
 import { formatCount, formatMs } from '../ui/format.ts';
-import { Panel, PlaneChips, ReasonCounts, Route } from '../ui/parts.tsx';
-import { Refusal } from '../ui/states.tsx';
+import { Caveats, Panel, PlaneChips, ReasonCounts, Route } from '../ui/parts.tsx';
+import { Refusals } from '../ui/refusals.tsx';
+import { routeIn, withReceiver } from '../ui/route-fields.tsx';
 import { FlowForm } from './flow-form.tsx';
 
 const INTERVAL_MS = 1000;
 const ENDED_FLOWS_SHOWN = 3;
 
+const endOf = ({ startedAt, seconds }: FlowReport): number => Date.parse(startedAt) + 1000 * seconds;
+
+function stateOf({ state, from, to, seconds, duration }: FlowReport, testbed: Testbed): string {
+  if (state === 'running') return `${formatCount(seconds)} of ${formatCount(duration)} s `;
+  const isOrphan = [from, to].some((name) => !localSite(testbed, name));
+  return state === 'stopped' && isOrphan ? 'stopped: its site was removed' : state;
+}
+
 interface FlowRowProps {
   readonly flow: FlowReport;
-  readonly planes: readonly Plane[];
+  readonly testbed: Testbed;
   onStop(): void;
 }
 
-function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
-  const isRunning = flow.state === 'running';
+function FlowRow({ flow, testbed, onStop }: FlowRowProps): VNode {
   return (
     <tr>
       <td>
@@ -29,9 +37,9 @@ function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
         </a>
       </td>
       <td data-label="Carried on">
-        <PlaneChips planes={planes} counts={flow.planes} />
+        <PlaneChips planes={testbed.planes} counts={flow.planes} />
       </td>
-      <td data-label="Offered" class="number">
+      <td data-label="Packets offered" class="number">
         {formatCount(flow.offered)}
       </td>
       <td data-label="Delivered" class="number">
@@ -44,12 +52,11 @@ function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
       </td>
       <td data-label="Latency, p99" class="number">
         {flow.delivered > 0 ? formatMs(flow.latency.p99) : '–'}
+        {!flow.timing.trusted && <span class="warn toned"> (not trusted)</span>}
       </td>
       <td data-label="State" class="number">
-        <span class="muted">
-          {isRunning ? `${formatCount(flow.seconds)} of ${formatCount(flow.duration)} s ` : flow.state}
-        </span>
-        {isRunning && (
+        <span class="muted">{stateOf(flow, testbed)}</span>
+        {flow.state === 'running' && (
           <button type="button" class="small" onClick={onStop}>
             Stop
           </button>
@@ -62,27 +69,18 @@ function FlowRow({ flow, planes, onStop }: FlowRowProps): VNode {
 /** Starts generated traffic, and lists what is running and what ended last. */
 export function TrafficPanel({
   testbed,
+  query,
   pair,
-}: {
-  readonly testbed: Testbed;
-  readonly pair: SitePair;
-}): VNode {
-  const list = usePolled<{ flows: FlowReport[] }>(apiPath('flows'), INTERVAL_MS);
-  const { error, run } = useAction<void>();
-  const flows = list.value?.flows ?? [];
-  const shown = [
-    ...flows.filter(({ state }) => state === 'running'),
-    ...flows.filter(({ state }) => state !== 'running').slice(0, ENDED_FLOWS_SHOWN),
-  ];
+}: ViewProps & { readonly pair?: SitePair | undefined }): VNode {
+  const flows = usePolled<{ flows: FlowReport[] }>(apiPath('flows'), INTERVAL_MS).value?.flows ?? [];
+  const stopping = useAction('queue');
+  const ended = flows.filter(({ state }) => state !== 'running').sort((a, b) => endOf(b) - endOf(a));
+  const shown = [...flows.filter(({ state }) => state === 'running'), ...ended.slice(0, ENDED_FLOWS_SHOWN)];
 
   return (
     <Panel title="Traffic">
-      <FlowForm
-        testbed={testbed}
-        pair={pair}
-        onStart={(request) => run(() => api.post(apiPath('flows'), request).then(list.refresh))}
-      />
-      <Refusal error={error} />
+      <FlowForm testbed={testbed} route={withReceiver(routeIn(query, testbed, pair), testbed)} />
+      <Refusals of={stopping} />
       {shown.length > 0 && (
         <div class="scrolls">
           <table class="table cards" aria-label="Flows">
@@ -90,7 +88,7 @@ export function TrafficPanel({
               <tr>
                 <th>Flow</th>
                 <th>Carried on</th>
-                <th class="number">Offered</th>
+                <th class="number">Packets offered</th>
                 <th class="number">Delivered</th>
                 <th>Dropped</th>
                 <th class="number">Latency, p99</th>
@@ -102,14 +100,15 @@ export function TrafficPanel({
                 <FlowRow
                   key={flow.id}
                   flow={flow}
-                  planes={testbed.planes}
-                  onStop={() => run(() => api.delete(apiPath('flows', flow.id)).then(list.refresh))}
+                  testbed={testbed}
+                  onStop={() => stopping.run(() => api.delete(apiPath('flows', flow.id)))}
                 />
               ))}
             </tbody>
           </table>
         </div>
       )}
+      <Caveats notices={shown.flatMap(({ notices }) => notices)} />
     </Panel>
   );
 }

@@ -1,13 +1,14 @@
-// Labelled form controls.
+// Labelled form controls that offer a choice. Those that take text are in inputs.tsx.
 
-import { parseQuantity, quantityForm, type Unit } from '@underpass/topology/quantity';
-import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import type { ComponentChildren, VNode } from 'preact';
+import { useField } from './refusals.tsx';
 
 export type Options<Value> = readonly (readonly [value: Value, label: string])[];
 
-interface ControlProps<Value> {
+export interface ControlProps<Value> {
   readonly label: string;
+  /** The field of the request that it fills. A refusal of that field shows beside the control. */
+  readonly name?: string | undefined;
   readonly value: Value;
   onChange(value: Value): void;
 }
@@ -21,26 +22,48 @@ export function optionsOf<Value extends string>(labels: Readonly<Record<Value, s
   return Object.entries<string>(labels).map(([value, label]) => [value as Value, label]);
 }
 
-export function Select<Value>({ label, value, options, onChange }: ChoiceProps<Value>): VNode {
-  const choose = (index: number): void => {
-    const option = options[index];
+interface FieldProps {
+  readonly label: string;
+  readonly remarks: ComponentChildren;
+  readonly isWide?: boolean | undefined;
+  readonly children: ComponentChildren;
+}
+
+/** A control, with its label above it and whatever is wrong with it below. */
+export function Field({ label, remarks, isWide, children }: FieldProps): VNode {
+  return (
+    <div class={isWide ? 'field wide' : 'field'}>
+      <span aria-hidden="true">{label}</span>
+      {children}
+      {remarks}
+    </div>
+  );
+}
+
+/** A value that is not among the options, such as a site that was removed, is shown as gone and not replaced. */
+export function Select<Value>({ label, name, value, options, onChange }: ChoiceProps<Value>): VNode {
+  const { isRefused, remarks, dismiss } = useField(name, label);
+  const index = options.findIndex(([each]) => each === value);
+  const choose = (option: Options<Value>[number] | undefined): void => {
+    dismiss();
     if (option) onChange(option[0]);
   };
   return (
-    <label class="field">
-      <span>{label}</span>
+    <Field label={label} remarks={remarks}>
       <select
         aria-label={label}
-        value={options.findIndex(([each]) => each === value)}
-        onChange={(event) => choose(event.currentTarget.selectedIndex)}
+        aria-invalid={isRefused || index < 0}
+        value={index}
+        onChange={(event) => choose(options[event.currentTarget.selectedIndex])}
       >
-        {options.map(([each, text], index) => (
-          <option key={each} value={index}>
+        {options.map(([each, text], place) => (
+          <option key={each} value={place}>
             {text}
           </option>
         ))}
+        {index < 0 && <option value={index}>{String(value)} (gone)</option>}
       </select>
-    </label>
+    </Field>
   );
 }
 
@@ -56,98 +79,16 @@ export function Segmented<Value>({ label, value, options, onChange }: ChoiceProp
   );
 }
 
-export function Checkbox({ label, value, onChange }: ControlProps<boolean>): VNode {
+export function Checkbox({ label, name, value, onChange }: ControlProps<boolean>): VNode {
+  const { remarks } = useField(name, label);
   return (
-    <label class="check">
-      <input type="checkbox" checked={value} onChange={(event) => onChange(event.currentTarget.checked)} />
-      {label}
-    </label>
-  );
-}
-
-interface NumberProps extends ControlProps<number | undefined> {
-  readonly unit?: Unit;
-  readonly placeholder?: string;
-  /** How a value is written, if not in plain digits. */
-  format?(value: number): string;
-}
-
-const ALL = 100;
-
-/** The API judges the range, except of a percentage, which it knows as a share. */
-function faultIn(text: string, unit: Unit): string {
-  if (text.trim() === '') return '';
-  const value = parseQuantity(text, unit);
-  if (value === undefined) return `Must be ${quantityForm(unit)}`;
-  return unit === 'percent' && (value < 0 || value > ALL) ? `Must be from 0 to ${ALL}%` : '';
-}
-
-/**
- * Takes "10k", "1s" or "0,5". It reports on Enter or on leaving the field, so that polling never disturbs typing.
- * Text that it cannot read stays in the field with the reason, and holds up the form.
- */
-export function NumberInput({
-  label,
-  value,
-  unit = 'count',
-  placeholder,
-  format = String,
-  onChange,
-}: NumberProps): VNode {
-  const [draft, setDraft] = useState<string>();
-  const [fault, setFault] = useState('');
-  const judge = (input: HTMLInputElement): string => {
-    input.setCustomValidity(faultIn(input.value, unit));
-    return input.validationMessage;
-  };
-  return (
-    <label class="field">
-      <span>{label}</span>
-      <input
-        type="text"
-        class="quantity"
-        autocomplete="off"
-        aria-label={label}
-        aria-invalid={fault !== ''}
-        placeholder={placeholder}
-        value={draft ?? (value === undefined ? '' : format(value))}
-        onInput={({ currentTarget }) => {
-          setDraft(currentTarget.value);
-          if (judge(currentTarget) === '') setFault('');
-        }}
-        onChange={({ currentTarget }) => {
-          setFault(judge(currentTarget));
-          if (!currentTarget.validity.valid) return;
-          setDraft(undefined);
-          onChange(parseQuantity(currentTarget.value, unit));
-        }}
-      />
-      {fault && (
-        <small class="bad toned fault" role="alert">
-          {fault}
-        </small>
-      )}
-    </label>
-  );
-}
-
-export function TextInput({
-  label,
-  value,
-  placeholder,
-  onChange,
-}: ControlProps<string> & { readonly placeholder?: string }): VNode {
-  return (
-    <label class="field">
-      <span>{label}</span>
-      <input
-        type="text"
-        spellcheck={false}
-        placeholder={placeholder}
-        value={value}
-        onInput={(event) => onChange(event.currentTarget.value)}
-      />
-    </label>
+    <>
+      <label class="check">
+        <input type="checkbox" checked={value} onChange={(event) => onChange(event.currentTarget.checked)} />
+        {label}
+      </label>
+      {remarks}
+    </>
   );
 }
 

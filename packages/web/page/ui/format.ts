@@ -19,6 +19,14 @@ export function formatScaled(value: number, unit = ''): string {
   return `${threeDigits.format(rounded / 1000 ** power)} ${SI_PREFIXES[power]}${unit}`.trimEnd();
 }
 
+/** "10M", unless that would round it. */
+export function formatExactly(value: number): string {
+  return Number(value.toPrecision(3)) === value ? formatScaled(value).replace(' ', '') : String(value);
+}
+
+/** Without the noise of binary fractions, which would show 7% as 7.000000000000001. */
+export const tidy = (value: number): number => Number(value.toPrecision(12));
+
 export const formatPacketRate = (rate: number): string => formatScaled(rate, 'pps');
 export const formatBitRate = (rate: number): string => formatScaled(rate, 'bit/s');
 export const formatMs = (value: number): string => `${formatNumber(value)} ms`;

@@ -21,6 +21,7 @@ export function Pager({ noun, offset, size, total, onChange }: PagerProps): VNod
       </output>
       <button
         type="button"
+        data-repeats
         aria-label={`Previous ${noun}`}
         disabled={offset === 0}
         onClick={() => onChange(Math.max(0, offset - size))}
@@ -29,6 +30,7 @@ export function Pager({ noun, offset, size, total, onChange }: PagerProps): VNod
       </button>
       <button
         type="button"
+        data-repeats
         aria-label={`Next ${noun}`}
         disabled={last === total}
         onClick={() => onChange(offset + size)}

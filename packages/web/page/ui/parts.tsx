@@ -83,6 +83,26 @@ export function Bar({ parts, full }: BarProps): VNode {
   );
 }
 
+/** What the console says must be known to read a result rightly. Each sentence is shown once. */
+export function Caveats({ notices }: { readonly notices: readonly string[] }): VNode {
+  return (
+    <>
+      {[...new Set(notices)].map((text) => (
+        <p key={text} class="notice warn" role="note">
+          <Advice text={text} />
+        </p>
+      ))}
+    </>
+  );
+}
+
+/** A sentence whose commands are in double quotes or backticks. */
+export function Advice({ text }: { readonly text: string }): VNode {
+  return (
+    <>{text.split(/["`]/).map((part, index) => (index % 2 === 1 ? <code key={index}>{part}</code> : part))}</>
+  );
+}
+
 /** Counts of packets that did not arrive, by reason. */
 export function ReasonCounts({ counts }: { readonly counts: Readonly<Record<string, number>> }): VNode {
   const entries = Object.entries(counts);

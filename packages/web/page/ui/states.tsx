@@ -1,6 +1,7 @@
-// What stands in for content that is missing, on its way, or refused.
+// What stands in for content that is missing or on its way.
 
 import type { ComponentChildren, VNode } from 'preact';
+import { isGone, isPassing } from '../api/client.ts';
 
 export function Empty({
   title,
@@ -25,7 +26,18 @@ export function Loading({ children }: { readonly children: ComponentChildren }):
   );
 }
 
-/** For an answer that has not come yet. */
+/** For a subject that the address names, and that is not there. `what` is its kind, such as "site". */
+export function Gone({
+  what,
+  children,
+}: {
+  readonly what: string;
+  readonly children: ComponentChildren;
+}): VNode {
+  return <Empty title={`This ${what} is gone`}>{children}</Empty>;
+}
+
+/** For an answer that has not come. `what` is the kind of thing, such as "capture". */
 export function Pending({
   what,
   error,
@@ -33,18 +45,11 @@ export function Pending({
   readonly what: string;
   readonly error: Error | undefined;
 }): VNode {
-  return error ? (
-    <Empty title={`Could not load ${what}`}>{error.message}</Empty>
-  ) : (
-    <Loading>Loading {what}…</Loading>
-  );
-}
-
-export function Refusal({ error }: { readonly error: Error | undefined }): VNode | null {
-  if (error === undefined) return null;
+  if (error === undefined) return <Loading>Loading the {what}…</Loading>;
+  if (isGone(error)) return <Gone what={what}>{error.message}</Gone>;
   return (
-    <p class="notice bad" role="alert">
-      {error.message}
-    </p>
+    <Empty title={`Could not load the ${what}`}>
+      {error.message} {isPassing(error) && 'The page keeps trying.'}
+    </Empty>
   );
 }

@@ -10,7 +10,7 @@ const need: Need = {
   description: 'two sites with IPv4 EIDs on both lisp and lisp-compact, the receiver with only IPv6 locators',
   inDemo: { from: 'west', to: 'mobile' },
   sender: speaksBoth,
-  receiver: (site) => speaksBoth(site) && site.rlocs.every(({ address }) => address.includes(':')),
+  receiver: (site) => speaksBoth(site) && site.rlocs.every(({ address = '' }) => address.includes(':')),
 };
 
 const acknowledgment = { protocol: 'tcp', size: 0, family: 4 } as const;

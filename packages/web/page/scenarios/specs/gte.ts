@@ -23,7 +23,7 @@ export const gte: Scenario = {
   question: 'A firewall blocks UDP, and the tunnel runs on UDP. How does a packet still get through?',
   problem: 'Most tunnels run on UDP, and some networks, such as a hotel’s, let only TCP out.',
   idea: 'Send the same tunnel header inside a TCP connection. TCP is a stream with no packet boundaries, so put each packet’s length in front of it.',
-  measure: { label: 'Bytes that got past the firewall', bytes: deliveredBytes },
+  measure: { label: 'Bytes delivered to the receiving host', bytes: deliveredBytes },
   need,
   trials: [
     { label: 'Over UDP', packet: { ...datagram, plane: 'gue' }, dropsAs: 'udp-blocked' },

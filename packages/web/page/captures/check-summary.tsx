@@ -1,18 +1,21 @@
+// What `underpass check` finds in a capture. It judges checksums, and not whether a tunnel works.
+
 import type { VNode } from 'preact';
 import { apiPath } from '../api/client.ts';
 import type { CaptureReport } from '../api/types.ts';
 import { linkTo } from '../shell/route.ts';
 import { counted, formatCount } from '../ui/format.ts';
-import { captureName } from './capture-table.tsx';
-import { Advice, toneOfVerdict, VerdictChip, VerdictCounts } from './verdicts.tsx';
+import { Advice } from '../ui/parts.tsx';
+import { CaptureLink } from './stored.tsx';
+import { toneOfVerdict, VerdictChip, VerdictCounts } from './verdicts.tsx';
 
-const FROM_THE_WORST = ['bad', 'malformed', 'truncated', 'unchecked', 'partial', 'good'];
+const FROM_THE_WORST = ['bad', 'malformed', 'truncated', 'unchecked', 'partial'];
 
-interface DiagnosisProps {
+interface CheckProps {
   readonly capture: CaptureReport;
 }
 
-function Causes({ capture: { id, causes } }: DiagnosisProps): VNode {
+function Causes({ capture: { id, causes } }: CheckProps): VNode {
   return (
     <ul class="causes">
       {causes.map(({ cause, verdict, packets, meaning, remedy, certainty, rows, hasMoreRows }) => (
@@ -50,9 +53,9 @@ function Causes({ capture: { id, causes } }: DiagnosisProps): VNode {
   );
 }
 
-function Downloads({ capture: { id, causes, planes } }: DiagnosisProps): VNode {
+function Downloads({ capture: { id, causes, planes } }: CheckProps): VNode {
   const file = (name: string, label: string, title: string, query = ''): VNode => (
-    <a class="button" href={apiPath('captures', id, name) + query} title={title} download>
+    <a class="button" href={apiPath('captures', id, name) + query} title={title} download={name}>
       {label}
     </a>
   );
@@ -60,11 +63,7 @@ function Downloads({ capture: { id, causes, planes } }: DiagnosisProps): VNode {
   return (
     <span class="row panel-tools">
       {causes.some(({ verdict }) => verdict === 'partial') &&
-        file(
-          'fixed.pcapng',
-          'Download fixed',
-          'With its partial checksums completed. A bad one stays as it is.',
-        )}
+        file('fixed.pcapng', 'Download fixed', 'With its partial checksums completed')}
       {hasTunnels && file('decapsulated.pcapng', 'Download decapsulated', 'Without the outermost tunnel')}
       {hasTunnels &&
         file('decapsulated.pcapng', 'Strip every tunnel', 'Without any tunnel or wrapper', '?all=true')}
@@ -72,13 +71,27 @@ function Downloads({ capture: { id, causes, planes } }: DiagnosisProps): VNode {
   );
 }
 
-export function Diagnosis({ capture }: DiagnosisProps): VNode {
+function WhyNotFixed({ capture: { verdicts } }: CheckProps): VNode | null {
+  if (!verdicts.bad) return null;
+  return (
+    <p class="padded hint divided">
+      {verdicts.partial
+        ? 'The fixed file has its partial checksums completed, and keeps the bad ones as they are.'
+        : 'There is no fixed file, because only partial checksums can be completed, and bad ones are kept as they are.'}{' '}
+      A bad checksum may be the only sign that the data was damaged, and a new one would hide that.
+    </p>
+  );
+}
+
+export function CheckSummary({ capture, title }: CheckProps & { readonly title: string }): VNode {
+  // Good checksums get no colour: they are no sign that the packets got anywhere.
   const worst = FROM_THE_WORST.find((verdict) => capture.verdicts[verdict]) ?? '';
   return (
-    <section class="panel" aria-label="Diagnosis">
+    <section class="panel" aria-label={title}>
       <header>
-        <h2 class={`toned ${toneOfVerdict(worst)}`}>{capture.conclusion}</h2>
-        <bdi>{captureName(capture)}</bdi>
+        <h2>{title}</h2>
+        <strong class={`toned ${toneOfVerdict(worst)}`}>{capture.conclusion}</strong>
+        <CaptureLink capture={capture} />
         <VerdictCounts counts={capture.verdicts} />
         <Downloads capture={capture} />
       </header>
@@ -88,6 +101,7 @@ export function Diagnosis({ capture }: DiagnosisProps): VNode {
         </p>
       ))}
       <Causes capture={capture} />
+      <WhyNotFixed capture={capture} />
     </section>
   );
 }
