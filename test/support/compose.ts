@@ -7,6 +7,7 @@ import { promisify } from 'node:util';
 import { parse } from 'yaml';
 import { ROOT } from './paths.ts';
 import { startProgram } from './program.ts';
+import { untilStatus } from './replicas.ts';
 import { consoleClient } from './testbed.ts';
 
 export const IMAGE = 'localhost/underpass';
@@ -48,7 +49,7 @@ export async function startComposeServices(services, replacements) {
     });
   const running = Object.fromEntries(await Promise.all(starting));
   const client = consoleClient(running.console.url);
-  await client.untilReady();
+  await untilStatus(client, false);
   return {
     ...client,
     running,

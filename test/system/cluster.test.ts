@@ -8,6 +8,7 @@ import { flowEnd, runFlow, SOUND, sumOf } from '@support/flows.ts';
 import { ROOT } from '@support/paths.ts';
 import { freePort } from '@support/ports.ts';
 import { startProgram } from '@support/program.ts';
+import { startSpreadFlows, untilAllSharesAreCarried, untilCarrying, untilStatus } from '@support/replicas.ts';
 import { until } from '@support/wait.ts';
 import { connectFabric } from '@underpass/fabric';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -110,6 +111,28 @@ test('both replicas of each service carry flows, and each flow stays in order', 
   expect(Math.min(...(await Promise.all(shares)))).toBeGreaterThan(0);
 });
 
+test('a frozen replica is replaced by its peer, and gets a share again when it wakes', async () => {
+  const flows = await startSpreadFlows(testbed);
+  const { pid } = testbed.running['nic-1'];
+  process.kill(pid, 'SIGSTOP');
+  try {
+    await untilAllSharesAreCarried(testbed);
+    await untilStatus(testbed, true);
+  } finally {
+    process.kill(pid, 'SIGCONT');
+  }
+  await untilStatus(testbed, false);
+  await untilCarrying(testbed, 'nic', '1');
+  await flows.stop();
+});
+
+test('a planned stop loses nothing', async () => {
+  const flows = await startSpreadFlows(testbed);
+  await testbed.running['encapsulator-1'].stop();
+  await flows.progress();
+  expect((await flows.stop())[0].drops).toEqual({});
+});
+
 test("traffic and changes go on after the console's broker is killed, and every packet is accounted for", async () => {
   const holdsConsole = async (name) =>
     (await monitor(name, '/connz')).connections.some((each) => each.name === 'underpass console');
@@ -129,4 +152,13 @@ test("traffic and changes go on after the console's broker is killed, and every 
   await testbed.untilReady();
   const send = () => testbed.send({ from: 'west', to: 'east', protocol: 'udp', size: 100 });
   await expect.poll(send, { timeout: 20_000 }).toMatchObject({ outcome: 'delivered', plane: 'vxlan' });
+});
+
+test('with one broker gone, a replica that is killed is still replaced by its peer', async () => {
+  await testbed.running['decapsulator-2'].stop('SIGKILL');
+  await untilAllSharesAreCarried(testbed);
+  expect((await untilStatus(testbed, true)).degradedReasons).toEqual([
+    'encapsulator 1/2 is not running',
+    'decapsulator 2/2 is not running',
+  ]);
 });

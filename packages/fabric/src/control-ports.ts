@@ -11,8 +11,8 @@ export interface ControlPortsOptions {
   readonly partition: number;
   /** Where this process alone hears the answers to its own messages. */
   readonly ownPort: number;
-  /** Of the processes that name one queue, only one hears each datagram to port 4342. */
-  readonly queue?: string;
+  /** Every replica hears what comes to port 4342. With this, a replica ignores that unless it returns true. */
+  readonly isOnDuty?: () => boolean;
   /** Returns false for a malformed datagram. */
   readonly receive: (datagram: ControlDatagram) => boolean;
 }
@@ -52,7 +52,7 @@ export class ControlPorts {
   bind(addresses: readonly Address[]): void {
     const wanted = addresses.join(' ');
     if (wanted === this.#bound) return;
-    const { ownPort, queue, receive } = this.#options;
+    const { ownPort, isOnDuty = () => true, receive } = this.#options;
     const handle = (datagram: ControlDatagram): void => {
       if (!receive(datagram)) this.#fabric.counters.malformed++;
     };
@@ -60,7 +60,11 @@ export class ControlPorts {
     this.#bound = wanted;
     this.#listeners = addresses.flatMap((address) => [
       listenControl(this.#fabric, { address, port: ownPort }, handle),
-      listenControl(this.#fabric, { address, port: Port.lispControl }, handle, queue),
+      listenControl(
+        this.#fabric,
+        { address, port: Port.lispControl },
+        (datagram) => isOnDuty() && handle(datagram),
+      ),
     ]);
   }
 }

@@ -29,6 +29,8 @@ export interface Envelope {
   /** The inbox that hears the outcome. Empty if nobody does. */
   readonly replyTo: string;
   readonly partition: number;
+  /** The generation of the leases by which every hop routes it, or 0 for the newest. */
+  readonly generation: number;
   readonly from: string;
   /** Empty until the encapsulator has chosen a site, unless `directed`. */
   to: string;
@@ -73,6 +75,7 @@ export function newEnvelope(fields: EnvelopeFields): Envelope {
     job: fields.job,
     replyTo: fields.replyTo,
     partition: fields.partition ?? 0,
+    generation: fields.generation ?? 0,
     from: fields.from,
     to: fields.to ?? '',
     directed: fields.directed ?? false,

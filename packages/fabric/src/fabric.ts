@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ConnectionOptions, connect, type NatsConnection } from '@nats-io/transport-node';
 import { BrokerError, type BrokerSettings, connectionOptions, describeBrokers } from './broker-settings.ts';
+import { Routes } from './routes.ts';
 
 /** The part of a pino logger that the fabric uses. */
 export interface FabricLog {
@@ -40,12 +41,13 @@ const PERSISTENT: ConnectionOptions = {
 export class Fabric {
   /** For what the fabric does not wrap, such as JetStream. */
   readonly nats: NatsConnection;
+  readonly routes = new Routes();
   readonly counters = {
     /** Messages that could not be parsed. */
     malformed: 0,
     /** Messages whose handler threw. */
     failed: 0,
-    /** Messages given up because the broker was away, or takes none so large. */
+    /** Messages given up because the broker was away or takes none so large, or no replica was there for them. */
     unsent: 0,
     reconnects: 0,
   };

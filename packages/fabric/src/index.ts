@@ -12,6 +12,7 @@ export {
 export { readControlFrame } from './control-frames.ts';
 export { ControlPorts } from './control-ports.ts';
 export { LOST_AFTER_MS, MAX_BYTES_IN_FLIGHT, PACKET_COST } from './credits.ts';
+export { answerDrains, isNobodyThere, untilDrained } from './drain.ts';
 export { announceReplacedSites, ReplacedSites } from './endpoints.ts';
 export {
   type Envelope,
@@ -27,9 +28,16 @@ export { encodeMessage } from './message.ts';
 export { forEachNewDrop } from './new-drops.ts';
 export { forEachPacket, loadInPlace, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';
 export type { Parcel } from './parcel.ts';
-export { PARTITION_COUNT, PartitionsInUse, type Share } from './partitions.ts';
 export type { ProbeOutcome, ProbePath } from './prober.ts';
-export { type Inbox, openInbox, type StageRole, sendMessage } from './routing.ts';
+export {
+  isInForce,
+  type Lease,
+  type LeaseTable,
+  PARTITION_COUNT,
+  STAGE_ROLES,
+  type StageRole,
+} from './routes.ts';
+export { type Inbox, openInbox, sendMessage } from './routing.ts';
 export { Stage, type StageHandler } from './stage.ts';
 export { subjectOf, subjectToken } from './subjects.ts';
 export { TAP_LAYERS, type TapLayer, WireTap, watchLink } from './tap.ts';

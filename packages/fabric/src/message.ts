@@ -13,7 +13,7 @@ import {
   type Verdict,
 } from './envelope.ts';
 import { checkPackets, packedSize, writePackets } from './packets.ts';
-import { PARTITION_COUNT } from './partitions.ts';
+import { PARTITION_COUNT } from './routes.ts';
 import { parseTrace } from './trace.ts';
 
 const VERSION = 1;
@@ -25,12 +25,14 @@ const Flag = {
   fromEndpoint: 0x10,
   toEndpoint: 0x20,
   held: 0x40,
+  generation: 0x80,
 } as const;
 /** Version, flags, partition, the two planes, job, and the counts of the four lists. */
 const FIXED_SIZE = 5 + 4 + 4 * 4;
 const ID_SIZE = 4;
 const PORT_SIZE = 2;
 const HELD_SIZE = 2;
+const GENERATION_SIZE = 4;
 const NO_BYTES = new Uint8Array(0);
 
 /** 0 stands for no plane. */
@@ -81,7 +83,8 @@ export function readFrame(reader: Reader): Frame {
 }
 
 function flagsOf(envelope: Envelope): number {
-  const { directed, recordWire, probe, controlSource, fromEndpoint, toEndpoint, heldMs } = envelope;
+  const { directed, recordWire, probe, controlSource, fromEndpoint, toEndpoint, heldMs, generation } =
+    envelope;
   return (
     (directed ? Flag.directed : 0) |
     (recordWire ? Flag.recordWire : 0) |
@@ -89,13 +92,14 @@ function flagsOf(envelope: Envelope): number {
     (controlSource ? Flag.control : 0) |
     (fromEndpoint ? Flag.fromEndpoint : 0) |
     (toEndpoint ? Flag.toEndpoint : 0) |
-    (heldMs > 0 ? Flag.held : 0)
+    (heldMs > 0 ? Flag.held : 0) |
+    (generation > 0 ? Flag.generation : 0)
   );
 }
 
 /** A new buffer, which shares nothing with the arguments. */
 export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
-  const { otherPlanes, verdicts, replies, wire, controlSource, heldMs } = envelope;
+  const { otherPlanes, verdicts, replies, wire, controlSource, heldMs, generation } = envelope;
   const texts = [envelope.replyTo, envelope.from, envelope.to];
   const trace = envelope.trace ? Buffer.from(JSON.stringify(envelope.trace)) : NO_BYTES;
   const writer = new Writer(
@@ -108,6 +112,7 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
       blockSize(trace.length) +
       (controlSource ? blockSize(controlSource.address.length) + PORT_SIZE : 0) +
       (heldMs > 0 ? HELD_SIZE : 0) +
+      (generation > 0 ? GENERATION_SIZE : 0) +
       packedSize(batch),
   );
   writer.u8(VERSION);
@@ -135,6 +140,7 @@ export function encodeMessage(envelope: Envelope, batch: Batch): Uint8Array {
     writer.u16(controlSource.port);
   }
   if (heldMs > 0) writer.u16(Math.min(heldMs, UNTIMED));
+  if (generation > 0) writer.u32(generation);
   writePackets(batch, writer.bytes.subarray(writer.at));
   return writer.bytes;
 }
@@ -179,6 +185,7 @@ export function decodeMessage(bytes: Uint8Array): Message {
     trace: parseTrace(reader.block()),
     controlSource: flags & Flag.control ? { address: reader.block(), port: reader.u16() } : undefined,
     heldMs: flags & Flag.held ? reader.u16() : 0,
+    generation: flags & Flag.generation ? reader.u32() : 0,
   });
   const packets = bytes.subarray(bytes.length - reader.remaining);
   checkPackets(packets);

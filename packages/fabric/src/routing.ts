@@ -3,37 +3,50 @@ import type { Batch } from '@underpass/dataplane';
 import type { Envelope, Message } from './envelope.ts';
 import type { Fabric, Listener } from './fabric.ts';
 import { decodeOrCount, encodeMessage } from './message.ts';
-import { partitionsOf, type Share } from './partitions.ts';
 import { publishLarge, subscribeLarge } from './parts.ts';
-import { subjectOf, subjectToken } from './subjects.ts';
+import type { StageRole } from './routes.ts';
+import { subjectOf } from './subjects.ts';
 
-export type StageRole = 'encapsulator' | 'nic' | 'decapsulator';
 /** `console` stands for whoever sent the packets: their outcome goes to its inbox. */
 export type Destination = StageRole | 'console';
 
-function subjectFor(destination: Destination, envelope: Envelope, partition: number): string {
-  if (destination === 'console') return subjectOf('inbox', envelope.replyTo);
-  const site = destination === 'decapsulator' ? envelope.to : envelope.from;
-  return subjectOf('data', destination, site, partition);
+/** The flows of one site in one partition. One replica of each role takes them. */
+export interface Share {
+  readonly site: string;
+  readonly partition: number;
 }
 
-/** The subjects of one replica of a stage, for one site or for all. */
-export function stageSubjects(role: StageRole, site: string | undefined, share: Share): string[] {
-  const partitions = share.count === 1 ? ['*'] : partitionsOf(share);
-  const sites = site === undefined ? '*' : subjectToken(site);
-  return partitions.map((partition) => `${subjectOf('data', role)}.${sites}.${partition}`);
+export function replicaSubject(role: StageRole, id: string): string {
+  return subjectOf('data', role, id);
 }
 
-/** Copies the batch out of its arena and sends it to the reader of `partition`. False if the broker is away. */
+/** The site whose service in this role handles the message. */
+export function siteOf({ from, to }: Envelope, role: StageRole): string {
+  return role === 'decapsulator' ? to : from;
+}
+
+/**
+ * Copies the batch out of its arena, and sends it to the replica that has its share, or else the given one.
+ * Returns false if the broker is away or no replica is there.
+ */
 export function sendMessage(
   fabric: Fabric,
   to: Destination,
   envelope: Envelope,
   batch: Batch,
-  partition = envelope.partition,
+  share?: Share,
 ): boolean {
-  if (to === 'console' && envelope.replyTo === '') return true;
-  return publishLarge(fabric, subjectFor(to, envelope, partition), encodeMessage(envelope, batch));
+  if (to === 'console') {
+    const { replyTo } = envelope;
+    return (
+      replyTo === '' || publishLarge(fabric, subjectOf('inbox', replyTo), encodeMessage(envelope, batch))
+    );
+  }
+  const site = share?.site ?? siteOf(envelope, to);
+  const id = fabric.routes.replicaFor(to, site, share?.partition ?? envelope.partition, envelope.generation);
+  if (id !== undefined) return publishLarge(fabric, replicaSubject(to, id), encodeMessage(envelope, batch));
+  if (!envelope.probe) fabric.counters.unsent++;
+  return false;
 }
 
 export function listenForMessages(
@@ -50,11 +63,9 @@ export function listenForMessages(
 export interface Inbox extends Listener {
   /** Goes into `replyTo`. It is random, so no process hears of an earlier one's packets. */
   readonly name: string;
-  readonly subject: string;
 }
 
 export function openInbox(fabric: Fabric, handler: (message: Message) => void): Inbox {
   const name = randomBytes(8).toString('hex');
-  const subject = subjectOf('inbox', name);
-  return { name, subject, ...listenForMessages(fabric, subject, handler) };
+  return { name, ...listenForMessages(fabric, subjectOf('inbox', name), handler) };
 }

@@ -1,35 +1,34 @@
 import { type Arena, Batch, type DropReason, type Packet } from '@underpass/dataplane';
-import { LOST_AFTER_MS } from './credits.ts';
 import type { Envelope, Message } from './envelope.ts';
 import type { Fabric, Listener } from './fabric.ts';
 import { forEachNewDrop } from './new-drops.ts';
 import { lineUp, loadInPlace, loadPackets, packetIds } from './packets.ts';
 import { type Parcel, setAside } from './parcel.ts';
-import { announceShare, type Share, WHOLE } from './partitions.ts';
 import { type ProbeOutcome, type ProbePath, Prober } from './prober.ts';
+import type { StageRole } from './routes.ts';
 import {
   type Destination,
   listenForMessages,
-  type StageRole,
+  replicaSubject,
+  type Share,
   sendMessage,
-  stageSubjects,
+  siteOf,
 } from './routing.ts';
 import { takeVerdicts } from './verdicts.ts';
 
 /** Must forward or set aside every packet before it returns: the arena and `batch` are reused afterwards. */
 export type StageHandler = (envelope: Envelope, batch: Batch) => void;
 
-/** Told of each packet that the stage drops before or instead of a handler. */
-export type DropListener = (envelope: Envelope, reason: DropReason) => void;
+export interface StageOptions {
+  readonly role: StageRole;
+  /** As in its lease. */
+  readonly id: string;
+  /** Told of each packet that the stage drops before or instead of a handler. */
+  readonly onDrop?: (envelope: Envelope, reason: DropReason) => void;
+}
 
 const NEXT_HOP = { encapsulator: 'nic', nic: 'decapsulator', decapsulator: 'console' } as const;
 const NO_PACKETS = new Batch();
-
-interface Inlet {
-  handler: StageHandler;
-  closing?: NodeJS.Timeout;
-  readonly listener: Listener;
-}
 
 /** A service's place on the data path: it loads each message into the arena, and sends on what is left. */
 export class Stage {
@@ -37,41 +36,40 @@ export class Stage {
   needsRoom: (envelope: Envelope) => boolean = () => true;
   /** While this is set, everything goes back to its sender, and no other service sees it. */
   isWarmingUp = false;
+  /** Where its messages come in. */
+  readonly subject: string;
   readonly #fabric: Fabric;
   readonly #arena: Arena;
-  readonly #share: Share;
-  readonly #onDrop: DropListener;
+  readonly #options: StageOptions;
   readonly #batch = new Batch();
-  readonly #announcements: readonly Listener[];
-  /** By subject. */
-  readonly #inlets = new Map<string, Inlet>();
+  readonly #input: Listener;
+  /** By site. The one under `undefined` takes any other site's messages. */
+  readonly #handlers = new Map<string | undefined, StageHandler>();
   /** The first is being handled. A handler that resumes a parcel adds to the end. */
   readonly #work: [Message, StageHandler][] = [];
   #prober: Prober | undefined;
 
-  constructor(fabric: Fabric, arena: Arena, share: Share = WHOLE, onDrop: DropListener = () => {}) {
-    this.#onDrop = onDrop;
+  constructor(fabric: Fabric, arena: Arena, options: StageOptions) {
     this.#fabric = fabric;
     this.#arena = arena;
-    this.#share = share;
-    this.#announcements = share.count > 1 ? announceShare(fabric, share) : [];
+    this.#options = options;
+    this.subject = replicaSubject(options.role, options.id);
+    this.#input = listenForMessages(fabric, this.subject, (message) => this.#receive(message));
   }
 
   /**
-   * Takes this replica's share of a site's messages, or of every site's if `site` is undefined. Once that is
-   * stopped, packets that were still on their way are dropped as `no-route`, so that none is `lost`.
+   * Handles a site's messages, or every site's if `site` is undefined. Packets of a site with no handler, as
+   * after its removal, are dropped as `no-route`.
    */
-  listen(role: StageRole, site: string | undefined, handler: StageHandler): Listener {
-    const subjects = stageSubjects(role, site, this.#share);
-    for (const subject of subjects) this.#open(role, subject, handler);
-    return {
-      stop: () => {
-        for (const subject of subjects) {
-          const inlet = this.#open(role, subject, this.#turnAway);
-          inlet.closing = setTimeout(() => this.#close(subject), LOST_AFTER_MS).unref();
-        }
-      },
-    };
+  listen(site: string | undefined, handler: StageHandler): Listener {
+    this.#handlers.set(site, handler);
+    return { stop: () => this.#handlers.delete(site) };
+  }
+
+  /** Whether this replica takes the share, in the given generation or else the newest. */
+  owns({ site, partition }: Share, generation?: number): boolean {
+    const { role, id } = this.#options;
+    return this.#fabric.routes.replicaFor(role, site, partition, generation) === id;
   }
 
   /**
@@ -79,7 +77,7 @@ export class Stage {
    * `envelope` and the verdicts of `batch`, so one envelope can go out again with other packets. The packets
    * that were sent are void.
    */
-  forward(envelope: Envelope, batch: Batch, next: Destination, partition = envelope.partition): void {
+  forward(envelope: Envelope, batch: Batch, next: Destination, share?: Share): void {
     takeVerdicts(envelope, batch);
     const { verdicts, replies, wire } = envelope;
     if (batch.count + verdicts.length + replies.length + wire.length === 0) return;
@@ -89,7 +87,7 @@ export class Stage {
       batch.count > 0 && !this.isWarmingUp ? next : 'console',
       envelope,
       batch,
-      partition,
+      share,
     );
     envelope.otherPlanes = [];
     envelope.verdicts = [];
@@ -124,29 +122,17 @@ export class Stage {
   }
 
   stop(): void {
-    for (const listener of this.#announcements) listener.stop();
-    for (const subject of this.#inlets.keys()) this.#close(subject);
+    this.#input.stop();
     this.#prober?.stop();
   }
 
   /** A message with no packets is a console's timing probe, which only has to pass through every process. */
-  #open(role: StageRole, subject: string, handler: StageHandler): Inlet {
-    const inlet: Inlet = this.#inlets.get(subject) ?? {
-      handler,
-      listener: listenForMessages(this.#fabric, subject, (message) => {
-        if (message.packets.length > 0) this.resume(message, inlet.handler);
-        else sendMessage(this.#fabric, NEXT_HOP[role], message.envelope, NO_PACKETS);
-      }),
-    };
-    clearTimeout(inlet.closing);
-    inlet.handler = handler;
-    this.#inlets.set(subject, inlet);
-    return inlet;
-  }
-
-  #close(subject: string): void {
-    this.#inlets.get(subject)?.listener.stop();
-    this.#inlets.delete(subject);
+  #receive(message: Message): void {
+    const { role } = this.#options;
+    const { envelope, packets } = message;
+    const handler = this.#handlers.get(siteOf(envelope, role)) ?? this.#handlers.get(undefined);
+    if (packets.length > 0) this.resume(message, handler ?? this.#turnAway);
+    else sendMessage(this.#fabric, NEXT_HOP[role], envelope, NO_PACKETS);
   }
 
   readonly #turnAway: StageHandler = (envelope, batch) => {
@@ -157,7 +143,8 @@ export class Stage {
   };
 
   #takeDrops(envelope: Envelope, batch: Batch): void {
-    if (!envelope.probe) forEachNewDrop(envelope, batch, (reason) => this.#onDrop(envelope, reason));
+    if (!envelope.probe)
+      forEachNewDrop(envelope, batch, (reason) => this.#options.onDrop?.(envelope, reason));
     takeVerdicts(envelope, batch);
   }
 

@@ -13,12 +13,10 @@ import {
   MAP_SERVER_ENDPOINT,
   newEnvelope,
   openInbox,
-  PartitionsInUse,
   recordHop,
   Stage,
   sendControl,
   sendMessage,
-  subjectOf,
   WireTap,
   watchLink,
 } from '../src/index.ts';
@@ -73,7 +71,15 @@ async function setUp() {
     );
   }
   const hear = (count) => until(() => heard.length >= count && heard);
-  return { sender, service, stage: new Stage(service, new Arena()), send, hear };
+  const leases = [];
+  /** Starts a stage, and gives it a lease from the next generation on. */
+  function addStage(role) {
+    const lease = { id: `replica-${leases.length}`, role, index: leases.length, since: leases.length + 1 };
+    leases.push(lease);
+    for (const { routes } of [sender, service]) routes.update({ generation: leases.length, leases });
+    return new Stage(service, new Arena(), lease);
+  }
+  return { sender, service, stage: addStage('encapsulator'), addStage, send, hear };
 }
 
 test('a wrong password is an error that names the broker and not the password', async () => {
@@ -103,7 +109,7 @@ test('one map-server hears each control message, with its source', async () => {
 
 test('a message over max_payload arrives whole, with its trace', async () => {
   const { stage, send, hear } = await setUp();
-  stage.listen('encapsulator', 'a.b *', (envelope, batch) => {
+  stage.listen('a.b *', (envelope, batch) => {
     recordHop(envelope, { service: 'encapsulator', site: envelope.from, step: 'look' }, batch);
     stage.forward(envelope, batch, 'console');
   });
@@ -115,7 +121,7 @@ test('a message over max_payload arrives whole, with its trace', async () => {
 
 test('a packet set aside takes its other pieces and its verdicts along', async () => {
   const { stage, send, hear } = await setUp();
-  stage.listen('encapsulator', undefined, (envelope, batch) => {
+  stage.listen(undefined, (envelope, batch) => {
     batch.judge(1, 'link-loss');
     const later = stage.setAside(envelope, batch, (packet) => packet.bytes()[0] === 0xb1);
     const never = stage.setAside(envelope, batch, (packet) => packet.id === 2);
@@ -139,13 +145,13 @@ test('a packet set aside takes its other pieces and its verdicts along', async (
 
 test('neither a malformed message nor a failing handler stops a stage', async () => {
   const { sender, service, stage, send, hear } = await setUp();
-  stage.listen('encapsulator', undefined, (envelope, batch) => {
+  stage.listen(undefined, (envelope, batch) => {
     if (envelope.job === 1) throw new Error('a bug');
     stage.forward(envelope, batch, 'console');
   });
   await service.flush();
   for (const junk of ['', '02', '010000', 'ff00', `ff${'01'.repeat(30)}`]) {
-    sender.publish(subjectOf('data', 'encapsulator', 'west', 0), fromHex(junk));
+    sender.publish(stage.subject, fromHex(junk));
   }
   await send(batchOf([3, fromHex('aa')]));
   await send(batchOf([4, fromHex('bb')]), { job: 2 });
@@ -156,31 +162,35 @@ test('neither a malformed message nor a failing handler stops a stage', async ()
   expect(service.counters).toMatchObject({ malformed: 5, failed: 1 });
 });
 
-test('replicas share the partitions, and senders learn how many to use', async () => {
-  const { sender, service, send, hear } = await setUp();
-  for (const index of [0, 1, 2]) {
-    const replica = new Stage(service, new Arena(), { index, count: 3 });
-    replica.listen('encapsulator', undefined, (envelope, batch) => {
-      envelope.to = `replica ${index}`;
-      replica.forward(envelope, batch, 'console');
-    });
+test('each message goes to one replica, chosen by its partition among those of its generation', async () => {
+  const { stage, addStage, send, hear } = await setUp();
+  for (const [index, replica] of [stage, addStage('encapsulator'), addStage('encapsulator')].entries()) {
+    replica.listen(undefined, (envelope, batch) =>
+      replica.forward({ ...envelope, to: `${index}` }, batch, 'console'),
+    );
   }
-  new Stage(service, new Arena(), { index: 0, count: 2 });
-  for (const partition of [0, 1, 2, 4]) await send(batchOf([0, fromHex('00')]), { partition });
-  expect((await hear(4)).map(({ to }) => to)).toEqual([0, 1, 2, 1].map((index) => `replica ${index}`));
-  const partitions = new PartitionsInUse(sender);
-  await until(() => partitions.count === 6);
+  for (const generation of [3, 2]) {
+    for (const partition of [0, 1, 2, 4]) await send(batchOf([0, fromHex('00')]), { partition, generation });
+  }
+  expect((await hear(8)).map(({ to }) => to).join('')).toBe('0121' + '0100');
+});
+
+test('a stage turns away the packets of a site that it does not serve', async () => {
+  const { send, hear } = await setUp();
+  await send(batchOf([2, fromHex('00')]));
+  expect(await hear(1)).toMatchObject([{ verdicts: [{ id: 2, reason: 'no-route' }] }]);
 });
 
 test('a probe hears its outcome, and a watcher of the link sees it', async () => {
-  const { sender, service, stage } = await setUp();
+  const { sender, service, addStage } = await setUp();
+  const [stage, far] = [addStage('nic'), addStage('decapsulator')];
   const tap = new WireTap(service);
-  stage.listen('nic', undefined, (envelope, batch) => {
+  stage.listen(undefined, (envelope, batch) => {
     if (tap.wants(envelope)) tap.record(envelope, [{ id: 0, bytes: batch.at(0).bytes() }]);
     if (envelope.to === 'blocked') stage.abandon(stage.setAside(envelope, batch), 'udp-blocked');
-    else stage.forward(envelope, batch, 'decapsulator');
+    else if (envelope.to !== 'nobody') stage.forward(envelope, batch, 'decapsulator');
   });
-  stage.listen('decapsulator', 'east', (envelope, batch) => stage.forward(envelope, batch, 'console'));
+  far.listen('east', (envelope, batch) => far.forward(envelope, batch, 'console'));
   await service.flush();
   const seen = [];
   watchLink(sender, ['east', 'west'], (frames) => seen.push(...frames.map(({ bytes }) => toHex(bytes))));

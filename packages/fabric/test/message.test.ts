@@ -7,7 +7,6 @@ import { expect, test } from 'vitest';
 import { newEnvelope } from '../src/envelope.ts';
 import { decodeMessage, encodeMessage } from '../src/message.ts';
 import { loadPackets } from '../src/packets.ts';
-import { partitionsOf } from '../src/partitions.ts';
 import { subjectToken } from '../src/subjects.ts';
 
 const arena = new Arena();
@@ -114,9 +113,4 @@ test('any name becomes one token of its own', () => {
   const tokens = names.map(subjectToken);
   expect(new Set(tokens).size).toBe(names.length);
   for (const token of tokens) expect(token).toMatch(/^[\w-]+$/);
-});
-
-test.each([1, 2, 7, 60])('%i replicas cover each partition once', (count) => {
-  const all = Array.from({ length: count }, (_, index) => partitionsOf({ index, count })).flat();
-  expect(all.sort((a, b) => a - b)).toEqual(Array.from({ length: 60 }, (_, partition) => partition));
 });

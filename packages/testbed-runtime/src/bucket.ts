@@ -14,6 +14,7 @@ export class StoreRefusal extends Error {}
 /** JetStream's error numbers. */
 const SIZE_REQUIRED = 10_113;
 const NOT_CLUSTERED = 10_074;
+const CONFLICTS = [10_071, 10_164];
 const REFUSALS: Readonly<Record<number, string>> = {
   10002: "the account's limits leave no room for the store",
   10027: 'the account may have no more streams, and the store needs two',
@@ -30,6 +31,11 @@ const TURN_MS = 5000;
 function codeOf(error: unknown): number {
   if (!(error instanceof Error)) return 0;
   return 'code' in error ? Number(error.code) : codeOf(error.cause);
+}
+
+/** Whether a write failed because the key was no longer at the revision that it named. */
+export function isConflict(error: unknown): boolean {
+  return CONFLICTS.includes(codeOf(error));
 }
 
 async function allowedBytes(kvm: Kvm, { replicas, bytesIfRequired }: BucketSettings): Promise<number> {

@@ -4,32 +4,46 @@ import { PACKET_ROLES, type Role } from './roles.ts';
 
 const SITES_NAMED = 5;
 
-function gapAt(site: string, role: Role, members: readonly Member[]): string | undefined {
-  const serving = members.filter((member) => member.role === role && (member.sites?.includes(site) ?? true));
-  const counts = new Set(serving.map(({ replica }) => replica.count));
-  const indexes = new Set(serving.map(({ replica }) => replica.index));
-  const [count] = counts;
-  if (count === undefined) return `no ${role} is running`;
-  if (counts.size > 1) return `the ${role} replicas disagree about how many they are`;
-  if (indexes.size < serving.length) return `two processes claim to be the same ${role}`;
-  const absent = Array.from({ length: count }, (_, index) => index).find((index) => !indexes.has(index));
-  return absent === undefined ? undefined : `${role} ${absent + 1}/${count} is not running`;
+/** Says what is wrong with the processes that serve one site in one role, if anything is. */
+type Check = (role: Role, serving: readonly Member[]) => string[];
+
+export function serves({ sites }: Member, site: string): boolean {
+  return sites?.includes(site) ?? true;
 }
 
-/** Why these processes cannot carry every flow of every site; empty if they can. */
-export function coverageGaps(topology: Topology, members: readonly Member[]): string[] {
+function findAtEachSite(topology: Topology, members: readonly Member[], check: Check): string[] {
   const sites = topology.localSites();
   const sitesByGap = new Map<string, string[]>();
   for (const role of PACKET_ROLES) {
     for (const { name } of sites) {
-      const gap = gapAt(name, role, members);
-      if (gap !== undefined) sitesByGap.set(gap, [...(sitesByGap.get(gap) ?? []), name]);
+      const serving = members.filter((member) => member.role === role && serves(member, name));
+      for (const gap of check(role, serving))
+        if (!sitesByGap.get(gap)?.push(name)) sitesByGap.set(gap, [name]);
     }
   }
-  const gaps = [...sitesByGap].map(([gap, names]) => {
+  return [...sitesByGap].map(([gap, names]) => {
     if (names.length === sites.length) return gap;
     const rest = names.length > SITES_NAMED ? ` and ${names.length - SITES_NAMED} more` : '';
     return `${gap} for ${names.slice(0, SITES_NAMED).join(', ')}${rest}`;
   });
+}
+
+/** Why these processes cannot carry the traffic of every site; empty if they can. */
+export function missingServices(topology: Topology, members: readonly Member[]): string[] {
+  const gaps = findAtEachSite(topology, members, (role, serving) =>
+    serving.length > 0 ? [] : [`no ${role} is running`],
+  );
   return members.some(({ role }) => role === 'map-server') ? gaps : ['no map-server is running', ...gaps];
+}
+
+/** The replicas that `--replica I/N` promises, but that are not there. The largest N counts. */
+export function missingReplicas(topology: Topology, members: readonly Member[]): string[] {
+  return findAtEachSite(topology, members, (role, serving) => {
+    const count = Math.max(0, ...serving.map(({ replica }) => replica.count));
+    if (serving.length >= count) return [];
+    const absent = [...new Array(count).keys()].filter((index) =>
+      serving.every(({ replica }) => replica.index !== index),
+    );
+    return absent.map((index) => `${role} ${index + 1}/${count} is not running`);
+  });
 }

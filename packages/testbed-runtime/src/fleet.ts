@@ -1,11 +1,11 @@
-import { RequestError } from '@nats-io/transport-node';
-import type { Fabric } from '@underpass/fabric';
+import { type Fabric, isInForce, isNobodyThere, type Lease } from '@underpass/fabric';
 import type { Shell, Subject } from '@underpass/service-kit';
 import { messageOf, Problem } from '@underpass/service-kit';
 import type { Topology } from '@underpass/topology';
 import { AggregatorRegistry, type Registry } from 'prom-client';
 import { z } from 'zod';
-import { coverageGaps } from './coverage.ts';
+import { missingReplicas, missingServices, serves } from './coverage.ts';
+import type { LeaseStore } from './lease-store.ts';
 import type { LiveTopology } from './live-topology.ts';
 import {
   ANNOUNCE_SUBJECT,
@@ -19,9 +19,12 @@ import {
   ROLL_CALL_SUBJECT,
   replicaLabel,
 } from './messages.ts';
-import { type Replica, ROLES, type Role } from './roles.ts';
+import { isPacketRole, type Replica, ROLES, type Role } from './roles.ts';
+import type { SettingsStore } from './store.ts';
 
 const TIMEOUT_MS: Readonly<Record<Question, number>> = { status: 2000, metrics: 2000, apply: 10_000 };
+/** A replica whose lease was revoked is probably frozen, and must not hold up every answer. */
+const REVOKED_TIMEOUT_MS = 200;
 
 export interface ServiceStatus {
   readonly name: string;
@@ -35,6 +38,9 @@ export interface ServiceStatus {
 export interface FleetStatus {
   readonly ready: boolean;
   readonly reasons: string[];
+  /** It is short of a replica, whose flows the others carry. */
+  readonly degraded: boolean;
+  readonly degradedReasons: string[];
   readonly services: readonly ServiceStatus[];
 }
 
@@ -68,14 +74,18 @@ export class Fleet implements Subject {
   readonly #shell: Shell;
   readonly #fabric: Fabric;
   readonly #topology: LiveTopology;
+  readonly #leases: LeaseStore;
   readonly #members = new Map<string, Member>();
+  /** Processes that have ended while they held a lease, until others take their places. */
+  #crashed: Member[] = [];
   #changed: Promise<unknown> = Promise.resolve();
 
-  constructor(self: Member, shell: Shell, fabric: Fabric, topology: LiveTopology) {
+  constructor(self: Member, shell: Shell, fabric: Fabric, { topology, leases }: SettingsStore) {
     this.#self = self;
     this.#shell = shell;
     this.#fabric = fabric;
     this.#topology = topology;
+    this.#leases = leases;
   }
 
   /** Starts to keep track of the other processes. */
@@ -91,18 +101,41 @@ export class Fleet implements Subject {
 
   /** Asks every process now, so the answer is never older than the question. */
   async status(): Promise<FleetStatus> {
-    if (!this.#fabric.connected)
-      return { ready: false, reasons: this.#shell.reasonsNotReady(), services: [] };
+    if (!this.#fabric.connected) {
+      const reasons = this.#shell.reasonsNotReady();
+      return { ready: false, reasons, degraded: false, degradedReasons: [], services: [] };
+    }
+    const topology = this.#topology.current;
     const answers = await this.#ask(this.#everyone(), 'status');
+    const running = answers.map(({ member }) => member);
     const services = answers.map((answer) => this.#statusOf(answer));
-    const reasons = [
-      ...coverageGaps(
-        this.#topology.current,
-        answers.map(({ member }) => member),
-      ),
-      ...services.flatMap(({ name, reasons }) => reasons.map((reason) => `${name}: ${reason}`)),
-    ];
-    return { ready: reasons.length === 0, reasons, services };
+    const working = running.filter((_, index) => services[index]?.ready);
+    const hasStandIn = (member: Member): boolean =>
+      isPacketRole(member.role) &&
+      member.origin === this.#self.origin &&
+      topology
+        .localSites()
+        .every(
+          ({ name }) =>
+            !serves(member, name) ||
+            working.some((other) => other.role === member.role && serves(other, name)),
+        );
+
+    const reasons = missingServices(topology, running);
+    const shortages = new Set([...missingReplicas(topology, running), ...this.#crashesNotMadeUp(running)]);
+    for (const [index, member] of running.entries()) {
+      for (const reason of services[index]?.reasons ?? []) {
+        if (hasStandIn(member)) shortages.add(`${member.name}: ${reason}`);
+        else reasons.push(`${member.name}: ${reason}`);
+      }
+    }
+    return {
+      ready: reasons.length === 0,
+      reasons,
+      degraded: shortages.size > 0,
+      degradedReasons: [...shortages],
+      services,
+    };
   }
 
   async reasonsNotReady(): Promise<string[]> {
@@ -142,7 +175,8 @@ export class Fleet implements Subject {
     for (const role of ROLES) {
       const members = this.#everyone().filter((member) => member.role === role);
       for (const { member, failure } of await this.#ask(members, 'apply', request)) {
-        if (failure !== undefined) failures.push(`${member.name}: ${failure}`);
+        // A replica without a share catches up with the store before it takes one.
+        if (failure !== undefined && !this.#isRevoked(member)) failures.push(`${member.name}: ${failure}`);
       }
     }
     await this.#topology.apply(revision);
@@ -154,25 +188,50 @@ export class Fleet implements Subject {
     return [...this.#members.values()].sort((a, b) => a.name.localeCompare(b.name));
   }
 
+  #leaseOf(member: Member): Lease | undefined {
+    return this.#leases.table.leases.findLast(({ id }) => id === member.id);
+  }
+
+  #hasShare(member: Member): boolean {
+    const lease = this.#leaseOf(member);
+    return lease !== undefined && isInForce(lease, this.#leases.table.generation);
+  }
+
+  #isRevoked(member: Member): boolean {
+    return this.#leaseOf(member)?.revoked === true;
+  }
+
+  /** Replicas that were started without `--replica` promise no number, so only a crash shows that one is missing. */
+  #crashesNotMadeUp(running: readonly Member[]): string[] {
+    const tookPlaceOf = (former: Member, member: Member): boolean =>
+      member.role === former.role && this.#leaseOf(member)?.index === this.#leaseOf(former)?.index;
+    this.#crashed = this.#crashed.filter(
+      (former) => this.#leaseOf(former) && !running.some((member) => tookPlaceOf(former, member)),
+    );
+    return this.#crashed.map(({ name }) => `${name} is not running`);
+  }
+
   #statusOf({ member, value, failure }: Answer): ServiceStatus {
     const reasons = failure === undefined ? z.array(z.string()).parse(value) : [failure];
     if (member.origin !== this.#self.origin) reasons.push('was started with another topology');
+    if (reasons.length === 0 && isPacketRole(member.role) && !this.#hasShare(member))
+      reasons.push('has no share of the flows yet');
     const { name, role, replica, pid } = member;
     return { name, role, replica, pid, ready: reasons.length === 0, reasons };
   }
 
   /** A member that the broker no longer knows has ended: it is forgotten, and gives no answer. */
   async #ask(members: readonly Member[], question: Question, request?: Uint8Array): Promise<Answer[]> {
-    const timeout = TIMEOUT_MS[question];
     const asking = members.map(async (member): Promise<Answer[]> => {
       try {
         const reply = await this.#fabric.nats.request(questionSubject(member.id, question), request, {
-          timeout,
+          timeout: this.#isRevoked(member) ? REVOKED_TIMEOUT_MS : TIMEOUT_MS[question],
         });
         return [{ member, ...decode(answerSchema, reply.data) }];
       } catch (error) {
-        if (error instanceof RequestError && error.isNoResponders()) {
-          this.#members.delete(member.id);
+        if (isNobodyThere(error)) {
+          if (this.#members.delete(member.id) && (this.#hasShare(member) || this.#isRevoked(member)))
+            this.#crashed.push(member);
           return [];
         }
         return [{ member, failure: `does not answer (${messageOf(error)})` }];

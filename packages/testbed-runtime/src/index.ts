@@ -1,4 +1,4 @@
-export { openBucket } from './bucket.ts';
+export { isConflict, openBucket } from './bucket.ts';
 export type { FleetStatus, ServiceStatus } from './fleet.ts';
 export type { ChangeHook } from './live-topology.ts';
 export type { Replica, Role } from './roles.ts';

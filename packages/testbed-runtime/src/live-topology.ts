@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { KV, KvEntry } from '@nats-io/kv';
 import { messageOf, Problem } from '@underpass/service-kit';
 import { Topology } from '@underpass/topology';
+import { isConflict } from './bucket.ts';
 import { decode, encode, type Revision, revisionSchema } from './messages.ts';
 
 const TOPOLOGY_KEY = 'topology';
@@ -99,8 +100,7 @@ export class LiveTopology {
         await settings.put(TOPOLOGY_KEY, encode(revision), { previousSeq: entry?.revision ?? 0 });
         return revision;
       } catch (error) {
-        if (attempt === WRITE_ATTEMPTS || !messageOf(error).includes('wrong last sequence'))
-          storeUnavailable(error);
+        if (attempt === WRITE_ATTEMPTS || !isConflict(error)) storeUnavailable(error);
       }
     }
   }

@@ -9,7 +9,7 @@ import { Fleet } from './fleet.ts';
 import { type LiveTopology, originOf } from './live-topology.ts';
 import { joinFleet } from './member.ts';
 import { type Member, replicaLabel } from './messages.ts';
-import { PACKET_ROLES, type Replica, type Role } from './roles.ts';
+import { isPacketRole, type Replica, type Role } from './roles.ts';
 import { ServedSites } from './served-sites.ts';
 import { SettingsStore } from './store.ts';
 
@@ -22,7 +22,8 @@ export interface ServiceContext {
   /** Connected, and closed by the kit after the service's own clean-ups. */
   readonly fabric: Fabric;
   readonly topology: Pick<LiveTopology, 'current' | 'onChange'>;
-  readonly replica: Replica;
+  /** Counted from 0. No other encapsulator, NIC or decapsulator of the same role and site has the same. */
+  readonly replicaIndex: number;
   /** How many copies of a KV bucket the broker should keep. */
   readonly storeReplicas: number;
   /** The whole testbed. Only a console's knows the other processes. */
@@ -78,8 +79,7 @@ function describeMember({
   replica = { index: 0, count: 1 },
   run = '',
 }: ServiceOptions): Member {
-  if (sites && !PACKET_ROLES.includes(role))
-    throw new Error(`the ${role} serves every site, so it takes no --site`);
+  if (sites && !isPacketRole(role)) throw new Error(`the ${role} serves every site, so it takes no --site`);
   const share = replica.count > 1 ? ` ${replica.index + 1}/${replica.count}` : '';
   const name = `${role}${sites ? `[${sites.join(',')}]` : ''}${share}`;
   const origin = originOf(topology, run);
@@ -118,18 +118,18 @@ async function assemble(
 
   const store = new SettingsStore(shell, fabric, {
     topology: options.topology,
-    origin: member.origin,
+    member,
     replicas: storeReplicas,
   });
   await store.load(signal);
-  const { topology } = store;
+  const { topology, lease } = store;
   // A site may have been added while the testbed ran, or removed.
   for (const name of member.sites ?? []) {
     const { external } = options.topology.sites.get(name) ?? topology.current.site(name);
     if (external) throw new Error(`site "${name}" is external, so it has no services`);
   }
 
-  const fleet = new Fleet(member, shell, fabric, topology);
+  const fleet = new Fleet(member, shell, fabric, store);
   const subject = member.role === 'console' ? fleet : shell;
   if (subject === fleet) fleet.watch();
   const context: ServiceContext = {
@@ -144,9 +144,13 @@ async function assemble(
     warmsUp: process.env.UNDERPASS_WARM_UP !== '0',
     siteKey: store.keys.of,
     openStage(arena) {
-      const stage = new Stage(fabric, arena, member.replica, ({ from }, reason) =>
-        metrics.drops.add(topology.current.sites.has(from) ? from : '', reason),
-      );
+      const { id, role } = member;
+      if (!isPacketRole(role)) throw new Error(`no packets pass through the ${role}`);
+      const stage = new Stage(fabric, arena, {
+        id,
+        role,
+        onDrop: ({ from }, reason) => metrics.drops.add(topology.current.sites.has(from) ? from : '', reason),
+      });
       shell.onClose(() => stage.stop());
       return stage;
     },
@@ -156,12 +160,15 @@ async function assemble(
       topology.onChange((next) => served.follow(next));
       return served;
     },
-    replica: member.replica,
+    replicaIndex: lease?.index ?? member.replica.index,
     addReadinessCheck: (check) => shell.addReadinessCheck(check),
     onClose: (cleanUp) => shell.onClose(cleanUp),
   };
   await start(context);
   await joinFleet(member, shell, fabric, store);
+  // Clean-ups run last first, so the service still works while it hands its flows over.
+  shell.onClose(() => lease?.leave());
+  await store.takeShare(signal);
   const url = await shell.listen(subject);
   return { url, context, reasonsNotReady: () => subject.reasonsNotReady(), close: () => shell.close() };
 }

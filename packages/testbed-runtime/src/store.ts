@@ -5,7 +5,11 @@ import type { Shell } from '@underpass/service-kit';
 import { messageOf } from '@underpass/service-kit';
 import type { Topology } from '@underpass/topology';
 import { openBucket, StoreRefusal } from './bucket.ts';
+import { LeaseHolder } from './lease-holder.ts';
+import { LeaseStore } from './lease-store.ts';
 import { LiveTopology } from './live-topology.ts';
+import type { Member } from './messages.ts';
+import { isPacketRole } from './roles.ts';
 import { SiteKeys } from './site-keys.ts';
 
 const BUCKET = 'underpass-settings';
@@ -24,6 +28,9 @@ const REFRESH_MS = 5000;
 export class SettingsStore {
   readonly keys = new SiteKeys();
   readonly topology: LiveTopology;
+  readonly leases: LeaseStore;
+  /** Only a process that packets pass through has one. */
+  readonly lease: LeaseHolder | undefined;
   readonly #fabric: Fabric;
   readonly #shell: Shell;
   readonly #replicas: number;
@@ -31,30 +38,30 @@ export class SettingsStore {
   #doubt: string | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(shell: Shell, fabric: Fabric, start: { topology: Topology; origin: string; replicas: number }) {
+  constructor(shell: Shell, fabric: Fabric, start: { topology: Topology; member: Member; replicas: number }) {
     this.#fabric = fabric;
     this.#shell = shell;
     this.#replicas = start.replicas;
-    this.topology = new LiveTopology(start.topology, start.origin, () => this.#open());
+    const { id, role, replica, sites, origin } = start.member;
+    this.topology = new LiveTopology(start.topology, origin, () => this.#open());
+    this.leases = new LeaseStore(fabric, () => this.#open());
+    this.lease = isPacketRole(role)
+      ? new LeaseHolder(fabric, this.leases, shell.log, { id, role, index: replica.index, sites })
+      : undefined;
   }
 
-  /** Waits for the store: a cluster accepts connections before it has elected the leaders that it needs. */
-  async load(signal: AbortSignal): Promise<void> {
-    for (let failures = 0, reported = ''; ; failures++) {
-      try {
-        const settings = await this.#open();
-        if (await this.topology.discardForeign(settings)) this.#tellOthers();
-        return await this.#sync(settings);
-      } catch (error) {
-        if (error instanceof StoreRefusal) throw error;
-        const reason = messageOf(error);
-        if (failures > 0 && reason !== reported) {
-          this.#shell.log.warn(`waiting for the broker's store (is JetStream on?): ${reason}`);
-          reported = reason;
-        }
-        await sleep(RETRY_MS, undefined, { signal });
-      }
-    }
+  load(signal: AbortSignal): Promise<void> {
+    return this.#persist(signal, async () => {
+      const settings = await this.#open();
+      if (await this.topology.discardForeign(settings)) this.#tellOthers();
+      await this.#sync(settings);
+      await this.lease?.reserve();
+    });
+  }
+
+  /** Resolves once this process has its share of the flows. */
+  takeShare(signal: AbortSignal): Promise<void> {
+    return this.#persist(signal, async () => this.lease?.serve(() => this.#refresh()));
   }
 
   /** Keeps this process and the store level from now on. Resolves after the first try. */
@@ -73,6 +80,23 @@ export class SettingsStore {
     return this.#refresh();
   }
 
+  /** Waits for the store: a cluster accepts connections before it has elected the leaders that it needs. */
+  async #persist(signal: AbortSignal, attempt: () => Promise<void>): Promise<void> {
+    for (let failures = 0, reported = ''; ; failures++) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (error instanceof StoreRefusal) throw error;
+        const reason = messageOf(error);
+        if (failures > 0 && reason !== reported) {
+          this.#shell.log.warn(`waiting for the broker's store (is JetStream on?): ${reason}`);
+          reported = reason;
+        }
+        await sleep(RETRY_MS, undefined, { signal });
+      }
+    }
+  }
+
   /** Reads go to the stream's leader, so they are never stale. */
   #open(): Promise<KV> {
     return openBucket(this.#fabric, BUCKET, {
@@ -87,6 +111,7 @@ export class SettingsStore {
   async #sync(settings: KV): Promise<void> {
     await this.keys.sync(settings);
     if (await this.topology.sync(settings)) this.#tellOthers();
+    await (this.lease?.sync(settings) ?? this.leases.change(() => undefined, settings));
   }
 
   #tellOthers(): void {

@@ -119,13 +119,16 @@ export async function warmUpStage({ fabric, stage, role, topology, handler }: Wa
   let sent = 0;
   const sendNext = (): void => {
     const sample = samples[sent++ % samples.length];
-    if (sample) fabric.publish(input.subject, sample);
+    if (sample) fabric.publish(stage.subject, sample);
   };
-  const input = openInbox(fabric, (message) => stage.resume(message, handler));
+  const input = stage.listen(undefined, handler);
   const output = openInbox(fabric, () => {});
   const samples = samplesFor(role, topology).map((batch, job) => {
     const ends = { from: 'from', to: role === 'encapsulator' && job > 0 ? '' : 'to', directed: job === 0 };
-    return encodeMessage(newEnvelope({ ...ends, job, replyTo: output.name, heldMs: job % 2 }), batch);
+    return encodeMessage(
+      newEnvelope({ ...ends, job, replyTo: output.name, heldMs: job % 2, generation: job % 3 }),
+      batch,
+    );
   });
   stage.isWarmingUp = true;
   while (sent < MESSAGES && performance.now() < endMs && fabric.connected) {

@@ -42,34 +42,51 @@ async function serveAll(start = (_context, _role) => {}) {
   return { console, fleet: console.context.fleet, nic: others[1] };
 }
 
-test('the console is ready only while every site has every service and replica', async () => {
+test('the console is ready while every site has every service, and degraded while it lacks a replica', async () => {
   const console = await serve('console');
+  const status = () => console.context.fleet.status();
   expect(await console.reasonsNotReady()).toContain('no map-server is running');
   await Promise.all([serve('map-server'), serve('nic'), serve('encapsulator', { sites: ['west'] })]);
-  await serve('decapsulator', { replica: { index: 0, count: 2 } });
-  expect(await console.reasonsNotReady()).toEqual([
-    'no encapsulator is running for east',
-    'decapsulator 2/2 is not running',
-  ]);
+  const first = await serve('decapsulator', { replica: { index: 0, count: 2 } });
+  await expect.poll(status).toMatchObject({
+    reasons: ['no encapsulator is running for east'],
+    degradedReasons: ['decapsulator 2/2 is not running'],
+  });
 
   await serve('encapsulator', { sites: ['east'] });
   const last = await serve('decapsulator', { replica: { index: 1, count: 2 } });
-  expect((await fetch(`${console.url}/readyz`)).status).toBe(200);
+  await expect.poll(status).toMatchObject({ ready: true, degraded: false });
   last.context.addReadinessCheck(() => 'busy');
-  expect(await console.reasonsNotReady()).toEqual(['decapsulator 2/2: busy']);
+  expect(await status()).toMatchObject({ ready: true, degradedReasons: ['decapsulator 2/2: busy'] });
   await last.close();
   await expect
-    .poll(() => console.reasonsNotReady(), { timeout: 10_000 })
-    .toEqual(['decapsulator 2/2 is not running']);
+    .poll(status)
+    .toMatchObject({ degraded: true, degradedReasons: ['decapsulator 2/2 is not running'] });
+  expect((await fetch(`${console.url}/readyz`)).status).toBe(200);
+  first.context.addReadinessCheck(() => 'busy');
+  expect(await console.reasonsNotReady()).toEqual(['decapsulator 1/2: busy']);
 });
 
-test('the console notices a second copy of a service, and one with another topology', async () => {
+test('further copies of a service become replicas, and the console notices one with another topology', async () => {
   const { console } = await serveAll();
+  const copies = await Promise.all([serve('nic'), serve('nic')]);
+  expect(copies.map(({ context }) => context.replicaIndex).sort()).toEqual([1, 2]);
+  await expect.poll(() => console.context.fabric.routes.replicas('nic', 'west')).toHaveLength(3);
+  expect(await console.reasonsNotReady()).toEqual([]);
   await serve('nic', { topology: patchSite(topology, 'west', { rco: true }) });
-  expect(await console.reasonsNotReady()).toEqual([
-    'two processes claim to be the same nic',
-    'nic: was started with another topology',
-  ]);
+  expect(await console.reasonsNotReady()).toEqual(['nic: was started with another topology']);
+});
+
+test('a replica that was started without a number is missed if it crashes, until another takes its place', async () => {
+  const { fleet } = await serveAll();
+  const second = await serve('nic');
+  await until(async () => (await fleet.status()).services.length === 6);
+  await second.context.fabric.close();
+  await expect
+    .poll(() => fleet.status())
+    .toMatchObject({ ready: true, degradedReasons: ['nic is not running'] });
+  await serve('nic');
+  await expect.poll(() => fleet.status()).toMatchObject({ ready: true, degraded: false });
 });
 
 test("the console's metrics hold every service's", async () => {

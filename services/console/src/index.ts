@@ -36,7 +36,7 @@ export async function start(context: ServiceContext, web?: WebApplication): Prom
   const flows = new FlowTable(traffic);
   if (context.warmsUp) await warmUp(traffic, flows);
   const closing = new AbortController();
-  void traffic.counters.timing.probe(context, traffic.partitions, closing.signal);
+  void traffic.counters.timing.probe(context, closing.signal);
   const stores = new Stores(storageSettings(process.env));
   const downloads = new Downloads();
   context.topology.onChange((next) => flows.follow(next));

@@ -1,7 +1,7 @@
 import { startBroker } from '@support/broker.ts';
 import { consoleClient } from '@support/testbed.ts';
 import { Arena } from '@underpass/dataplane';
-import { connectFabric, notePlane, Stage, WireTap } from '@underpass/fabric';
+import { notePlane, WireTap } from '@underpass/fabric';
 import { startService } from '@underpass/testbed-runtime';
 import { Topology } from '@underpass/topology';
 import { start } from '../src/index.ts';
@@ -31,12 +31,14 @@ const topology = new Topology({
 export async function startScriptedTestbed(env = {}) {
   Object.assign(process.env, { UNDERPASS_LOG: 'silent' }, env);
   const broker = await startBroker();
-  const fabric = await connectFabric({ urls: [broker.url] });
-  const stage = new Stage(fabric, new Arena());
+  const options = { topology, broker: { urls: [broker.url] } };
+  const standIn = await startService(() => {}, { ...options, role: 'encapsulator' });
+  const { fabric } = standIn.context;
+  const stage = standIn.context.openStage(new Arena());
   const tap = new WireTap(fabric);
   const deliver = (envelope, batch) => stage.forward(envelope, batch, 'console');
 
-  stage.listen('encapsulator', undefined, (envelope, batch) => {
+  stage.listen(undefined, (envelope, batch) => {
     envelope.to ||= 'east';
     for (const packet of batch.packets()) notePlane(envelope, packet.id, envelope.forcedPlane ?? 'gue');
     tap.record(
@@ -46,7 +48,7 @@ export async function startScriptedTestbed(env = {}) {
     testbed.script(envelope, batch);
   });
   await fabric.flush();
-  const service = await startService(start, { role: 'console', topology, broker: { urls: [broker.url] } });
+  const service = await startService(start, { ...options, role: 'console' });
   const testbed = {
     ...consoleClient(service.url),
     stage,
@@ -54,7 +56,7 @@ export async function startScriptedTestbed(env = {}) {
     script: deliver,
     async stop() {
       await service.close();
-      await fabric.close();
+      await standIn.close();
       await broker.stop();
     },
   };

@@ -40,18 +40,18 @@ export class Egress {
 
   constructor(shared: Shared, site: Site) {
     const { context, arena, stage, onRegistered } = shared;
-    const { fabric, replica, topology } = context;
+    const { fabric, replicaIndex, topology } = context;
     const { name } = site;
     const own = routerSite(site);
-    const port = FIRST_PORT + replica.index;
+    const port = FIRST_PORT + replicaIndex;
     const { registrationTimeout, ttlMinutes } = topology.current.mapServer;
     this.#shared = shared;
     this.name = name;
     this.#ports = new ControlPorts(fabric, {
       site: name,
-      partition: replica.index,
+      partition: replicaIndex,
       ownPort: port,
-      queue: 'decapsulators',
+      isOnDuty: () => stage.owns({ site: name, partition: 0 }),
       receive: (datagram) => this.etr.receive(datagram),
     });
     this.etr = new Etr({
@@ -76,7 +76,7 @@ export class Egress {
       context.log.warn(`${name} ${sentence}`),
     );
     this.#ports.bind(own.settings.rlocs);
-    this.#inlet = stage.listen('decapsulator', name, (envelope, batch) => this.#take(envelope, batch));
+    this.#inlet = stage.listen(name, (envelope, batch) => this.#take(envelope, batch));
     this.etr.register();
   }
 

@@ -29,7 +29,7 @@ async function untilRegistered(egresses: readonly Egress[], events: EventEmitter
 }
 
 export const start: StartService = async (context) => {
-  const { fabric, topology, metrics, replica } = context;
+  const { fabric, topology, metrics } = context;
   const arena = new Arena();
   const stage = context.openStage(arena);
   // A header that is rebuilt takes the place of the outer ones.
@@ -49,7 +49,8 @@ export const start: StartService = async (context) => {
     const names = changedSites(previous, next);
     const changed = [...egresses].filter(({ name }) => names.has(name));
     for (const egress of changed) egress.accept(next.site(egress.name));
-    if (changed.length > 0 && replica.count > 1) await sleep(REPLICA_SKEW_MS);
+    if (changed.some(({ name }) => fabric.routes.replicas('decapsulator', name).length > 1))
+      await sleep(REPLICA_SKEW_MS);
     for (const { etr, name } of changed) etr.advertise(routerSite(next.site(name)));
     await untilRegistered(changed, events);
   });

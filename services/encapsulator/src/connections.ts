@@ -7,8 +7,8 @@ const SEGMENT_HEADERS = 80;
 
 /** What a TCP stack would do for the GTE connections in one direction of a link. */
 export class Connections {
-  /** The tunnels whose connections are whole. */
-  #open = new WeakSet<Tunnel>();
+  /** The tunnels whose connections are whole, each with the generation of the leases in which it was opened. */
+  #open = new WeakMap<Tunnel, number>();
   readonly #sendBuffer: TransmitQueue | undefined;
   readonly #queueMs: number;
 
@@ -23,14 +23,14 @@ export class Connections {
   }
 
   break(): void {
-    this.#open = new WeakSet();
+    this.#open = new WeakMap();
   }
 
-  /** Call it before each packet. */
-  connect(tunnel: Tunnel): void {
-    if (this.#open.has(tunnel)) return;
+  /** Call it before each packet. In a new generation, the stream may reach a decapsulator that missed its start. */
+  connect(tunnel: Tunnel, generation: number): void {
+    if (this.#open.get(tunnel) === generation) return;
     tunnel.stream?.reconnect();
-    this.#open.add(tunnel);
+    this.#open.set(tunnel, generation);
   }
 
   /** Takes note of the packets of `wrapped`, from index `first` on. */

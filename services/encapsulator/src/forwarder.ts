@@ -185,14 +185,14 @@ export class Forwarder {
     for (let index = before; index < out.count; index++) totals.overheadBytes += out.at(index).length;
   }
 
-  #wrapInStream({ from, to }: Envelope, packet: Packet, tunnel: Tunnel): void {
+  #wrapInStream({ from, to, generation }: Envelope, packet: Packet, tunnel: Tunnel): void {
     const connections = this.#connections.between(from, to);
     const first = this.#out.count;
     if (connections.isFull) {
       this.#out.judge(packet.id, 'link-queue-full');
       return;
     }
-    connections.connect(tunnel);
+    connections.connect(tunnel, generation);
     this.engine.encapsulate(packet, tunnel, this.#out);
     connections.send(this.#out, first);
   }

@@ -28,12 +28,12 @@ function applyChange(ingresses: Iterable<Ingress>, next: Topology, previous: Top
 }
 
 export const start: StartService = async (context) => {
-  const { fabric, topology, metrics, replica } = context;
+  const { fabric, topology, metrics, replicaIndex } = context;
   const arena = new Arena();
   const stage = context.openStage(arena);
   const connections = new ConnectionTable(topology.current);
   const forwarder = new Forwarder(stage, arena, new Directory(topology.current), connections, metrics.drops);
-  const probes = new PathProbes(stage, replica.index, topology);
+  const probes = new PathProbes(stage, replicaIndex, topology);
   const shared = { context, stage, forwarder, probes, budget: new HoldBudget(2 * MAX_BYTES_IN_FLIGHT) };
   if (context.warmsUp) await warmUp(shared);
   const ingresses = context.serveSites((site) => new Ingress(shared, site));

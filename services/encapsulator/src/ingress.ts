@@ -41,16 +41,16 @@ export class Ingress implements Origin {
 
   constructor(shared: Shared, site: Site) {
     const { context, stage, forwarder, probes } = shared;
-    const { fabric, replica } = context;
+    const { fabric, replicaIndex } = context;
     const { name } = site;
-    const port = FIRST_PORT + replica.index;
+    const port = FIRST_PORT + replicaIndex;
     this.#shared = shared;
     this.name = name;
     this.planes = site.planes;
     this.queue = new HoldQueue(shared.budget);
     this.#ports = new ControlPorts(fabric, {
       site: name,
-      partition: replica.index,
+      partition: replicaIndex,
       ownPort: port,
       receive: (datagram) => this.itr.receive(datagram),
     });
@@ -66,7 +66,7 @@ export class Ingress implements Origin {
         wallClock: Date.now,
         onBroker: true,
       },
-      subscribeAs: `${name} encapsulator ${replica.index}`,
+      subscribeAs: `${name} encapsulator ${replicaIndex}`,
       underlay: (locator, plane) => forwarder.directory.underlay(name, locator, plane),
       pathProbing: {
         holdsPackets: true,
@@ -83,7 +83,7 @@ export class Ingress implements Origin {
       if (report) this.itr.hear(report);
       else fabric.counters.malformed++;
     });
-    this.#listeners = [this.#ports, signals, stage.listen('encapsulator', name, this.#take)];
+    this.#listeners = [this.#ports, signals, stage.listen(name, this.#take)];
   }
 
   stop(): void {

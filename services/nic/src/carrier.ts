@@ -31,19 +31,17 @@ export class Carrier implements DelayLineOwner {
   readonly links: Links;
   heldBytes = 0;
   readonly #fabric: Fabric;
-  readonly #keepsQueues: boolean;
   readonly #tap: WireTap;
   readonly #replaced: ReplacedSites;
   readonly counters: Counters;
   readonly #frames = new Batch();
 
-  constructor({ fabric, replica, topology, metrics, openStage }: ServiceContext) {
+  constructor({ fabric, topology, metrics, openStage }: ServiceContext) {
     const arena = new Arena();
     this.stage = openStage(arena);
     this.stage.needsRoom = (envelope) => this.#needsRoom(envelope);
     this.links = new Links(arena, topology.current, this);
     this.#fabric = fabric;
-    this.#keepsQueues = replica.index === QUEUE_PARTITION % replica.count;
     this.#tap = new WireTap(fabric);
     this.#replaced = new ReplacedSites(fabric);
     this.counters = new Counters(metrics, () => this.heldBytes);
@@ -54,14 +52,19 @@ export class Carrier implements DelayLineOwner {
       this.#drop(envelope, packets, 'site-replaced');
       return;
     }
+    if (!this.links.has(envelope.from)) {
+      this.#drop(envelope, packets, 'no-route');
+      return;
+    }
     this.#divertStrays(envelope, packets);
     if (packets.count === 0) {
       this.stage.forward(envelope, packets, 'console');
       return;
     }
-    const { path, line, controlLine } = this.links.direction(envelope.from, envelope.to);
-    if (hasSharedState(path.link, envelope.probe) && !this.#keepsQueues) {
-      this.stage.forward(envelope, packets, 'nic', QUEUE_PARTITION);
+    const { path, line, controlLine, firstSite } = this.links.direction(envelope.from, envelope.to);
+    const whole = { site: firstSite, partition: QUEUE_PARTITION };
+    if (hasSharedState(path.link, envelope.probe) && !this.stage.owns(whole, envelope.generation)) {
+      this.stage.forward(envelope, packets, 'nic', whole);
       return;
     }
     this.#frames.clear();

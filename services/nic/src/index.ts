@@ -11,6 +11,7 @@ export const start: StartService = async (context) => {
     counters.reset();
   }
   context.topology.onChange((topology) => links.change(topology));
-  context.serveSites(({ name }) => stage.listen('nic', name, take));
+  // A NIC that is confined to some sites may still be handed the other direction of one of their links.
+  stage.listen(undefined, take);
   context.onClose(() => links.stop());
 };

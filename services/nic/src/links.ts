@@ -14,6 +14,8 @@ import { DelayLine, type DelayLineOwner } from './delay-line.ts';
 
 export interface Direction {
   readonly path: Path;
+  /** The first site of the link's `between`, which is the same for both directions. */
+  readonly firstSite: string;
   /** It outlives changes of the topology, with the packets in it. */
   readonly line: DelayLine;
   /** Probes and control messages do not wait behind traffic. */
@@ -106,13 +108,13 @@ export class Links {
     const hasSameBoxes = former && isDeepStrictEqual(former.settings.via, settings.via);
     const firewalls = hasSameBoxes ? former.firewalls : createFirewalls(settings);
     const [forward, backward] = createLink(this.#arena, settings, ends, flipBit, firewalls);
-    const lines = (sender: string): Omit<Direction, 'path'> =>
+    const lines = (sender: string): Pick<Direction, 'line' | 'controlLine'> =>
       former
         ? directionFrom(former, sender)
         : { line: new DelayLine(this.#owner), controlLine: new DelayLine(this.#controlOwner) };
     const directions = [
-      { ...lines(first), path: forward },
-      { ...lines(second), path: backward },
+      { ...lines(first), path: forward, firstSite: first },
+      { ...lines(second), path: backward, firstSite: first },
     ] as const;
     return { settings, firewalls, directions };
   }

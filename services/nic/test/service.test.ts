@@ -3,7 +3,7 @@ import { arena } from '@support/engine.ts';
 import { ipv4, udp } from '@support/packets.ts';
 import { until } from '@support/wait.ts';
 import { Arena, Batch } from '@underpass/dataplane';
-import { newEnvelope, openInbox, Stage, sendMessage, watchLink } from '@underpass/fabric';
+import { newEnvelope, openInbox, sendMessage, watchLink } from '@underpass/fabric';
 import { startService } from '@underpass/testbed-runtime';
 import { Topology } from '@underpass/topology';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -17,7 +17,8 @@ async function startNic(links = []) {
   const broker = await startBroker();
   onTestFinished(() => broker.stop());
   const topology = new Topology({ sites: { west: site(1), east: site(2), north: site(3) }, links });
-  const service = await startService(start, { role: 'nic', topology, broker: { urls: [broker.url] } });
+  const options = { topology, broker: { urls: [broker.url] } };
+  const service = await startService(start, { ...options, role: 'nic' });
   onTestFinished(() => service.close());
   const { fabric } = service.context;
 
@@ -25,10 +26,16 @@ async function startNic(links = []) {
   const note = ({ verdicts }) =>
     Object.assign(fates, Object.fromEntries(verdicts.map(({ id, reason }) => [id, reason])));
   const inbox = openInbox(fabric, ({ envelope }) => note(envelope));
-  new Stage(fabric, new Arena(1 << 20)).listen('decapsulator', undefined, (envelope, batch) => {
+  const arrive = (envelope, batch) => {
     note(envelope);
     for (const { id } of batch.packets()) fates[id] = envelope.to;
+  };
+  const far = await startService(({ openStage }) => openStage(new Arena(1 << 20)).listen(undefined, arrive), {
+    ...options,
+    role: 'decapsulator',
   });
+  onTestFinished(() => far.close());
+  await until(() => fabric.routes.replicas('decapsulator', 'east').length > 0);
 
   /** `hosts` gives the last byte of each packet's outer destination, by its id. */
   async function send(hosts, fields = {}) {

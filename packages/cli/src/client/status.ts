@@ -50,6 +50,7 @@ function describeTiming({ timing }: Partial<StatusReport>): string[] {
 function describeStatus({
   ready,
   reasons,
+  degradedReasons = [],
   timing,
   services,
   traffic,
@@ -60,6 +61,8 @@ function describeStatus({
   return [
     ready ? 'The testbed is ready.' : 'The testbed is not ready:',
     ...reasons.map((reason) => `  ${reason}`),
+    ...(degradedReasons.length > 0 ? ['It is degraded. Other replicas carry the flows of these:'] : []),
+    ...degradedReasons.map((reason) => `  ${reason}`),
     ...describeTiming({ timing }),
     '',
     ...aligned([['SERVICE', 'PID', 'STATE'], ...rows]),

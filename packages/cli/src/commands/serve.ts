@@ -41,7 +41,10 @@ export function register(program: Command): void {
     .addOption(natsOption())
     .addOption(stateOption())
     .addOption(
-      new Option('--replica <i/n>', 'which of the processes that share this role')
+      new Option(
+        '--replica <i/n>',
+        'this process is the Ith of N that share the role; with fewer running, the testbed is degraded',
+      )
         .argParser(parseReplica)
         .env('UNDERPASS_REPLICA'),
     )

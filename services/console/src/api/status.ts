@@ -7,6 +7,8 @@ export const HISTORY_SECONDS = 3600;
 export const statusSchema = z.object({
   ready: z.boolean(),
   reasons: z.array(z.string()).describe('Why it is not ready'),
+  degraded: z.boolean().describe('It is short of a replica, whose flows the other replicas carry'),
+  degradedReasons: z.array(z.string()).describe('Which replicas are missing or not ready'),
   timing: timing.describe('How late the lab itself has delivered frames in the last 5 s'),
   services: z
     .array(

@@ -1,5 +1,6 @@
 import type { Batch } from '@underpass/dataplane';
 import {
+  answerDrains,
   type Envelope,
   type Fabric,
   forEachPacket,
@@ -16,7 +17,10 @@ import type { Outcome, Ticket } from './ticket.ts';
 
 export type Addressing = Pick<Envelope, 'from'> &
   Partial<
-    Pick<Envelope, 'to' | 'directed' | 'partition' | 'forcedPlane' | 'recordWire' | 'fromEndpoint' | 'trace'>
+    Pick<
+      Envelope,
+      'to' | 'directed' | 'partition' | 'generation' | 'forcedPlane' | 'recordWire' | 'fromEndpoint' | 'trace'
+    >
   >;
 
 export interface Entry {
@@ -29,6 +33,11 @@ export interface Entry {
 }
 
 const TICK_MS = 100;
+/**
+ * Once a replica has failed, batches that were under way get this long, besides their link's delay. A frozen
+ * replica that wakes may still send some on, and they must not be delivered behind the packets that followed them.
+ */
+const AFTER_FAILURE_MS = 300;
 const REMEMBERED_TICKETS = 16_384;
 
 /** The console's account of every batch in the testbed: each packet ends exactly once. */
@@ -40,7 +49,7 @@ export class Ledger {
   detour: ((envelope: Envelope, batch: Batch) => void) | undefined;
   readonly #fabric: Fabric;
   readonly #inbox: Inbox;
-  readonly #open = new Map<number, Entry & { readonly deadline: number }>();
+  readonly #open = new Map<number, Entry & { deadline: number; readonly generation: number }>();
   readonly #closed = new Array<{ job: number; tally: Tally; expired: boolean } | undefined>(
     REMEMBERED_TICKETS,
   );
@@ -56,6 +65,9 @@ export class Ledger {
       // Control frames come here only to reach such a program, and have no ticket.
       if (!message.envelope.probe) this.#receive(message);
     });
+    answerDrains(fabric, (generation) =>
+      [...this.#open.values()].some((entry) => entry.generation < generation),
+    );
   }
 
   get inboxName(): string {
@@ -75,7 +87,11 @@ export class Ledger {
   send(addressing: Addressing, batch: Batch, entry: Entry): void {
     this.#job = (this.#job + 1) >>> 0;
     const envelope = newEnvelope({ ...addressing, job: this.#job, replyTo: this.#inbox.name });
-    this.#open.set(this.#job, { ...entry, deadline: this.clockMs + LOST_AFTER_MS + entry.delayMs });
+    this.#open.set(this.#job, {
+      ...entry,
+      deadline: this.clockMs + LOST_AFTER_MS + entry.delayMs,
+      generation: envelope.generation,
+    });
     this.bytesInFlight += entry.ticket.cost;
     if (this.detour) this.detour(envelope, batch);
     else sendMessage(this.#fabric, envelope.fromEndpoint ? 'nic' : 'encapsulator', envelope, batch);
@@ -115,6 +131,9 @@ export class Ledger {
   #tick(): void {
     this.clockMs += TICK_MS;
     for (const [job, entry] of this.#open) {
+      if (entry.generation < this.#fabric.routes.revokedIn) {
+        entry.deadline = Math.min(entry.deadline, this.clockMs + AFTER_FAILURE_MS + entry.delayMs);
+      }
       if (entry.deadline < this.clockMs)
         this.#fabric.guard(() => this.#settle(job, entry, entry.ticket.expire()));
     }

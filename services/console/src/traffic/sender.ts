@@ -14,6 +14,8 @@ const WINDOW = 1024 * 1024;
 const DELAYED_WINDOW = 8 * WINDOW;
 /** After this long with no news, the window opens again, so that traffic resumes soon after a fault. */
 const SILENCE_MS = 1000;
+/** The longest pause before flows move to other replicas. Over a slower link, the pause itself keeps their order. */
+const HAND_OVER_MS = 1000;
 
 export interface SendOptions {
   /** Sees each message before the packets are settled, and may add verdicts to it. */
@@ -25,19 +27,22 @@ export interface SendOptions {
 /** One packet, replay, flow or host. It has a window of its own, so a stalled one leaves room for the others. */
 export class Sender {
   readonly tally: Tally;
-  /** Fixed for the sender's life, or a flow could change partition and lose its order. */
-  readonly partitions: number;
+  /** It changes only together with the generation, as a flow that changed partition could lose its order. */
+  partitions: number;
   readonly route: Route;
   readonly #traffic: Traffic;
   readonly #inWindow = new Set<Ticket>();
   #windowUsed = 0;
   #lastNewsMs = 0;
+  #generation: number;
+  #handOverAtMs: number | undefined;
 
   constructor(traffic: Traffic, route: Route, tally = new Tally()) {
     this.#traffic = traffic;
     this.route = route;
     this.tally = tally;
-    this.partitions = traffic.partitions.count;
+    this.partitions = traffic.fabric.routes.partitions;
+    this.#generation = traffic.fabric.routes.generation;
   }
 
   /** For a classified packet. */
@@ -46,11 +51,19 @@ export class Sender {
   }
 
   hasRoom(): boolean {
+    return this.#followLeases() && this.#hasCredit();
+  }
+
+  /** Whether it lacks room because too much is offered, and not merely because its flows are moving. */
+  isOverloaded(): boolean {
+    return this.#followLeases() && !this.#hasCredit();
+  }
+
+  #hasCredit(): boolean {
     const { ledger } = this.#traffic;
     const delayMs = this.#traffic.delayOn(this.route);
     if (ledger.clockMs - this.#lastNewsMs > SILENCE_MS + delayMs) {
-      this.#inWindow.clear();
-      this.#windowUsed = 0;
+      this.#clearWindow();
     }
     return ledger.hasRoom && this.#windowUsed < (delayMs > 0 ? DELAYED_WINDOW : WINDOW);
   }
@@ -75,6 +88,7 @@ export class Sender {
     const { ledger, counters } = this.#traffic;
     const { from, to, directed, plane, program } = this.route;
     const { recordWire, trace, onArrival } = options;
+    this.#followLeases();
     const ticket = new Ticket(batch, onArrival);
     if (this.#inWindow.size === 0) this.#lastNewsMs = ledger.clockMs;
     this.#inWindow.add(ticket);
@@ -84,7 +98,12 @@ export class Sender {
 
     const addressing = { from, to: directed ? to : '', directed, partition, forcedPlane: plane, recordWire };
     ledger.send(
-      { ...addressing, fromEndpoint: program === 'endpoint', trace: trace ? { hops: [] } : undefined },
+      {
+        ...addressing,
+        generation: this.#generation,
+        fromEndpoint: program === 'endpoint',
+        trace: trace ? { hops: [] } : undefined,
+      },
       batch,
       {
         ticket,
@@ -102,6 +121,27 @@ export class Sender {
   refuse(packets: number): void {
     this.tally.refused(packets);
     this.#traffic.counters.refused(this.route, packets);
+  }
+
+  /**
+   * When replicas have come or gone, the sender waits for the packets that it has in flight, so that none is
+   * overtaken by one that takes another replica. Returns false while it waits.
+   */
+  #followLeases(): boolean {
+    const { fabric, ledger } = this.#traffic;
+    if (this.#generation === fabric.routes.generation) return true;
+    this.#handOverAtMs ??= ledger.clockMs + HAND_OVER_MS;
+    if (this.#inWindow.size > 0 && ledger.clockMs < this.#handOverAtMs) return false;
+    this.#handOverAtMs = undefined;
+    this.#generation = fabric.routes.generation;
+    this.partitions = fabric.routes.partitions;
+    this.#clearWindow();
+    return true;
+  }
+
+  #clearWindow(): void {
+    this.#inWindow.clear();
+    this.#windowUsed = 0;
   }
 
   #settle(ticket: Ticket, outcome: Outcome): void {

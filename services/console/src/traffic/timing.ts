@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Batch } from '@underpass/dataplane';
-import { newEnvelope, openInbox, type PartitionsInUse, sendMessage } from '@underpass/fabric';
+import { newEnvelope, openInbox, sendMessage } from '@underpass/fabric';
 import type { ServiceContext } from '@underpass/testbed-runtime';
 import type { Timing } from '../api/fields.ts';
 import { Lateness } from './lateness.ts';
@@ -38,7 +38,7 @@ export class TimingWatch {
   }
 
   /** Probes until `signal` aborts. It begins once the lab is ready, as services that are starting are slow. */
-  async probe(context: ServiceContext, partitions: PartitionsInUse, signal: AbortSignal): Promise<void> {
+  async probe(context: ServiceContext, signal: AbortSignal): Promise<void> {
     const { fabric, fleet, topology } = context;
     const pause = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false });
     do await pause(READY_POLL_MS);
@@ -52,9 +52,9 @@ export class TimingWatch {
       }
       // Sites and partitions take turns, so that every replica is tested.
       const sites = topology.current.localSites();
-      const site = sites[Math.floor(job / partitions.count) % sites.length]?.name;
+      const site = sites[Math.floor(job / fabric.routes.partitions) % sites.length]?.name;
       if (site !== undefined && fabric.connected) {
-        const route = { from: site, to: site, partition: job % partitions.count };
+        const route = { from: site, to: site, partition: job % fabric.routes.partitions };
         this.#probes.set(job, performance.now());
         sendMessage(fabric, 'encapsulator', newEnvelope({ ...route, job, replyTo: inbox.name }), NO_PACKETS);
       }

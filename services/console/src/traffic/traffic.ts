@@ -1,5 +1,5 @@
 import { Arena } from '@underpass/dataplane';
-import { announceReplacedSites, type Fabric, PartitionsInUse } from '@underpass/fabric';
+import { announceReplacedSites, type Fabric } from '@underpass/fabric';
 import { Problem } from '@underpass/service-kit';
 import type { ServiceContext } from '@underpass/testbed-runtime';
 import type { Topology } from '@underpass/topology';
@@ -16,7 +16,6 @@ export class Traffic {
   readonly arena = new Arena();
   readonly ledger: Ledger;
   readonly counters: TrafficCounters;
-  readonly partitions: PartitionsInUse;
   readonly journeys = new RecentJourneys();
   readonly hosts: HostTable;
   readonly #context: ServiceContext;
@@ -26,7 +25,6 @@ export class Traffic {
     this.#context = context;
     this.ledger = new Ledger(context.fabric, (message) => this.hosts.deliverFrames(message));
     this.counters = new TrafficCounters(context.metrics, this.ledger);
-    this.partitions = new PartitionsInUse(context.fabric);
     this.hosts = new HostTable(context, {
       onReplacement: () => announce(),
       onDrop: (site, reason) => this.counters.droppedAt(site, reason),

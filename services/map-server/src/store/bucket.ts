@@ -8,7 +8,7 @@ import type { KV, KvEntry } from '@nats-io/kv';
 import { FormatError } from '@underpass/codecs';
 import type { Fabric } from '@underpass/fabric';
 import { type Log, messageOf } from '@underpass/service-kit';
-import { openBucket } from '@underpass/testbed-runtime';
+import { isConflict, openBucket } from '@underpass/testbed-runtime';
 import { nowSeconds } from '../clock.ts';
 import { Refusal } from '../refusals.ts';
 import { type KeyValue, putMany } from './put-many.ts';
@@ -48,10 +48,6 @@ const PROBE_KEY = 'probe';
 const PROBE = new Uint8Array(8192);
 /** How long the broker keeps the marker of a removed key. */
 const MARKER_SECONDS = 600;
-const WRONG_REVISION_CODES: readonly unknown[] = [10071, 10164];
-
-const isConflict = (error: unknown): boolean =>
-  error instanceof Error && 'code' in error && WRONG_REVISION_CODES.includes(error.code);
 
 export class Bucket {
   readonly counters = { writes: 0, failedWrites: 0, unreadable: 0 };

@@ -37,7 +37,7 @@ export class Flow {
   readonly #sender: Sender;
   readonly #generator: FlowGenerator;
   readonly #verifier: FlowVerifier;
-  readonly #batches: Batch[];
+  #batches: Batch[] = [];
   readonly #latency = new LatencyHistogram();
   readonly #startedAt = new Date();
   readonly #start = performance.now();
@@ -64,10 +64,6 @@ export class Flow {
       new PacketMaker({ ...endpoints, protocol: request.protocol }),
     );
     this.#verifier = new FlowVerifier(this.#generator, request.to);
-    this.#batches = Array.from(
-      { length: Math.min(this.#sender.partitions, request.flows) },
-      () => new Batch(),
-    );
     this.done = this.#run();
   }
 
@@ -139,7 +135,7 @@ export class Flow {
 
     while (!this.#stopping && tally.offered < total) {
       const overdue = dueBy(this.#elapsedSeconds() - BACKLOG_SECONDS);
-      if (overdue > 0 && !this.#sender.hasRoom()) this.#sender.refuse(overdue);
+      if (overdue > 0 && this.#sender.isOverloaded()) this.#sender.refuse(overdue);
       const due = dueBy(this.#elapsedSeconds());
       if (due > 0) await this.#sendOrWait(due);
       if (tally.offered < total && dueBy(this.#elapsedSeconds()) * 1000 < rate * PAUSE_MS.least) {
@@ -159,6 +155,8 @@ export class Flow {
   #sendBatches(most: number): number {
     const arena = this.#arena;
     arena.reset();
+    const length = Math.min(this.#sender.partitions, this.#request.flows);
+    if (length !== this.#batches.length) this.#batches = Array.from({ length }, () => new Batch());
     const budget = BATCH_BYTES * Math.min(this.#batches.length, MOST_BATCHES_AT_ONCE);
     const mostInAll = Math.min(most, Math.ceil(budget / (PACKET_HEADER_SIZE + this.#generator.shortest)));
     // Streams take turns, and no lane has more than twice its share of them.
