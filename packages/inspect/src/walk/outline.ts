@@ -6,7 +6,7 @@ import { PLANE_ENTRIES } from '../protocols/planes/table.ts';
 import type { Entry, Next, Piece, Walk } from './entry.ts';
 import type { PacketOptions } from './packet-options.ts';
 import { entryOf, nameOfUnclaimed } from './registry.ts';
-import { RemoteChecksums } from './remote-checksums.ts';
+import { RemoteChecksums, refuseStrayRemotes } from './remote-checksums.ts';
 import { type Basis, Span } from './span.ts';
 import { portSpaceOf, TunnelFinder, tunnelNamed } from './tunnel-finder.ts';
 
@@ -94,6 +94,7 @@ export class Outline implements Walk {
       span = this.#open(entry, outer.payload, outer.end, outer.limit);
       span.ip = outer.ip;
     }
+    if (!this.remoteChecksums.isEmpty) refuseStrayRemotes(span);
     return this;
   }
 
@@ -186,7 +187,8 @@ export class Outline implements Walk {
     span.end = end;
     span.limit = limit;
     span.type = this.#nextType;
-    span.problem = this.#nextUnread !== '' && start < end ? 'unread' : undefined;
+    // Nothing is left unread in no bytes, but a tunnel header that announces the unknown is no sound packet.
+    span.problem = this.#nextUnread !== '' && (start < end || span.outer?.header) ? 'unread' : undefined;
     span.detail = this.#nextUnread;
     span.basis = this.#nextBasis;
     span.within = this.nextWithin;

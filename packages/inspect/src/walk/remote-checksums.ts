@@ -19,6 +19,10 @@ export class RemoteChecksums {
     this.#view = view;
   }
 
+  get isEmpty(): boolean {
+    return this.#count === 0;
+  }
+
   clear(): void {
     this.#count = 0;
   }
@@ -41,4 +45,31 @@ export class RemoteChecksums {
     }
     return undefined;
   }
+}
+
+/** The layers that may lie between a tunnel header and the IP header of its payload. */
+const LINK_LAYERS = ['etherip', 'ethernet', 'vlan'];
+
+/** Marks each tunnel header that points its receiver outside the payload, or into the inner IP header. */
+export function refuseStrayRemotes(innermost: Span): void {
+  /** The outermost IP layer inside the layer in hand, unless something other than a link header lies between. */
+  let network: Span | undefined;
+  for (let span: Span | undefined = innermost; span; span = span.outer) {
+    const { header, kind } = span;
+    if (header && span.within === 'packet' && !header.isEncrypted && !remotesFit(header, span, network))
+      span.refuse('its remote checksum lies outside its payload');
+    if (kind === 'ipv4' || kind === 'ipv6') network = span.problem ? undefined : span;
+    else if (!LINK_LAYERS.includes(kind)) network = undefined;
+  }
+}
+
+function remotesFit(header: Header, tunnel: Span, network: Span | undefined): boolean {
+  const first = network?.payload ?? header.payload;
+  for (let index = 0; index < header.remoteCount; index++) {
+    const start = header.remoteStarts[index] ?? 0;
+    const field = header.remoteFields[index] ?? 0;
+    const end = network && start < network.end ? network.end : tunnel.end;
+    if (start < first || field < start || field + 2 > end) return false;
+  }
+  return true;
 }

@@ -25,6 +25,7 @@ import { planeEntry, stepOverPlane } from './plane.ts';
 
 const isGpe = PLANE_TABLE['lisp-gpe'].format.recognises;
 const anyLisp = planeEntry('lisp');
+const gpe = planeEntry('lisp-gpe');
 
 const SPECIALS: Partial<Record<PlaneName, Partial<Entry>>> = {
   lisp: {
@@ -62,15 +63,23 @@ export const PLANE_ENTRIES = Object.fromEntries(
   PLANE_NAMES.map((name) => [name, planeEntry(name, SPECIALS[name])]),
 ) as Readonly<Record<PlaneName, Entry>>;
 
-/** Compact LISP's C flag is GPE's P flag. A packet is taken for compact if it names no known next protocol. */
-function compactFormOf({ start, limit, ip }: Span, walk: Walk): compact.Form | undefined {
+/**
+ * Compact LISP's C flag is GPE's P flag, and an observer does not know the locator prefixes that tell them apart.
+ * A packet whose addresses have a compact shape is taken for compact unless it makes sense as GPE.
+ */
+function compactFormOf({ start, limit, ip, outer }: Span, walk: Walk): compact.Form | undefined {
   const { view } = walk;
   const at = start + lisp.Field.nextProtocol;
-  if (ip.version !== 6 || at >= limit || !isGpe(view, start, limit)) return undefined;
+  const form =
+    ip.version === 6 && at < limit && isGpe(view, start, limit)
+      ? guessCompactForm(view, ip.source)
+      : undefined;
+  if (!form || !outer) return undefined;
+  // A compact header's nonce or map-version runs on into the byte where GPE names its next protocol.
+  if (view.getUint8(start) & (lisp.Flag.nonce | lisp.Flag.versions))
+    return gpe.recognises(view, outer, false) ? undefined : form;
   const next = view.getUint8(at);
-  return shim.isShim(next) || walk.lookUp(Space.nextProtocol, next)
-    ? undefined
-    : guessCompactForm(view, ip.source);
+  return shim.isShim(next) || walk.lookUp(Space.nextProtocol, next) ? undefined : form;
 }
 
 function stepOverVxlan(span: Span, walk: Walk): Next {
