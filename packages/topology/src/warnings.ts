@@ -1,6 +1,6 @@
 // What a valid topology's author should know: each setting either takes effect, or is named here.
 
-import { geneve, Protocol } from '@underpass/codecs/wire';
+import { geneve, Outgoing, Protocol } from '@underpass/codecs/wire';
 import { PLANE_NAMES, PLANES, type PlaneName } from '@underpass/dataplane';
 import type { TopologyProblem } from './error.ts';
 import { keyWarnings } from './key-warnings.ts';
@@ -76,7 +76,7 @@ function sendsRco({ planes, greChecksum, gue, gte }: Site): boolean {
   return planes.some((plane) => {
     if (plane === 'gue' || plane === 'gte')
       return !gue.transformKey && (plane === 'gue' || gte.variant === 0);
-    return plane === 'nvgre' ? greChecksum : ['lisp-gpe', 'geneve', 'vxlan'].includes(plane);
+    return plane === 'nvgre' ? greChecksum : PLANES[plane].format.remoteRoom(new Outgoing(), 0) > 0;
   });
 }
 
