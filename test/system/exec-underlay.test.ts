@@ -36,7 +36,7 @@ const kernelTunnel = (own: number, peer: number) => `set -e
 function router(own: number, peer: number) {
   const file = join(folder, `${own}.json`);
   writeFileSync(file, JSON.stringify({ sites: sites(own, peer) }));
-  return `underpass router ${file} --site s${own} --tun overlay0 &
+  return `underpass router ${file} --site s${own} &
     until ip route | grep -q 10.${peer}.0.0; do sleep 0.1; done`;
 }
 

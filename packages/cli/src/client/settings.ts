@@ -93,6 +93,7 @@ export function link(
   assignments: readonly string[],
   options: ConsoleOptions,
 ): Promise<void> {
+  if (a === b) throw new Error('a link needs two different sites');
   return showOrChange(assignments, options, (lab, changes) => lab.link(a, b, changes));
 }
 

@@ -27,12 +27,18 @@ export interface Sweep {
   readonly seconds: number;
 }
 
+export interface RoundTrips {
+  /** One for each message. One that got no answer has the time that it waited. */
+  readonly timesMs: readonly number[];
+  readonly unanswered: number;
+}
+
 /** What the client reports of one run. */
 export interface Measurement {
   readonly megabits: number;
-  /** The round trip of each small message, on an idle tunnel and then beside the stream. */
-  readonly aloneMs: readonly number[];
-  readonly besideMs: readonly number[];
+  /** The small messages, on an idle tunnel and then beside the stream. */
+  readonly alone: RoundTrips;
+  readonly beside: RoundTrips;
   readonly congestionControl: string;
 }
 

@@ -68,20 +68,27 @@ function chartsOf({ delaysMs, repeats }: Sweep, y: string, title: string): Chart
 function latencyTable(
   sweep: Sweep,
   runs: readonly Run[],
-  key: 'aloneMs' | 'besideMs',
+  key: 'alone' | 'beside',
 ): Omit<Table, 'name' | 'title' | 'notes'> {
   const at = (point: readonly Run[], share: number): number[] =>
-    point.map((run) => percentile(run[key], share));
+    point.map((run) => percentile(run[key].timesMs, share));
+  const unansweredPercent = (point: readonly Run[]): number =>
+    rounded(
+      (100 * point.reduce((sum, run) => sum + run[key].unanswered, 0)) /
+        point.flatMap((run) => run[key].timesMs).length,
+    );
   return {
     columns: [
       ...POINT,
       ...spreadColumns('p50', 'Median', 'ms'),
       ...spreadColumns('p99', '99th percentile', 'ms'),
+      { key: 'unanswered', label: 'Unanswered', unit: '%' },
       ...RUNS,
     ],
     rows: rowsOf(sweep, runs, (point) => ({
       ...spread('p50', at(point, 0.5)),
       ...spread('p99', at(point, 0.99)),
+      unanswered: unansweredPercent(point),
     })),
     charts: chartsOf(sweep, 'p99', '99th percentile of the round trip'),
   };
@@ -114,15 +121,15 @@ export function tablesOf(sweep: Sweep, runs: readonly Run[]): Table[] {
     {
       name: latency,
       title: `Round trips of ${Method.messageBytes}-byte messages over TCP (${control}), on an idle tunnel`,
-      ...latencyTable(sweep, runs, 'aloneMs'),
+      ...latencyTable(sweep, runs, 'alone'),
       notes: [
-        `A message is sent every ${Method.messageIntervalMs} ms for ${seconds * Method.aloneShare} s, whether or not the last one has been answered. One that has no answer ${Method.patienceSeconds} s after the end counts with the time that it has waited.`,
+        `A message is sent every ${Method.messageIntervalMs} ms for ${seconds * Method.aloneShare} s, whether or not the last one has been answered. One that has no answer ${Method.patienceSeconds} s after the end is unanswered, and counts with the time that it has waited. Where there are such messages, the true figures are higher.`,
       ],
     },
     {
       name: underLoad,
       title: `Round trips of ${Method.messageBytes}-byte messages over TCP (${control}), beside the stream`,
-      ...latencyTable(sweep, runs, 'besideMs'),
+      ...latencyTable(sweep, runs, 'beside'),
       notes: [
         "The messages have their own TCP connection, but share the tunnel with the stream. In GTE they therefore also wait for the stream's lost segments, and behind its data in the tunnel's send buffer.",
       ],

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Measurement, Method } from './method.ts';
+import { type Measurement, Method, type RoundTrips } from './method.ts';
 
 const Port = { echo: 7000, stream: 7001 } as const;
 const RETRY_MS = 100;
@@ -38,7 +38,7 @@ async function reach(host: string, port: number): Promise<Socket> {
  * Messages go on a schedule, and do not wait for each other's answers. A stall then delays every message that
  * falls in it, as it would for a user, where waiting would count it only once.
  */
-async function roundTrips(socket: Socket, seconds: number): Promise<number[]> {
+async function roundTrips(socket: Socket, seconds: number): Promise<RoundTrips> {
   const sentAt: number[] = [];
   const times: number[] = [];
   let bytes = 0;
@@ -60,8 +60,9 @@ async function roundTrips(socket: Socket, seconds: number): Promise<number[]> {
     await sleep(Method.messageIntervalMs);
   }
   socket.off('data', onData);
+  const unanswered = sentAt.length - times.length;
   settle(sentAt.length);
-  return times;
+  return { timesMs: times, unanswered };
 }
 
 async function megabitsPerSecond(stream: Socket, seconds: number): Promise<number> {
@@ -76,15 +77,15 @@ async function measure(host: string, seconds: number): Promise<Measurement> {
   console.log('connected');
   await once(process.stdin, 'data');
 
-  const aloneMs = await roundTrips(first, seconds * Method.aloneShare);
+  const alone = await roundTrips(first, seconds * Method.aloneShare);
   stream.resume().write('go');
   await sleep(Method.omittedSeconds * 1000);
-  const [megabits, besideMs] = await Promise.all([
+  const [megabits, beside] = await Promise.all([
     megabitsPerSecond(stream, seconds),
     roundTrips(second, seconds),
   ]);
   const congestionControl = readFileSync('/proc/sys/net/ipv4/tcp_congestion_control', 'utf8').trim();
-  return { megabits, aloneMs, besideMs, congestionControl };
+  return { megabits, alone, beside, congestionControl };
 }
 
 const [host = '', seconds] = process.argv.slice(2);
