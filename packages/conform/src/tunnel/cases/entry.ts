@@ -22,8 +22,8 @@ export const RCO = 'draft-herbert-remotecsumoffload-00';
 type Family = 'compact' | 'anyLisp' | 'anyGue' | 'udp' | 'datagram' | 'any';
 
 const UDP: readonly Family[] = ['udp', 'datagram', 'any'];
-/** From the narrowest. */
-const FAMILIES: Readonly<Record<PlaneName, readonly Family[]>> = {
+/** From the narrowest. A plane that is not listed runs only the cases that name it. */
+const FAMILIES: Readonly<Partial<Record<PlaneName, readonly Family[]>>> = {
   lisp: ['anyLisp', ...UDP],
   'lisp-l2': ['anyLisp', ...UDP],
   'lisp-gpe': ['anyLisp', ...UDP],
@@ -56,7 +56,7 @@ export interface Entry {
 }
 
 export function ruleOf(rules: Rules, plane: PlaneName, byDraft = false): Rule | undefined {
-  const keys = [...(byDraft ? (['gpeDraft'] as const) : []), plane, ...FAMILIES[plane]];
+  const keys = [...(byDraft ? (['gpeDraft'] as const) : []), plane, ...(FAMILIES[plane] ?? [])];
   const rule = keys.map((key) => rules[key]).find((each) => each !== undefined);
   if (!rule) return undefined;
   // The sections that the draft and the RFC share have the same numbers.
