@@ -1,3 +1,4 @@
+export { type CheckOptions, type CheckResult, checkCapture } from './check/check-capture.ts';
 export { Examiner, type ExaminerOptions } from './check/examiner.ts';
 export type { Part, Report } from './check/report.ts';
 export type { Certainty, Group, Row, Summary } from './check/summary.ts';

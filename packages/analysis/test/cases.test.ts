@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { decoded, examined, namesOf, recordsIn, unwrapped } from '@support/analysis.ts';
 import { capturePath } from '@support/paths.ts';
+import { checkCapture } from '@underpass/analysis';
 import { CAUSES } from '@underpass/inspect';
 import { expect, test } from 'vitest';
 
@@ -118,4 +119,9 @@ test('decap does not hide a sealed seed by completing it', async () => {
   const records = await read('outer-final-inner-seed.pcap');
   const { packets, hasFinding } = unwrapped(records);
   expect([packets, hasFinding]).toEqual([[records[0].bytes.subarray(-packets[0].length)], true]);
+});
+
+test("PKTAP is read under Apple's own number for it", async () => {
+  const result = await checkCapture([readFileSync(capturePath('cases/pktap149.pcap'))]);
+  expect(result).toMatchObject({ packets: 1, verdicts: { good: 1 }, conclusion: 'No sign of corruption.' });
 });

@@ -54,6 +54,8 @@ const EXAMPLES = {
   'seed-without-length': [holding(0x140b)],
   'header-offload': [zeroHeader(SEEDED)],
   unwritten: [{ bytes: holding(0), direction: 'out' }],
+  'marked-offload': [{ bytes: holding(0x1234), offload: 'checksum-pending' }],
+  'marked-valid': [{ bytes: holding(0x1234), offload: 'checksum-verified' }],
   'local-offload': [inVxlan(SEEDED, { checksum: checksumOf(inVxlan(INNER), 26) })],
   'zero-pass': [SAMPLES.zeroPass],
   unread: [ipv4(raw(50, pattern(24)))],

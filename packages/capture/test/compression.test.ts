@@ -74,6 +74,11 @@ test.each([
   ["a change in lz4's checksum", changed(FILES.lz4, -1), /lz4 data is damaged: its checksum/],
   ['bytes after a frame', concat(FILES.zstd, fromHex('01020304')), /no frame starts at byte 58/],
   ['a huge window', fromHex('28b52ffd 0090'), /window of 268435456 bytes is over the limit/],
+  [
+    'a frame that is longer than references can reach',
+    fromHex('28b52ffd 8088 00000004'),
+    /over the limit of 33554432; .*zstd -d/,
+  ],
   ['a dictionary', fromHex('28b52ffd 0158 07'), /needs a dictionary/],
   ['a huge block', concat(fromHex('04224d18 604082'), integers(4, [65537])), /block claims 65537 bytes/],
 ])('%s is refused', async (_, file, message) => {
@@ -93,4 +98,19 @@ test.each([
     for await (const _ of new CaptureReader(file));
   };
   await expect(reading()).rejects.toThrow(/zstd data expands past the limit of 500 times/);
+});
+
+test('a zstd frame of unstated length is read as far as its references cannot be wrong', async () => {
+  const record = concat(
+    zstdBlock(0, 16, integers(4, [0, 0, 1 << 20, 1 << 20])),
+    ...Array(8).fill(zstdBlock(1, 1 << 17, fromHex('00'))),
+  );
+  // The window is 36 MiB.
+  const file = [storedZstd(pcapFile([])), fromHex('28b52ffd 0079'), ...Array(33).fill(record)];
+  let count = 0;
+  const reading = async () => {
+    for await (const records of new CaptureReader(file)) count += records.length;
+  };
+  await expect(reading()).rejects.toThrow(/window of 37748736 bytes is over the limit of 33554432/);
+  expect(count).toBe(31);
 });

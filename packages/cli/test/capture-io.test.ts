@@ -126,6 +126,43 @@ describe('OUT', () => {
   });
 });
 
+describe('a capture that does not reach its end', () => {
+  test.each([[[]], [['--fix', 'out']]])(
+    'is summed up by check at Ctrl-C, with the options %j',
+    async (options) => {
+      const cwd = newFolder();
+      const run = spawnCli(['check', '-', '--json', ...options], { cwd });
+      run.child.stdin.write(GUE);
+      await until(() => run.stdout().includes('"index":20'), 'the last packet');
+      expect(await run.stop('SIGINT')).toBe(0);
+      expect([run.stderr(), readdirSync(cwd)]).toEqual([
+        expect.stringMatching(/^20 packets: 20 good/),
+        options.slice(1),
+      ]);
+    },
+  );
+
+  test('gets no all-clear from check', async () => {
+    const { stdout } = await runCli(['check', '-'], { input: GUE.subarray(0, -5) });
+    expect(stdout).toContain('No fault in what was read, but the file is cut short');
+  });
+
+  test('gets none from compare if it is empty', async () => {
+    const { status, stdout } = await runCli(['compare', '-', capturePath('linux/gue.inner.pcap')], {
+      input: pcapFile([]),
+    });
+    expect([status, stdout]).toEqual([2, expect.stringContaining('nothing was compared')]);
+  });
+});
+
+test('check and compare do not vouch for a tunnel, and point to diagnose', async () => {
+  const files = ['a', 'b'].map((end) => `test/captures/compare/vni-mismatch.${end}.pcap`);
+  const [checked, compared] = await Promise.all([runCli(['check', files[0]]), runCli(['compare', ...files])]);
+  expect(checked.stdout).toMatch(/Only checksums .* run: underpass diagnose \S+a.pcap\n/);
+  expect(compared.stdout).toMatch(/does not show that .*\n.* run: underpass diagnose \S+a.pcap \S+b.pcap\n$/);
+  expect(compared.stdout).not.toContain('Every packet arrived');
+});
+
 describe('a nanosecond interface that appears late in a pcapng', () => {
   const u32 = (...values) => integers(4, values);
   const block = (type, ...parts) => {

@@ -88,8 +88,9 @@ export class Examiner {
     return this.takeReports();
   }
 
-  /** Ends the capture, and returns the last reports. */
-  finish(): Report[] {
+  /** Ends the capture, and returns the last reports. A caller that read the file itself passes its reader's warnings. */
+  finish(warnings: readonly string[] = this.follower.warnings): Report[] {
+    this.summary.isFileCut = warnings.length > 0;
     // Messages that waited behind a missing segment belong to no one packet, but still count.
     const late = new Draft(this.#draft.index, []);
     this.#draft = late;
@@ -115,6 +116,9 @@ export class Examiner {
     const findings = packet.judge();
     this.#draft = new Draft(packet.record.index, findings);
     this.#backlog.add(this.#draft);
+    const { last } = packet.outline;
+    this.summary.hasTunnel ||= last.isTunnelled;
+    if (last.within === 'quotation') this.summary.icmpErrors++;
     this.#options.onFixed?.(this.#fixed(packet));
     return findings;
   }

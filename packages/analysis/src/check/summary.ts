@@ -65,6 +65,10 @@ export class Summary {
   fixed = 0;
   /** Datagrams and GTE messages with partial checksums, which lie in no one record. */
   unfixable = 0;
+  isFileCut = false;
+  hasTunnel = false;
+  /** Packets that are ICMP errors. Their checksums may be right, and they still show that something failed. */
+  icmpErrors = 0;
   readonly #counts = new Map<Cause, Count>();
   /** Packets with anything that was cut or not read. */
   #incomplete = 0;
@@ -130,6 +134,7 @@ export class Summary {
 
   #gap(): string | undefined {
     if (this.#incomplete > 0) return `${counted(this.#incomplete, 'packet')} could not be checked in full`;
+    if (this.isFileCut) return 'the file is cut short, so its end could not be checked';
     return this.#late === 'unchecked' ? 'the end of a GTE stream could not be checked' : undefined;
   }
 

@@ -41,6 +41,9 @@ export interface Listener<Owner = void> {
   fragmentRepeated?(owner: Owner): void;
 }
 
+/** Is awaited after each chunk of a capture, so that the caller can write out its results. */
+export type Pause = () => void | Promise<void>;
+
 export interface FollowerOptions extends TunnelNames {
   /** Joins only fragments that were seen on one device and in one direction. */
   readonly perDevice?: boolean | undefined;
@@ -108,10 +111,10 @@ export class Follower<Owner = void> {
   }
 
   /**
-   * Reads a file from its chunks, as they come. `pause` is awaited after each, so that the caller can write out its
-   * results. A damaged file throws `CaptureError`, after the records that precede the damage.
+   * Reads a file from its chunks, as they come. A damaged file throws `CaptureError`, after the records that
+   * precede the damage.
    */
-  async read(source: ByteSource, pause?: () => void | Promise<void>): Promise<void> {
+  async read(source: ByteSource, pause?: Pause): Promise<void> {
     for await (const _ of this.#window.slide(source)) {
       for (let hasMore = true; hasMore; ) {
         try {

@@ -1,6 +1,7 @@
 import type { Group, Report, Summary } from '@underpass/analysis';
 import { counted, grouped } from '@underpass/analysis/wording';
 import { CAUSES, type Cause, type Finding, type Verdict } from '@underpass/inspect';
+import { diagnoseCommand } from './next-step.ts';
 
 /** How many packets with each cause get lines of their own. */
 const EXAMPLES: Partial<Record<Verdict, number>> = { bad: 6, malformed: 3, truncated: 1, partial: 2 };
@@ -67,10 +68,21 @@ function hex(value: number): string {
   return `0x${value.toString(16).padStart(value > 0xffff ? 8 : 4, '0')}`;
 }
 
-export function summaryText(summary: Summary, fixPath: string | undefined): string {
+export function summaryText(summary: Summary, path: string, fixPath: string | undefined): string {
   const groups = summary.groups().flatMap(groupLines);
-  const last = summary.packets > 0 ? [summary.conclusion()] : [];
+  const last = summary.packets > 0 ? [...scopeLines(summary, path), summary.conclusion()] : [];
   return `${[summary.totals(), ...groups, ...fixLines(summary, fixPath), ...last].join('\n')}\n`;
+}
+
+/** Right checksums are no all-clear. Most outages leave every checksum right. */
+function scopeLines({ hasTunnel, icmpErrors }: Summary, path: string): string[] {
+  const diagnose = diagnoseCommand([path]);
+  if (!hasTunnel) return [];
+  if (icmpErrors > 0)
+    return [
+      `Only checksums and lengths are judged here, and the capture also holds ${counted(icmpErrors, 'ICMP error')}. To see what failed, run: ${diagnose}`,
+    ];
+  return [`Only checksums and lengths are judged here. To learn whether the tunnel works, run: ${diagnose}`];
 }
 
 function groupLines({ verdict, packets, meaning, remedy, certainty, rows, hasMoreRows }: Group): string[] {

@@ -35,6 +35,6 @@ export async function check(path: string, options: CheckOptions): Promise<void> 
   await output?.finish();
   await show(examiner.finish());
 
-  if (lines instanceof TextLines) await print(`${lines.closing()}${summaryText(summary, options.fix)}`);
-  else await writeTo(process.stderr, summaryText(summary, options.fix));
+  if (lines instanceof TextLines) await print(`${lines.closing()}${summaryText(summary, path, options.fix)}`);
+  else await writeTo(process.stderr, summaryText(summary, path, options.fix));
 }

@@ -1,167 +1,23 @@
-import { recordAt } from '@underpass/analysis';
-import { counted, explained, grouped, Tally } from '@underpass/analysis/wording';
-import { type CaptureRecord, ethernetFrameOf, LinkType, packetOf } from '@underpass/capture';
-import { EtherType, ethernet } from '@underpass/codecs/wire';
-import {
-  Arena,
-  adoptNested,
-  Batch,
-  type DropReason,
-  Encapsulator,
-  Nic,
-  type Packet,
-  type PayloadKind,
-  reopenChecksum,
-  type Tunnel,
-} from '@underpass/dataplane';
-import { Adopter } from '@underpass/inspect';
+import { Wrapper, type WrapperOptions } from '@underpass/analysis/encap';
+import { LinkType } from '@underpass/capture';
 import { reportFinding, warn } from '../exit.ts';
-import { type TunnelChoice, tunnelChooser, tunnelFor } from './encap-tunnel.ts';
 import { CaptureInput } from './input.ts';
 import type { OutputLink } from './options.ts';
 import { CaptureOutput } from './output.ts';
 
-export interface EncapOptions extends TunnelChoice {
-  readonly payload?: 'ethernet' | 'ip';
+export interface EncapOptions extends WrapperOptions {
   readonly link: OutputLink;
 }
 
-interface Payload {
-  readonly kind: PayloadKind;
-  readonly bytes: Uint8Array;
-}
-
-const SKIPPED = {
-  truncated: 'truncated (The snap length cut the record.)',
-  malformed: 'malformed (The record ends inside its link header.)',
-  'unsupported-protocol': 'unsupported-protocol (The record is neither IP nor Ethernet.)',
-} as const;
-
 export async function encap(inputPath: string, outputPath: string, options: EncapOptions): Promise<void> {
-  const tunnel = tunnelFor(options);
-  const keepsFrames = options.payload ? options.payload === 'ethernet' : isBridge(tunnel);
-  if (keepsFrames && !tunnel.plane.payloads.includes('ethernet'))
-    throw new Error(`${options.as} cannot carry Ethernet`);
+  const wrapper = new Wrapper((record) => output.add(record), options);
   const input = new CaptureInput(inputPath);
   const output = new CaptureOutput(outputPath, input, { fixed: LinkType[options.link] });
-  const wrapper = new Wrapper(
-    tunnel,
-    tunnelChooser(options, tunnel),
-    output,
-    (record) => keepsFrames && (options.payload !== undefined || record.linkType === LinkType.ethernet),
-  );
   await input.eachBatch((records) => {
     for (const record of records) wrapper.wrap(record);
     return output.flush();
   });
   await output.finish();
-  wrapper.report();
-}
-
-/** The planes whose peers expect frames. The rest are routed, and carry a frame only if it is not IP. */
-function isBridge({ plane }: Tunnel): boolean {
-  return plane.name === 'geneve' || !plane.payloads.includes('ipv4');
-}
-
-class Wrapper {
-  readonly #tunnel: Tunnel;
-  readonly #tunnelOf: (packet: Packet) => Tunnel;
-  readonly #output: CaptureOutput;
-  readonly #keepsFrame: (record: CaptureRecord) => boolean;
-  readonly #arena = new Arena();
-  readonly #encapsulator = new Encapsulator(this.#arena);
-  readonly #nic: Nic;
-  readonly #adopter = new Adopter();
-  readonly #wrapped = new Batch();
-  readonly #sent = new Batch();
-  readonly #dropped = new Tally();
-  readonly #remarks = new Tally();
-  #read = 0;
-  #written = 0;
-
-  constructor(
-    tunnel: Tunnel,
-    tunnelOf: (packet: Packet) => Tunnel,
-    output: CaptureOutput,
-    keepsFrame: (record: CaptureRecord) => boolean,
-  ) {
-    this.#tunnel = tunnel;
-    this.#tunnelOf = tunnelOf;
-    this.#output = output;
-    this.#keepsFrame = keepsFrame;
-    this.#nic = new Nic(this.#arena, tunnel.site.nic);
-  }
-
-  wrap(record: CaptureRecord): void {
-    this.#read++;
-    const stripped = packetOf(record);
-    const fault =
-      stripped.kind === 'skipped'
-        ? SKIPPED[stripped.reason]
-        : this.#send(record, this.#payloadOf(record, stripped));
-    if (fault) this.#dropped.add(`dropped as ${fault}`, this.#read);
-  }
-
-  report(): void {
-    const dropped = this.#dropped.total > 0 ? `, dropped ${grouped(this.#dropped.total)}` : '';
-    warn(
-      `read ${counted(this.#read, 'packet')}, wrote ${grouped(this.#written)} as ${this.#tunnel.plane.name}${dropped}`,
-    );
-    for (const line of this.#dropped.lines()) warn(line);
-    for (const line of this.#remarks.lines()) warn(line);
-    if (dropped) reportFinding();
-  }
-
-  #payloadOf(record: CaptureRecord, stripped: Payload): Payload {
-    const frame = this.#keepsFrame(record) ? ethernetFrameOf(record) : undefined;
-    if (frame) return { kind: 'ethernet', bytes: frame };
-    const { kind, bytes } = stripped;
-    const type = ((bytes[ethernet.Field.type] ?? 0) << 8) | (bytes[ethernet.Field.type + 1] ?? 0);
-    const isNsh =
-      kind === 'ethernet' && type === EtherType.nsh && this.#tunnel.plane.payloads.includes('nsh');
-    return isNsh ? { kind: 'nsh', bytes: bytes.subarray(ethernet.HEADER_LENGTH) } : stripped;
-  }
-
-  /** Returns why the packet was dropped, if it was. */
-  #send(record: CaptureRecord, payload: Payload): string | undefined {
-    const [wrapped, sent] = [this.#wrapped, this.#sent];
-    this.#arena.reset();
-    for (const batch of [wrapped, sent, this.#encapsulator.replies]) batch.clear();
-    const packet = this.#load(payload);
-    const refusal = packet ? this.#tunnel.refusal(packet) : 'malformed-packet';
-    if (!packet || refusal) return this.#explain(refusal ?? 'malformed-packet', payload.kind);
-
-    this.#encapsulator.encapsulate(packet, this.#tunnelOf(packet), wrapped);
-    this.#remark();
-    for (let index = 0; index < wrapped.count; index++) this.#nic.transmit(wrapped.at(index), sent);
-    for (let index = 0; index < sent.count; index++)
-      this.#output.add(recordAt(record, LinkType.raw, sent.at(index).bytes()));
-    this.#written += sent.count;
-    const verdict = [wrapped, sent].find((batch) => batch.verdictCount > 0)?.verdictAt(0);
-    return verdict && verdict !== 'merged' ? this.#explain(verdict, payload.kind) : undefined;
-  }
-
-  /** On what the last packet lost, or kept against the options. */
-  #remark(): void {
-    const { saved } = this.#encapsulator;
-    if (this.#tunnel.stream?.options.flavour === 'transport' && saved === 0)
-      this.#remarks.add('sent with the IP header, which the connection could not stand for', this.#read);
-    else if (this.#tunnel.plane.name === 'nvgre' && saved > 0)
-      this.#remarks.add('sent without the VLAN tag, as NVGRE requires', this.#read);
-  }
-
-  #explain(reason: DropReason, kind: PayloadKind): string {
-    if (reason === 'payload-not-carried')
-      return `${reason} (${this.#tunnel.plane.name} cannot carry ${kind}.)`;
-    if (reason !== 'too-big') return explained(reason);
-    return `too-big (The tunnel carries ${this.#tunnel.innerMtu(kind, false)} bytes, and the packet may not be cut.)`;
-  }
-
-  #load({ kind, bytes }: Payload): Packet | undefined {
-    const packet = this.#arena.load(bytes, kind, 0);
-    if (!adoptNested(packet) && !this.#adopter.adopt(packet)) return undefined;
-    // RCO applies to a checksum that is yet to be made. A finished packet must not come to be cut for that.
-    if (this.#tunnel.rco && packet.length <= this.#tunnel.innerMtu(kind)) reopenChecksum(packet);
-    return packet;
-  }
+  for (const line of wrapper.finish()) warn(line);
+  if (wrapper.hasFinding) reportFinding();
 }

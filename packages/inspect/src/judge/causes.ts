@@ -244,6 +244,13 @@ const EXPLANATIONS = {
       'Captured before offload wrote the checksum. This is normal on the sending host and on virtual links.',
     remedy: BEFORE_OFFLOAD,
   },
+  'marked-offload': {
+    verdict: 'partial',
+    why: 'the capture marks the packet as taken in the middle of offload, when the field means nothing yet',
+    meaning:
+      "Harmless: the capture's own flags say that the host had left the checksum to its NIC, had merged the packet from several, or had accepted it as it is.",
+    remedy: BEFORE_OFFLOAD,
+  },
   'local-offload': {
     verdict: 'partial',
     why: 'it will be right once the inner checksum is complete (Local Checksum Offload)',
@@ -269,6 +276,13 @@ const EXPLANATIONS = {
     meaning:
       'These packets have an IPv6 routing header of an unknown type, or one too short to hold an address. Their final destination is part of the checksum, so it could not be judged.',
     remedy: 'capture at the final destination, where the address is in the IPv6 header.',
+  },
+  'marked-valid': {
+    verdict: 'unchecked',
+    why: 'it does not match, but the capture says that the receiver had already found it right',
+    meaning:
+      'The receiving host or its NIC verified these, and something on the host changed them before they were captured. The host does not check them again, so this shows no damage on the wire.',
+    remedy: 'to judge them as they came, run "ethtool -K DEV rx off lro off gro off" on the receiver.',
   },
   mislabelled: {
     verdict: 'unchecked',

@@ -1,5 +1,6 @@
 // What a checksum's neighbours, and the way that its packet was going, say about it.
 
+import type { Offload } from '@underpass/capture';
 import { ipv4, zeroPass } from '@underpass/codecs/wire';
 import type { Outline } from '../walk/outline.ts';
 import type { PacketOptions } from '../walk/packet-options.ts';
@@ -17,7 +18,7 @@ export class Context {
     this.#outline = outline;
   }
 
-  explain(findings: readonly Finding[], { direction, isSealed = false }: PacketOptions): void {
+  explain(findings: readonly Finding[], { direction, offload, isSealed = false }: PacketOptions): void {
     const isOnSender = direction === 'out' || direction === 'loop';
     const awaitsZeroPass = this.#awaitsZeroPass();
     let sealedAt = isSealed ? -1 : undefined;
@@ -36,6 +37,27 @@ export class Context {
     for (const [position, each] of findings.entries()) {
       if (each.cause === 'zero-header' && this.#isLeftToNic(findings, position, isOnSender))
         each.cause = 'header-offload';
+    }
+    if (offload) this.#takeWordOfCapture(findings, offload);
+  }
+
+  /**
+   * pcapng's flags do not say which checksum they are about. A NIC finishes the innermost, verifies the outermost,
+   * and rewrites them all when it cuts or merges.
+   */
+  #takeWordOfCapture(findings: readonly Finding[], offload: Offload): void {
+    const segments = findings.filter(
+      ({ layer, cause, depth }) =>
+        (layer === 'tcp' || layer === 'udp') &&
+        cause !== 'zero' &&
+        this.#outline.at(depth).within === 'packet',
+    );
+    const isVerified = offload === 'checksum-verified';
+    const meant = isVerified ? segments.slice(0, 1) : segments.slice(offload === 'segmentation' ? 0 : -1);
+    for (const each of meant) {
+      if (each.cause === 'seed' || each.cause === 'seed-on-arrival') each.cause = 'marked-offload';
+      else if (isBad(each) && each.cause !== 'sealed-seed')
+        each.cause = isVerified ? 'marked-valid' : 'marked-offload';
     }
   }
 

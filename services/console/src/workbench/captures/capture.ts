@@ -85,7 +85,7 @@ export class Capture implements Stored {
     const examiner = this.#examiner;
     if (examiner === undefined) return;
     this.#examiner = undefined;
-    for (const report of examiner.finish()) this.reports.put(report);
+    for (const report of examiner.finish(warnings)) this.reports.put(report);
     await Promise.all([this.records.finish(), this.reports.rows.finish()]);
     this.#format = { linkType, precision };
     this.findings = {
