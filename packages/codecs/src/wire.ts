@@ -22,6 +22,7 @@ export * as ip from './net/ip.ts';
 export { IpLayout, type ParseResult } from './net/ip-layout.ts';
 export * as ipv4 from './net/ipv4.ts';
 export * as ipv6 from './net/ipv6.ts';
+export * as neighbours from './net/neighbours.ts';
 export * as nsh from './net/nsh.ts';
 export { EtherType, Protocol, Space, type SpaceName } from './net/numbers.ts';
 export * as sctp from './net/sctp.ts';

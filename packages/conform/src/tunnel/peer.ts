@@ -1,13 +1,13 @@
 // The implementation under test, as cases see it: send it a packet, and learn whether its host answered.
 
 import { formatAddress } from '@underpass/codecs';
-import { ethernet, fragmentsOf } from '@underpass/codecs/wire';
+import { ethernet, fragmentsOf, type neighbours } from '@underpass/codecs/wire';
 import { Deadline, type Evidence, Skip } from '../case.ts';
 import { PathLoss } from '../path-loss.ts';
 import { Bell, Pace } from '../timing.ts';
 import { type Draft, Drafter, type DraftOptions } from './draft.ts';
 import type { Heard, Link } from './link.ts';
-import { type Announcement, answerTo, frameOf, question } from './neighbours.ts';
+import { answerTo, frameOf, question } from './neighbours.ts';
 import { type Probe, type ProbeKind, type ProbeOptions, Prober, quoteIn } from './probe.ts';
 import { type Answer, Reader } from './reader.ts';
 import type { Hosts, Target } from './target.ts';
@@ -258,7 +258,7 @@ export class Peer {
     return (await this.bell.until(() => this.#macOf(hosts), CONTACT.waitMs)) !== undefined;
   }
 
-  #meet(announcement: Announcement): void {
+  #meet(announcement: neighbours.Announcement): void {
     const { hosts, plane } = this.target;
     const address = formatAddress(announcement.address);
     if (hosts.some(({ nextHop }) => formatAddress(nextHop) === address))

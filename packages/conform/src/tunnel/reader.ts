@@ -2,13 +2,12 @@
 // to lead there: a wrong length in that header must be reported, and not look like silence.
 
 import { pseudoHeaderSum, sum } from '@underpass/checksum';
-import { ethernet, IpLayout, ip as ipHeader, Protocol, udp } from '@underpass/codecs/wire';
+import { ethernet, IpLayout, ip as ipHeader, neighbours, Protocol, udp } from '@underpass/codecs/wire';
 import { Arena, Batch, Decapsulator } from '@underpass/dataplane';
 import { CaptureReassembler, type Piece, Walker } from '@underpass/inspect';
 import { viewOf, words } from '../packets.ts';
 import { ARENA_SIZE, siteOf } from './draft.ts';
 import type { Heard } from './link.ts';
-import { type Announcement, ARP_START, readArp, readDiscovery, solicitedNodeOf } from './neighbours.ts';
 import type { Inner } from './probe.ts';
 import type { Target } from './target.ts';
 
@@ -30,7 +29,7 @@ export interface Answer extends Inner {
 
 export interface ReaderHandlers {
   answer(answer: Answer): void;
-  neighbour(announcement: Announcement): void;
+  neighbour(announcement: neighbours.Announcement): void;
 }
 
 export class Reader {
@@ -106,15 +105,15 @@ export class Reader {
       if (piece) this.#readFragment(piece, carrier);
     } else if (inner) {
       const frame = inner.offset - ethernet.HEADER_LENGTH;
-      const announcement = frame >= body && readDiscovery(bytes.subarray(frame), inner);
+      const announcement = frame >= body && neighbours.read(bytes.subarray(frame));
       if (announcement) this.#handlers.neighbour(announcement);
       else this.#handlers.answer({ ...inner, ...answer });
     } else if (this.#target.plane.omitsInnerChecksum) {
       const rebuilt = this.#search(this.open(carrier)?.payload ?? Buffer.alloc(0), 0);
       if (rebuilt) this.#handlers.answer({ ...rebuilt, ...answer, offset: undefined });
     } else {
-      const frame = bytes.indexOf(ARP_START, body) - ethernet.Field.type;
-      const announcement = frame >= body && readArp(bytes.subarray(frame));
+      const frame = bytes.indexOf(neighbours.ARP_START, body) - ethernet.Field.type;
+      const announcement = frame >= body && neighbours.read(bytes.subarray(frame));
       if (announcement) this.#handlers.neighbour(announcement);
     }
   }
@@ -123,7 +122,7 @@ export class Reader {
   #search(bytes: Buffer, start: number): (Inner & { readonly offset: number }) | undefined {
     const offsets = this.#target.hosts.flatMap(({ version, from }) => {
       const field = ipHeader.addressesField(version) + from.length;
-      const addresses = version === 4 ? [from] : [from, solicitedNodeOf(from)];
+      const addresses = version === 4 ? [from] : [from, neighbours.solicitedNodeOf(from)];
       return addresses
         .flatMap((address) => occurrences(bytes, address, start + field))
         .map((at) => at - field)
