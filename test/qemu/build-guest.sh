@@ -7,7 +7,7 @@ set -euo pipefail
 mkdir -p "$1"
 cd "$1"
 
-modules="virtio_pci virtio_net veth geneve fou sit ip_gre"
+modules="virtio_pci virtio_net 9p 9pnet_virtio bridge 8021q vxlan veth geneve fou sit ip_gre"
 tools="ip nstat ethtool socat"
 
 if [ ! -d packages ]; then
