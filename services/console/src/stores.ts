@@ -5,7 +5,8 @@ import { Section, Shelf, type StorageSettings } from './storage/shelf.ts';
 import { Replay } from './traffic/replays/replay.ts';
 import { Capture } from './workbench/captures/capture.ts';
 import type { Listing } from './workbench/captures/packets.ts';
-import { StoredComparison } from './workbench/comparisons/stored-comparison.ts';
+import { Diagnoses } from './workbench/diagnoses.ts';
+import { StoredComparison } from './workbench/stored-comparison.ts';
 
 /** Each may hold tens of megabytes of fragments and streams. */
 export const MOST_JUDGED = 4;
@@ -17,6 +18,7 @@ export class Stores {
   readonly captures: Section<Capture>;
   readonly comparisons: Section<StoredComparison>;
   readonly replays: Section<Replay>;
+  readonly diagnoses: Diagnoses;
   readonly #arrivals = new WeakMap<Replay, Promise<Capture | undefined>>();
 
   constructor(settings: StorageSettings) {
@@ -24,6 +26,7 @@ export class Stores {
     this.captures = new Section(this.shelf, Capture, 'capture', MOST_JUDGED);
     this.comparisons = new Section(this.shelf, StoredComparison, 'comparison', 1);
     this.replays = new Section(this.shelf, Replay, 'replay', MOST_REPLAYS);
+    this.diagnoses = new Diagnoses(settings.folder);
   }
 
   captureReport(capture: Capture): CaptureReport {

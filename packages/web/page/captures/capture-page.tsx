@@ -9,6 +9,7 @@ import { useRevealed } from '../ui/revealed.ts';
 import { routeIn } from '../ui/route-fields.tsx';
 import { Pending } from '../ui/states.tsx';
 import { CheckSummary } from './check-summary.tsx';
+import { DiagnosisPanel } from './diagnosis-panel.tsx';
 import { FILTERS, PacketList } from './packet-list.tsx';
 import { PacketPanel, useCapturedPacket } from './packet-panel.tsx';
 import { ReplayTable } from './replay-table.tsx';
@@ -65,6 +66,7 @@ function Capture({ capture, testbed, query }: ViewProps & { readonly capture: Ca
   const canSend = packets > 0 && testbed.localSites.length > 0 && (!outcomes || replay.value);
   return (
     <>
+      {!outcomes && <DiagnosisPanel ids={[id]} />}
       {!outcomes && <CheckSummary title="Checksums" capture={capture} />}
       {outcomes && !replay.value && <Pending what="replay" error={replay.error} />}
       {replay.value && <ReplayResult replay={replay.value} planes={testbed.planes} />}

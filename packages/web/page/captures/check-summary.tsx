@@ -102,6 +102,11 @@ export function CheckSummary({ capture, title }: CheckProps & { readonly title: 
       ))}
       <Causes capture={capture} />
       <WhyNotFixed capture={capture} />
+      {!capture.verdicts.bad && Object.keys(capture.planes).length > 0 && (
+        <p class="padded hint">
+          This judges checksums only. A tunnel whose checksums are all right may still deliver nothing.
+        </p>
+      )}
     </section>
   );
 }

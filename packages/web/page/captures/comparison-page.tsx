@@ -9,6 +9,7 @@ import { Refusals } from '../ui/refusals.tsx';
 import { useRevealed } from '../ui/revealed.ts';
 import { Pending } from '../ui/states.tsx';
 import { ComparisonSummary } from './comparison-summary.tsx';
+import { DiagnosisPanel } from './diagnosis-panel.tsx';
 import { byCount } from './packet-list.tsx';
 import { PacketPanel, useCapturedPacket } from './packet-panel.tsx';
 import { PagedRows } from './paged-rows.tsx';
@@ -24,12 +25,12 @@ interface ComparisonProps {
 
 const MOST_MATCHES_SHOWN = 4;
 
-function Cells({ fate: { outcome, matches, changes } }: { readonly fate: Fate }): VNode {
+function Cells({ fate: { outcome, excuse, matches, changes } }: { readonly fate: Fate }): VNode {
   const text = changes.map((change) => change.text).join('; ');
   return (
     <>
       <td class="tags">
-        <VerdictChip verdict={outcome} />
+        <VerdictChip verdict={excuse ? 'set aside' : outcome} />
       </td>
       <td class="tags wide-only">
         {matches.slice(0, MOST_MATCHES_SHOWN).join(', ')}
@@ -122,6 +123,7 @@ function Comparison({ comparison, query }: ComparisonProps & Pick<ViewProps, 'qu
     action.run(() => compare(received.id, sent.id), { after: (subject) => goTo('captures', subject) });
   return (
     <>
+      {sent.id !== received.id && <DiagnosisPanel ids={[sent.id, received.id]} />}
       <Refusals of={action} />
       <ComparisonSummary comparison={comparison}>
         <button type="button" aria-busy={action.isBusy} onClick={swap}>

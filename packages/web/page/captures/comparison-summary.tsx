@@ -1,27 +1,33 @@
 import type { ComponentChildren, VNode } from 'preact';
 import type { ComparisonReport } from '../api/types.ts';
 import { linkTo } from '../shell/route.ts';
-import { counted, formatCount, formatMs } from '../ui/format.ts';
+import { counted, formatCount, formatMs, sum } from '../ui/format.ts';
 import { Advice } from '../ui/parts.tsx';
 import { CaptureLink } from './stored.tsx';
-import { toneOfVerdict, VerdictChip, VerdictCounts } from './verdicts.tsx';
+import { VerdictChip, VerdictCounts } from './verdicts.tsx';
 
 interface SummaryProps {
   readonly comparison: ComparisonReport;
 }
 
+type OutcomeGroup = ComparisonReport['groups'][number];
+
+/** `href` leads to its first packet. */
 function Group({
-  comparison: { id },
   group,
-}: SummaryProps & { readonly group: ComparisonReport['groups'][number] }): VNode {
-  const { outcome, packets, meaning, patterns, flows } = group;
+  label,
+  href,
+}: {
+  readonly group: OutcomeGroup;
+  readonly label: string;
+  readonly href: string;
+}): VNode {
+  const { packets, meaning, patterns, flows } = group;
   return (
     <li>
       <span class="row">
-        <VerdictChip verdict={outcome} />
-        <a href={linkTo('captures', { comparison: id, outcome, packet: group.examples[0] })}>
-          {counted(packets, 'packet')}
-        </a>
+        <VerdictChip verdict={label} />
+        <a href={href}>{counted(packets, 'packet')}</a>
       </span>
       <div>
         <p>
@@ -46,8 +52,8 @@ function Group({
   );
 }
 
-function OnTheWay({ comparison: { id, changes, unmatched, lag } }: SummaryProps): VNode | null {
-  if (changes.length === 0 && unmatched === 0 && !lag) return null;
+function OnTheWay({ comparison: { id, changes, unexplained, reordering, lag } }: SummaryProps): VNode | null {
+  if (changes.length === 0 && unexplained === 0 && !reordering && !lag) return null;
   return (
     <li>
       <strong>On the way</strong>
@@ -58,7 +64,15 @@ function OnTheWay({ comparison: { id, changes, unmatched, lag } }: SummaryProps)
             {text}
           </p>
         ))}
-        {unmatched > 0 && <p>The sent capture lacks {counted(unmatched, 'packet')} of the other.</p>}
+        {reordering && (
+          <p>
+            <a href={linkTo('captures', { comparison: id, packet: reordering.worst.sent })}>
+              {counted(reordering.packets, 'packet')}
+            </a>{' '}
+            arrived out of order, by up to {formatMs(1000 * reordering.worst.seconds)}.
+          </p>
+        )}
+        {unexplained > 0 && <p>The sent capture lacks {counted(unexplained, 'packet')} of the other.</p>}
         {lag !== undefined && lag !== 0 && (
           <p class="muted">
             The received times are {formatMs(1000 * Math.abs(lag))} {lag > 0 ? 'later' : 'earlier'}: the
@@ -75,20 +89,21 @@ export function ComparisonSummary({
   comparison,
   children,
 }: SummaryProps & { readonly children: ComponentChildren }): VNode {
-  const { sent, received, outcomes, groups, caveats } = comparison;
-  // Intact packets get no colour: they may all have been refused once they arrived.
-  const worst = groups[0]?.outcome ?? (caveats.length > 0 ? 'unchecked' : '');
+  const { id, sent, received, outcomes, groups, lostBack, caveats, verdict, hasTunnel } = comparison;
+  const excused = sum(groups.map(({ excuse, packets }) => (excuse ? packets : 0)));
+  const counts = { ...outcomes, missing: (outcomes.missing ?? 0) - excused, 'set aside': excused };
   return (
     <section class="panel" aria-label="Comparison">
       <header>
         <h2>Packet by packet</h2>
-        <strong class={`toned ${toneOfVerdict(worst)}`}>
+        <strong class={verdict === 'faulty' ? 'bad toned' : undefined}>
           {formatCount(outcomes.intact ?? 0)} of {counted(sent.packets, 'packet')} arrived intact
+          {lostBack && `, and ${formatCount(lostBack.packets)} did not get back`}
         </strong>
         <span>
           Sent: <CaptureLink capture={sent} />. Received: <CaptureLink capture={received} />.
         </span>
-        <VerdictCounts counts={outcomes} />
+        <VerdictCounts counts={counts} />
         <span class="row panel-tools">{children}</span>
       </header>
       {caveats.map((caveat) => (
@@ -98,10 +113,27 @@ export function ComparisonSummary({
       ))}
       <ul class="causes">
         {groups.map((group) => (
-          <Group key={group.outcome} comparison={comparison} group={group} />
+          <Group
+            key={`${group.outcome} ${group.excuse}`}
+            group={group}
+            label={group.excuse ? 'set aside' : group.outcome}
+            href={linkTo('captures', { comparison: id, outcome: group.outcome, packet: group.examples[0] })}
+          />
         ))}
+        {lostBack && (
+          <Group
+            group={lostBack}
+            label="lost going back"
+            href={linkTo('captures', { id: received.id, packet: lostBack.examples[0] })}
+          />
+        )}
         <OnTheWay comparison={comparison} />
       </ul>
+      {hasTunnel && verdict === 'clean' && (
+        <p class="padded hint">
+          That packets arrive does not show that the far end accepts them. The diagnosis judges that.
+        </p>
+      )}
     </section>
   );
 }

@@ -9,6 +9,7 @@ const TONES: Readonly<Record<string, string>> = {
   malformed: 'bad',
   damaged: 'bad',
   missing: 'bad',
+  'lost going back': 'bad',
   partial: 'warn',
   truncated: 'warn',
   unchecked: 'warn',

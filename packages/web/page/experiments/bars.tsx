@@ -1,8 +1,12 @@
 import type { VNode } from 'preact';
 import { Bar, Swatch } from '../ui/parts.tsx';
-import { type ChartData, formatCell } from './chart-data.ts';
+import { type ChartData, formatFigure } from './chart-data.ts';
 
-export function Bars({ data: { x, series, seriesTitle, yColumn } }: { readonly data: ChartData }): VNode {
+export function Bars({
+  data: { x, series, seriesTitle, xColumn, yColumn },
+}: {
+  readonly data: ChartData;
+}): VNode {
   const most = Math.max(...series.flatMap(({ values }) => values.map((value) => value ?? 0)));
   const full = yColumn.unit === '%' ? Math.max(100, most) : most;
   return (
@@ -21,14 +25,14 @@ export function Bars({ data: { x, series, seriesTitle, yColumn } }: { readonly d
       <dl class="bars">
         {x.map((category, index) => (
           <div key={category}>
-            <dt>{formatCell(category)}</dt>
+            <dt>{formatFigure(category, xColumn)}</dt>
             {series.map(({ label, color, values }) => {
               const value = values[index] ?? null;
               return (
                 value !== null && (
                   <dd key={label} title={label}>
                     <Bar parts={[{ value, color }]} full={full} />
-                    {formatCell(value)}
+                    {formatFigure(value, yColumn)}
                   </dd>
                 )
               );

@@ -4,7 +4,7 @@ import uPlot from 'uplot';
 import { Legend, useIsolation } from '../charts/legend.tsx';
 import { type ChartStyle, LineChart } from '../charts/line-chart.tsx';
 import { formatNumber } from '../ui/format.ts';
-import { type ChartData, formatCell, headingOf, isWide } from './chart-data.ts';
+import { type ChartData, formatCell, formatFigure, headingOf, needsLogarithmicAxis } from './chart-data.ts';
 
 const HEIGHT = 230;
 /** The share of the room between two x values that their columns take. */
@@ -15,8 +15,9 @@ const LINEAR = 1;
 const ARCSINH = 4;
 
 /** Results often coincide, and lines would hide each other. So each stands beside the others at its x. */
-function columnStyle({ x, series }: ChartData): ChartStyle {
-  const isLogarithmic = isWide(series.flatMap(({ values }) => values));
+function columnStyle(data: ChartData): ChartStyle {
+  const { x } = data;
+  const isLogarithmic = needsLogarithmicAxis(data);
   const powersOfTen = (most: number): number[] => [
     0,
     ...Array.from({ length: Math.floor(Math.log10(most)) }, (_, index) => 10 ** (index + 1)),
@@ -81,7 +82,12 @@ export function Columns({ data }: { readonly data: ChartData }): VNode {
         title={data.seriesTitle}
         series={data.series}
         isolation={isolation}
-        columns={[{ heading: `at ${formatCell(data.x[at])}`, text: ({ values }) => formatCell(values[at]) }]}
+        columns={[
+          {
+            heading: `at ${formatFigure(data.x[at], data.xColumn)}`,
+            text: ({ values }) => formatFigure(values[at], data.yColumn),
+          },
+        ]}
       />
     </>
   );

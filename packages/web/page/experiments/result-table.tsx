@@ -4,7 +4,7 @@ import { useMemo } from 'preact/hooks';
 import { counted } from '../ui/format.ts';
 import { Panel } from '../ui/parts.tsx';
 import { Bars } from './bars.tsx';
-import { chartData, formatCell, headingOf } from './chart-data.ts';
+import { chartData, formatCell, headingOf, needsLogarithmicAxis } from './chart-data.ts';
 import { Columns } from './columns.tsx';
 
 function Figures({ table: { columns, rows, charts } }: { readonly table: Table }): VNode {
@@ -54,7 +54,11 @@ export function ResultTable({ table }: { readonly table: Table }): VNode {
       <h2>{table.title}</h2>
       <div class="chart-grid">
         {charts.map(({ kind, data }) => (
-          <Panel key={data.title} title={data.title} hint={data.yColumn.unit}>
+          <Panel
+            key={data.title}
+            title={data.title}
+            hint={`${headingOf(data.yColumn)}${kind === 'line' && needsLogarithmicAxis(data) ? ', on a logarithmic axis' : ''}`}
+          >
             {kind === 'line' ? <Columns data={data} /> : <Bars data={data} />}
           </Panel>
         ))}

@@ -9,8 +9,14 @@ export const comparisonRequestSchema = requestOf({ sent: captureId, received: ca
 
 const sideSchema = z.object({ id: z.string(), name: z.string().optional(), packets: z.int() });
 
+const excuse = z
+  .string()
+  .optional()
+  .describe('Why the received capture could not be expected to hold it. It is then no loss');
+
 const groupSchema = z.object({
   outcome: z.enum(OUTCOMES),
+  excuse,
   packets: z.int(),
   meaning: z.string(),
   examples: z.array(z.int()).readonly().describe('The indexes of the first few'),
@@ -27,10 +33,21 @@ export const comparisonSchema = z.object({
   received: sideSchema,
   outcomes: countsByName.describe('The sent packets, as `underpass compare` judges them'),
   groups: z.array(groupSchema).readonly().describe('One for each outcome but intact'),
+  verdict: z
+    .enum(['clean', 'faulty', 'unknown'])
+    .describe('Of the packets between the captures, and not of a tunnel'),
+  hasTunnel: z.boolean(),
+  lostBack: groupSchema
+    .optional()
+    .describe('Packets that went the other way and were lost. Their indexes are in the received capture'),
+  reordering: z
+    .object({ packets: z.int(), worst: z.object({ sent: z.int(), received: z.int(), seconds: z.number() }) })
+    .optional(),
   changes: z
     .array(z.object({ packets: z.int(), first: z.int(), text: z.string() }))
     .describe('The commonest first'),
   unmatched: z.int().describe('Received packets that match none of those sent'),
+  unexplained: z.int().describe('Those of them that are neither lost on the way back nor excused'),
   lag: z
     .number()
     .optional()
@@ -56,6 +73,7 @@ export const fateListSchema = z.object({
     z.object({
       index: z.int().describe('In the sent capture'),
       outcome: z.enum(OUTCOMES),
+      excuse,
       matches: z.array(z.int()).describe('The received packets that hold it, or a part of it'),
       changes: z.array(z.looseObject({ kind: z.string(), text: z.string() })),
     }),

@@ -3,6 +3,7 @@
 export type { CaptureBrief, CapturedPacket, CaptureReport, ListedPacket, PacketList } from './captures.ts';
 export type { ComparisonBrief, ComparisonReport, FateList } from './comparisons.ts';
 export type { ControlMessageDetail, ControlMessageReport } from './control.ts';
+export type { Diagnosis } from './diagnosis.ts';
 export type { ProblemDocument } from './fields.ts';
 export type { FlowReport, FlowRequestBody } from './flows.ts';
 export type { HostList, HostReport, NextPacketBody, UnderlayDevice } from './hosts.ts';

@@ -17,12 +17,14 @@ import {
   type UploadQuery,
   uploadQuerySchema,
 } from '../api/captures.ts';
+import { diagnosisQuerySchema, diagnosisSchema } from '../api/diagnosis.ts';
 import { idParameters, problems } from '../api/fields.ts';
 import type { Section, Stored } from '../storage/shelf.ts';
 import type { Stores } from '../stores.ts';
 import { Capture, type CaptureLabel } from '../workbench/captures/capture.ts';
 import { listPackets, readPacket } from '../workbench/captures/packets.ts';
 import { decapsulated, fixed } from '../workbench/captures/rewrites.ts';
+import { requireMatchable } from '../workbench/stored-comparison.ts';
 import { type Api, pcapResponse } from './api.ts';
 import { addUploadRoutes, type Downloads, derivedName, uploadSchema, withUpload } from './files.ts';
 
@@ -155,6 +157,25 @@ export async function addCaptureRoutes(api: Api, stores: Stores, downloads: Down
         ...stores.captureReport(capture),
         outcomes: outcomes && stores.replays.get(params.id).outcomeCounts(),
       };
+    },
+  );
+  api.get(
+    '/v1/captures/:id/diagnosis',
+    {
+      schema: {
+        summary: 'Say whether its tunnels work, and if not, why',
+        ...one,
+        querystring: diagnosisQuerySchema,
+        response: { 200: diagnosisSchema, ...problems },
+      },
+    },
+    ({ params, query }) => {
+      const { capture } = stores.listing(params.id);
+      if (query.with === undefined) return stores.diagnoses.of([capture]);
+      const other = stores.listing(query.with, 'with').capture;
+      requireMatchable(capture, 'id');
+      requireMatchable(other, 'with');
+      return stores.diagnoses.of([capture, other]);
     },
   );
   addDeletionRoutes(api, 'captures', captures, { schema: captureBriefSchema, describe: brief });

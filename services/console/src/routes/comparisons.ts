@@ -10,7 +10,7 @@ import {
 } from '../api/comparisons.ts';
 import { idParameters, problems } from '../api/fields.ts';
 import type { Stores } from '../stores.ts';
-import { StoredComparison } from '../workbench/comparisons/stored-comparison.ts';
+import { StoredComparison } from '../workbench/stored-comparison.ts';
 import type { Api } from './api.ts';
 import { addDeletionRoutes, omitEmptyValues } from './captures.ts';
 

@@ -10,10 +10,13 @@ const Column = {
   linkType: 16,
   fcsLength: 20,
   direction: 21,
+  offload: 22,
+  interface: 23,
 } as const;
 const DIRECTIONS = [undefined, 'in', 'out'] as const;
+const OFFLOADS = [undefined, 'checksum-pending', 'checksum-verified', 'segmentation'] as const;
 
-export const RECORD_COLUMNS = 22;
+export const RECORD_COLUMNS = 27;
 
 const columns = Buffer.alloc(RECORD_COLUMNS);
 
@@ -25,6 +28,8 @@ export function columnsOfRecord(record: CaptureRecord): Buffer {
   columns.writeUInt32LE(record.linkType, Column.linkType);
   columns[Column.fcsLength] = record.fcsLength;
   columns[Column.direction] = DIRECTIONS.indexOf(record.direction);
+  columns[Column.offload] = OFFLOADS.indexOf(record.offload);
+  columns.writeUInt32LE(record.interface ?? 0, Column.interface);
   return columns;
 }
 
@@ -38,6 +43,8 @@ export function recordOf({ columns, bytes }: Row): CaptureRecord {
     originalLength: columns.readUInt32LE(Column.originalLength),
     fcsLength: columns.readUInt8(Column.fcsLength),
     direction: DIRECTIONS[columns.readUInt8(Column.direction)],
+    offload: OFFLOADS[columns.readUInt8(Column.offload)],
+    interface: columns.readUInt32LE(Column.interface) || undefined,
   };
 }
 
