@@ -1,14 +1,15 @@
 // The page as a workbench, in Chromium: a user's own captures, and a topology built by hand.
 
 import { execFileSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { launchBrowser, openConsole } from '@support/browser.ts';
 import { concat, fromHex, pattern, toHex } from '@support/bytes.ts';
 import { pcapFile, readPcap } from '@support/capture-files.ts';
-import { runCli } from '@support/cli.ts';
+import { runCli, spawnCli } from '@support/cli.ts';
 import { ethernet, ipv4, tcp, udp } from '@support/packets.ts';
+import { capturePath } from '@support/paths.ts';
 import { startTestbed } from '@support/testbed.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, afterEach, describe, expect, onTestFinished, test } from 'vitest';
@@ -148,6 +149,51 @@ test('two captures are compared, down to the byte that changed', async () => {
   await page.setViewportSize({ width: 1440, height: 900 });
 });
 
+describe('a diagnosis', () => {
+  const ends = (name: string, order: string) =>
+    Object.fromEntries(
+      [...order].map((end) => [`${end}.pcap`, readFileSync(capturePath(`compare/${name}.${end}.pcap`))]),
+    );
+  const marked = () => at('[data-spot]:has(.fault-marker)').first();
+
+  test.each(['ab', 'ba'])(
+    'comes first, and is the same, for two files dropped in the order %s',
+    async (order) => {
+      await drop(ends('vni-mismatch', order));
+      await shows(
+        region('Comparison'),
+        new RegExp(`Sent: ${order[0]}\\.pcap\\. Received: ${order[1]}\\.pcap`),
+      );
+      await shows(at('main section').first(), /^Diagnosis Found 1 fault\. .*instance-mismatch .* Next .*ip /);
+      await shows(at('.spot.end'), /192\.168\.1\.2 captured in a\.pcap/);
+      await shows(marked(), /^vxlan endpoint [\d.]+ captured in .* ✕ instance-mismatch$/);
+      expect(await region('Comparison').locator('header .good.toned').count()).toBe(0);
+    },
+  );
+
+  test('marks a fault of the path on the direction that fails, and leads to its evidence', async () => {
+    await drop(ends('mtu-icmp', 'ab'));
+    await shows(at('.course.bad .fault-marker'), /^✕ mtu at [\d.]+$/);
+    expect(
+      await cutOffWhenNarrow('.spot.end, .fault-marker, .course-words > :not(.unseen), .command'),
+    ).toEqual([]);
+    await page.setViewportSize({ width: 1440, height: 900 });
+    await page.getByRole('link', { name: 'Evidence in packet' }).first().click();
+    await shows(at('.packet-rows [aria-current=true]'), /icmp/);
+  });
+
+  test('is not contradicted by a comparison whose losses all went the other way', async () => {
+    await drop(ends('fw-back', 'ab'));
+    await shows(region('Comparison').locator('header .bad.toned'), /30 did not get back/);
+  });
+
+  test('of a capture with no tunnel says what to capture', async () => {
+    await drop({ 'plain.pcap': pcapFile([ethernet(ipv4(udp()))]) });
+    await shows(region('Diagnosis'), /To learn more .*tcpdump/);
+    expect(await at('main header .good.toned').count()).toBe(0);
+  });
+});
+
 describe('a topology', () => {
   test('gains a site that carries packets, and refuses one that clashes', async () => {
     await visit('topology');
@@ -206,6 +252,21 @@ describe('a topology', () => {
       return region('Journey').isVisible();
     });
     await shows(region('Journey'), /^Dropped: no-host west → east \S+ 28 bytes sent/);
+  });
+
+  test('lists real programs, as a host and as a tunnel endpoint, for as long as they run', async () => {
+    await visit('topology');
+    const attach = (...args) => spawnCli(['exec', '--url', testbed.url, ...args]);
+    const programs = [
+      attach('west', '--', 'ping', '-i', '0.2', '10.2.0.1'),
+      attach('east', '--underlay', '--', 'sleep', '600'),
+    ];
+    onTestFinished(() => Promise.all(programs.map((program) => program.stop())));
+    const row = (name: string) => region('Programs').getByRole('row', { name });
+    await shows(row('ping'), /^ping.* west a host 10\.1\.0\.\d+ [1-9]/);
+    await shows(row('sleep'), /^sleep.* east the tunnel endpoint 192\.0\.2\.2 \d+ [1-9]/);
+    await programs[1].stop();
+    await row('sleep').waitFor({ state: 'detached' });
   });
 });
 

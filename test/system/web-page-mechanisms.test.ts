@@ -517,6 +517,13 @@ describe('a figure', () => {
     await shows(region('Loss').getByRole('table'), /loss .*\d%/);
   });
 
+  test('of an experiment has its unit, and a logarithmic axis is marked', async () => {
+    await visit('experiments?name=zero-pass');
+    await shows(region('Time by packet size').locator('header'), /Time, ns, on a logarithmic axis/);
+    await shows(region('Time by packet size').locator('.legend'), /at [\d,]+ bytes .* [\d.]+ ns/);
+    await shows(region('Time by extension header length').locator('.bars'), /^0 bytes [\d.]+ ns/);
+  });
+
   test.each(['light', 'dark'])('is legible in the %s theme', async (colorScheme) => {
     await page.emulateMedia({ colorScheme });
     await testbed.post('/v1/flows', { from: 'west', to: 'east', rate: 50, duration: 5 });
@@ -544,6 +551,19 @@ describe('a figure', () => {
     });
     expect(illegible).toEqual([]);
   });
+});
+
+test("the header warns of a missing replica and of the lab's own delay", async () => {
+  const status = await testbed.get('/v1/status');
+  const timing = { ...status.timing, trusted: false, lateShare: 0.4, worstLateMs: 72 };
+  const json = { ...status, ready: true, degraded: true, degradedReasons: ['nic 2 of 3 is missing'], timing };
+  await page.route('**/v1/status', (route) => route.fulfill({ json }));
+  onTestFinished(() => page.unrouteAll({ behavior: 'ignoreErrors' }));
+  await shows(at('.health'), /^Degraded$/);
+  await shows(
+    at('.banner'),
+    /nic 2 of 3 is missing.* timing cannot be trusted.* 40% of frames late, by up to 72 ms/,
+  );
 });
 
 test('views that were opened while the console was away load by themselves once it is back', async () => {

@@ -1,9 +1,12 @@
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { gzipSync } from 'node:zlib';
 import { concat, fromHex, pattern, toHex, viewOf } from '@support/bytes.ts';
 import { pcapFile } from '@support/capture-files.ts';
 import { ethernet, ipv4, raw, tcp, udp } from '@support/packets.ts';
+import { capturePath } from '@support/paths.ts';
 import { until } from '@support/wait.ts';
+import { diagnose } from '@underpass/diagnose';
 import { afterAll, expect, test } from 'vitest';
 import { judgeLast, startScriptedTestbed } from './scripted-testbed.ts';
 
@@ -190,3 +193,18 @@ test.each([
   const { headers } = await testbed.request('GET', `/v1/captures/${id}/fixed.pcapng`);
   expect(headers.get('content-disposition')).toBe(`attachment; ${header}`);
 });
+
+test.each([[['mtu-icmp.a.pcap', 'mtu-icmp.b.pcap']], [['vni-mismatch.b.pcap']]])(
+  'the diagnosis of %j is the one that the library gives for the files',
+  async (names) => {
+    const paths = names.map((name) => capturePath(`compare/${name}`));
+    const ids = [];
+    for (const name of paths)
+      ids.push((await testbed.post(`/v1/captures?${new URLSearchParams({ name })}`, readFileSync(name))).id);
+    const report = await testbed.get(`/v1/captures/${ids[0]}/diagnosis${ids[1] ? `?with=${ids[1]}` : ''}`);
+    expect(report.verdict).toBe('faulty');
+    expect(report).toEqual(await diagnose(paths));
+    const { body } = await testbed.request('GET', `/v1/captures/${ids[0]}/diagnosis?with=gone`);
+    expect(body).toMatchObject({ status: 404, field: 'with' });
+  },
+);

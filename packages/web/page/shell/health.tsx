@@ -23,9 +23,14 @@ function firstFew(reasons: readonly string[]): string {
 }
 
 /** The worst first. */
-function ailmentsOf({ ready, reasons, timing }: StatusReport): Ailment[] {
+function ailmentsOf({ ready, reasons, degraded, degradedReasons, timing }: StatusReport): Ailment[] {
   return [
     !ready && { badge: 'Not ready', headline: 'The testbed is not ready.', detail: firstFew(reasons) },
+    degraded && {
+      badge: 'Degraded',
+      headline: 'The testbed is short of a replica.',
+      detail: firstFew(degradedReasons),
+    },
     !timing.trusted && {
       badge: 'Running late',
       headline: 'The lab’s timing cannot be trusted now.',
