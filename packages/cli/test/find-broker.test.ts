@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -28,13 +28,15 @@ function addProgram(path, text = '') {
 const addBroker = (path, version) => addProgram(path, `#!/bin/sh\necho "nats-server: v${version}"`);
 
 /** The notices, then the path or the error. `folders` stand in for the system's, which may have a broker. */
-async function find(...folders) {
+const find = (...folders) => findWith({}, folders);
+
+async function findWith(variables, folders) {
   const paths = folders.length > 0 ? folders.map((name) => join(scratch, name)) : undefined;
   const script = `import('./find.mjs')
     .then((m) => m.findBroker(console.log, ${JSON.stringify(paths)}))
     .catch((e) => e.message)
     .then(console.log)`;
-  const env = { PATH: join(scratch, 'bin'), XDG_CACHE_HOME: join(scratch, 'cache') };
+  const env = { PATH: join(scratch, 'bin'), XDG_CACHE_HOME: join(scratch, 'cache'), ...variables };
   return (await promisify(execFile)(process.execPath, ['-e', script], { cwd: scratch, env })).stdout.trim();
 }
 
@@ -71,4 +73,13 @@ test('with no broker and no way to fetch one, the message says what to do and no
   const message = (await find('bin')).split('\n').at(-1);
   expect(message).toMatch(/^no nats-server was found.* on PATH, or give --nats URL\.$/);
   expect(readdirSync(scratch, { recursive: true }).filter((path) => path.includes('install-'))).toEqual([]);
+});
+
+test('a user with no home folder to write to gives npm another cache', async () => {
+  const log = join(scratch, 'arguments');
+  addProgram('bin/npm', `#!/bin/sh\necho "$@" >> ${log}; exit 1`);
+  for (const HOME of [scratch, join(scratch, 'missing')]) await findWith({ HOME }, ['bin']);
+  const [withHome, without] = readFileSync(log, 'utf8').split('\n');
+  expect(withHome).not.toContain('--cache');
+  expect(without).toContain(`--cache ${join(scratch, 'cache/underpass')}`);
 });

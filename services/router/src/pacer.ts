@@ -1,18 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const WORK_MS = 5;
-const REST_MS = 2;
-const LONGEST_REST_MS = 50;
+const REST_MS = { least: 2, most: 50 } as const;
 
-let restedAt = 0;
+/** Packets move only while the event loop runs. This keeps a long job, such as a reload, from holding them up. */
+export class Pacer {
+  /** Until the router has started, there is nothing to make way for. */
+  isForwarding = false;
+  #restedAt = 0;
 
-/**
- * Await this between the steps of a long job, such as the reload of a large file. Packets move only while the event
- * loop runs, so after a few milliseconds of work it rests for long enough to forward those that have queued up.
- */
-export async function letPacketsPass(): Promise<void> {
-  const workedMs = performance.now() - restedAt;
-  if (workedMs < WORK_MS) return;
-  await sleep(Math.min(LONGEST_REST_MS, Math.max(REST_MS, workedMs / 4)));
-  restedAt = performance.now();
+  /** Await it between the job's steps. After a few milliseconds of work, it rests while the queued packets pass. */
+  readonly letPacketsPass = async (): Promise<void> => {
+    const workedMs = performance.now() - this.#restedAt;
+    if (!this.isForwarding || workedMs < WORK_MS) return;
+    await sleep(Math.min(REST_MS.most, Math.max(REST_MS.least, workedMs / 4)));
+    this.#restedAt = performance.now();
+  };
 }

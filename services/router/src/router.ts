@@ -7,7 +7,7 @@ import { describeChanges, type Topology } from '@underpass/topology';
 import { addresseeOf } from './control-plane.ts';
 import { HostNames } from './host-names.ts';
 import { reportMetrics } from './metrics.ts';
-import { letPacketsPass } from './pacer.ts';
+import { Pacer } from './pacer.ts';
 import { peersOf, planSite, type ServedSite, type SitePlan } from './plan.ts';
 import { SiteRouter } from './site-router.ts';
 import { ControlSockets } from './sockets/control-sockets.ts';
@@ -68,6 +68,7 @@ class Router {
   readonly #options: RouterOptions;
   readonly #reloader: Reloader;
   readonly #nat = new OneToOneNat();
+  readonly #pacer = new Pacer();
   readonly #names: HostNames;
   /** A name has resolved to other addresses than the plans in force have. */
   #hasNewAddresses = false;
@@ -128,6 +129,7 @@ class Router {
         plan,
         sockets,
         nat,
+        pacer: this.#pacer,
         mtu,
         offload,
         drops: metrics.drops,
@@ -155,6 +157,7 @@ class Router {
     const controls = sites.map(({ control }) => control);
     sockets.onDatagram = (datagram) => addresseeOf(datagram, controls)?.receive(datagram);
     for (const site of sites) site.start(onFailure);
+    this.#pacer.isForwarding = true;
     reportMetrics(metrics, sites, entrances.sockets);
     serveStatus(shell, { sites, sockets: entrances.sockets, reloader: this.#reloader });
     const timer = setInterval(() => {
@@ -171,8 +174,8 @@ class Router {
 
   /** Returns what has changed. */
   async #reload(): Promise<string | undefined> {
-    const [former, topology] = [this.#topology, await this.#options.load(letPacketsPass)];
-    await letPacketsPass();
+    const [former, topology] = [this.#topology, await this.#options.load(this.#pacer.letPacketsPass)];
+    await this.#pacer.letPacketsPass();
     const plans = await this.#resolveAndPlan(topology);
     for (const [index, plan] of plans.entries()) {
       const before = this.sites[index]?.state.plan ?? plan;
@@ -181,7 +184,7 @@ class Router {
       throw new Error(`${key} has changed, which takes a restart`);
     }
     await this.#putInForce(topology, plans);
-    await letPacketsPass();
+    await this.#pacer.letPacketsPass();
     return former && describeChanges(former, topology);
   }
 

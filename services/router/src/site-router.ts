@@ -12,6 +12,7 @@ import { MacTable } from './overlay/mac-table.ts';
 import { Outbound } from './overlay/outbound.ts';
 import { SourceCheck } from './overlay/source-check.ts';
 import { RecentPackets } from './overlay/too-big.ts';
+import type { Pacer } from './pacer.ts';
 import { PeerTable } from './peers/peer-table.ts';
 import { Prober } from './peers/prober.ts';
 import { PeerWatch } from './peers/watch.ts';
@@ -30,6 +31,7 @@ export interface SiteRouterParts {
   readonly plan: SitePlan;
   readonly sockets: ControlSockets;
   readonly nat: OneToOneNat;
+  readonly pacer: Pacer;
   /** Of the device. Unless given, it follows from the underlay's. */
   readonly mtu: number | undefined;
   readonly offload: boolean;
@@ -56,7 +58,7 @@ export class SiteRouter {
   constructor(parts: SiteRouterParts) {
     const { arena, device, plan, nat, offload, log } = parts;
     const counters = new Counters((reason, packets) => parts.drops.add(this.name, reason, packets));
-    const keeper = new DeviceKeeper(device, plan, parts.mtu, log);
+    const keeper = new DeviceKeeper(device, plan, parts.mtu, parts.pacer, log);
     const state: SiteState = {
       plan,
       device,

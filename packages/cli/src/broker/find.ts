@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { homedir } from 'node:os';
@@ -90,6 +90,17 @@ function isProgram(path: string): boolean {
   }
 }
 
+/** npm fails unless it can write to its cache, and a service may have no home folder, or a read-only one. */
+function canUseNpmCache(): boolean {
+  const cache = process.env.npm_config_cache || join(homedir(), '.npm');
+  try {
+    accessSync(existsSync(cache) ? cache : dirname(cache), constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Each caller installs in a folder of its own and renames the result, so concurrent starts are safe. */
 async function installIntoCache(): Promise<void> {
   await mkdir(cacheFolder(), { recursive: true });
@@ -102,6 +113,7 @@ async function installIntoCache(): Promise<void> {
       '--no-fund',
       '--engine-strict=false',
       '--prefer-offline',
+      ...(canUseNpmCache() ? [] : ['--cache', join(scratch, 'npm-cache')]),
     ];
     await run('npm', ['ci', '--prefix', scratch, ...flags], {
       cwd: scratch,

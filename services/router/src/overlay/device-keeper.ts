@@ -21,7 +21,7 @@ import {
   versionOf,
 } from '@underpass/linux';
 import { type Log, messageOf } from '@underpass/service-kit';
-import { letPacketsPass } from '../pacer.ts';
+import type { Pacer } from '../pacer.ts';
 import type { SitePlan } from '../plan.ts';
 import { compactPrefixes } from '../site.ts';
 import { deviceMtu, locatorPairs, underlayMtu } from './device-mtu.ts';
@@ -61,6 +61,7 @@ export class DeviceKeeper {
   /** A device that has been moved to another namespace is out of sight, and is taken to be up. */
   isUp = true;
   readonly #device: Device;
+  readonly #pacer: Pacer;
   readonly #log: Log;
   readonly #fixedMtu: number | undefined;
   readonly #news: DeviceNews;
@@ -71,9 +72,10 @@ export class DeviceKeeper {
   /** How many calls of `#restore` are under way. */
   #restoring = 0;
 
-  constructor(device: Device, plan: SitePlan, fixedMtu: number | undefined, log: Log) {
+  constructor(device: Device, plan: SitePlan, fixedMtu: number | undefined, pacer: Pacer, log: Log) {
     const { index, kind } = device;
     this.#device = device;
+    this.#pacer = pacer;
     this.#log = log;
     this.#fixedMtu = fixedMtu;
     // A link-local address is no EID, so all that the kernel sent from it would be dropped.
@@ -111,10 +113,10 @@ export class DeviceKeeper {
       const subject = `${formatPrefix(setting.prefix)} of site ${setting.site}`;
       const verb = setting.kind === 'address' ? 'given to' : 'routed into';
       if (whyNot) this.#log.warn(`${subject} is not ${verb} ${name}: ${whyNot}`);
-      await letPacketsPass();
+      await this.#pacer.letPacketsPass();
     }
     for (const { rloc, source } of locatorPairs(plan)) {
-      await letPacketsPass();
+      await this.#pacer.letPacketsPass();
       // What a name resolves to must not hold up the other peers, so that loop is left for `status` to report.
       if (rloc.host || deviceTowards(rloc.address, source) !== index) continue;
       throw new Error(
@@ -133,7 +135,7 @@ export class DeviceKeeper {
       if (this.#settings.has(key)) continue;
       if (kind === 'address') removeAddress(prefix, index);
       else removeRoute(kind, prefix, index);
-      await letPacketsPass();
+      await this.#pacer.letPacketsPass();
     }
     // An MTU that someone has set by hand stays until there is a reason to choose anew.
     const mtu = await this.#chooseMtu(plan);
@@ -162,7 +164,7 @@ export class DeviceKeeper {
 
   async #chooseMtu(plan: SitePlan): Promise<number> {
     const { index, kind } = this.#device;
-    const underlay = await underlayMtu(plan);
+    const underlay = await underlayMtu(plan, this.#pacer);
     // A large packet's segments, with their headers, should fit one UDP GSO message.
     limitSegments(index, Math.min(MOST_TRAIN_SEGMENTS, Math.floor(ip.MAX_LENGTH / underlay)));
     return this.#fixedMtu ?? deviceMtu(plan.settings, kind, underlay);
@@ -182,7 +184,7 @@ export class DeviceKeeper {
       for (const [key, setting] of [...this.#settings]) {
         // A reload may have come meanwhile.
         if (this.#settings.has(key)) this.#apply(setting);
-        await letPacketsPass();
+        await this.#pacer.letPacketsPass();
       }
     } catch (error) {
       this.#log.warn(messageOf(error));

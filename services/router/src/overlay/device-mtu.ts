@@ -3,7 +3,7 @@ import { ethernet, ip } from '@underpass/codecs/wire';
 import { PLANES, type SiteSettings, Tunnel } from '@underpass/dataplane';
 import { anyAddress, type DeviceKind, versionOf } from '@underpass/linux';
 import type { Rloc } from '@underpass/topology';
-import { letPacketsPass } from '../pacer.ts';
+import type { Pacer } from '../pacer.ts';
 import type { SitePlan } from '../plan.ts';
 import { ASSUMED_MTU, pathMtu } from '../sockets/path-mtu.ts';
 import { LEAST_IPV6_MTU } from './too-big.ts';
@@ -25,12 +25,12 @@ export function locatorPairs({ site, peers }: SitePlan): LocatorPair[] {
 }
 
 /** The least that this host knows of any path to the peers. */
-export async function underlayMtu(plan: SitePlan): Promise<number> {
+export async function underlayMtu(plan: SitePlan, pacer: Pacer): Promise<number> {
   let least: number | undefined;
   for (const { rloc, source } of locatorPairs(plan)) {
     const mtu = pathMtu(rloc.address, source);
     if (mtu !== undefined) least = Math.min(mtu, least ?? ip.MAX_LENGTH);
-    await letPacketsPass();
+    await pacer.letPacketsPass();
   }
   return least ?? ASSUMED_MTU;
 }
