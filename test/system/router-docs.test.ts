@@ -5,6 +5,7 @@ import { removeHosts } from '@support/netns.ts';
 import { ROOT } from '@support/paths.ts';
 import { follow, recipesOf } from '@support/recipes.ts';
 import { echoBulk, metricsOf, removeScratch, serveEcho, twoHosts } from '@support/router.ts';
+import { cloudHosts, removeNames, setNames } from '@support/router-networks.ts';
 import { afterAll, afterEach, expect, test } from 'vitest';
 import { CAUSES } from '../../services/router/src/peers/causes.ts';
 
@@ -17,21 +18,37 @@ const PLANE_BY_RECIPE = {
   'GTE over TLS': 'gte',
   'Behind a NAT': 'gte',
   'Compact LISP': 'lisp-compact',
+  'Over WireGuard': 'gue',
+  'In a cloud': 'gue',
+  'Locators by name': 'gue',
+  'With two map-servers': 'lisp-gpe',
 };
 
 afterEach(removeHosts);
 afterAll(removeScratch);
+afterAll(removeNames);
 
 test.each(recipesOf('docs/reference/router.md'))(
   'the commands of $title make a working tunnel',
   async (recipe) => {
-    const hosts = twoHosts();
+    const hosts = recipe.title === 'In a cloud' ? cloudHosts() : twoHosts();
+    setNames([hosts.west, hosts.east], { 'east.example.net': '192.0.2.2' });
     await Promise.all([serveEcho(hosts.east), follow(recipe, hosts)]);
     await echoBulk(hosts.west, '10.2.0.1');
     const sent = metricsOf(hosts.west).metricBy('encapsulated_bytes_total', 'plane');
     expect(sent[PLANE_BY_RECIPE[recipe.title]]).toBeGreaterThan(4_000_000);
   },
 );
+
+test('the guide works from top to bottom, and prints what it shows', async () => {
+  const page = 'docs/guides/real-sites.md';
+  const blocks = recipesOf(page).flatMap((recipe) => recipe.blocks);
+  const shown = readFileSync(join(ROOT, page), 'utf8')
+    .match(/(?<=```text\n)[^`]+/g)
+    .join('');
+  const check = shown.match(/^(?!\.\.\.$).+/gm).map((line) => `grep -qxF '${line}' log`);
+  await follow({ blocks: [...blocks, { host: 'west', text: check.join('\n') }] }, twoHosts());
+});
 
 const [quickStart] = recipesOf('docs/reference/router.md');
 
@@ -54,6 +71,14 @@ test('systemd finds no fault in the units', () => {
   expect(execFileSync('sh', verify, { encoding: 'utf8' })).toBe('');
 });
 
+test('a site with a hyphen in its name keeps it', () => {
+  const env = { ...process.env, SYSTEMD_LOG_LEVEL: 'debug', SYSTEMD_UNIT_PATH: `${UNITS}:` };
+  const verify = 'systemd-analyze verify --man=no underpass-router@west-red.service 2>&1';
+  const dump = execFileSync('sh', ['-c', verify], { encoding: 'utf8', env, maxBuffer: 2 ** 26 });
+  expect(dump).toContain('Environment: SITE=west-red');
+  expect(dump).toContain('EnvironmentFile: -/etc/underpass/west-red.env');
+});
+
 test("the router's unit needs no capability but its two", async () => {
   const unit = readFileSync(join(UNITS, 'underpass-router@.service'), 'utf8');
   const setting = (name) => new RegExp(`^${name}=(.*)`, 'm').exec(unit)[1];
@@ -63,7 +88,7 @@ test("the router's unit needs no capability but its two", async () => {
   const start = (site) =>
     `setpriv --no-new-privs --bounding-set=-all${only} ${setting('ExecStart')} &`
       .replace('/etc/underpass/topology', 'tunnel')
-      .replace('%I', site);
+      .replace(/\$\{SITE}/, site);
   const [file] = quickStart.blocks;
   const check = `until ping -c 1 -W 1 10.2.0.1; do sleep 1; done
     grep 'CapEff:.0*3000$' /proc/$!/status`;

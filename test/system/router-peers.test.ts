@@ -37,7 +37,8 @@ test('with a map-server, it is ready once registered, keeps the first packet, an
     );
   const { west, east } = await startRouters(hosts, topology({}));
   expect(west.get('/readyz')).toContain('has not confirmed the registration of site west');
-  await hosts.west.run('ping -c 1 -W 0.1 10.2.0.1');
+  // The file stands in for the map-server, but only for the sites that it lists.
+  await hosts.west.run('ip route add 10.9.0.0/16 dev underpass0; ping -c 1 -W 0.1 10.9.0.1');
   await expect.poll(() => west.drops()['mapping-timeout'], PATIENT).toBe(1);
   await expect.poll(west.stderr, PATIENT).toContain('192.0.2.100:4342 has not confirmed the registration');
 
