@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from '@support/paths.ts';
 import { Ajv } from 'ajv';
@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { topologyJsonSchema } from '../src/index.ts';
 import { parseTopology } from '../src/load.ts';
+import { EXAMPLE_FILES } from './example-files.ts';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const manual = read('docs/reference/topology.md');
@@ -13,7 +14,7 @@ const schema = JSON.parse(read('deploy/topology.schema.json'));
 const fitsSchema = new Ajv({ strict: false }).compile(schema);
 
 const examples = [
-  ...readdirSync(join(ROOT, 'deploy/topologies')).map((name) => [name, read(`deploy/topologies/${name}`)]),
+  ...EXAMPLE_FILES.map((name) => [name, read(`deploy/topologies/${name}`)]),
   ...Array.from(manual.matchAll(/```yaml\n(.*?)```/gs), ([, text], index) => [
     `example ${index + 1} of the manual`,
     text,

@@ -1,18 +1,17 @@
-import { readdirSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Topology } from '../src/index.ts';
 import { formatTopology, loadTopology, makeUpKeys, parseTopology } from '../src/load.ts';
+import { EXAMPLE_FILES, EXAMPLES } from './example-files.ts';
 
-const EXAMPLES = fileURLToPath(new URL('../../../deploy/topologies/', import.meta.url));
 const site = (number, rest = {}) => ({
   eids: [`10.${number}.0.0/16`],
   rlocs: [`192.0.2.${number}`],
   ...rest,
 });
 
-test.each(readdirSync(EXAMPLES))('%s is the same once written out and read again', async (name) => {
-  const topology = await loadTopology(EXAMPLES + name);
+test.each(EXAMPLE_FILES)('%s is the same once written out and read again', async (name) => {
+  const topology = await loadTopology(join(EXAMPLES, name));
   expect(parseTopology(formatTopology(topology)).toJSON()).toEqual(topology.toJSON());
 });
 

@@ -1,9 +1,9 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from '@support/paths.ts';
 import { describe, expect, test } from 'vitest';
 import { engineSettings, instancesOf, patchSite, Topology } from '../src/index.ts';
 import { parseTopology } from '../src/load.ts';
+import { EXAMPLE_FILES, EXAMPLES } from './example-files.ts';
 
 const KEY = '00'.repeat(16);
 const hmac = { key: 'secret' };
@@ -107,8 +107,8 @@ describe('a setting that cannot take effect is named', () => {
   });
 });
 
-test.each(readdirSync(join(ROOT, 'deploy/topologies')))('the example %s has no idle setting', (name) => {
-  expect(parseTopology(readFileSync(join(ROOT, 'deploy/topologies', name))).warnings()).toEqual([]);
+test.each(EXAMPLE_FILES)('the example %s has no idle setting', (name) => {
+  expect(parseTopology(readFileSync(join(EXAMPLES, name))).warnings()).toEqual([]);
 });
 
 describe('a trunk', () => {

@@ -9,6 +9,8 @@ import type { ConsoleOptions } from './options.ts';
 export interface CaptureOptions extends ConsoleOptions {
   readonly count?: number;
   readonly seconds?: number;
+  /** The site at whose interface to capture. */
+  readonly at?: string;
 }
 
 /** Writes whole records as they come, so the file is sound whenever the capture ends. */
@@ -16,12 +18,18 @@ export async function capture(sites: readonly string[], out: string, options: Ca
   if (out === '-' && process.stdout.isTTY) {
     throw new Error('standard output is a terminal; pipe the capture or name a file');
   }
-  const query = queryOf({ count: options.count, seconds: options.seconds });
-  const path = `/v1/links/${sites.map(encodeURIComponent).join('/')}/capture${query}`;
+  const { count, seconds, at } = options;
+  if (at !== undefined && !sites.includes(at)) {
+    throw new Error(`--at must be an end of the link: ${sites.join(' or ')}`);
+  }
+  // The console captures Ethernet frames at the first site of the path.
+  const ends = at === sites[1] ? sites.toReversed() : sites;
+  const query = queryOf({ count, seconds, layer: at === undefined ? undefined : 'ethernet' });
+  const path = `/v1/links/${ends.map(encodeURIComponent).join('/')}/capture${query}`;
   const response = await new Connection(options.url).open('GET', path);
   const output = out === '-' ? process.stdout : createWriteStream(out, { fd: openSync(out, 'w') });
   const format = out.toLowerCase().endsWith('.pcapng') ? 'pcapng' : 'pcap';
-  const writer = new CaptureWriter({ linkType: LinkType.raw, format });
+  const writer = new CaptureWriter({ linkType: at === undefined ? LinkType.raw : LinkType.ethernet, format });
 
   const interrupted = new AbortController();
   interrupted.signal.addEventListener('abort', () => response.destroy());

@@ -12,6 +12,10 @@ export function register(program: Command): void {
     .argument('[out]', 'the pcap file to write; - for standard output', '-')
     .option('-c, --count <frames>', 'stop after this many frames', wholeNumber(1, Number.MAX_SAFE_INTEGER))
     .option('--seconds <seconds>', 'stop after this long', positiveNumber('seconds'))
+    .option(
+      '--at <site>',
+      "capture at this end's interface, as tcpdump would: what it sends before the link's faults, and what it receives after them",
+    )
     .addOption(consoleUrlOption())
     .action(async (a: string, b: string, out: string, options: CaptureOptions) =>
       (await import('../client/capture.ts')).capture([a, b], out, options),
