@@ -30,6 +30,7 @@ export const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   ],
   check: ['check trace.pcap', 'check trace.pcap --fix fixed.pcap'],
   compare: ['compare west.pcap east.pcap', 'compare west.pcap east.pcap --json'],
+  probe: ['probe 10.244.1.7', 'probe fd00:10:244:1::7 --tcp-port 8080 --write node.pcap'],
   lig: ['lig 10.2.0.1 --map-server 127.0.0.1:4342'],
   router: ['router net.yaml --site west', 'router net.yaml --site red --tap red0 --site blue --tun blue0'],
   conform: [

@@ -12,6 +12,7 @@ import { register as exec } from './commands/exec.ts';
 import { register as experiment } from './commands/experiment.ts';
 import { register as gte } from './commands/gte.ts';
 import { register as lig } from './commands/lig.ts';
+import { register as probe } from './commands/probe.ts';
 import { register as replay } from './commands/replay.ts';
 import { register as router } from './commands/router.ts';
 import { register as send } from './commands/send.ts';
@@ -26,6 +27,7 @@ import { EXAMPLES } from './examples.ts';
 /** In the order that the help lists them. */
 const COMMANDS = [
   diagnose,
+  probe,
   up,
   serve,
   validate,

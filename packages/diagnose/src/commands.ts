@@ -32,7 +32,7 @@ export function showTunnel(direction: Route): string {
 
 /** The tunnel device on an endpoint. Only `probe` knows its name, and only on its own node. */
 export function tunnelDevice({ node }: Observations, endpoint: Address): string {
-  return (node?.address === addressText(endpoint) && node.tunnelDevice) || 'DEV';
+  return (node?.endpoint?.local === addressText(endpoint) && node.tunnel?.device.name) || 'DEV';
 }
 
 export function iptables(address: Address): string {

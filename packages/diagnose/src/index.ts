@@ -1,7 +1,21 @@
 export { CAUSE_NAMES } from './causes/table.ts';
 export { type DiagnoseOptions, diagnoseCaptures } from './diagnose.ts';
 export { diagnose } from './files.ts';
-export type { NodeState } from './observations/node.ts';
+export type {
+  BypassedTunnel,
+  Count,
+  DeviceState,
+  Heading,
+  Hop,
+  Measured,
+  NeighbourState,
+  NodeState,
+  RouteState,
+  SizeResult,
+  SpreadResult,
+  TunnelState,
+  Undelivered,
+} from './observations/node.ts';
 export type { NamedCapture } from './reading/read-captures.ts';
 export type { Finding, Report, Verdict } from './report.ts';
 export { reportText } from './text.ts';

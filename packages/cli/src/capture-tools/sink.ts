@@ -37,9 +37,9 @@ export interface Sink {
 }
 
 /** Opens OUT, unless it is the file that `input` describes, under whatever name. */
-export function openSink(path: string, input: Stats): Sink {
+export function openSink(path: string, input?: Stats): Sink {
   const existing = path === '-' ? fstatSync(STANDARD_OUTPUT) : statSync(path, { throwIfNoEntry: false });
-  if (existing?.isFile() && existing.dev === input.dev && existing.ino === input.ino) {
+  if (existing?.isFile() && existing.dev === input?.dev && existing.ino === input.ino) {
     throw new Error(`${path === '-' ? 'standard output' : path} is the input file; choose another output`);
   }
   if (path === '-') {

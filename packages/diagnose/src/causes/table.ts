@@ -8,9 +8,16 @@ import { innerRejected } from './inner-rejected.ts';
 import { instanceMismatch } from './instance-mismatch.ts';
 import { loop } from './loop.ts';
 import { loss } from './loss.ts';
+import { missingEntry } from './missing-entry.ts';
 import { mtu } from './mtu.ts';
 import { notForwarded } from './not-forwarded.ts';
 import { notTunnelled } from './not-tunnelled.ts';
+import { faultyOffload } from './on-node/checksums.ts';
+import { alsoOnNode, insteadOnNode } from './on-node/run.ts';
+import { filteredOnTheWay, noAnswer, otherInstance, otherPort, ownMac } from './on-node/silence.ts';
+import { tooLong } from './on-node/size.ts';
+import { deadPorts, randomLoss } from './on-node/spread.ts';
+import { routeIntoTunnel, staleNeighbour } from './on-node/tables.ts';
 import { portMismatch } from './port-mismatch.ts';
 import { reordering } from './reordering.ts';
 import { staleMac } from './stale-mac.ts';
@@ -21,23 +28,24 @@ import { wrongEndpoint } from './wrong-endpoint.ts';
 
 /** Every cause. Each comes before those that can be its symptoms, and the manual lists them in this order. */
 export const CAUSES: readonly Cause[] = [
-  loop,
-  duplicateMac,
-  portMismatch,
+  alsoOnNode(loop, routeIntoTunnel),
+  missingEntry,
+  alsoOnNode(duplicateMac, ownMac),
+  alsoOnNode(portMismatch, otherPort),
   wrongEndpoint,
-  instanceMismatch,
+  alsoOnNode(instanceMismatch, otherInstance),
   notTunnelled,
-  mtu,
+  alsoOnNode(mtu, tooLong),
   idleTimeout,
-  badPath,
+  alsoOnNode(badPath, deadPorts),
   tunnelRejected,
-  tunnelBlocked,
-  staleMac,
-  checksum,
+  alsoOnNode(tunnelBlocked, filteredOnTheWay),
+  alsoOnNode(staleMac, staleNeighbour),
+  alsoOnNode(checksum, faultyOffload),
   innerRejected,
   notForwarded,
-  unanswered,
-  loss,
+  insteadOnNode(unanswered, noAnswer),
+  alsoOnNode(loss, randomLoss),
   reordering,
   duplication,
 ];

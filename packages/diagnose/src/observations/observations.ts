@@ -45,7 +45,7 @@ export class Observations {
 
   /** `probe` loses packets on purpose, and knows the fate of each. Rules that go by lost packets leave those to it. */
   get isMeasured(): boolean {
-    return this.node !== undefined && 'measured' in this.node && this.node.measured !== undefined;
+    return this.node?.measured !== undefined;
   }
 
   /** The endpoints at or near which a capture may have been taken. */
