@@ -108,6 +108,24 @@ describe('faults', () => {
     expect(Math.abs(copies - 200)).toBeLessThan(50);
   });
 
+  test('the copy of a TCP segment is no reordering, even when receive offload merges it', async () => {
+    await setLink({ duplicate: 0.2 });
+    undo.push(['/v1/sites/east', { nic: null }]);
+    await testbed.patch('/v1/sites/east', { nic: { gro: true } });
+    const before = await testbed.metric('underpass_wire_duplicates_total');
+    const report = await flow({ protocol: 'tcp' });
+    const copies = (await testbed.metric('underpass_wire_duplicates_total')) - before;
+    expect(report).toMatchObject({ ...SOUND, delivered: 1000, duplicate: copies });
+  });
+
+  test('the list of paths foresees the plane that a firewall leaves', async () => {
+    const path = async () => (await testbed.get('/v1/paths?from=west&to=east')).paths[0];
+    await setLink({ via: [{ box: 'firewall', rules: [{ action: 'drop', protocol: 'udp' }] }] });
+    expect((await path()).plane).toBe('gte');
+    await setLink({ via: [{ box: 'firewall', rules: [{ action: 'reject' }] }] });
+    expect((await path()).reason).toBe('firewall-rejected');
+  });
+
   test('a direction can be dead while the other works', async () => {
     await setLink({ from: { west: { loss: 1 } } });
     expect((await flow()).drops).toEqual({ 'link-loss': 1000 });

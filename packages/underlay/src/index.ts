@@ -1,3 +1,4 @@
+export { whyBlocked } from './boxes/firewall.ts';
 export { lowerTtl } from './boxes/router.ts';
 export { checkLink } from './check.ts';
 export { Crossing, type Observer, type TappedFrame } from './crossing.ts';

@@ -1,7 +1,7 @@
 import { Protocol, tcp } from '@underpass/codecs/wire';
 import type { DropReason, Packet } from '@underpass/dataplane';
 import { conversationOf, portsOf } from '../flow.ts';
-import { type Box, type FirewallRule, PROTOCOL_NUMBERS } from '../settings.ts';
+import { type Box, type FirewallRule, inFull, type LinkSettings, PROTOCOL_NUMBERS } from '../settings.ts';
 
 /** When the table is full, the flow that has been idle for longest makes way. */
 export const MOST_FLOWS = 65_536;
@@ -14,12 +14,35 @@ export interface Refusal {
   readonly note: string;
 }
 
-function matches(rule: FirewallRule, packet: Packet, sender: string): boolean {
-  const { protocol, ports, from = sender } = rule;
-  const numbers =
-    typeof protocol === 'string' ? PROTOCOL_NUMBERS[protocol] : [protocol ?? packet.ip.protocol];
-  if (from !== sender || !numbers.includes(packet.ip.protocol)) return false;
-  return ports === undefined || ports.includes(portsOf(packet)?.[1] ?? -1);
+/** What the rules look at. `port` is the destination port, if the protocol has one. */
+export interface Traffic {
+  readonly sender: string;
+  readonly protocol: number;
+  readonly port: number | undefined;
+}
+
+function matches({ protocol, ports, from }: FirewallRule, traffic: Traffic): boolean {
+  const numbers = typeof protocol === 'string' ? PROTOCOL_NUMBERS[protocol] : [protocol ?? traffic.protocol];
+  if ((from ?? traffic.sender) !== traffic.sender || !numbers.includes(traffic.protocol)) return false;
+  return ports === undefined || ports.includes(traffic.port ?? -1);
+}
+
+function applyRules({ rules = [] }: Box, traffic: Traffic): Refusal | undefined {
+  const index = rules.findIndex((rule) => matches(rule, traffic));
+  const action = rules[index]?.action ?? 'accept';
+  if (action === 'accept') return undefined;
+  const tellsSender = action === 'reject';
+  const note = `Rule ${index + 1} of the firewall ${action}s the packet.`;
+  return { reason: tellsSender ? 'firewall-rejected' : 'firewall-dropped', tellsSender, note };
+}
+
+/** Why a box would refuse all such traffic. A stateful firewall is left out, as it may pass it as an answer. */
+export function whyBlocked({ via }: LinkSettings, traffic: Traffic): DropReason | undefined {
+  const reasons = via.map(inFull).map((box) => {
+    if (box.box === 'block-udp') return traffic.protocol === Protocol.udp ? 'udp-blocked' : undefined;
+    return box.idleTimeout === undefined ? applyRules(box, traffic)?.reason : undefined;
+  });
+  return reasons.find(Boolean);
 }
 
 function continuesTcpConnection(packet: Packet): boolean {
@@ -44,12 +67,13 @@ export class Firewall {
   /** Returns undefined for a packet that may pass. `packet.ip` must be filled. */
   judge(packet: Packet, sender: string, nowMs: number): Refusal | undefined {
     const { idleTimeout, idleAction } = this.#settings;
-    if (idleTimeout === undefined) return this.#applyRules(packet, sender);
+    const traffic = { sender, protocol: packet.ip.protocol, port: portsOf(packet)?.[1] };
+    if (idleTimeout === undefined) return applyRules(this.#settings, traffic);
 
     const flow = conversationOf(packet);
     const idleMs = nowMs - (this.#lastSeenMs.get(flow) ?? Number.NaN);
     const isEstablished = idleMs <= 1000 * idleTimeout;
-    const refusal = isEstablished ? undefined : this.#applyRules(packet, sender);
+    const refusal = isEstablished ? undefined : applyRules(this.#settings, traffic);
     const isForgotten = !isEstablished && this.#lastSeenMs.has(flow);
     if (isForgotten && (refusal || continuesTcpConnection(packet))) {
       const note = `The firewall has forgotten this flow, which was idle for more than ${idleTimeout} s.`;
@@ -57,16 +81,6 @@ export class Firewall {
     }
     if (!refusal) this.#remember(flow, nowMs);
     return refusal;
-  }
-
-  #applyRules(packet: Packet, sender: string): Refusal | undefined {
-    const { rules = [] } = this.#settings;
-    const index = rules.findIndex((rule) => matches(rule, packet, sender));
-    const action = rules[index]?.action ?? 'accept';
-    if (action === 'accept') return undefined;
-    const tellsSender = action === 'reject';
-    const note = `Rule ${index + 1} of the firewall ${action}s the packet.`;
-    return { reason: tellsSender ? 'firewall-rejected' : 'firewall-dropped', tellsSender, note };
   }
 
   #remember(flow: string, nowMs: number): void {

@@ -1,7 +1,7 @@
-import { Protocol } from '@underpass/codecs/wire';
-import { PLANES } from '@underpass/dataplane';
+import { type DropReason, PLANES, type PlaneName, portOf } from '@underpass/dataplane';
 import { type PathPreview, previewPath, type RouterSite } from '@underpass/mapping';
 import { type Link, routerSite, type Site, type Topology } from '@underpass/topology';
+import { whyBlocked } from '@underpass/underlay';
 import { problems } from '../api/fields.ts';
 import { MOST_PATHS, type PathReport, pathListSchema, pathQuerySchema } from '../api/topology.ts';
 import { PathCounters } from '../traffic/counters.ts';
@@ -19,18 +19,29 @@ function routerSiteOf(site: Site): RouterSite {
   return known;
 }
 
-/** Where the link blocks UDP, the plane is the one that probing will settle on. */
-function previewOn(link: Link, from: RouterSite, to: RouterSite): PathPreview {
+/** Where a box blocks the preferred plane, probing makes the sender give up that plane's whole outer protocol. */
+function previewOn(link: Link, sender: Site, receiver: Site): PathPreview {
+  const [from, to] = [routerSiteOf(sender), routerSiteOf(receiver)];
+  const blockOn = (plane: PlaneName): DropReason | undefined =>
+    whyBlocked(link, {
+      sender: sender.name,
+      protocol: PLANES[plane].protocol,
+      port: portOf(receiver, plane),
+    });
   const preview = previewPath(from, to);
-  if (preview.reason !== undefined || !link.via.includes('block-udp')) return preview;
-  const planes = from.settings.planes.filter((plane) => PLANES[plane].protocol !== Protocol.udp);
+  const reason = preview.plane && blockOn(preview.plane);
+  if (!preview.plane || !reason) return preview;
+  const { protocol } = PLANES[preview.plane];
+  const planes = from.settings.planes.filter(
+    (plane) => PLANES[plane].protocol !== protocol && !blockOn(plane),
+  );
   const { plane } = previewPath({ ...from, settings: { ...from.settings, planes } }, to);
-  return { accepted: preview.accepted, ...(plane ? { plane } : { reason: 'udp-blocked' }) };
+  return { accepted: preview.accepted, ...(plane ? { plane } : { reason }) };
 }
 
 function describePath({ counters, topology }: Traffic, from: Site, to: Site): PathReport {
   const { delivered, dropped, activePlane, rates } = counters.path(from.name, to.name) ?? IDLE;
-  const preview = previewOn(topology.link(from.name, to.name), routerSiteOf(from), routerSiteOf(to));
+  const preview = previewOn(topology.link(from.name, to.name), from, to);
   return { from: from.name, to: to.name, ...preview, activePlane, delivered, dropped, ...rates };
 }
 

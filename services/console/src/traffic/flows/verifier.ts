@@ -21,6 +21,8 @@ export class FlowVerifier {
   readonly #frontiers: Uint32Array;
   readonly #batch = new Batch();
   readonly #unread = new Meter();
+  /** The payload that the message in hand has delivered twice, and that has been counted as such. */
+  #repeatedBytes = 0;
 
   constructor(generator: FlowGenerator, site: string) {
     this.#generator = generator;
@@ -37,6 +39,7 @@ export class FlowVerifier {
 
     const corruptBefore = this.findings.corrupt;
     let surplus = 0;
+    this.#repeatedBytes = 0;
     for (let index = 0; index < this.#batch.count; index++) {
       const packet = this.#batch.at(index);
       if (!outcome.settles(packet.id)) continue;
@@ -52,6 +55,7 @@ export class FlowVerifier {
     if (outcome.drops.length > 0 && this.#generator.isTcp) return;
     // Sound pieces must still add up to what was sent: a segment could be missing, or there twice.
     for (let id = 0; id < manifest.count; id++) if (outcome.delivers(id)) surplus -= manifest.sizeOf(id);
+    surplus -= this.#repeatedBytes;
     if (surplus > 0) this.findings.duplicate++;
     else if (surplus < 0 && this.findings.corrupt === corruptBefore) this.findings.corrupt++;
   }
@@ -96,8 +100,15 @@ export class FlowVerifier {
   }
 
   #notePosition(stream: number, position: number, length: number): void {
-    const isBehind = ((position - (this.#frontiers[stream] ?? 0)) | 0) < 0;
-    if (isBehind) this.findings.outOfOrder++;
-    else this.#frontiers[stream] = position + length;
+    const behind = ((this.#frontiers[stream] ?? 0) - position) | 0;
+    // Receive offload merges the copy of a TCP segment with those that follow, so it is no exact copy any more.
+    if (behind > 0 && behind <= length && this.#generator.isTcp) {
+      this.findings.duplicate++;
+      this.#repeatedBytes += behind;
+    } else if (behind > 0) {
+      this.findings.outOfOrder++;
+      return;
+    }
+    this.#frontiers[stream] = position + length;
   }
 }
