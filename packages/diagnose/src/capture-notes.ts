@@ -42,9 +42,12 @@ export function* captureNotes(seen: Observations): Generator<string> {
     for (const [reason, { count }] of unopened)
       yield `In ${name}, ${counted(count, 'packet')} could not be opened (${reason}).`;
     const own = seen.directions.filter((direction) => direction.capture === index);
-    const unread = sum(own, (direction) => direction.unread);
-    if (unread * 2 > capture.tunnelled)
-      yield `In ${name}, the inner headers of ${counted(unread, 'packet')} could not be read. If the snap length cut them off, capture with -s 256 or more.`;
+    const cut = sum(own, ({ cutShort }) => cutShort);
+    if (cut * 2 > capture.tunnelled)
+      yield `In ${name}, the snap length cut off the inner headers of ${counted(cut, 'packet')}. Capture with -s 256 or more.`;
+    const oneSided = own.find(({ isOneSided }) => isOneSided);
+    if (oneSided)
+      yield `${name} holds only one direction. TCP connections from ${endsOf(oneSided).from} make progress, so their answers go by another link, or a filter left them out.`;
   }
   for (const { from, to, twin, delivery } of seen.directions) {
     if (delivery && twin && (twin.from !== from || twin.to !== to))

@@ -7,9 +7,9 @@ import type { Report } from './report.ts';
 /** Reads a capture file, and puts its path in front of any complaint about its content. */
 export function fileFeed(path: string): Feed {
   return {
-    async feed(follower) {
+    async feed(follower, pause) {
       try {
-        await follower.read(createReadStream(path, { highWaterMark: 1 << 18 }));
+        await follower.read(createReadStream(path, { highWaterMark: 1 << 18 }), pause);
       } catch (error) {
         const isOfFile = error instanceof CaptureError || (error as NodeJS.ErrnoException).code === 'EISDIR';
         throw isOfFile ? new Error(`${path}: ${(error as Error).message}`, { cause: error }) : error;

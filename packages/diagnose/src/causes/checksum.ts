@@ -42,6 +42,7 @@ function bad(seen: Observations, direction: Direction): Claim | Remark | undefin
     .streamsIn(direction)
     .some((each) => each.answered > 0 && each.badChecksums >= each.packets);
   const isMended =
+    direction.isProven &&
     direction.delivery !== undefined &&
     direction.twin?.badChecksums.size === 0 &&
     direction.delivery.lost.count === 0;

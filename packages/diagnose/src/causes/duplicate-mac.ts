@@ -38,10 +38,15 @@ interface Use {
  */
 export const duplicateMac: Cause = {
   name: 'duplicate-mac',
-  explains: 'all',
+  explains: ['wrong-endpoint', 'stale-mac', 'checksum', 'not-forwarded', 'unanswered'],
   *find(seen) {
     for (const capture of seen.captures) {
+      // An address to which nobody sends can mislead nobody. A routed tunnel may put such a filler in its frames.
+      const addressed = new Set(
+        seen.directions.flatMap((each) => seen.streamsIn(each)).map(({ destinationMac }) => destinationMac),
+      );
       for (const [mac, [first, ...others]] of usesIn(seen, capture)) {
+        if (!addressed.has(mac)) continue;
         const judged = others.map((other) => judge(seen, mac, first as Use, other));
         const found = judged.find((each) => each && 'summary' in each) ?? judged.find(Boolean);
         if (found) yield found;

@@ -5,11 +5,9 @@ import type { Observations } from '../observations/observations.ts';
 import type { Tally } from '../observations/tally.ts';
 import { endsOf, percent } from '../wording.ts';
 import { type Cause, type Claim, evidence } from './cause.ts';
-import { ENOUGH, isWatched } from './signs.ts';
+import { ENOUGH, isCapturedTwice, isWatched } from './signs.ts';
 
 const HARMFUL_SHARE = 0.005;
-/** If about half of a capture's packets are copies, it holds each packet twice. */
-const TWICE = { least: 0.45, most: 0.55 };
 
 /** Packets arrive more than once. */
 export const duplication: Cause = {
@@ -25,33 +23,27 @@ export const duplication: Cause = {
           note: `${seen.captureOf(direction).name} holds each packet twice, as a capture on a mirror port may.`,
         };
       } else if (twin?.delivery && direction.packets.count > twin.delivery.arrived) {
-        yield* claims(seen, direction, lookalikes, lookalikes.count - twin.lookalikes.count);
+        // The sender's capture does not show the packets inside a bundle, and some of them may look alike.
+        const [copies, sent] = twin.hasBundles ? [repeats, twin.repeats] : [lookalikes, twin.lookalikes];
+        yield* claims(seen, direction, copies, copies.count - sent.count, true);
       } else if (!isWatched(direction) || (twin?.repeats.count ?? 0) >= ENOUGH) {
-        yield* claims(seen, direction, repeats, repeats.count);
+        yield* claims(seen, direction, repeats, repeats.count, false);
       }
     }
   },
 };
 
-/** A network that doubled every packet would double the requests, and then double each of the answers again. */
-function isCapturedTwice(seen: Observations, { from, to, capture }: Direction): boolean {
-  const both = [...seen.between(from, to), ...seen.between(to, from)].filter(
-    (each) => each.capture === capture,
-  );
-  const isDoubled = ({ lookalikes, packets, flooded }: Direction): boolean => {
-    const unicast = packets.count - flooded;
-    return (
-      unicast === 0 || (lookalikes.count >= TWICE.least * unicast && lookalikes.count <= TWICE.most * unicast)
-    );
-  };
-  return both.length > 1 && both.every(isDoubled);
-}
-
-function* claims(seen: Observations, direction: Direction, copies: Tally, count: number): Generator<Claim> {
+function* claims(
+  seen: Observations,
+  direction: Direction,
+  copies: Tally,
+  count: number,
+  isOnTheWay: boolean,
+): Generator<Claim> {
   const originals = direction.packets.count - count;
   if (count < ENOUGH || count < HARMFUL_SHARE * originals) return;
   const { from, to } = endsOf(direction);
-  const isOnTheWay = copies === direction.lookalikes;
+
   const flood = deviceTypeOf(direction) === 'vxlan' && !isOnTheWay;
   yield {
     direction,

@@ -44,10 +44,12 @@ function* forgottenFlows(seen: Observations, capture: Capture): Generator<Claim>
     Direction | undefined,
     { resumption: Resumption; fault: Fault; flows: number; packets: number }
   >();
-  for (const { resumption, longestPause } of capture.flows) {
+  for (const flow of capture.flows) {
+    const resumption = flow.resumption ?? flow.slowResumption;
     // A flow outside the tunnels is none of our business, unless the user captured inside the overlay.
     if (!resumption || (!resumption.stream.direction && seen.directions.length > 0)) continue;
-    const fault = resumption.pause > 1.5 * longestPause ? faultOf(seen, capture, resumption) : undefined;
+    const judge = resumption === flow.resumption ? faultOf : faultUntilPeerSpoke;
+    const fault = resumption.pause > 1.5 * flow.longestPause ? judge(seen, capture, resumption) : undefined;
     if (!fault) continue;
     const known = found.get(resumption.stream.direction) ?? { resumption, fault, flows: 0, packets: 0 };
     found.set(resumption.stream.direction, {
@@ -128,6 +130,24 @@ function faultOf(seen: Observations, capture: Capture, resumption: Resumption): 
     at: isLost ? 'path' : 'unknown',
     fate,
   };
+}
+
+/** A firewall that lets only one side open a flow drops the other side's packets until the first speaks again. */
+function faultUntilPeerSpoke(
+  seen: Observations,
+  { index }: Capture,
+  { stream, sent }: Resumption,
+): Fault | undefined {
+  const isLost = [...sent.packets, sent.lastPacket].every(
+    (packet) => seen.fateOf(index, packet) === 'only-here',
+  );
+  const { direction, flow } = stream;
+  if (!isLost || !direction?.delivery || !isWatched(direction)) return undefined;
+  // On a path that loses packets anyway, this could be chance.
+  const { lost, watched } = direction.delivery;
+  const isChance = lost.firstTime < sent.firstTime - 1 && (lost.count / watched) ** sent.count > 0.001;
+  if (isChance || flow.kind === 'neighbour') return undefined;
+  return { confidence: 'likely', at: 'path', fate: 'lost everything until its peer spoke again' };
 }
 
 /** Whether other traffic between the same two hosts got through after the flow had begun to fail. */

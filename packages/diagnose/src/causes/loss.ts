@@ -6,7 +6,7 @@ import { sum } from '../observations/tally.ts';
 import type { Step } from '../report.ts';
 import { endsOf, percent } from '../wording.ts';
 import { type Cause, type Claim, evidence, type Remark } from './cause.ts';
-import { ENOUGH, isWatched, packetsOf } from './signs.ts';
+import { ENOUGH, isCapturedTwice, isWatched, packetsOf } from './signs.ts';
 
 /** TCP finds a path's capacity by losing a little, so loss counts from these shares on: any, and many packets. */
 const HARMFUL = { share: 0.01, shareOfMany: 0.002, many: 10 };
@@ -32,14 +32,15 @@ export const loss: Cause = {
 function measured(
   seen: Observations,
   direction: Direction,
-  { lost, watched, surplus }: Delivery,
+  { lost, watched }: Delivery,
 ): Claim | Remark | undefined {
-  if (lost.count === 0) return undefined;
+  if (lost.count === 0 || isCapturedTwice(seen, direction)) return undefined;
+  const { missed } = seen.captureOf({ capture: 1 - direction.capture });
   const what = lossText(direction, lost.count, watched);
-  if (surplus * 2 > lost.count || isAllAnswered(seen.streamsIn(direction), lost.packets))
+  if (missed * 2 > lost.count || isAllAnswered(seen.streamsIn(direction), lost.packets))
     return {
       direction,
-      note: `${what} are in one capture only, but the captures themselves seem to have dropped packets.`,
+      note: `${what} are in one capture only, but the other capture itself seems to have dropped packets.`,
     };
   const claim = lossClaim(direction, lost.count, watched);
   if (!claim) return { direction, note: `${what} did not arrive, which is too few to call a fault.` };

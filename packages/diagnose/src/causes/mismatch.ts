@@ -2,7 +2,7 @@
 
 import type { Direction } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
-import { ignoredIn, isFailing, refusalsOf } from './signs.ts';
+import { ignoredIn, isFailing, refusalsOf, unheardLookups, unopenedAnswers } from './signs.ts';
 
 /**
  * Yields each failing direction together with the opposite one that disagrees with it. `settingOf` gives the
@@ -29,8 +29,9 @@ export function* disagreements(
 /** Two endpoints may share many tunnels, so the two directions must be shown to serve the same hosts. */
 function belongTogether(seen: Observations, failing: Direction, opposite: Direction): boolean {
   if (refusalsOf(failing).length > 0) return true;
+  const answers = [...unheardLookups(seen, failing), ...unopenedAnswers(seen, failing)];
   const senders = new Set(seen.streamsIn(opposite).map(({ source }) => source));
-  if (ignoredIn(seen, failing).some(({ target }) => senders.has(target))) return true;
+  if ([...ignoredIn(seen, failing), ...answers].some(({ target }) => senders.has(target))) return true;
   const all = [...seen.between(failing.from, failing.to), ...seen.between(failing.to, failing.from)];
   return all.every((each) => !each.isProven);
 }

@@ -76,12 +76,14 @@ function reported(
 function lostOnTheWay(seen: Observations, direction: Direction): Claim | undefined {
   const { delivery } = direction;
   if (!delivery) return undefined;
-  const { largestArrived, lostBySize, lost, watched, losesFragments } = delivery;
+  const { largestArrived, lostBySize, lost, watched, lossRuns, losesFragments } = delivery;
   const large = [...lostBySize]
     .filter(([size]) => size > Math.max(largestArrived, SMALLEST_MTU))
     .sort(([a], [b]) => a - b);
   const count = sum(large, ([, tally]) => tally.count);
-  const otherLoss = (lost.count - count) / Math.max(1, watched - count);
+  const others = lost.count - count;
+  // When the tunnel breaks for a while, it takes whatever is sent then, and that may be the only large packets.
+  const otherLoss = Math.max(others / Math.max(1, watched - count), 1 - lossRuns / Math.max(1, others));
   if (!large[0] || count < ENOUGH || otherLoss ** count > CHANCE || largestArrived === 0) return undefined;
   const claim = mtuClaim(seen, direction, largestArrived, large[0][0]);
   const isFragmented = losesFragments || (direction.twin?.fragments.count ?? 0) > 0;
@@ -103,7 +105,12 @@ function unanswered(seen: Observations, direction: Direction): Claim | undefined
       stream.flow.wasAnswered || seen.host(capture, stream.target).answeredAt[stream.flow.kind] !== undefined,
   );
   const [first] = large;
-  if (!first || large.length < ENOUGH || seen.captureOf(direction).duration - first.time < PATIENCE)
+  if (
+    !first ||
+    direction.isOneSided ||
+    large.length < ENOUGH ||
+    seen.captureOf(direction).duration - first.time < PATIENCE
+  )
     return undefined;
   const streams = new Set(large.map(({ stream }) => stream));
   const smallFail = ignoredIn(seen, direction).some(

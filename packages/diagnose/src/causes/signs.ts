@@ -12,6 +12,9 @@ export const ENOUGH = 2;
 /** DNS and NTP. Other UDP may well be one-way. */
 const ANSWERING_PORTS = [53, 123];
 
+/** If about half of a capture's packets are copies, it holds each packet twice. */
+const TWICE = { least: 0.45, most: 0.55 };
+
 export function expectsAnswer({ flow, targetPort, isFlooded }: Stream): boolean {
   if (flow.kind === 'udp') return ANSWERING_PORTS.includes(targetPort) && !isFlooded;
   return flow.kind !== 'other';
@@ -19,6 +22,7 @@ export function expectsAnswer({ flow, targetPort, isFlooded }: Stream): boolean 
 
 /** The streams of a direction whose latest requests should have been answered, and were not. */
 export function ignoredIn(seen: Observations, direction: Direction): Stream[] {
+  if (direction.isOneSided) return [];
   return seen.streamsIn(direction).filter((stream) => stream.ignored > 0 && expectsAnswer(stream));
 }
 
@@ -44,7 +48,51 @@ export function refusalsOf({ outerErrors }: Direction): Errors[] {
 /** Nothing that it carried was answered, although something should have been. */
 export function isFailing(seen: Observations, direction: Direction): boolean {
   if (seen.isProven(direction)) return false;
-  return refusalsOf(direction).length > 0 || countIgnored(ignoredIn(seen, direction)) >= ENOUGH;
+  if (refusalsOf(direction).length > 0 || countIgnored(ignoredIn(seen, direction)) >= ENOUGH) return true;
+  return unheardLookups(seen, direction).length > 0 || unopenedAnswers(seen, direction).length > 0;
+}
+
+/** Answers to address lookups that were broadcast again all the same, in a tunnel that carries nothing else. */
+export function unheardLookups(seen: Observations, direction: Direction): Stream[] {
+  const streams = seen.streamsIn(direction);
+  if (
+    seen.isProven(direction) ||
+    streams.some(({ flow, isFlooded }) => flow.kind !== 'neighbour' && !isFlooded)
+  )
+    return [];
+  return streams.filter(
+    (each) => each.answers > ENOUGH && each.opposites().some(({ isFlooded }) => isFlooded),
+  );
+}
+
+/** In a capture of all devices: answers that arrive, and do not come out of the tunnel device as the requests went in. */
+export function unopenedAnswers(seen: Observations, direction: Direction): Stream[] {
+  const streams = seen.streamsIn(direction);
+  if (
+    seen.isProven(direction) ||
+    direction.received === 0 ||
+    streams.some((each) => each.copies().length > 0)
+  )
+    return [];
+  const answers = streams.filter(
+    (each) =>
+      each.answers > 0 && each.opposites().some((request) => !request.direction && request.heading === 'out'),
+  );
+  return sum(answers, ({ packets }) => packets) >= ENOUGH ? answers : [];
+}
+
+/** A network that doubled every packet would double the requests, and then double each of the answers again. */
+export function isCapturedTwice(seen: Observations, { from, to, capture }: Direction): boolean {
+  const both = [...seen.between(from, to), ...seen.between(to, from)].filter(
+    (each) => each.capture === capture,
+  );
+  const isDoubled = ({ lookalikes, packets, flooded }: Direction): boolean => {
+    const unicast = packets.count - flooded;
+    return (
+      unicast === 0 || (lookalikes.count >= TWICE.least * unicast && lookalikes.count <= TWICE.most * unicast)
+    );
+  };
+  return both.length > 1 && both.every(isDoubled);
 }
 
 /** Its packets are known not to get to the far tunnel device, so what they hold cannot be the fault. */

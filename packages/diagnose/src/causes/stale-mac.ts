@@ -68,7 +68,8 @@ function judge(
   if (sum(stale, ({ packets }) => packets) < ENOUGH) return undefined;
   const isDisowned = isRouted && lastUse === 0 && stale.some(isDroppedAsForeign);
   if (!heard) return isDisowned ? claim(seen, direction, stale, undefined, 'likely') : undefined;
-  if (isPutRight(seen, direction, stale, heard)) return undefined;
+  // Where both ends send from one address, the addresses are only fillers.
+  if (isPutRight(seen, direction, stale, heard) || heard.sourceMac === stale[0]?.sourceMac) return undefined;
   if (isDisowned || sum(stale, ({ ignored }) => ignored) >= ENOUGH)
     return claim(seen, direction, stale, heard, witness ? 'sure' : 'likely');
 

@@ -31,7 +31,15 @@ function throughout(seen: Observations, direction: Direction, { lost, tail }: De
   const far = seen.captureOf({ capture: 1 - direction.capture });
   const ignored = countIgnored(ignoredIn(seen, direction));
   const isSilent = far.packets === 0 && tail.count >= ENOUGH && direction.answers === 0;
-  if (direction.isProven || !(ignored >= ENOUGH || lost.count >= ENOUGH || isSilent)) return undefined;
+  const areAnswersMissed =
+    direction.answers >= ENOUGH &&
+    seen
+      .between(direction.to, direction.from)
+      .some(
+        (back) => back.capture === far.index && back.twin && countIgnored(ignoredIn(seen, back)) >= ENOUGH,
+      );
+  if (direction.isProven || !(ignored >= ENOUGH || lost.count >= ENOUGH || isSilent || areAnswersMissed))
+    return undefined;
   // A capture that shows no tunnel may have been taken at another of this node's peers.
   const isPlaced = seen.homeOf(far.index).has(direction.to);
   const hasOtherPeers = seen.directions.some(

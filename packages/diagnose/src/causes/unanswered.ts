@@ -6,8 +6,17 @@ import { hasPassedRouter } from '../observations/placement.ts';
 import { NONE } from '../observations/sighting.ts';
 import type { Confidence, Step } from '../report.ts';
 import { duration, endsOf, instanceText, portText, requestsText, targetsText } from '../wording.ts';
-import type { Cause, Claim } from './cause.ts';
-import { countIgnored, ENOUGH, ignoredEvidence, ignoredIn, lastDeviceOf } from './signs.ts';
+import { type Cause, type Claim, evidence, type Remark } from './cause.ts';
+import {
+  countIgnored,
+  ENOUGH,
+  ignoredEvidence,
+  ignoredIn,
+  lastDeviceOf,
+  packetsOf,
+  unheardLookups,
+  unopenedAnswers,
+} from './signs.ts';
 
 /** In seconds. On a tunnel that has worked, a request that is younger than this may yet be answered. */
 const PATIENCE = 0.35;
@@ -38,6 +47,7 @@ export const unanswered: Cause = {
       );
       const silence = countIgnored(streams) >= ENOUGH ? silenceOf(seen, direction, streams) : undefined;
       if (silence) yield claim(seen, direction, silence);
+      else yield* unheard(seen, direction);
       const silent = [
         ...overdue.filter(({ ignored }) => ignored >= ENOUGH),
         ...seen.streamsIn(direction).filter(({ target }) => seen.host(direction.capture, target).isAbsent),
@@ -50,6 +60,30 @@ export const unanswered: Cause = {
     }
   },
 };
+
+/** The answers were sent, and there is a sign that they did not get to the host that asked. */
+function* unheard(seen: Observations, direction: Direction): Generator<Claim | Remark> {
+  const { from, to } = endsOf(direction);
+  const unopened = unopenedAnswers(seen, direction);
+  if (unopened[0]) {
+    yield {
+      direction,
+      confidence: 'likely',
+      at: 'receiver',
+      device: lastDeviceOf(seen, direction.capture, unopened[0]),
+      weight: direction.answers,
+      summary: `The answers from ${from} reach ${to}, and do not come out of its tunnel device.`,
+      evidence: [evidence(direction, packetsOf(unopened), 'answers that went no further')],
+      steps: atReceiver(seen, direction, unopened[0]),
+    };
+  } else if (unheardLookups(seen, direction).length > 0) {
+    yield {
+      direction,
+      isDoubt: true,
+      note: `Hosts behind ${to} repeat address lookups that ${from} has answered, so they may not hear the answers.`,
+    };
+  }
+}
 
 function silenceOf(
   seen: Observations,
@@ -68,9 +102,13 @@ function silenceOf(
     countIgnored(chosen) >= least ? { streams: chosen, confidence, context } : undefined;
   const requests = streams.filter(({ flow, isFlooded }) => flow.kind !== 'neighbour' && !isFlooded);
 
-  if (tcp + udp + echo === 0 && !direction.twin?.answered.tcp && !direction.twin?.answered.echo) {
+  const sender = direction.twin?.delivery ? direction.twin.answered : direction.answered;
+  if (tcp + udp + echo + sender.tcp + sender.udp + sender.echo === 0) {
     const isAnythingAnswered = seen.directions.some(
-      (each) => each.isProven && (each.from === direction.from || each.to === direction.from),
+      (each) =>
+        each.isProven &&
+        each.capture === direction.capture &&
+        (each.from === direction.from || each.to === direction.from),
     );
     if (!isAnythingAnswered) return some(streams, 'likely', `Nothing that was sent to ${to} was answered.`);
     // Its answers to the other end may be getting through, so a silent host must be known to be there.

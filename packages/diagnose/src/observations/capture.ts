@@ -24,6 +24,8 @@ export class Capture {
   readonly log: PacketLog | undefined;
   packets = 0;
   tunnelled = 0;
+  /** With two captures: the packets that its own host sent to the other one, and that it failed to record. */
+  missed = 0;
   /** The time of its first record, in seconds since 1970. All other times count from this one. */
   epoch = 0;
   duration = 0;
@@ -139,7 +141,7 @@ export class Capture {
     if (recurrence === 'circling') direction.circling.add(packet, time);
     if (recurrence === 'copy') this.#markFlooded(sighting);
     if (tunnel.isFlooded) direction.flooded++;
-    if (tunnel.overhead > 0) direction.overhead = Math.round(tunnel.overhead / tunnel.wraps);
+    if (tunnel.overhead > 0 && tunnel.overhead !== direction.overhead) takeOverhead(direction, tunnel);
     countChecksum(direction, sighting);
     if (tunnel.isMessage) return true;
 
@@ -148,7 +150,7 @@ export class Capture {
     direction.device = sighting.device;
     if (sighting.heading === 'out') direction.sent++;
     else if (sighting.heading === 'in') direction.received++;
-    if (!sighting.flow.isRead) direction.unread++;
+    if (sighting.isCut && (!sighting.flow.isRead || sighting.flow.kind === 'other')) direction.cutShort++;
     if (tunnel.hasZeroChecksum) direction.zeroChecksums++;
     if (tunnel.wraps > 1) {
       direction.rewrapped.add(packet, time);
@@ -189,6 +191,7 @@ export class Capture {
     log.direction.set(packet, direction.number);
     log.marks.set(packet, marks | (tunnel.sourcePort & SOURCE_PORT_MASK));
     log.size.set(packet, size);
+    if (stream) log.fingerprint.set(packet, sighting.fingerprint);
     log.previous.set(packet, stream?.lastPacket ?? 0);
   }
 
@@ -266,6 +269,15 @@ function quotedTunnel(quoted: FlowHeaders, plane: string, port: number, instance
     port,
     instance,
   });
+}
+
+function takeOverhead(direction: Direction, tunnel: TunnelHeaders): void {
+  const overhead = Math.round(tunnel.overhead / tunnel.wraps);
+  const known = direction.overhead || overhead;
+  direction.hasBundles ||= Math.abs(overhead - known) > known;
+  direction.overhead = Math.min(overhead, known);
+  // On the wire, each packet of a bundle is as long as the first.
+  if (overhead > 2 * known) tunnel.size -= overhead - known;
 }
 
 function countChecksum(direction: Direction, { badChecksum, hasSeed, packet, time }: Sighting): void {

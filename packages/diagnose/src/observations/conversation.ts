@@ -67,7 +67,10 @@ function takeSegment(stream: Stream, sighting: Sighting): void {
   }
   if (mss > 0) flow.mss = Math.min(mss, flow.mss || mss);
   // A sender that acknowledges more has heard its peer, even if this capture holds only one direction.
-  if (hasAck && !isSyn && acknowledgment !== stream.acknowledgment) stream.ignored = 0;
+  if (hasAck && !isSyn && stream.packets > 0 && acknowledgment !== stream.acknowledgment) {
+    stream.hearsPeer = stream.requests > 0;
+    stream.ignored = 0;
+  }
   stream.acknowledgment = acknowledgment;
   // A repeated SYN shows that its sender did not hear the SYN-ACK, so it must not count as a reply to that.
   if (hasAck) reply(stream, sighting, false, true);
@@ -198,7 +201,8 @@ function watchPauses(stream: Stream, sighting: Sighting): void {
   } else if (tcpFlags & tcp.Flag.rst) {
     resumption.refusal ??= { packet, ttl, isReset: true };
   } else {
-    flow.longestPause = Math.max(flow.longestPause, resumption.pause);
+    if (resumption.sent.count > 1) flow.slowResumption = resumption;
+    else flow.longestPause = Math.max(flow.longestPause, resumption.pause);
     flow.resumption = undefined;
   }
 }

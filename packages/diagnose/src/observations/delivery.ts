@@ -2,6 +2,7 @@
 
 import type { Address } from './address.ts';
 import type { Capture } from './capture.ts';
+import { SMALLEST_MTU } from './conversation.ts';
 import type { Matching } from './matching.ts';
 import { Delivery, type Direction } from './model.ts';
 import { Mark, type PacketLog, SOURCE_PORT_MASK } from './packet-log.ts';
@@ -35,10 +36,12 @@ export function followDeliveries(
   countReceived(ends);
 }
 
-function countSent({ near, far, matching }: Ends): void {
+function countSent(ends: Ends): void {
+  const { near, far, matching } = ends;
   const log = near.log as PacketLog;
   const farLog = far.log as PacketLog;
   const lastArrival = new Map<Delivery, number>();
+  const absence = absenceOfFar(ends);
   for (let packet = 1; packet <= near.packets; packet++) {
     const direction = near.directions[log.direction.get(packet) - 1];
     const delivery = direction?.delivery;
@@ -56,19 +59,38 @@ function countSent({ near, far, matching }: Ends): void {
       lastArrival.set(delivery, time);
       countPort(delivery, marks, packet, 0);
       if (!(marks & Mark.fragment)) noteSize(delivery, log.size.get(packet));
-      noteOrder(delivery, packet, near, far, matching);
+      noteOrder(delivery, packet, ends);
     } else if (!(marks & Mark.repeat)) {
       if (delivery.tail.count === 0) delivery.pauseBeforeTail = time - (lastArrival.get(delivery) ?? time);
-      if (fate === 'only-here' || isKnownTooBig(direction, log.size.get(packet)))
+      const isExcused = delivery.arrived === 0 ? absence.isLate : absence.hasStopped;
+      if (fate === 'only-here' || (!isExcused && isTooBig(direction, log.size.get(packet))))
         countLoss(delivery, log, packet);
       delivery.tail.add(packet, time);
     }
   }
 }
 
-/** When only large packets are left to send, the far capture falls silent, and so looks as if it had stopped. */
-function isKnownTooBig({ oversized, largestAnswered, twin }: Direction, size: number): boolean {
-  return oversized.length > 1 && size > largestAnswered && twin !== undefined && size > twin.largest;
+/**
+ * When only large packets are sent, and all are lost, the far capture looks as if it were not running. It really
+ * was not if it also lacks a small packet from that time, or one that its own host sent.
+ */
+function absenceOfFar({ near, matching }: Ends): { isLate: boolean; hasStopped: boolean } {
+  const log = near.log as PacketLog;
+  const absence = { isLate: false, hasStopped: false };
+  let hasBegun = false;
+  for (let packet = 1; packet <= near.packets && !absence.hasStopped; packet++) {
+    const direction = near.directions[log.direction.get(packet) - 1];
+    if (!direction?.twin) continue;
+    const fate = matching.fateOf(near.index, packet);
+    hasBegun ||= fate === 'shared';
+    if (fate === 'unwatched' && !(direction.delivery && isTooBig(direction, log.size.get(packet))))
+      absence[hasBegun ? 'hasStopped' : 'isLate'] = true;
+  }
+  return absence;
+}
+
+function isTooBig({ largestAnswered, twin }: Direction, size: number): boolean {
+  return twin !== undefined && size > Math.max(twin.largest, largestAnswered, SMALLEST_MTU);
 }
 
 function countLoss(delivery: Delivery, log: PacketLog, packet: number): void {
@@ -99,16 +121,9 @@ function noteSize(delivery: Delivery, size: number): void {
 }
 
 /** Order matters only within a flow, since equal paths may well differ in length. */
-function noteOrder(
-  delivery: Delivery,
-  packet: number,
-  near: Capture,
-  far: Capture,
-  matching: Matching,
-): void {
+function noteOrder(delivery: Delivery, packet: number, { near, far, matching }: Ends): void {
   const log = near.log as PacketLog;
-  const { time } = far.log as PacketLog;
-  const arrival = matching.partnerOf(near.index, packet);
+  const farLog = far.log as PacketLog;
   let before = log.previous.get(packet);
   for (
     let left = MAX_OVERTAKEN;
@@ -116,21 +131,24 @@ function noteOrder(
     left--
   )
     before = log.previous.get(before);
+  const arrival = matching.partnerOf(near.index, packet);
   const earlier = before > 0 ? matching.partnerOf(near.index, before) : 0;
-  if (
-    earlier <= arrival ||
-    time.get(arrival) === 0 ||
-    (log.marks.get(before) | log.marks.get(packet)) & Mark.repeat
-  )
-    return;
-  const lateness = time.get(earlier) - time.get(arrival);
+  if (earlier <= arrival) return;
+  // Packets that look alike, or that offload cut up, may have been matched the wrong way round.
+  const [first, second] = [log.fingerprint.get(before), log.fingerprint.get(packet)];
+  const areKnown =
+    first !== second &&
+    farLog.fingerprint.get(earlier) === first &&
+    farLog.fingerprint.get(arrival) === second;
+  const lateness = farLog.time.get(earlier) - farLog.time.get(arrival);
   // Two processors may write their packets to one capture in either order, and the timestamps show that.
-  if (lateness < 0 || log.time.get(before) > log.time.get(packet)) return;
+  if (!areKnown || lateness < 0 || log.time.get(before) > log.time.get(packet)) return;
+  if ((log.marks.get(before) | log.marks.get(packet)) & Mark.repeat) return;
   delivery.late.add(before, log.time.get(before));
   delivery.longestLateness = Math.max(delivery.longestLateness, lateness);
 }
 
-function countReceived({ far, matching }: Ends): void {
+function countReceived({ near, far, matching }: Ends): void {
   const log = far.log as PacketLog;
   for (let packet = 1; packet <= far.packets; packet++) {
     const direction: Direction | undefined = far.directions[log.direction.get(packet) - 1];
@@ -139,7 +157,8 @@ function countReceived({ far, matching }: Ends): void {
     const marks = log.marks.get(packet);
     const fate = matching.fateOf(far.index, packet);
     if (marks & Mark.flooded) delivery.arrived++;
-    else if (fate === 'only-here' && !(marks & (Mark.repeat | Mark.fragment))) delivery.surplus++;
+    else if (fate === 'only-here' && !(marks & (Mark.repeat | Mark.fragment)) && !direction.twin?.hasBundles)
+      near.missed++;
     // The last piece of a large segment may arrive although the rest does not.
     if (!(marks & Mark.fragment)) noteSize(delivery, log.size.get(packet));
   }

@@ -66,6 +66,7 @@ export class Hosts {
 
   #takeTunnelled(stream: Stream, direction: Direction): void {
     entryOf(this.#streams, direction, () => []).push(stream);
+    direction.isOneSided ||= stream.hearsPeer && !direction.isProven && stream.opposites().length === 0;
     if (stream.isCarrier) return;
     const host = this.#at(stream.source);
     host.sent.push(stream);

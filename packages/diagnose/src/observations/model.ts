@@ -29,9 +29,11 @@ export class Direction {
   /** The device on which its latest packet was seen. */
   device = 0;
   flooded = 0;
-  /** Packets whose inner headers could not be read. */
-  unread = 0;
+  /** Packets whose inner headers the snap length cut off. */
+  cutShort = 0;
   overhead = 0;
+  /** Some of its records are several tunnel packets in one, which UDP segmentation offload had yet to cut apart. */
+  hasBundles = false;
   /** The size on the wire of its largest whole packet. */
   largest = 0;
   zeroChecksums = 0;
@@ -69,6 +71,9 @@ export class Direction {
   readonly repeats: Tally = new Tally();
   /** Those, and packets that merely look the same, as two datagrams with one payload do in IPv6. */
   readonly lookalikes: Tally = new Tally();
+
+  /** Its TCP connections make progress, yet the capture holds none of their answers. */
+  isOneSided = false;
 
   /** With two captures: the same packets, as the other capture saw them. */
   twin: Direction | undefined;
@@ -138,8 +143,6 @@ export class Delivery {
   /** Packets that arrived after a later packet of their own flow, and the most by which one was overtaken. */
   readonly late: Tally = new Tally();
   longestLateness = 0;
-  /** Packets that the receiving capture holds and this one lacks, which shows that this one dropped some. */
-  surplus = 0;
 }
 
 /** How the packets from one outer source port fared. */
@@ -174,6 +177,8 @@ export class Flow {
   longestPause = 0;
   /** Set while it has spoken again after a silence, and has had no ordinary reply. */
   resumption: Resumption | undefined;
+  /** The latest resumption that took several packets before the other side spoke. */
+  slowResumption: Resumption | undefined;
 
   constructor({ flow, time }: Sighting, hash0: number, hash1: number) {
     this.kind = flow.kind;
@@ -253,6 +258,8 @@ export class Stream {
   /** The last acknowledgment number that it sent. */
   acknowledgment = 0;
   hasSyn = false;
+  /** It has opened a connection or sent data, and its acknowledgment number has moved on, so it hears its peer. */
+  hearsPeer = false;
   /** The TTL of its TCP reset, or 0. */
   resetTtl = 0;
   /** TCP data that the capture never saw, and that the receiver has not acknowledged. */

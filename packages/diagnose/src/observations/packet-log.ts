@@ -19,6 +19,7 @@ export class PacketLog {
   readonly size: Ints = new Ints();
   /** The record before it in its stream, or 0. */
   readonly previous: Ints = new Ints();
+  readonly fingerprint: Ints = new Ints();
   /** These two are kept for bare packets as well. `hosts` is a hash of the innermost addresses, or 0. */
   readonly time: Floats = new Floats();
   readonly hosts: Ints = new Ints();

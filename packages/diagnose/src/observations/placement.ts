@@ -12,6 +12,9 @@ const INITIAL_TTLS = [64, 128, 255];
 /** In seconds. Timestamps in microseconds can differ by this much through rounding alone. */
 const ROUNDING = 2.5e-6;
 
+/** In seconds. */
+const LONGEST_DELAY = 0.2;
+
 export function hasPassedRouter(ttl: number): boolean {
   return ttl > 1 && !INITIAL_TTLS.includes(ttl);
 }
@@ -33,9 +36,8 @@ export function pairDirections(first: Capture, second: Capture, matching: Matchi
     const other = second.directions[otherLog.direction.get(matching.partnerOf(0, packet)) - 1];
     // Copies of one flooded frame match each other, although they go from one endpoint to different ones.
     const isCopy = other?.from === direction.from && direction.flooded === direction.packets.count;
-    const isReverse = other?.from === direction.to || other?.to === direction.from;
-    if (other && !other.twin && !isCopy && !isReverse && other.plane === direction.plane)
-      link(direction, other);
+
+    if (other && !other.twin && !isCopy && other.plane === direction.plane) link(direction, other);
   }
 }
 
@@ -52,9 +54,23 @@ export function placeCaptures(captures: readonly Capture[]): Set<Address>[] {
     votes[capture]?.set(address, (votes[capture].get(address) ?? 0) + weight);
   };
   for (const { directions, index } of captures) {
+    const shared = new Set(
+      directions.filter(({ twin }) => twin).map(({ from, to }) => JSON.stringify([from, to])),
+    );
     for (const direction of directions) {
       const { twin, from, to } = direction;
-      const weight = leaning(direction) || (twin ? leadOver(direction, twin) : 0);
+      const weight =
+        leaning(direction) || (twin ? leadOver(direction, twin) || earliness(captures, direction, twin) : 0);
+      // If both captures hold one direction and only this one holds the other, that one was lost after it.
+      if (shared.has(JSON.stringify([to, from])) && !shared.has(JSON.stringify([from, to])) && weight === 0) {
+        for (const [capture, sign] of [
+          [index, 1],
+          [1 - index, -1],
+        ] as const) {
+          vote(capture, from, 1e4 * sign);
+          vote(capture, to, -1e4 * sign);
+        }
+      }
       vote(index, from, weight);
       vote(index, to, -weight);
     }
@@ -85,6 +101,14 @@ function leadOver(direction: Direction, twin: Direction): number {
   if (Number.isFinite(longerWait) && Math.abs(longerWait) > ROUNDING) return 1e3 * Math.sign(longerWait);
   const distinct = ({ packets, repeats }: Direction): number => packets.count - repeats.count;
   return Math.sign(distinct(direction) - distinct(twin));
+}
+
+/** The weakest sign: where the two clocks nearly agree, the sender's capture saw the first packet first. */
+function earliness(captures: readonly Capture[], direction: Direction, twin: Direction): number {
+  const startOf = ({ capture, packets }: Direction): number =>
+    (captures[capture]?.epoch ?? 0) + packets.firstTime;
+  const lead = startOf(twin) - startOf(direction);
+  return Math.abs(lead) < LONGEST_DELAY ? Math.sign(lead) / 1000 : 0;
 }
 
 /** A node is an end of every tunnel that it sees. Of two ends, it is the one whose packets have passed no router. */

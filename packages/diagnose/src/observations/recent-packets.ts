@@ -31,13 +31,15 @@ class Slot {
 
 /** Recognises a tunnelled packet that was seen a moment ago. A newer packet takes an older one's slot. */
 export class RecentPackets {
-  readonly #slots: Slot[] = Array.from({ length: SLOTS }, () => new Slot());
+  readonly #slots = new Array<Slot | undefined>(SLOTS);
   #copied = new Slot();
 
   take(sighting: Sighting, direction: Direction): Recurrence {
     const { time, device, heading } = sighting;
     const fingerprint = (sighting.fingerprint + sighting.level) | 0;
-    const slot = this.#slots[fingerprint & (SLOTS - 1)] as Slot;
+    const place = fingerprint & (SLOTS - 1);
+    const slot = this.#slots[place] ?? new Slot();
+    this.#slots[place] = slot;
     const gap = time - slot.time;
     const isKnown = slot.fingerprint === fingerprint && gap <= LONGEST_GAP;
     const isSameDirection = isKnown && slot.latest === direction;

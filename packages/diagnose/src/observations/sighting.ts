@@ -83,6 +83,9 @@ export class Sighting {
   /** The capturing host's kernel saw that the frame was addressed to another MAC address than its own. */
   isForOtherHost = false;
 
+  /** The snap length cut it short. */
+  isCut = false;
+
   isTunnelled = false;
   readonly tunnel: TunnelHeaders = new TunnelHeaders();
   /** How many more tunnels lie inside `tunnel`. A packet is sighted once for each of its tunnels. */

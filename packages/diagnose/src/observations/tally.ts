@@ -5,11 +5,13 @@ const MAX_SAMPLES = 3;
 export class Tally {
   count = 0;
   readonly packets: number[] = [];
+  lastPacket = 0;
   firstTime = 0;
   lastTime = 0;
 
   add(packet: number, time: number): void {
     if (this.count++ === 0) this.firstTime = time;
+    this.lastPacket = packet;
     this.lastTime = time;
     if (this.packets.length < MAX_SAMPLES) this.packets.push(packet);
   }

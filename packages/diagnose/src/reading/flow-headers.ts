@@ -118,7 +118,10 @@ export function fingerprint(
   const offset = layout?.version === 4 ? view.getUint16(layout.start + ipv4.Field.fragment) : 0;
   let hash = mix(mix(mix((offset << 16) | identification, source.hash), destination.hash), size);
   const end = Math.min(limit, at + FINGERPRINT_LENGTH);
-  for (let word = at; word + 4 <= end; word += 4) hash = mix(hash, view.getInt32(word));
+  // Offload may finish the checksum between one capture and the next.
+  const checksum = at + (kind === 'tcp' ? tcp.Field.checksum : kind === 'udp' ? udp.Field.length : NONE);
+  for (let word = at; word + 4 <= end; word += 4)
+    if (word !== checksum) hash = mix(hash, view.getInt32(word));
   into.fingerprint = hash;
   const isWhole = layout?.fragment === 'whole' && end >= Math.min(layout.end, at + udp.HEADER_LENGTH);
   into.isUnique =

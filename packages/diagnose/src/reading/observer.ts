@@ -60,6 +60,7 @@ export class Observer {
     sighting.badChecksum = sighting.refusal = undefined;
     sighting.hasSeed = sighting.flow.isRead = false;
     sighting.level = 0;
+    sighting.isCut = packet.outline.isCut;
     if (packet.origin === 'message') this.#takeMessage(packet);
     else if (layers.count === 0) this.#takeBare(packet);
     else this.#takeTunnelled(packet);
@@ -82,7 +83,7 @@ export class Observer {
     const { network } = this.#layers;
     if (origin !== 'record' || !network) return;
     sighting.isTunnelled = false;
-    this.#readFlow(outline.view, network);
+    this.#readFlow(outline, network);
     const { last } = outline;
     if (last.problem === 'unread' && last.detail.includes('encrypted'))
       this.#capture.takeUnopened(last.detail, sighting);
@@ -94,7 +95,7 @@ export class Observer {
     const sighting = this.#sighting;
     const { outline } = packet;
     const { tunnels, network, count } = this.#layers;
-    const first = count > 1 && tunnels[0]?.kind === MIRROR ? 1 : 0;
+    const first = count > 1 && planeOf(outline, tunnels[0] as Span) === MIRROR ? 1 : 0;
     const outermost = tunnels[first] as Span;
     if (outermost.problem === 'malformed' && !outline.isCut) {
       this.#capture.takeUnopened(`malformed ${outermost.kind}: ${outermost.detail}`, sighting);
@@ -102,7 +103,7 @@ export class Observer {
     }
     const wraps = count - first > 1 ? wrapsOf(outline.view, tunnels.slice(first, count)) : 1;
     const last = wraps > 1 ? first : Math.min(count, first + MAX_LEVELS) - 1;
-    this.#readInside(outline.view, tunnels[count - 1] as Span, network);
+    this.#readInside(outline, tunnels[count - 1] as Span, network);
     this.#judge(packet);
     sighting.isTunnelled = true;
     for (let place = first; place <= last; place++) {
@@ -120,7 +121,7 @@ export class Observer {
     const { tunnel } = sighting;
     const { outline, outer } = packet;
     const header = outline.at(0);
-    this.#readInside(outline.view, header, this.#layers.network);
+    this.#readInside(outline, header, this.#layers.network);
     if (!sighting.flow.isRead) return;
     this.#judge(packet);
     tunnel.source.read(outer.addressView, 0, outer.version);
@@ -136,19 +137,21 @@ export class Observer {
   }
 
   /** Reads the flow in the innermost tunnel, whose first layer is `tunnel`. */
-  #readInside(view: DataView, tunnel: Span, network: Span | undefined): void {
+  #readInside(outline: Outline, tunnel: Span, network: Span | undefined): void {
+    const { view } = outline;
     const sighting = this.#sighting;
     if (isCompact(tunnel) && !tunnel.problem) {
       readCompact(view, tunnel, sighting.flow);
       fingerprint(view, tunnel.payload, tunnel.limit, undefined, sighting);
     } else if (network && (network.depth >= tunnel.depth || tunnel.kind === 'gte')) {
-      this.#readFlow(view, network);
+      this.#readFlow(outline, network);
       const layout = network.kind === 'arp' ? undefined : network.ip;
       fingerprint(view, layout?.transport ?? network.start, network.limit, layout, sighting);
     }
   }
 
-  #readFlow(view: DataView, network: Span): void {
+  #readFlow(outline: Outline, network: Span): void {
+    const { view } = outline;
     const sighting = this.#sighting;
     const { quotation, quotedTunnel } = this.#layers;
     if (network.kind === 'arp') readArp(view, network, sighting.flow);
@@ -157,7 +160,7 @@ export class Observer {
     readRefusal(view, network.ip.transport, network.ip.version, sighting);
     readIp(view, quotation.ip, quotation.limit, sighting.quoted);
     const isFirst = quotedTunnel?.ip === quotation.ip && !quotedTunnel.problem;
-    sighting.quotedPlane = isFirst ? planeOf(quotedTunnel) : undefined;
+    sighting.quotedPlane = isFirst ? planeOf(outline, quotedTunnel) : undefined;
     sighting.quotedInstance = isFirst ? instanceOf(quotedTunnel) : NONE;
     if (isFirst && isCompact(quotedTunnel)) readPrefixes(view, quotedTunnel, sighting.quoted);
   }
@@ -181,7 +184,7 @@ function readTunnel(outline: Outline, span: Span, sighting: Sighting): void {
   const { tunnel, flow } = sighting;
   const carrier = span.outer as Span;
   const layout = carrier.ip;
-  tunnel.plane = planeOf(span);
+  tunnel.plane = planeOf(outline, span);
   if (isCompact(span) && layout.version === 6) readPrefixes(view, span, tunnel);
   else {
     tunnel.source.read(view, layout.source, layout.version);
@@ -218,7 +221,7 @@ function readPorts(view: DataView, { start, ip: layout }: Span, tunnel: TunnelHe
 /** Reads the MAC addresses of the frame in a tunnel, if it carries frames. */
 function readFrame(outline: Outline, span: Span, { tunnel, flow }: Sighting): void {
   const { view } = outline;
-  const frame = span.depth + 1 < outline.count ? outline.at(span.depth + 1) : span;
+  const frame = span.kind === 'ethernet' ? span : (layerAfter(outline, span) ?? span);
   const hasFrame = frame.kind === 'ethernet' && frame.holds(ethernet.Field.type);
   tunnel.sourceMac = hasFrame ? macAt(view, frame.start + ethernet.Field.source) : 0;
   tunnel.destinationMac = hasFrame ? macAt(view, frame.start + ethernet.Field.destination) : 0;
@@ -240,13 +243,23 @@ function isCompact({ kind }: Span): boolean {
   return kind === 'lisp-compact' || kind === 'lisp-compact2';
 }
 
-/** IP in IP has no header of its own, so it is named for the packet inside, as `check` names it. */
-function planeOf({ plane, kind, role }: Span): string {
-  return plane ?? (role === 'packet' ? `${kind}-in-ip` : kind);
+function layerAfter(outline: Outline, { depth }: Span): Span | undefined {
+  return depth + 1 < outline.count ? outline.at(depth + 1) : undefined;
 }
 
-function instanceOf({ header }: Span): number {
-  return header && header.instanceLength > 0 ? header.instance : NONE;
+/** ERSPAN and WCCP are known by their own names, although GRE carries them. IP in IP is named for its inner packet. */
+function planeOf(outline: Outline, span: Span): string {
+  if (span.plane) return span.plane;
+  if (span.role === 'packet') return `${span.kind}-in-ip`;
+  const next = layerAfter(outline, span)?.kind;
+  return next === MIRROR || next === 'wccp' ? next : span.kind;
+}
+
+/** NVGRE leaves a key's low byte to the flow. Plain GRE compares the whole key, and small keys are all in that byte. */
+function instanceOf({ header, kind, plane }: Span): number {
+  if (!header || header.instanceLength === 0) return NONE;
+  const isWholeKey = kind === 'gre' && (plane === undefined || header.instance === 0);
+  return isWholeKey ? header.instance * 0x100 + header.entropy : header.instance;
 }
 
 /** How many of a packet's tunnels have the plane, the instance and the destination of the outermost. */
