@@ -1,19 +1,27 @@
 // Tunnels between two network namespaces, for the router's suites. The underlay is a veth pair with an MTU of 1500.
 // CPU time is the whole machine's, so it includes iperf3 and the kernel, and the machine must be otherwise idle.
 
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Host } from '@support/netns.ts';
 import { startOpenVswitch } from '@support/open-vswitch.ts';
+import { ROOT } from '@support/paths.ts';
 import { addressesFor, ping, startRouters, twoHosts, twoSites } from '@support/router.ts';
 import { until } from '@support/wait.ts';
 
 export const SERVER = '10.2.0.1';
 const IPERF_PORT = 5201;
+const FLOOD = join(ROOT, 'bench/dist/flood');
+const FLOOD_PORT = 5202;
 const SECONDS = 2;
 const BUFFER_BYTES = 4_000_000;
+const NO_SEGMENTATION =
+  'tso off tx-udp-segmentation off tx-udp_tnl-segmentation off tx-udp_tnl-csum-segmentation off';
 /** Each end cuts what it sends into frames, and joins what it receives, as a NIC without tunnel offloads would. */
-export const REAL_FRAMES =
-  'tso off tx-udp-segmentation off tx-udp_tnl-segmentation off tx-udp_tnl-csum-segmentation off gro on';
+export const REAL_FRAMES = `${NO_SEGMENTATION} gro on`;
+/** Each end cuts what it sends into frames, and receives them one by one. */
+export const FRAMES_WITHOUT_GRO = `${NO_SEGMENTATION} gro off`;
 
 type Hosts = ReturnType<typeof twoHosts>;
 type Start = (hosts: Hosts) => Promise<unknown>;
@@ -62,10 +70,9 @@ export const socat = peerToPeer(async (host, n, other) => {
   await until(() => host.sh('ip link set tunnel0 mtu 1472; echo set'), "socat's device", 10_000);
 });
 
-/** VXLAN on the userspace datapath. It reads frames from a packet socket, so they must not be joined. */
+/** VXLAN on the userspace datapath. It reads frames from a packet socket, so its link must have GRO off. */
 export const openVswitch = peerToPeer((host, n, other) =>
   host.sh(`export OVS_RUNDIR=${startOpenVswitch(host).OVS_RUNDIR}
-    ethtool -K eth0 gro off
     ovs-vsctl add-br br-phy -- set bridge br-phy datapath_type=netdev -- add-port br-phy eth0
     ip address flush dev eth0; ip address add 192.0.2.${n}/24 dev br-phy; ip link set br-phy up
     ovs-vsctl add-br tunnel0 -- set bridge tunnel0 datapath_type=netdev -- set interface tunnel0 mtu_request=1450 \\
@@ -93,14 +100,33 @@ function busySeconds(): number {
   return (user + nice + system + irq + softirq) / 100;
 }
 
-/** One TCP stream: its Gbit/s, and the CPU seconds for each GB. */
-export async function stream({ name, hosts }: Bed, seconds = SECONDS) {
+/** Runs TCP streams side by side. Gives their total Gbit/s, and the CPU seconds for each GB. */
+export async function stream({ name, hosts }: Bed, seconds = SECONDS, streams = 1) {
   const before = busySeconds();
-  const { status, stdout } = await hosts.west.run(`iperf3 --client ${SERVER} --time ${seconds} --json`);
+  const { status, stdout } = await hosts.west.run(
+    `iperf3 --client ${SERVER} --time ${seconds} --parallel ${streams} --json`,
+  );
   const busy = busySeconds() - before;
   if (status !== 0) throw new Error(`iperf3 failed through ${name}: ${stdout}`);
   const received = JSON.parse(stdout).end.sum_received;
   return { throughput: received.bits_per_second / 1e9, cpu: busy / (received.bytes / 1e9) };
+}
+
+export function buildFlood(): void {
+  execFileSync('cc', ['-O2', '-o', FLOOD, join(ROOT, 'bench/baselines/flood.c')]);
+}
+
+/** Sends 64-byte UDP datagrams as fast as one core can. Gives how many thousand arrive a second. */
+export async function flood({ name, hosts }: Bed, flows: number): Promise<number> {
+  const counter = hosts.east.spawn([FLOOD, 'count', '1'], { seconds: 60 });
+  await until(() => hosts.east.listens(FLOOD_PORT), 'the counter', 10_000);
+  const [sender, status] = await Promise.all([
+    hosts.west.run(`${FLOOD} send ${SERVER} ${flows} 1.1`),
+    counter.exited,
+  ]);
+  if (sender.status !== 0 || status !== 0)
+    throw new Error(`the flood failed through ${name}: ${sender.stderr}${counter.stderr()}`);
+  return counter.stdout() / 1000;
 }
 
 /** Measures each in turn, five times round. Gives the samples of one quantity on one bed. */

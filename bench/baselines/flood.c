@@ -1,4 +1,5 @@
-// flood send ADDRESS SECONDS: sends 64-byte UDP datagrams as fast as it can, 64 to a system call.
+// flood send ADDRESS FLOWS SECONDS: sends 64-byte UDP datagrams as fast as it can. Each flow has its own source
+// port, and the flows take turns to send their share of every 64 datagrams, so 64 flows are fully interleaved.
 // flood count SECONDS: prints how many it gets a second, from the first one on.
 
 #define _GNU_SOURCE
@@ -23,18 +24,24 @@ int main(int count, char **words) {
   static struct mmsghdr messages[BATCH];
   struct iovec part = {bytes, SIZE};
   struct sockaddr_in address = {.sin_family = AF_INET, .sin_port = htons(PORT)};
-  int fd = socket(AF_INET, SOCK_DGRAM, 0), buffer = BUFFER;
   double seconds = atof(words[count - 1]);
   for (int index = 0; index < BATCH; index++)
     messages[index].msg_hdr = (struct msghdr){.msg_iov = &part, .msg_iovlen = 1};
 
   if (strcmp(words[1], "send") == 0) {
     inet_pton(AF_INET, words[2], &address.sin_addr);
-    if (connect(fd, (struct sockaddr *)&address, sizeof address) < 0) return perror("connect"), 1;
-    for (double end = now() + seconds; now() < end;) sendmmsg(fd, messages, BATCH, 0);
+    int fds[BATCH], flows = atoi(words[3]);
+    if (flows < 1 || flows > BATCH) return fprintf(stderr, "FLOWS must be 1 to %d\n", BATCH), 2;
+    for (int flow = 0; flow < flows; flow++) {
+      fds[flow] = socket(AF_INET, SOCK_DGRAM, 0);
+      if (connect(fds[flow], (struct sockaddr *)&address, sizeof address) < 0) return perror("connect"), 1;
+    }
+    for (double end = now() + seconds; now() < end;)
+      for (int flow = 0; flow < flows; flow++) sendmmsg(fds[flow], messages, BATCH / flows, 0);
     return 0;
   }
 
+  int fd = socket(AF_INET, SOCK_DGRAM, 0), buffer = BUFFER;
   setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &buffer, sizeof buffer);
   if (bind(fd, (struct sockaddr *)&address, sizeof address) < 0) return perror("bind"), 1;
   recv(fd, bytes, SIZE, 0);

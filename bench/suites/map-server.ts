@@ -160,7 +160,7 @@ async function compareRates(many, few, echo): Promise<void> {
 
   const rates = { work: 'Map-Requests, 1,000,000 prefixes', unit: 'a second' };
   reportSamples(
-    { ...rates, baseline: 'Node UDP echo', reach: { atLeast: 0.7 } },
+    { ...rates, baseline: 'Node UDP echo', reach: { atLeast: 0.8 } },
     large.perSecond,
     bare.perSecond,
   );

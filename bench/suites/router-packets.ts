@@ -1,14 +1,16 @@
-// The router against other userspace tunnels, over a default veth: ping time, small packets and one TCP stream.
-// Needs root, a C compiler, iperf3, OpenVPN, socat and Open vSwitch.
+// The router against other userspace tunnels: ping time, small packets and one TCP stream.
+// Needs root, a C compiler, iperf3, ethtool, OpenVPN, socat and Open vSwitch.
+//
+// The other tunnels send frames of 1500 bytes on any link, while a default veth would pass the router's batches of
+// datagrams uncut. So all of them run on a link that carries single frames, with GRO off as Open vSwitch needs.
 
-import { execFileSync } from 'node:child_process';
-import { join } from 'node:path';
-import { ROOT } from '@support/paths.ts';
-import { until } from '@support/wait.ts';
 import { reportSamples, spreadOf } from '../harness.ts';
 import {
   alternate,
   type Bed,
+  buildFlood,
+  FRAMES_WITHOUT_GRO,
+  flood,
   openVpn,
   openVswitch,
   prepare,
@@ -18,25 +20,18 @@ import {
   underpass,
 } from '../tunnels.ts';
 
-const FLOOD = join(ROOT, 'bench/dist/flood');
-const FLOOD_PORT = 5202;
-execFileSync('cc', ['-O2', '-o', FLOOD, join(ROOT, 'bench/baselines/flood.c')]);
-
 async function measure(bed: Bed) {
-  const { west, east } = bed.hosts;
-  const pings = await west.run(`ping -c 200 -i 0.002 ${SERVER}`);
+  const pings = await bed.hosts.west.run(`ping -c 200 -i 0.002 ${SERVER}`);
   const times = Array.from(pings.stdout.matchAll(/time=([\d.]+)/g), ([, ms]) => ms * 1000);
-  const counter = east.spawn([FLOOD, 'count', '1']);
-  await until(() => east.listens(FLOOD_PORT), 'the counter', 10_000);
-  await Promise.all([west.run(`${FLOOD} send ${SERVER} 1.1`), counter.exited]);
-  return { pingTime: spreadOf(times).median, small: counter.stdout() / 1000, ...(await stream(bed, 1)) };
+  return { pingTime: spreadOf(times).median, small: await flood(bed, 1), ...(await stream(bed, 1)) };
 }
 
-const ours = await prepare('GUE with RCO', underpass(true));
+buildFlood();
+const ours = await prepare('GUE with RCO', underpass(true), FRAMES_WITHOUT_GRO);
 const others = [
-  await prepare('OpenVPN, no cipher', openVpn),
-  await prepare('socat', socat),
-  await prepare('Open vSwitch, userspace', openVswitch),
+  await prepare('OpenVPN, no cipher', openVpn, FRAMES_WITHOUT_GRO),
+  await prepare('socat', socat, FRAMES_WITHOUT_GRO),
+  await prepare('Open vSwitch, userspace', openVswitch, FRAMES_WITHOUT_GRO),
 ];
 
 await measure(ours);
@@ -47,7 +42,12 @@ for (const [quantity, work, unit, reaches] of [
   ['throughput', 'Throughput', 'Gbit/s', [{ atLeast: 4 }, { atLeast: 4 }]],
 ]) {
   for (const [index, other] of others.entries()) {
-    const comparison = { work: `${work}, ${ours.name}`, baseline: other.name, unit, reach: reaches[index] };
+    const comparison = {
+      work: `${work}, ${ours.name}, real frames without GRO`,
+      baseline: other.name,
+      unit,
+      reach: reaches[index],
+    };
     reportSamples(comparison, samplesOf(ours, quantity), samplesOf(other, quantity));
   }
 }
