@@ -24,6 +24,11 @@ export class Arena extends SumMemory {
     super(size);
   }
 
+  /** The bytes allocated since the last reset, with each packet's headroom. */
+  get used(): number {
+    return this.#next;
+  }
+
   /** Whether `count` more packets, of `bytes` in all, can be allocated. */
   fits(count: number, bytes: number): boolean {
     return this.#next + count * (HEADROOM + TAILROOM + ALIGNMENT) + bytes <= this.bytes.length;
@@ -33,8 +38,14 @@ export class Arena extends SumMemory {
   allocate(length: number, kind: PayloadKind, id: number): Packet {
     if (!this.fits(1, length)) throw new RangeError(`the arena has no room for ${length} more bytes`);
     const packet = this.describe(this.#next + HEADROOM, length, kind, id);
-    this.#next = (packet.end + TAILROOM + ALIGNMENT - 1) & -ALIGNMENT;
+    this.shorten(packet, length);
     return packet;
+  }
+
+  /** Gives back what the latest allocation turned out not to need, as when a read returns a short packet. */
+  shorten(latest: Packet, length: number): void {
+    latest.end = latest.start + length;
+    this.#next = (latest.end + TAILROOM + ALIGNMENT - 1) & -ALIGNMENT;
   }
 
   /** A copy of `bytes`. */

@@ -62,8 +62,8 @@ export class DeviceQueue {
     const packet = this.#arena.allocate(LONGEST_PACKET, 'ethernet', 0);
     const header = this.#arenaAddress + packet.start - VIRTIO_HEADER_LENGTH;
     const length = libc.read(this.fd, header, VIRTIO_HEADER_LENGTH + LONGEST_PACKET) - VIRTIO_HEADER_LENGTH;
+    this.#arena.shorten(packet, Math.max(0, Math.min(length, LONGEST_PACKET)));
     if (length < 0) return undefined;
-    packet.end = packet.start + Math.min(length, LONGEST_PACKET);
     packet.kind = this.#kindOf(packet);
     readVirtioHeader(packet);
     return packet;

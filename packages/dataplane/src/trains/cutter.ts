@@ -11,8 +11,6 @@ import type { Packet } from '../packet.ts';
 import type { Tunnel } from '../tunnel.ts';
 import { MOST_TRAIN_SEGMENTS, Train } from './train.ts';
 
-/** Room for the headers of every segment. */
-const MOST_HEADER_BYTES = MOST_TRAIN_SEGMENTS * 1024;
 const MOST_INNER_HEADERS = 256;
 
 export class TrainCutter {
@@ -40,7 +38,7 @@ export class TrainCutter {
     if (!this.#suits(packet, tunnel, payload, count)) return false;
 
     const addresses = addressSum(packet, ip, meter);
-    const model = arena.allocate(MOST_HEADER_BYTES, packet.kind, packet.id).start;
+    const model = arena.allocate(count * headersOf(packet, tunnel, payload), packet.kind, packet.id).start;
     const { protocol, start: network, transport: header } = ip;
     arena.copy(model, start, payload);
     packet.end = ip.end = payload + segmentSize;
@@ -86,7 +84,7 @@ export class TrainCutter {
 
   /** Whether each segment would go whole, unchanged behind the same header, and all would fit one UDP message. */
   #suits(packet: Packet, tunnel: Tunnel, payload: number, count: number): boolean {
-    const { ip, kind, start, end, segmentSize } = packet;
+    const { ip, start, end, segmentSize } = packet;
     const { plane, site, outerChecksum } = tunnel;
     const isPlain =
       isPartialTransport(packet) &&
@@ -97,14 +95,19 @@ export class TrainCutter {
     const leavesOuterChecksum =
       plane.protocol === Protocol.udp && outerChecksum && site.nic.tx === 'specific' && !site.nic.zeroPass;
     if (!isPlain || !leavesOuterChecksum || tunnel.sealsPayload || !plane.sendsAlike(tunnel)) return false;
-    const headers = payload - start + tunnel.overhead(kind, tunnel.rco);
+    const headers = headersOf(packet, tunnel, payload);
     const outer = ipHeader.headerLength(tunnel.version) + udp.HEADER_LENGTH;
     return (
       count > 1 &&
       count <= MOST_TRAIN_SEGMENTS &&
       headers + segmentSize <= tunnel.mtu &&
       outer + count * (headers - outer) + end - payload <= ipHeader.MAX_LENGTH &&
-      this.#arena.fits(1, MOST_HEADER_BYTES)
+      this.#arena.fits(1, count * headers)
     );
   }
+}
+
+/** The length of a segment's outer and inner headers together. */
+function headersOf({ kind, start }: Packet, tunnel: Tunnel, payload: number): number {
+  return payload - start + tunnel.overhead(kind, tunnel.rco);
 }

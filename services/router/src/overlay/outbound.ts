@@ -19,10 +19,13 @@ import { hasIpEid, vlanOf } from './bridging.ts';
 import { SavedPacket } from './saved-packet.ts';
 import { canFragmentOuter, LEAST_IPV6_MTU, leastOuterMtu, type RecentPackets } from './too-big.ts';
 
-/** After this many reads, the sockets get their turn. */
-const READS_A_TURN = 32;
-/** Sending this much at once keeps a large packet in the cache from its read to its send. */
-const BYTES_A_SEND = 32 * 1024;
+/** After this many reads, or this many bytes, the sockets get their turn. */
+const READS_A_TURN = 256;
+const BYTES_A_TURN = 2 * 1024 * 1024;
+/** Packets are sent once they fill this much of the arena, so that they are still in the processor's cache. */
+const BYTES_A_SEND = 256 * 1024;
+/** A packet this long makes a UDP GSO message by itself, so it would gain nothing by waiting for others. */
+const LONG_PACKET = 32 * 1024;
 
 const MOST_HELD = { bytes: 4 * 1024 * 1024, packets: 1024 } as const;
 
@@ -53,6 +56,7 @@ export class Outbound {
   readonly #wrapped = new Batch();
   readonly #tooNarrow = new WeakSet<Tunnel>();
   #wasBusy = false;
+  #wasFragment = false;
 
   constructor(parts: OutboundParts) {
     this.#parts = parts;
@@ -67,16 +71,16 @@ export class Outbound {
     let bytes = 0;
     let reads = 0;
     arena.reset();
-    while (reads < READS_A_TURN) {
+    while (reads < READS_A_TURN && bytes < BYTES_A_TURN) {
       const packet = device.read();
       if (!packet) break;
+      const { length } = packet;
       reads++;
-      bytes += packet.length;
+      bytes += length;
       this.#take(packet);
       // On a quiet device, a packet does not wait for the read that would find no other.
-      if (bytes < BYTES_A_SEND && (reads > 1 || this.#wasBusy)) continue;
-      this.#flush();
-      bytes = 0;
+      const isLone = reads === 1 && !this.#wasBusy;
+      if (isLone || length >= LONG_PACKET || arena.used >= BYTES_A_SEND) this.#flush();
     }
     this.#flush();
     counters.transfers.deviceRead += reads;
@@ -167,6 +171,7 @@ export class Outbound {
     const peer = peers.reachedBy(tunnel);
     const { length } = packet;
     if (!tunnel.stream) this.#parts.recent.note(packet, tunnel, device);
+    this.#keepOrderOfFragments(packet);
     this.#wrapped.clear();
     const sent = this.#sendTrain(packet, tunnel) || this.#sendPieces(packet, tunnel);
     counters.countVerdicts(this.#wrapped, peer);
@@ -176,13 +181,20 @@ export class Outbound {
     if (peer) peer.lastTunnel = tunnel;
   }
 
+  /** Fragments are hashed without ports, so they wait for another socket than their flow's whole packets do. */
+  #keepOrderOfFragments({ ip }: Packet): void {
+    const isFragment = ip.version !== 0 && ip.fragment !== 'whole';
+    if (isFragment !== this.#wasFragment) this.#parts.exits.sender.flush();
+    this.#wasFragment = isFragment;
+  }
+
   /** Returns how many outer packets it made, as does the next. */
   #sendTrain(packet: Packet, tunnel: Tunnel): number {
     const { sender } = this.#parts.exits;
     const cutter = this.#cutter;
-    if (packet.segmentSize === 0 || !sender.takesTrains(tunnel) || !cutter.cut(packet, tunnel, this.#wrapped))
+    if (packet.segmentSize === 0 || !sender.canSegment(tunnel) || !cutter.cut(packet, tunnel, this.#wrapped))
       return 0;
-    sender.sendTrain(packet, cutter.train, tunnel);
+    sender.add(packet, tunnel, false, cutter.train);
     return cutter.train.segments;
   }
 

@@ -11,6 +11,7 @@ import {
   Socket,
   Udp,
 } from '@underpass/linux';
+import { SendQueue } from './send-queue.ts';
 
 /** Flows are spread over this many outer source ports. */
 const SOURCE_PORTS = 16;
@@ -20,11 +21,12 @@ const ERROR_BUFFER_BYTES = 128 * 1024;
 /** The sender supplies the IP header. */
 const RAW_IP = 255;
 
-/** The sockets that send in one IP version. Each message names its own source address. */
+/** The sockets that send in one IP version, each with its queue. Each message names its own source address. */
 export class SendingSockets {
-  readonly udp = new Map<number, Socket>();
+  /** By source port. */
+  readonly udp = new Map<number, SendQueue>();
   readonly supportsGso: boolean;
-  raw: Socket | undefined;
+  raw: SendQueue | undefined;
   readonly #version: number;
   readonly #all: Socket[] = [];
   #errors: ErrorQueues;
@@ -37,7 +39,7 @@ export class SendingSockets {
       // Compact LISP sends from a whole prefix.
       if (version === 6) socket.trySet(Ipv6.freeBind, 1);
       socket.bind(anyAddress(version), 0);
-      this.udp.set(socket.port, socket);
+      this.udp.set(socket.port, new SendQueue(socket, false));
     }
     this.supportsGso = this.#all.every((socket) => socket.trySet(Udp.segment, 0));
     this.#errors = new ErrorQueues(this.#all.slice(), version);
@@ -45,8 +47,8 @@ export class SendingSockets {
 
   openRaw(): void {
     if (this.raw) return;
-    this.raw = this.#adopt(Socket.raw(this.#version, RAW_IP));
-    if (this.#version === 6) this.raw.trySet(Ipv6.freeBind, 1);
+    this.raw = new SendQueue(this.#adopt(Socket.raw(this.#version, RAW_IP)), true);
+    if (this.#version === 6) this.raw.socket.trySet(Ipv6.freeBind, 1);
     // An ICMP error goes to the sockets of the protocol that it quotes.
     this.#adopt(Socket.raw(this.#version, Protocol.gre));
     this.#errors = new ErrorQueues(this.#all.slice(), this.#version);
