@@ -2,7 +2,14 @@ import type { Outer } from '@underpass/dataplane';
 import { libc } from './libc.ts';
 import { alignControl, Control, Message, Part, Slot } from './message-layout.ts';
 import { NativeMemory } from './native-memory.ts';
-import { addressField, copyAddress, PORT_FIELD, SOCKET_ADDRESS_LENGTH } from './socket-address.ts';
+import {
+  addressField,
+  copyAddress,
+  PORT_FIELD,
+  readSocketAddress,
+  SOCKET_ADDRESS_LENGTH,
+  type SocketEndpoint,
+} from './socket-address.ts';
 import { Ipv6, ipOptions, Udp } from './socket-options.ts';
 
 /** Messages from one `recvmmsg`, each in a buffer of its own. */
@@ -45,6 +52,11 @@ export class Inbox {
 
   lengthAt(index: number): number {
     return this.#messages.getInt(index * Message.size + Message.length);
+  }
+
+  /** `version` is the socket's. This allocates, which `describe` does not. */
+  senderAt(index: number, version: number): SocketEndpoint {
+    return readSocketAddress(this.#slots.bytes, this.#slots.view, index * Slot.size + Slot.name, version);
   }
 
   /**

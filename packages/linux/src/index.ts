@@ -1,5 +1,6 @@
 // Loading this module loads koffi, and throws anywhere but on Linux.
 
+export { BatchedUdpSocket } from './batched-udp.ts';
 export { Device, type DeviceKind, DeviceQueue } from './device.ts';
 export { ErrorQueues, type IcmpError } from './error-queue.ts';
 export { byUdpChecksum, mentioningAny, mentioningBoth, REFUSE_ALL } from './filters.ts';

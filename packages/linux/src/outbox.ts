@@ -1,7 +1,16 @@
 import { libc } from './libc.ts';
 import { alignControl, Control, Message, Part, Slot } from './message-layout.ts';
 import { NativeMemory } from './native-memory.ts';
-import { addressField, copyAddress, familyOf, PORT_FIELD, SOCKET_ADDRESS_LENGTH } from './socket-address.ts';
+import {
+  addressField,
+  copyAddress,
+  familyOf,
+  PORT_FIELD,
+  SCOPE_FIELD,
+  SOCKET_ADDRESS_LENGTH,
+  type SocketEndpoint,
+  versionOf,
+} from './socket-address.ts';
 import { ipOptions, type SocketOption, Udp } from './socket-options.ts';
 
 /** The lengths of struct in_pktinfo and in6_pktinfo, and where each has the source address. */
@@ -39,6 +48,19 @@ export class Outbox {
 
   /** The message goes to the address at `view[destination]`. */
   begin(version: number, view: DataView, destination: number, port: number): void {
+    this.#start(version, port);
+    copyAddress(view, destination, this.#slots.view, this.#slot + addressField(version), version);
+  }
+
+  /** As `begin`, for an address that does not lie in a packet. A dual-stack socket takes IPv4 addresses as they are. */
+  beginTo({ address, port, scope = 0 }: SocketEndpoint): void {
+    const version = versionOf(address);
+    this.#start(version, port);
+    this.#slots.bytes.set(address, this.#slot + addressField(version));
+    this.#slots.setInt(this.#slot + SCOPE_FIELD, scope);
+  }
+
+  #start(version: number, port: number): void {
     const messages = this.#messages;
     const slots = this.#slots;
     this.#message = this.count * Message.size;
@@ -50,7 +72,6 @@ export class Outbox {
     for (let at = 0; at < Slot.size; at += 8) slots.view.setFloat64(this.#slot + at, 0);
     slots.view.setUint16(this.#slot, familyOf(version), true);
     slots.view.setUint16(this.#slot + PORT_FIELD, port);
-    copyAddress(view, destination, slots.view, this.#slot + addressField(version), version);
   }
 
   /** The bytes must stay at `address` until `send`. */

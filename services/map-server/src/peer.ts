@@ -9,6 +9,8 @@ export interface Peer extends UdpEndpoint {
   readonly via: 'fabric' | 'udp';
   /** The address as text, where the socket has already supplied it. */
   readonly host?: string | undefined;
+  /** The index of a link-local address's interface, where the socket gives that instead of a zone in `host`. */
+  readonly scope?: number | undefined;
 }
 
 export type Send = (to: Peer, bytes: Uint8Array) => void;

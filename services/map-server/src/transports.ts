@@ -12,7 +12,7 @@ import {
 import type { Dispatcher } from './dispatcher.ts';
 import type { Peer } from './peer.ts';
 import type { Refusals } from './refusals.ts';
-import { UdpListener } from './udp-listener.ts';
+import { UdpListener } from './udp/listener.ts';
 
 /** Every server hears this endpoint, where the queue group gives a datagram to only one. */
 const ALL_SERVERS = { ...MAP_SERVER_ENDPOINT, port: MAP_SERVER_ENDPOINT.port + 1 };
@@ -43,7 +43,6 @@ export class Transports {
         this.listen = listen;
         return;
       } catch (error) {
-        this.#udp?.close();
         failures.push(`${formatUdpEndpoint(endpoint)} (mapServer.listen): ${messageOf(error)}`);
       }
     }
@@ -51,14 +50,15 @@ export class Transports {
   }
 
   #listenOn(endpoint: UdpEndpoint): Promise<void> {
-    this.#udp = new UdpListener(endpoint);
-    return this.#udp.listen({
+    this.#udp = new UdpListener(endpoint, {
       datagram: (bytes, source) => {
         if (this.#dispatcher) this.#dispatcher.receive(bytes, source);
         else this.#refusals.add('store-unavailable', source, 'the registrations are still being read');
       },
+      unsent: (to, why) => this.#refusals.add('send-failed', to, why),
       error: (error) => this.#context.log.warn(`the UDP socket reports: ${error.message}`),
     });
+    return this.#udp.listen();
   }
 
   /** Until this is called nothing is answered: a server that has not read the store would deny real mappings. */
