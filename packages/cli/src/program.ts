@@ -24,31 +24,21 @@ import { register as up } from './commands/up.ts';
 import { register as validate } from './commands/validate.ts';
 import { EXAMPLES } from './examples.ts';
 
-/** In the order that the help lists them. */
+/** In the order that the help lists them, which keeps those for one task together. */
 const COMMANDS = [
-  diagnose,
-  probe,
-  up,
-  serve,
-  validate,
-  send,
-  replay,
-  exec,
-  trace,
-  status,
-  settings,
-  capture,
-  encap,
-  decap,
-  decode,
-  check,
-  compare,
-  lig,
-  router,
-  conform,
-  experiment,
-  gte,
-];
+  [diagnose, probe],
+  [check, compare, decode, decap, encap],
+  [up, status, settings, send, exec, trace, capture, replay, experiment],
+  [router, gte, serve, lig, validate],
+  [conform],
+].flat();
+
+const CONVENTIONS = `
+Every command has --help, with examples. A number may have a unit, such as 10k or 2s, and - stands for
+standard input or output. Results go to standard output, and progress and warnings to standard error.
+
+The exit status is 0 when the command did its job, 1 when it found a fault, and 2 when it could not do its job.
+Stopping a server with Ctrl-C, or closing the pipe that a command writes to, also gives 0.`;
 
 const manifest: { version: string } = JSON.parse(
   readFileSync(new URL('../package.json', import.meta.url), 'utf8'),
@@ -77,6 +67,7 @@ function finishCommands(parent: Command, prefix = ''): void {
 
 export function buildProgram(): Command {
   const program = new Command('underpass')
+    .addHelpText('after', CONVENTIONS)
     .description('An overlay-network testbed, capture tools and a userspace tunnel router')
     .version(manifest.version)
     .configureOutput({ outputError: (text, write) => write(text.replace(/^error:/, 'underpass:')) })
