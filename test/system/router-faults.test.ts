@@ -126,6 +126,13 @@ test.concurrent('deleted routes come back, and status names a route that wins ov
   const before = routes();
   hosts.west.sh('ip route delete 10.2.0.0/16; ip route delete 2001:db8:2::/48');
   await expect.poll(routes, PATIENT).toBe(before);
+  await expect.poll(west.stderr, PATIENT).toContain('which had gone from underpass0');
+
+  await expect.poll(() => stateOf(west.peer('east')), PATIENT).toBe('up');
+  hosts.west.sh('ip link set underpass0 down');
+  await expect.poll(() => stateOf(west.peer('east')), PATIENT).toBe('down own-device-down');
+  hosts.west.sh('ip link set underpass0 up');
+  await expect.poll(() => west.status().sites[0], PATIENT).toMatchObject({ up: true, notRouted: [] });
 
   hosts.west.sh('ip route replace 10.2.0.0/16 dev eth0');
   expect(west.status().sites[0].notRouted).toEqual(['10.2.0.0/16']);

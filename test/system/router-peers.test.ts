@@ -132,7 +132,7 @@ test('GTE reconnects to a peer that restarts, and TLS turns away one with a fore
     hosts.west.run('ping -c 3 -i 0.2 -W 0.2 10.2.0.1'),
     hosts.east.run('ping -c 3 -i 0.2 -W 0.2 10.1.0.1'),
   ]);
-  await expect.poll(west.stderr, PATIENT).toMatch(/GTE to 192.0.2.2: .*certificate/);
+  await expect.poll(west.stderr, PATIENT).toMatch(/GTE connection to 192.0.2.2 failed.*: .*certificate/);
   expect([west, east].map((router) => router.metricBy('decapsulated_packets_total', 'plane'))).toEqual([
     {},
     {},

@@ -183,7 +183,7 @@ export class ControlPlane {
     this.etr.advertise(site);
   }
 
-  /** A map-server answers nothing that it refuses, so silence is the only sign. Each spell is logged once. */
+  /** A map-server answers nothing that it refuses, so silence is the only sign. Each outage is logged once. */
   #watchMapServers(now: number): void {
     const { log } = this.#parts;
     for (const [index, { endpoint, isRegistered, isAnswering }] of this.etr.mapServers.entries()) {

@@ -88,7 +88,8 @@ function mapServersOf({ mapServer }: Topology, site: Site): MapServerAccess[] {
 }
 
 function checkSite({ name, rlocs, planes, isBridge }: Site, kind: DeviceKind): void {
-  if (rlocs.length === 0) throw new Error(`site ${name} needs rlocs for its router to bind`);
+  if (rlocs.length === 0)
+    throw new Error(`site ${name} has no rlocs; give it the address of this host that its peers send to`);
   if (isBridge && kind === 'tun')
     throw new Error(`site ${name} lists no eids, which makes it a bridge: give it a device with --tap`);
   if (kind === 'tap' && !planes.some((plane) => PLANES[plane].payloads.includes('ethernet'))) {

@@ -11,8 +11,8 @@ import { Pacer } from './pacer.ts';
 import { peersOf, planSite, type ServedSite, type SitePlan } from './plan.ts';
 import { SiteRouter } from './site-router.ts';
 import { ControlSockets } from './sockets/control-sockets.ts';
-import { Entrances } from './sockets/entrances.ts';
 import { ensureLoopback, untilBindable } from './sockets/host-addresses.ts';
+import { Listeners } from './sockets/listeners.ts';
 import { OneToOneNat } from './sockets/nat.ts';
 import { serveStatus } from './status.ts';
 
@@ -72,7 +72,7 @@ class Router {
   readonly #names: HostNames;
   /** A name has resolved to other addresses than the plans in force have. */
   #hasNewAddresses = false;
-  #entrances: Entrances | undefined;
+  #listeners: Listeners | undefined;
   #topology: Topology | undefined;
   /** Sockets are opened and closed by one task at a time. */
   #turn: Promise<unknown> = Promise.resolve();
@@ -117,7 +117,7 @@ class Router {
     await untilBindable(rlocs, log);
 
     const sockets = new ControlSockets(rlocs, plans.flatMap(endpointsOf), nat);
-    shell.onClose(() => this.#entrances?.keepOnly([]) ?? sockets.keepOnly([]));
+    shell.onClose(() => this.#listeners?.keepOnly([]) ?? sockets.keepOnly([]));
     await sockets.open(rlocs);
     const onAccepted = (): void =>
       void this.#inTurn(() => this.#closeUnused()).catch((error) => log.warn(messageOf(error)));
@@ -140,7 +140,7 @@ class Router {
       shell.onClose(() => site.close());
       shell.addReadinessCheck(() => site.whyNotReady());
     }
-    const entrances = new Entrances({
+    const listeners = new Listeners({
       arena,
       sites,
       control: sockets,
@@ -151,15 +151,15 @@ class Router {
       log,
       onFailure,
     });
-    this.#entrances = entrances;
+    this.#listeners = listeners;
     await this.#putInForce(topology, plans);
 
     const controls = sites.map(({ control }) => control);
     sockets.onDatagram = (datagram) => addresseeOf(datagram, controls)?.receive(datagram);
     for (const site of sites) site.start(onFailure);
     this.#pacer.isForwarding = true;
-    reportMetrics(metrics, sites, entrances.sockets);
-    serveStatus(shell, { sites, sockets: entrances.sockets, reloader: this.#reloader });
+    reportMetrics(metrics, sites, listeners.sockets);
+    serveStatus(shell, { sites, sockets: listeners.sockets, reloader: this.#reloader });
     const timer = setInterval(() => {
       const now = performance.now();
       for (const site of sites) site.tick(now);
@@ -226,7 +226,7 @@ class Router {
     const changes = this.sites.map((site, index) => ({ site, plan: plans[index] ?? site.state.plan }));
     try {
       this.#nat.learn(plans.flatMap(({ site }) => site.rlocs));
-      await this.#entrances?.open(plans);
+      await this.#listeners?.open(plans);
       for (const { site, plan } of changes) await site.prepare(plan);
     } catch (error) {
       this.#nat.learn(this.sites.flatMap(({ state }) => state.plan.site.rlocs));
@@ -245,7 +245,7 @@ class Router {
   }
 
   async #closeUnused(): Promise<void> {
-    await this.#entrances?.keepOnly(
+    await this.#listeners?.keepOnly(
       this.sites.map(({ inbound, state }) => ({ settings: inbound.accepted, tls: state.plan.tls })),
     );
   }

@@ -15,7 +15,7 @@ import {
 import { prefixesOverlap } from '@underpass/codecs/wire';
 import { capabilitiesOf } from '@underpass/dataplane';
 import { underpassIdentity, visiblePlanes } from '../dialect.ts';
-import { trimOldest } from '../environment.ts';
+import { LONG_AGO, trimOldest } from '../environment.ts';
 import { isLookupNonce } from '../etr/lookups.ts';
 import { askServer, type MapServerAccess, sendToServer } from '../map-server-access.ts';
 import type { InstancePrefix } from '../prefix-trie.ts';
@@ -26,12 +26,11 @@ import { RequestNonces, seriesOf } from './request-nonces.ts';
 interface Question {
   readonly eid: InstancePrefix;
   readonly solicited: boolean;
+  readonly askedAt: number;
   sentAt: number;
   attempts: number;
   /** The index of the map-server that was last asked. */
   server: number;
-  /** How many answers have said that the site is not registered. */
-  denials: number;
 }
 
 /** One Map-Request. Once a Map-Notify has answered it, it stands for the subscription. */
@@ -71,6 +70,7 @@ export class Resolver {
   readonly #context: ItrContext;
   readonly #servers: readonly [MapServerAccess, ...MapServerAccess[]];
   #lastToAnswer = 0;
+  #answeredAt = LONG_AGO;
   readonly #learn: Learn;
   readonly #identity: XtrIdentity | undefined;
   readonly #nonces: RequestNonces;
@@ -96,7 +96,14 @@ export class Resolver {
   ask(eid: InstancePrefix, solicited = false): void {
     if (this.#questions.size >= MOST_QUESTIONS || this.#questions.has(keyOf(eid))) return;
     if (!solicited && this.#isPaused(eid)) return;
-    const question = { eid, solicited, sentAt: 0, attempts: 0, server: this.#lastToAnswer, denials: 0 };
+    const question = {
+      eid,
+      solicited,
+      sentAt: 0,
+      attempts: 0,
+      server: this.#lastToAnswer,
+      askedAt: this.#context.environment.now(),
+    };
     this.#questions.set(keyOf(eid), question);
     this.#transmit(question);
   }
@@ -112,7 +119,7 @@ export class Resolver {
     const { length } = this.#servers;
     for (const [key, question] of this.#questions) {
       if (now - question.sentAt < REQUEST_INTERVAL_MS) continue;
-      this.isSilent ||= question.attempts >= length && question.denials === 0;
+      this.isSilent ||= question.attempts >= length && this.#answeredAt < question.askedAt;
       const mayRetry = question.attempts < Math.max(ATTEMPTS, length + 1) && !this.#isPaused(question.eid);
       if (mayRetry) this.#askNext(question);
       else this.#questions.delete(key);
@@ -190,10 +197,10 @@ export class Resolver {
     this.#inVain.delete(keyOf(scope));
     if (this.isSilent) this.resume();
     this.isSilent = false;
+    this.#answeredAt = this.#context.environment.now();
     // A map-server that has just restarted, or that the site cannot reach, lacks what another one has.
     const question = this.#questions.get(keyOf(scope));
     if (question && matches.every(expectsRegistration) && question.attempts < this.#servers.length) {
-      question.denials++;
       this.#askNext(question);
       return true;
     }

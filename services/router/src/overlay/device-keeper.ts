@@ -71,6 +71,8 @@ export class DeviceKeeper {
   #chosenMtu = 0;
   /** How many calls of `#restore` are under way. */
   #restoring = 0;
+  /** The routes and addresses that have been added so far. */
+  #added = 0;
 
   constructor(device: Device, plan: SitePlan, fixedMtu: number | undefined, pacer: Pacer, log: Log) {
     const { index, kind } = device;
@@ -178,14 +180,21 @@ export class DeviceKeeper {
       const isUp = link?.up ?? true;
       if (link && isUp !== this.isUp)
         this.#log.warn(`the device ${device.name} is ${isUp ? 'up again, with its routes' : 'down'}`);
+      const wasUp = this.isUp;
       this.isUp = isUp;
       this.#isHere = link !== undefined;
       device.mtu = link?.mtu ?? device.mtu;
+      const missing: string[] = [];
       for (const [key, setting] of [...this.#settings]) {
         // A reload may have come meanwhile.
+        const before = this.#added;
         if (this.#settings.has(key)) this.#apply(setting);
+        if (wasUp && this.#added > before) missing.push(formatPrefix(setting.prefix));
         await this.#pacer.letPacketsPass();
       }
+      const more = missing.length > 1 ? ` and ${missing.length - 1} more` : '';
+      if (missing.length > 0)
+        this.#log.warn(`put back ${missing[0]}${more}, which had gone from ${device.name}`);
     } catch (error) {
       this.#log.warn(messageOf(error));
     }
@@ -198,7 +207,10 @@ export class DeviceKeeper {
     if (!this.isUp || !this.#isHere) return undefined;
     if (kind === 'unicast' && prefix.length === 0) return 'the router never takes the default route';
     const code = kind === 'address' ? addAddress(prefix, index) : addRoute(kind, prefix, index);
-    if (code === 0) return undefined;
+    if (code === 0) {
+      this.#added++;
+      return undefined;
+    }
     if (code === EEXIST) return kind === 'unicast' ? 'it already has a route' : undefined;
     if (NO_IPV6.includes(code) && versionOf(prefix.address) === 6) return 'IPv6 is turned off';
     const action = kind === 'address' ? `give ${name} the address` : `give ${name} a ${kind} route for`;

@@ -12,6 +12,7 @@ export const CAUSES = {
   'rco-not-offered': 'only one of the two files gives the site rco',
   'wrong-instance': 'it sends in another instance',
   'device-down': 'its device is down',
+  'own-device-down': "this site's own device is down",
   'device-kind': 'one end has a TUN device, and the other has a TAP device',
   'not-listed': 'its file does not have the locator that this router sends from',
   'behind-nat':

@@ -102,13 +102,17 @@ export class Health {
     for (const sign of ['no-map-server', 'not-registered', 'not-resolved'] as const) this.#signs.delete(sign);
   }
 
-  /** Returns whether the state has changed. `isForeign` says that its router need not know probes. */
-  judge(now: number, liveness: Liveness, isForeign: boolean): boolean {
+  /**
+   * Returns whether the state has changed. `isForeign` says that its router need not know probes. Probes do not
+   * pass through this site's device, so they cannot show that it is down.
+   */
+  judge(now: number, liveness: Liveness, isForeign: boolean, isOwnDeviceUp = true): boolean {
     const { state } = this.judgement;
     if (liveness.state === 'up')
       this.judgement = this.#complaint ? { state: 'down', cause: this.#complaint } : UP;
     else if (liveness.isDown || (!this.canBeProbed && this.heardAt > LONG_AGO))
       this.judgement = this.#explainSilence(now, isForeign);
+    if (this.judgement === UP && !isOwnDeviceUp) this.judgement = { state: 'down', cause: 'own-device-down' };
     return this.judgement.state !== state;
   }
 

@@ -166,7 +166,8 @@ export class PeerWatch {
 
   #judge(peer: Peer, now: number): void {
     const { health, site, liveness, monitor } = peer;
-    if (!health.judge(now, liveness, site.external || monitor?.preferredPlane === 'lisp')) return;
+    const isForeign = site.external || monitor?.preferredPlane === 'lisp';
+    if (!health.judge(now, liveness, isForeign, this.#state.keeper.isUp)) return;
     const { tunnel } = peer;
     const { state, cause } = health.judgement;
     const where = tunnel ? ` at ${formatAddress(locatorOf(tunnel))} on ${tunnel.plane.name}` : '';

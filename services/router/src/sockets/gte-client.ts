@@ -16,7 +16,7 @@ const FORGET_AFTER_MS = 30_000;
 /** A NAT that has forgotten a connection may say nothing, and TCP would go on trying for many minutes. */
 const DIAL_ONLY_PATIENCE_MS = 4000;
 
-interface Manner {
+interface DialSettings {
   readonly tls: TlsCredentials | undefined;
   readonly dialOnly: boolean;
 }
@@ -58,7 +58,7 @@ class GteClient {
     tunnel: Tunnel,
     channel: GteChannel,
     options: GteClientOptions,
-    { tls, dialOnly }: Manner,
+    { tls, dialOnly }: DialSettings,
     onIdle: () => void,
   ) {
     this.ends = { local: sourceOf(tunnel), remote: locatorOf(tunnel) };
@@ -93,7 +93,8 @@ class GteClient {
           this.#socket = undefined;
           if (error) options.onStreamError(tunnel, error);
           if (performance.now() - this.#usedAt > FORGET_AFTER_MS) onIdle();
-          else if (error) this.#complain(`GTE to ${host}: ${error.message}`);
+          else if (error)
+            this.#complain(`the GTE connection to ${host} failed, and will be made again: ${error.message}`);
         },
       },
     );
@@ -116,7 +117,7 @@ class GteClient {
   }
 
   redial(): void {
-    this.#socket?.destroy(new Error(`nothing has come back for ${DIAL_ONLY_PATIENCE_MS} ms`));
+    this.#socket?.destroy(new Error(`the peer has not answered for ${DIAL_ONLY_PATIENCE_MS} ms`));
   }
 
   close(): void {
@@ -144,21 +145,21 @@ class GteClient {
 export class GteClients {
   readonly #options: GteClientOptions;
   readonly #clients = new Map<GteChannel, GteClient>();
-  #manner: Manner = { tls: undefined, dialOnly: false };
+  #settings: DialSettings = { tls: undefined, dialOnly: false };
 
   constructor(options: GteClientOptions) {
     this.#options = options;
   }
 
   /** A change ends every connection. */
-  configure(manner: Manner): void {
-    if (!isDeepStrictEqual(manner, this.#manner)) this.close();
-    this.#manner = manner;
+  configure(settings: DialSettings): void {
+    if (!isDeepStrictEqual(settings, this.#settings)) this.close();
+    this.#settings = settings;
   }
 
   /** After a probe. If a `dialOnly` site hears nothing, it dials each connection to that locator again. */
   expectAnswer({ stream }: Tunnel): void {
-    const probed = stream && this.#manner.dialOnly ? this.#clients.get(stream.connection) : undefined;
+    const probed = stream && this.#settings.dialOnly ? this.#clients.get(stream.connection) : undefined;
     probed?.expectAnswer(() => {
       for (const client of this.#clients.values())
         if (isDeepStrictEqual(client.ends, probed.ends)) client.redial();
@@ -177,7 +178,7 @@ export class GteClients {
   }
 
   #open(tunnel: Tunnel, channel: GteChannel): GteClient {
-    const client: GteClient = new GteClient(tunnel, channel, this.#options, this.#manner, () => {
+    const client: GteClient = new GteClient(tunnel, channel, this.#options, this.#settings, () => {
       client.close();
       this.#clients.delete(channel);
     });

@@ -44,7 +44,7 @@ export class GteConnection implements PeerConnection {
   #claimedRloc: Address | undefined;
   /** What has come while the site is not known, and the reader that finds it. */
   readonly #early: Buffer[] = [];
-  readonly #scout: GteReader;
+  readonly #earlyReader: GteReader;
   #chosen: ServedSite | undefined;
 
   constructor(parts: ConnectionParts) {
@@ -54,9 +54,9 @@ export class GteConnection implements PeerConnection {
     this.writer = parts.writer;
     this.#opening = isAccepted ? Buffer.alloc(0) : undefined;
     this.#chosen = sites.length === 1 ? sites[0] : undefined;
-    this.#scout = new GteReader({
+    this.#earlyReader = new GteReader({
       message: (bytes, start, end) => {
-        const header = this.#scout.template ?? bytes.subarray(start, end);
+        const header = this.#earlyReader.template ?? bytes.subarray(start, end);
         const view = new DataView(header.buffer, header.byteOffset, header.length);
         const inbounds = sites.map(({ inbound }) => inbound);
         const chosen = chooseSite(inbounds, this.outer, view, 0, header.length);
@@ -87,7 +87,10 @@ export class GteConnection implements PeerConnection {
     const error = this.#site
       ? this.#site.inbound.takeStreamBytes(this.#site.stream, bytes, this)
       : bytes.length > 0 && this.#findSite(bytes);
-    watchdog.read(chunk.length, this.#opening?.length ?? (this.#site?.stream ?? this.#scout).unfinished);
+    watchdog.read(
+      chunk.length,
+      this.#opening?.length ?? (this.#site?.stream ?? this.#earlyReader).unfinished,
+    );
     if (!error) return;
     warn(`closed the GTE connection of ${formatAddress(this.remote)}: ${error.message}`);
     socket.off('data', this.#read).off('close', this.#countLoss).destroy();
@@ -105,7 +108,7 @@ export class GteConnection implements PeerConnection {
   #findSite(chunk: Buffer): Error | undefined {
     this.#early.push(chunk);
     try {
-      if (!this.#chosen) this.#scout.read(chunk);
+      if (!this.#chosen) this.#earlyReader.read(chunk);
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
       if (!this.#chosen) return error;

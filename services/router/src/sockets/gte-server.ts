@@ -37,7 +37,7 @@ export class GteServer {
       if (!isDeepStrictEqual(twin?.tls, binding.tls)) {
         const where = `TCP port ${binding.port} of ${formatAddress(binding.address)}`;
         throw new Error(
-          `the sites that share ${where} need the same tls files, or each its own port in ports.gte`,
+          `the sites that share ${where} must have the same tls files; otherwise give each its own port in ports.gte`,
         );
       }
       if (!this.#listening.has(keyOf(binding))) await this.#listen(binding);

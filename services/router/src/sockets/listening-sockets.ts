@@ -93,7 +93,7 @@ export class ListeningSockets {
   /** Leaves those alone that are open. */
   open(bindings: readonly Binding[]): void {
     const { onReadable, onFailure } = this.#options;
-    const onBroken = (): void => onFailure(new Error('a tunnel socket has failed'));
+    const onBroken = (): void => onFailure(new Error('a socket on which tunnel packets arrive has failed'));
     for (const binding of bindings) {
       if (this.#open.has(keyOf(binding))) continue;
       const sockets = this.#listen(binding);

@@ -30,7 +30,9 @@ export class LocatorWatch {
     const rlocs = this.#read();
     const changed = rlocs.filter(({ down }, index) => down !== Boolean(this.rlocs[index]?.down));
     for (const { address, down } of changed)
-      this.#log.warn(`the RLOC ${formatAddress(address)} is ${down ? 'down' : 'up again'}`);
+      this.#log.warn(
+        `the RLOC ${formatAddress(address)} is ${down ? 'down: its address has left this host, or its link has no carrier' : 'up again'}`,
+      );
     this.rlocs = rlocs;
     return changed.length > 0;
   }

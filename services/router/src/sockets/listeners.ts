@@ -15,7 +15,7 @@ export interface Intake {
   readonly tls: TlsCredentials | undefined;
 }
 
-export interface EntranceParts {
+export interface ListenerParts {
   readonly arena: Arena;
   readonly sites: readonly ServedSite[];
   readonly control: ControlSockets;
@@ -36,13 +36,13 @@ const streamBindings = (intakes: readonly Intake[]): GteBinding[] =>
   );
 
 /** The sockets that all the served sites receive on. */
-export class Entrances {
+export class Listeners {
   readonly sockets: ListeningSockets;
   readonly #control: ControlSockets;
   readonly #gte: GteServer;
   readonly #nat: OneToOneNat;
 
-  constructor({ arena, sites, control, nat, gro, log, onLone, onFailure }: EntranceParts) {
+  constructor({ arena, sites, control, nat, gro, log, onLone, onFailure }: ListenerParts) {
     const receiver = new Receiver(
       arena,
       sites.map(({ inbound }) => inbound),
