@@ -7,5 +7,4 @@ export { type DecodedPacket, Decoder, type Message } from './decode/decoder.ts';
 export { Follower, type FollowerOptions, type Listener } from './follow/follower.ts';
 export type { FollowedPacket } from './follow/packet.ts';
 export { type CaptureSource, type Feed, feedOf, follow } from './follow/source.ts';
-export { recordAt } from './records.ts';
 export type { TunnelNames } from './tunnel-names.ts';

@@ -9,6 +9,8 @@ export function recordAt(
   return { seconds, nanoseconds, linkType, bytes, originalLength, fcsLength: 0 };
 }
 
+/** For a record that is only lent. */
 export function copyOf(record: CaptureRecord): CaptureRecord {
-  return { ...record, bytes: Uint8Array.from(record.bytes) };
+  const { seconds, nanoseconds, linkType, bytes, originalLength, fcsLength, direction } = record;
+  return { seconds, nanoseconds, linkType, bytes: bytes.slice(), originalLength, fcsLength, direction };
 }

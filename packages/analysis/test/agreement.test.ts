@@ -242,3 +242,27 @@ test('GUE fragments make one packet for all three, in any order and however ofte
     { numRuns: 30 },
   );
 });
+
+test('decap gives the same whether a packet goes straight to the engine or is outlined first', {
+  timeout: 0,
+}, () => {
+  const [direct, general] = [true, false].map((isDirect) => {
+    const output = [];
+    const write = ({ linkType, originalLength, bytes }) =>
+      output.push(`${linkType} ${originalLength} ${toHex(bytes)}`);
+    return { output, tool: new Unwrapper(write, { direct: isDirect }) };
+  });
+  const property = fc.property(
+    fc.oneof(fc.constantFrom(...SENT), damaged),
+    fc.boolean(),
+    (bytes, isFramed) => {
+      const [record] = recordsOf([isFramed ? ethernet(bytes) : bytes]);
+      // The minutes that pass let go of any fragment, which would keep later packets off the direct path.
+      for (const { tool } of [direct, general])
+        tool.unwrap({ ...record, seconds: 100 * tool.follower.count });
+      expect(direct.output.splice(0)).toEqual(general.output.splice(0));
+    },
+  );
+  fc.assert(property, mutationRuns(3000));
+  expect(direct.tool.finish()).toEqual(general.tool.finish());
+});

@@ -1,10 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { recordsIn, recordsOf, unwrapped } from '@support/analysis.ts';
-import { concat, fromHex, toHex } from '@support/bytes.ts';
+import { toHex } from '@support/bytes.ts';
 import { mutationRuns, mutationsOf } from '@support/mutation.ts';
-import { ethernet, ipv4, ipv6, raw, tcp, udp } from '@support/packets.ts';
+import { ethernet, ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { capturePath } from '@support/paths.ts';
-import { INNER, inUdp, inVxlan, SAMPLES, SEEDED, zeroHeader } from '@support/tunnel-samples.ts';
+import { inUdp, inVxlan, SAMPLES, SEEDED, zeroHeader } from '@support/tunnel-samples.ts';
 import { fragmentsOf, WRAPPED_SAMPLES } from '@support/wrapper-samples.ts';
 import { Decoder, Examiner, Unwrapper } from '@underpass/analysis';
 import fc from 'fast-check';
@@ -54,7 +54,9 @@ test('any record gets one report, layers that tile it, and no output longer than
   expect([count(examiner.finish()), reported, examiner.summary.packets]).toEqual([true, given, given]);
 });
 
-test('a record is stripped alike whether or not the one before it set a precedent', { timeout: 0 }, () => {
+test('a damaged record behind a sound one is stripped alike by the direct and the general code', {
+  timeout: 0,
+}, () => {
   const samples = ['lispNonce', 'gpeShims', 'gpeNsh', 'gueChecked', 'gueExtensions', 'geneveRemote'].map(
     (name) => SAMPLES[name],
   );
@@ -71,13 +73,14 @@ test('a record is stripped alike whether or not the one before it set a preceden
     sample.chain((bytes) => fc.tuple(fc.constant(bytes), mutationsOf([bytes], 130))),
     mutationRuns(1500),
   );
-  const recordOf = (bytes, like) => ({ bytes, linkType: like[0] === 2 ? 1 : 101 });
-  const breaker = ipv4(raw(47, concat(fromHex('00000800'), INNER)));
-  const outputOf = (between) =>
-    unwrapped(pairs.flatMap(([sound, changed]) => [...between(sound), recordOf(changed, sound)]));
-  const [quick, slow] = [outputOf((sound) => [breaker, sound]), outputOf((sound) => [sound, breaker])];
-  const sorted = ({ packets, text }) => [packets.map(toHex).sort(), text.replace(/(being|packet) \d+/g, '')];
-  expect(sorted(quick)).toEqual(sorted(slow));
+  const records = pairs.flatMap(([sound, changed], place) =>
+    [sound, changed].map((bytes) => ({ bytes, linkType: sound[0] === 2 ? 1 : 101, seconds: 100 * place })),
+  );
+  const outputOf = (direct) => {
+    const { packets, text } = unwrapped(records, { direct });
+    return [packets.map(toHex), text];
+  };
+  expect(outputOf(true)).toEqual(outputOf(false));
 });
 
 test.each([
@@ -89,7 +92,7 @@ test.each([
     zeroHeader(ipv4(tcp({ checksum: 1 }))),
     ipv4(tcp({ checksum: 1 })),
   ],
-])('TCP with %s is completed behind a precedent too', (_name, unfinished, finished) => {
+])('TCP with %s is completed under an outer header that needs no remark', (_name, unfinished, finished) => {
   const tunnelled = [zeroHeader(SEEDED), unfinished].map((packet) => inVxlan(packet, { checksum: 0 }));
   const { packets } = unwrapped(tunnelled);
   expect(toHex(packets[1])).toBe(toHex(ethernet(finished)));

@@ -1,24 +1,5 @@
+import type { Chunk } from './chunk.ts';
 import type { NewRecord, Precision, RecordCursor } from './record.ts';
-
-/** Bytes with the view that reads them. */
-export class Chunk {
-  readonly bytes: Uint8Array;
-  readonly view: DataView;
-  readonly #buffer: ArrayBufferLike;
-  readonly #offset: number;
-
-  constructor(bytes: Uint8Array) {
-    this.#buffer = bytes.buffer;
-    this.#offset = bytes.byteOffset;
-    this.bytes = bytes;
-    this.view = new DataView(this.#buffer, this.#offset, bytes.length);
-  }
-
-  /** Like `subarray`, but quicker, and never a Buffer, whose `slice` would not copy. */
-  span(start: number, length: number): Uint8Array {
-    return new Uint8Array(this.#buffer, this.#offset + start, length);
-  }
-}
 
 /** A file is a run of units (headers, records, blocks), and the head of each tells its length. */
 export interface FormatReader {

@@ -2,7 +2,7 @@
 
 import type { ByteSource } from './compression/input.ts';
 import { unpacked } from './compression/unpacked.ts';
-import { Chunk, type FormatReader } from './format.ts';
+import type { FormatReader } from './format.ts';
 import { CaptureParser } from './parser.ts';
 import { MAX_BLOCK_LENGTH } from './pcapng-reader.ts';
 import type { RecordCursor } from './record.ts';
@@ -21,12 +21,13 @@ export class CaptureWindow {
   /** What was amiss but did not stop the reading, such as a file that ends inside a record. */
   readonly warnings: string[] = [];
   readonly #parser = new CaptureParser();
-  readonly #chunk: Chunk;
+  readonly #record: RecordCursor;
   readonly #start: number;
   #end: number;
 
-  constructor(memory: Uint8Array, start: number) {
-    this.#chunk = new Chunk(memory);
+  /** The window lies at `start` in the memory of `record`. */
+  constructor(record: RecordCursor, start: number) {
+    this.#record = record;
     this.#start = start;
     this.#end = start;
     this.#parser.at = start;
@@ -39,7 +40,7 @@ export class CaptureWindow {
 
   /** Yields each time that more of the file lies in memory. Call `next` until it returns false before going on. */
   async *slide(source: ByteSource): AsyncGenerator<void> {
-    const { bytes } = this.#chunk;
+    const { bytes } = this.#record.memory;
     const parser = this.#parser;
     for await (const chunk of unpacked(source, this.warnings)) {
       for (let at = 0; at < chunk.length; at += STEP) {
@@ -56,8 +57,8 @@ export class CaptureWindow {
     if (warning) this.warnings.push(warning);
   }
 
-  /** Points `record` at the next record in memory, if there is one. Those before it may have been overwritten. */
-  next(record: RecordCursor): boolean {
-    return this.#parser.next(this.#chunk, this.#end, record);
+  /** Points the cursor at the next record in memory, if there is one. Those before it may have been overwritten. */
+  next(): boolean {
+    return this.#parser.next(this.#record, this.#end);
   }
 }

@@ -1,6 +1,7 @@
+import type { Chunk } from './chunk.ts';
 import { CaptureError } from './error.ts';
 import { FOREIGN_HEAD_LENGTH, foreignFormatError } from './foreign-formats.ts';
-import type { Chunk, FormatReader } from './format.ts';
+import type { FormatReader } from './format.ts';
 import { pcapReaderFor } from './pcap.ts';
 import { pcapngReaderFor } from './pcapng-reader.ts';
 import type { RecordCursor } from './record.ts';
@@ -16,8 +17,9 @@ export class CaptureParser {
   needed: number = MAGIC_LENGTH;
   #hasHeader = false;
 
-  /** Points `record` at the next packet before `end`. Returns false when more bytes are needed. */
-  next(chunk: Chunk, end: number, record: RecordCursor): boolean {
+  /** Points `record` at the next packet in its memory before `end`. Returns false when more bytes are needed. */
+  next(record: RecordCursor, end: number): boolean {
+    const chunk = record.memory;
     const format = this.format ?? this.#recognise(chunk, end);
     if (!format) return false;
     for (;;) {

@@ -3,11 +3,14 @@
 //   file    magic:32 | major:16 | minor:16 | 0:64 | snap length:32 | FCS words:4 0:1 P:1 0:10 link type:16
 //   record  seconds:32 | fraction:32 | captured length:32 | original length:32 | bytes
 
+import type { Chunk } from './chunk.ts';
 import { CaptureError } from './error.ts';
-import type { Chunk, FormatReader, FormatWriter } from './format.ts';
+import type { FormatReader, FormatWriter } from './format.ts';
 import { checkLinkType } from './link-layer.ts';
 import {
+  capturedLength,
   checkRecordLength,
+  copyBytes,
   type NewRecord,
   type Precision,
   type RecordCursor,
@@ -146,19 +149,20 @@ export class PcapWriter implements FormatWriter {
     return at + FILE_HEADER_LENGTH;
   }
 
-  writeRecord({ bytes, view }: Chunk, at: number, record: NewRecord): number {
+  writeRecord(chunk: Chunk, at: number, record: NewRecord): number {
+    const { view } = chunk;
     if (record.linkType !== this.#linkType || (record.fcsLength ?? 0) !== this.#fcsLength) {
       throw new CaptureError(
         `a pcap file holds one kind of link: this one has type ${this.#linkType} with ${this.#fcsLength} ` +
           `FCS bytes, and the record has type ${record.linkType} with ${record.fcsLength ?? 0}; use pcapng`,
       );
     }
-    const captured = record.bytes.length;
+    const captured = capturedLength(record);
     view.setUint32(at, record.seconds, true);
     view.setUint32(at + FRACTION, record.nanoseconds / this.#tick, true);
     view.setUint32(at + CAPTURED_LENGTH, captured, true);
     view.setUint32(at + ORIGINAL_LENGTH, record.originalLength ?? captured, true);
-    bytes.set(record.bytes, at + RECORD_HEADER_LENGTH);
+    copyBytes(record, chunk, at + RECORD_HEADER_LENGTH);
     return at + RECORD_HEADER_LENGTH + captured;
   }
 }

@@ -1,5 +1,6 @@
+import type { Chunk } from './chunk.ts';
 import { CaptureError } from './error.ts';
-import type { Chunk, FormatReader } from './format.ts';
+import type { FormatReader } from './format.ts';
 import {
   Block,
   BlockType,

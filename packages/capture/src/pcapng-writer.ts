@@ -1,4 +1,5 @@
-import type { Chunk, FormatWriter } from './format.ts';
+import type { Chunk } from './chunk.ts';
+import type { FormatWriter } from './format.ts';
 import {
   Block,
   BlockType,
@@ -11,7 +12,7 @@ import {
   padded,
   Section,
 } from './pcapng-layout.ts';
-import { type NewRecord, SNAP_LENGTH } from './record.ts';
+import { capturedLength, copyBytes, type NewRecord, SNAP_LENGTH } from './record.ts';
 
 const NANOSECOND_RESOLUTION = 9;
 
@@ -34,7 +35,8 @@ export class PcapngWriter implements FormatWriter {
     return this.#writeInterface(view, end, this.#first.linkType, this.#first.fcsLength);
   }
 
-  writeRecord({ bytes, view }: Chunk, start: number, record: NewRecord): number {
+  writeRecord(chunk: Chunk, start: number, record: NewRecord): number {
+    const { view } = chunk;
     const { linkType, fcsLength = 0, seconds, nanoseconds } = record;
     const known = this.#interfaces.get(interfaceKey(linkType, fcsLength));
     const at = known === undefined ? this.#writeInterface(view, start, linkType, fcsLength) : start;
@@ -42,15 +44,16 @@ export class PcapngWriter implements FormatWriter {
     // The low word is exact in 32-bit arithmetic, and the rounding error of a double is far below the high one.
     const low = (Math.imul(seconds, 1e9) + nanoseconds) >>> 0;
     const high = Math.round((seconds * 1e9 + nanoseconds - low) / 2 ** 32);
-    const captured = record.bytes.length;
+    const captured = capturedLength(record);
     const end = at + Packet.bytes + padded(captured);
-    view.setUint32(end - 4, 0);
     view.setUint32(at + Packet.interface, known ?? this.#interfaces.size - 1, true);
     view.setUint32(at + Packet.timeHigh, high, true);
     view.setUint32(at + Packet.timeLow, low, true);
     view.setUint32(at + Packet.capturedLength, captured, true);
     view.setUint32(at + Packet.originalLength, record.originalLength ?? captured, true);
-    bytes.set(record.bytes, at + Packet.bytes);
+    copyBytes(record, chunk, at + Packet.bytes);
+    // This zeroes the padding. What it writes past that is written over next.
+    view.setUint32(at + Packet.bytes + captured, 0);
     if (!record.direction) return closeBlock(view, BlockType.enhancedPacket, at, end);
     const flagsEnd = writeOption(view, end, OptionCode.packetFlags, 4, DIRECTIONS.indexOf(record.direction));
     return closeBlock(view, BlockType.enhancedPacket, at, endOptions(view, flagsEnd));

@@ -1,6 +1,6 @@
+import { Chunk } from './chunk.ts';
 import type { ByteSource } from './compression/input.ts';
 import { unpacked } from './compression/unpacked.ts';
-import { Chunk } from './format.ts';
 import { CaptureParser } from './parser.ts';
 import { type CaptureRecord, type Precision, RecordCursor } from './record.ts';
 
@@ -73,10 +73,10 @@ export class CaptureReader implements AsyncIterable<CaptureRecord[]> {
 
   /** Reads the whole records in `bytes`, and carries over what is left. */
   #read(bytes: Uint8Array, records: CaptureRecord[]): void {
-    const [chunk, parser, cursor] = [new Chunk(bytes), this.#parser, this.#cursor];
+    const [parser, cursor] = [this.#parser, this.#cursor];
+    cursor.memory = new Chunk(bytes);
     parser.at = 0;
-    while (parser.next(chunk, bytes.length, cursor))
-      records.push(cursor.toRecord(chunk.span(cursor.start, cursor.limit - cursor.start)));
+    while (parser.next(cursor, bytes.length)) records.push(cursor.toRecord());
     this.#carry = new Uint8Array(parser.needed);
     this.#carry.set(bytes.subarray(parser.at));
     this.#carried = bytes.length - parser.at;

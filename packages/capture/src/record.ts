@@ -1,3 +1,4 @@
+import { Chunk } from './chunk.ts';
 import { CaptureError } from './error.ts';
 
 /** Four times tcpdump's largest snap length, and twice the largest packet that Linux's BIG TCP makes. */
@@ -24,11 +25,11 @@ export interface CaptureRecord extends Timestamp {
   /** How many bytes at the end of the frame on the wire the file declares to be a frame check sequence. */
   readonly fcsLength: number;
   /** Whether the capturing host received or sent the packet, where pcapng's packet flags say. */
-  readonly direction?: 'in' | 'out';
+  readonly direction?: 'in' | 'out' | undefined;
   /** In pcapng, the record's interface, counted from 0 through all sections. It is left out for the first. */
   readonly interface?: number;
   /** What pcapng's packet flags say about offload. It is left out if they say nothing. */
-  readonly offload?: Offload;
+  readonly offload?: Offload | undefined;
 }
 
 /**
@@ -38,8 +39,9 @@ export interface CaptureRecord extends Timestamp {
  */
 export type Offload = 'checksum-pending' | 'checksum-verified' | 'segmentation';
 
-/** A record as offsets into the memory where it lies. One cursor serves for every record of a file. */
-export class RecordCursor implements Timestamp {
+/** A record as offsets into the memory where it lies. One cursor serves for record after record. */
+export class RecordCursor implements CaptureRecord {
+  memory: Chunk;
   /** From 1. */
   index = 0;
   seconds = 0;
@@ -53,6 +55,26 @@ export class RecordCursor implements Timestamp {
   direction: CaptureRecord['direction'];
   interface = 0;
   offload: Offload | undefined;
+
+  constructor(memory: Uint8Array = new Uint8Array(0)) {
+    this.memory = new Chunk(memory);
+  }
+
+  /** This makes a view each time, so code that runs for every packet uses the offsets instead. */
+  get bytes(): Uint8Array {
+    return this.memory.span(this.start, this.limit - this.start);
+  }
+
+  /** Points at another packet in the same memory, such as the one inside this record's tunnel. It keeps only the time. */
+  moveTo(linkType: number, start: number, limit: number, end: number): void {
+    this.linkType = linkType;
+    this.start = start;
+    this.limit = limit;
+    this.originalLength = end - start;
+    this.fcsLength = 0;
+    this.direction = undefined;
+    this.offload = undefined;
+  }
 
   /** Describes `record`, whose bytes the caller has put at `start`. */
   assign(record: CaptureRecord, start: number): this {
@@ -69,9 +91,9 @@ export class RecordCursor implements Timestamp {
     return this;
   }
 
-  /** The record as an object of its own, with `bytes` as its content. */
-  toRecord(bytes: Uint8Array): CaptureRecord {
-    const { seconds, nanoseconds, linkType, originalLength, fcsLength, direction, offload } = this;
+  /** The record as an object of its own, with a view of its bytes. */
+  toRecord(): CaptureRecord {
+    const { bytes, seconds, nanoseconds, linkType, originalLength, fcsLength, direction, offload } = this;
     const record: Writable<CaptureRecord> = {
       seconds,
       nanoseconds,
@@ -93,6 +115,17 @@ type Writable<Fields> = { -readonly [Name in keyof Fields]: Fields[Name] };
 export type NewRecord = Timestamp &
   Pick<CaptureRecord, 'linkType' | 'bytes'> &
   Partial<Pick<CaptureRecord, 'originalLength' | 'fcsLength' | 'direction'>>;
+
+export function capturedLength(record: NewRecord): number {
+  return record instanceof RecordCursor ? record.limit - record.start : record.bytes.length;
+}
+
+/** Copies the record's bytes to `at`. It may write up to seven bytes more. */
+export function copyBytes(record: NewRecord, target: Chunk, at: number): void {
+  if (record instanceof RecordCursor)
+    record.memory.copyTo(target, at, record.start, record.limit - record.start);
+  else target.bytes.set(record.bytes, at);
+}
 
 /** Whether the snap length cut off any of the frame, its check sequence aside. */
 export function isTruncated(record: CaptureRecord): boolean {

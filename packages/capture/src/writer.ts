@@ -1,7 +1,8 @@
-import { Chunk, type FormatWriter } from './format.ts';
+import { Chunk } from './chunk.ts';
+import type { FormatWriter } from './format.ts';
 import { PcapWriter } from './pcap.ts';
 import { PcapngWriter } from './pcapng-writer.ts';
-import { checkRecordLength, type NewRecord, type Precision } from './record.ts';
+import { capturedLength, checkRecordLength, type NewRecord, type Precision } from './record.ts';
 
 /** More than either format puts around one record, a new interface description included. */
 const MAX_FRAMING = 128;
@@ -44,15 +45,21 @@ export class CaptureWriter {
 
   /** Copies the record, so its bytes may be reused at once. */
   add(record: NewRecord): void {
-    checkRecordLength(record.bytes.length);
-    const needed = this.#length + record.bytes.length + MAX_FRAMING;
+    const length = capturedLength(record);
+    checkRecordLength(length);
+    const needed = this.#length + length + MAX_FRAMING;
     if (needed > this.#chunk.bytes.length) this.#grow(needed * 2);
     this.#length = this.#format.writeRecord(this.#chunk, this.#length, record);
   }
 
-  /** The bytes since the last call, starting with the file header. They are the caller's to keep. */
-  take(): Uint8Array {
-    const bytes = this.#chunk.bytes.slice(0, this.#length);
+  /**
+   * The bytes since the last call, starting with the file header. They are the caller's to keep.
+   * If they fit in `room`, they are put there, which spares the garbage collector.
+   */
+  take(room?: Uint8Array): Uint8Array {
+    const length = this.#length;
+    const bytes = room && room.length >= length ? room.subarray(0, length) : new Uint8Array(length);
+    bytes.set(this.#chunk.span(0, length));
     this.#length = 0;
     return bytes;
   }

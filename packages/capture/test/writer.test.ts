@@ -7,6 +7,7 @@ import { pcapFile, readPcap } from '@support/capture-files.ts';
 import { capturePath, ROOT } from '@support/paths.ts';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
+import { RecordCursor } from '../src/in-place.ts';
 import { CaptureReader, CaptureWriter, LinkType } from '../src/index.ts';
 
 test('a file that tcpdump wrote is written again byte for byte', async () => {
@@ -64,3 +65,20 @@ test("the README's example runs", () => {
     packets: readPcap(input).packets.map((frame) => frame.subarray(14)),
   });
 });
+
+test.each(['pcap', 'pcapng'])(
+  '%s gets the same bytes from a cursor as from a record, even those of a NaN',
+  (format) => {
+    const memory = Uint8Array.from({ length: 300 }, (_, at) => [0xff, 0xf0, 0x7f, 0xf1, at][at % 5]);
+    const [byCursor, byRecord] = [0, 1].map(() => new CaptureWriter({ format, linkType: LinkType.raw }));
+    const cursor = new RecordCursor(memory);
+    for (let start = 0; start < 8; start++) {
+      for (let limit = start; limit <= memory.length; limit++) {
+        cursor.moveTo(LinkType.raw, start, limit, limit);
+        byCursor.add(cursor);
+        byRecord.add(cursor.toRecord());
+      }
+    }
+    expect(Buffer.compare(byCursor.take(), byRecord.take())).toBe(0);
+  },
+);

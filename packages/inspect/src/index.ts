@@ -14,6 +14,7 @@ export {
   verdictOf,
 } from './judge/finding.ts';
 export { ChecksumJudge } from './judge/judge.ts';
+export { seedIn } from './judge/sums.ts';
 export { guessCompactPrefixLength, readCompactFlow } from './protocols/planes/compact-guess.ts';
 export { CaptureReassembler, type Datagram } from './reassembler.ts';
 export type { Piece } from './walk/entry.ts';

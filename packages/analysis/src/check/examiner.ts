@@ -125,7 +125,7 @@ export class Examiner {
 
   /** A frame that ended in a correct check sequence still does afterwards. */
   #fixed(packet: FollowedPacket): CaptureRecord {
-    const record = packet.toRecord();
+    const { record } = packet;
     if (!packet.canComplete) return record;
     this.summary.fixed++;
     const { view } = packet.arena;

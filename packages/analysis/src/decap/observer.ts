@@ -20,6 +20,9 @@ import {
 import { guessCompactPrefixLength, type Outline, type Span } from '@underpass/inspect';
 import type { FollowedPacket } from '../follow/packet.ts';
 
+/** The follower joins fragments, so the engine gets no room to hold one. */
+const OBSERVING = { role: 'observer', reassemblyBytes: 0 } as const;
+
 /** The engine's decapsulator, set to open whichever plane a walk has found. */
 export class Observer {
   /** Why an endpoint would have dropped the packet that `open` last gave. */
@@ -30,6 +33,8 @@ export class Observer {
   readonly #found = new Batch();
   /** By plane. Those of `lisp-compact` are by prefix length. */
   readonly #decapsulators = new Map<string | number, Decapsulator>();
+  /** It knows the planes by their usual ports. */
+  #byPort: Decapsulator | undefined;
 
   /** Without a `prefixLength`, that of `lisp-compact` is told from each packet's addresses. */
   constructor(prefixLength?: number) {
@@ -60,7 +65,9 @@ export class Observer {
     found.clear();
     packet.checksum = 'none';
     // A GTE message, like a datagram of GUE's fragments, is a GUE packet with no outer headers.
-    const decapsulator = this.#decapsulatorFor(arena, plane.outer ? plane.plane : 'gue', plane);
+    // Plain GRE is of no plane, and the engine opens it as it does NVGRE.
+    const name = plane.outer ? (plane.plane ?? 'nvgre') : 'gue';
+    const decapsulator = this.#decapsulatorFor(arena, name, this.#prefixLengthOf(arena, plane));
     if (plane.outer) {
       packet.start += plane.ip.start - start;
       decapsulator.decapsulate(packet, found);
@@ -78,18 +85,35 @@ export class Observer {
     return inner;
   }
 
-  #decapsulatorFor(arena: Arena, name: PlaneName | undefined, { ip }: Span): Decapsulator {
-    // Plain GRE is of no plane, and the engine opens it as it does NVGRE.
-    const plane = name ?? 'nvgre';
-    const hasPrefix = plane === 'lisp-compact' && ip.version === 6;
-    const length = hasPrefix ? (this.#prefixLength ?? guessCompactPrefixLength(arena.view, ip.source)) : 0;
+  /** Opens a copy of the IP packet in `[start, end)`. Undefined unless one packet comes out, with nothing to remark. */
+  openCopy(arena: Arena, plane: PlaneName | undefined, start: number, end: number): Packet | undefined {
+    const packet = arena.allocate(end - start, 'ipv4', 0);
+    arena.copy(packet.start, start, end);
+    packet.checksum = 'none';
+    const found = this.#found;
+    found.clear();
+    this.#byPort ??= new Decapsulator(arena, DEFAULT_SETTINGS, OBSERVING);
+    const decapsulator = plane ? this.#decapsulatorFor(arena, plane, 0) : this.#byPort;
+    decapsulator.decapsulate(packet, found);
+    const { arrival } = decapsulator;
+    const isPlain =
+      found.count === 1 && !arrival.warning && !arrival.plane?.omitsInnerChecksum && packet.kind !== 'nsh';
+    return isPlain ? packet : undefined;
+  }
+
+  #prefixLengthOf({ view }: Arena, { plane, ip }: Span): number {
+    if (plane !== 'lisp-compact' || ip.version !== 6) return 0;
+    return this.#prefixLength ?? guessCompactPrefixLength(view, ip.source);
+  }
+
+  #decapsulatorFor(arena: Arena, plane: PlaneName, length: number): Decapsulator {
     const known = this.#decapsulators.get(length || plane);
     if (known) return known;
     const compactPrefix = { address: new Uint8Array(ipv6.ADDRESS_LENGTH), length };
     const site = PLANE_TABLE[plane].omitsInnerChecksum
       ? { ...DEFAULT_SETTINGS, compactPrefix }
       : DEFAULT_SETTINGS;
-    const decapsulator = new Decapsulator(arena, site, { role: 'observer', assume: plane });
+    const decapsulator = new Decapsulator(arena, site, { ...OBSERVING, assume: plane });
     this.#decapsulators.set(length || plane, decapsulator);
     return decapsulator;
   }

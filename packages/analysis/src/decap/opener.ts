@@ -3,6 +3,7 @@ import type { DropReason, Verdict } from '@underpass/dataplane';
 import { type Finding, isBad, type Span } from '@underpass/inspect';
 import type { FollowedPacket } from '../follow/packet.ts';
 import { explained } from '../wording.ts';
+import { DirectOpener } from './direct.ts';
 import { packetIn } from './layers.ts';
 import { Observer } from './observer.ts';
 
@@ -22,11 +23,20 @@ export interface Outcomes {
 /** Strips one layer: a plane by the engine, and anything else by cutting it off. */
 export class Opener {
   readonly #observer: Observer;
+  readonly #direct: DirectOpener;
   readonly #outcomes: Outcomes;
 
   constructor(outcomes: Outcomes, prefixLength: number | undefined) {
     this.#outcomes = outcomes;
     this.#observer = new Observer(prefixLength);
+    this.#direct = new DirectOpener(this.#observer);
+  }
+
+  /** Opens a record that has not been outlined, if it is an ordinary one. */
+  openDirectly(packet: FollowedPacket): boolean {
+    const inner = this.#direct.open(packet);
+    if (inner) this.#outcomes.give(linkTypeOf(inner), inner.start, inner.end, inner.end);
+    return inner !== undefined;
   }
 
   /** Returns false if the packet is to be kept as it is. */
@@ -47,8 +57,7 @@ export class Opener {
     const found = observer.open(packet, layer, isUnfinished ? 'completed' : isSound ? 'in-place' : 'copy');
     if (found === 'cut') return this.#keep(CUT, false);
     if (typeof found !== 'string') {
-      const linkType = found.kind === 'ethernet' ? LinkType.ethernet : LinkType.raw;
-      this.#outcomes.give(linkType, found.start, observer.limit, found.end);
+      this.#outcomes.give(linkTypeOf(found), found.start, observer.limit, found.end);
       if (observer.warning) this.#warn(observer.warning);
       return true;
     }
@@ -89,8 +98,7 @@ export class Opener {
     if (!inner) return this.#keep(`as its ${layer.kind} holds no packet that can be read`, false);
 
     if (isUnfinished) packet.complete();
-    const linkType = inner.kind === 'ethernet' ? LinkType.ethernet : LinkType.raw;
-    this.#outcomes.give(linkType, inner.start, inner.limit, inner.end);
+    this.#outcomes.give(linkTypeOf(inner), inner.start, inner.limit, inner.end);
     this.warnOfDamage(findings, depth);
     return true;
   }
@@ -111,4 +119,8 @@ export class Opener {
     this.#outcomes.remark(`passed unchanged${why === CUT ? ',' : ''} ${why}`, isFinding);
     return false;
   }
+}
+
+function linkTypeOf({ kind }: { readonly kind: string }): number {
+  return kind === 'ethernet' ? LinkType.ethernet : LinkType.raw;
 }

@@ -5,7 +5,7 @@ import type { Piece, Span } from '@underpass/inspect';
 import { Backlog, type Waiter } from '../follow/backlog.ts';
 import { Follower } from '../follow/follower.ts';
 import type { FollowedPacket } from '../follow/packet.ts';
-import { copyOf, recordAt } from '../records.ts';
+import { copyOf } from '../records.ts';
 import type { TunnelNames } from '../tunnel-names.ts';
 import { counted, explained, grouped, Tally } from '../wording.ts';
 import { layerToStrip } from './layers.ts';
@@ -21,6 +21,8 @@ export interface UnwrapperOptions extends TunnelNames {
   readonly all?: boolean | undefined;
   /** Of `lisp-compact` locators. By default it is told from the addresses. */
   readonly prefixLength?: number | undefined;
+  /** False sends every packet through the general code, to which a test holds `DirectOpener`. */
+  readonly direct?: boolean | undefined;
 }
 
 /** A record on its way out. */
@@ -55,15 +57,17 @@ export class Unwrapper {
   /** Whether each recent datagram was a tunnel's, which settles the copies of its fragments. */
   readonly #wasOpened = new Map<Piece['key'], boolean>();
   #lastDropped: Piece['key'] | undefined;
-  #packet: FollowedPacket | undefined;
 
-  /** The bytes that `write` is given are lent for the call. */
+  /** The record that `write` is given is lent for the call. */
   constructor(write: (record: CaptureRecord) => void, options: UnwrapperOptions = {}) {
     this.#write = write;
     this.#stripsAll = options.all ?? false;
+    const isDirect = (options.direct ?? true) && !options.as && !options.port?.size;
     this.follower = new Follower<Held>(
       {
         packet: (packet) => this.#unwrap(packet),
+        claims: (packet) =>
+          isDirect && packet.nesting === 0 && this.#backlog.isEmpty && this.#opener.openDirectly(packet),
         follows: (packet, layer) => (layer.role === 'plane' ? layer === layerOf(packet) : !layer.isTunnelled),
         fragmentLost: (_record, held, why) => this.#giveUp(held, why),
         fragmentRepeated: (held) => settle(held, this.#wasOpened.get(held.key) ? 'reassembled' : undefined),
@@ -106,7 +110,6 @@ export class Unwrapper {
   }
 
   #unwrap(packet: FollowedPacket<Held>): Held | undefined {
-    this.#packet = packet;
     const held = packet.fragment && this.#hold(packet, packet.fragment);
     if (!held) this.#strip(packet);
     if (!this.#backlog.isEmpty) this.#flush();
@@ -123,13 +126,16 @@ export class Unwrapper {
       layer !== undefined &&
       (layer.kind === 'gte' ? this.#opener.openSegment(packet, layer) : this.#opener.open(packet, layer));
     if (origin === 'datagram') this.#settleDatagram(owners, isOpened);
-    else if (origin === 'record' && !isOpened) this.#send(packet.toRecord(), packet.nesting > 0);
+    else if (origin === 'record' && !isOpened) this.#send(packet.record, packet.nesting > 0);
   }
 
   #give(linkType: number, start: number, limit: number, end: number): void {
-    const packet = this.#packet as FollowedPacket;
-    if (this.#stripsAll) this.follower.descend(linkType, start, limit, end);
-    else this.#send(recordAt(packet.record, linkType, packet.bytes(start, limit), end - start), true);
+    if (this.#stripsAll) {
+      this.follower.descend(linkType, start, limit, end);
+      return;
+    }
+    this.follower.record.moveTo(linkType, start, limit, end);
+    this.#send(this.follower.record, true);
   }
 
   /** Only the whole datagram shows whether it is a tunnel's. If it is not, its fragments pass as they came. */
@@ -144,7 +150,7 @@ export class Unwrapper {
       const outputs = origin === 'datagram' ? packet.owners.flatMap((held) => held.outputs) : [];
       return { outputs, key, isGue, isCongested };
     }
-    const output = { record: copyOf(packet.toRecord()), isUnwrapped: packet.nesting > 0, waitsFor: 1 };
+    const output = { record: copyOf(packet.record), isUnwrapped: packet.nesting > 0, waitsFor: 1 };
     this.#backlog.add(output);
     return { outputs: [output], key, isGue, isCongested };
   }

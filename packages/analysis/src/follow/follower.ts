@@ -1,5 +1,10 @@
-import type { CaptureRecord, Precision } from '@underpass/capture';
-import { type ByteSource, CaptureWindow, WINDOW_LENGTH } from '@underpass/capture/in-place';
+import { type CaptureRecord, MAX_RECORD_LENGTH, type Precision } from '@underpass/capture';
+import {
+  type ByteSource,
+  CaptureWindow,
+  type RecordCursor,
+  WINDOW_LENGTH,
+} from '@underpass/capture/in-place';
 import { ip as ipHeader, udp } from '@underpass/codecs/wire';
 import { Arena, HEADROOM, Outer, type Packet } from '@underpass/dataplane';
 import {
@@ -19,6 +24,8 @@ import { FollowedPacket } from './packet.ts';
 const WORKING_ROOM = 64 << 20;
 /** A busy sender uses an identification again within seconds, so a fragment ages with the records that pass too. */
 const RECORDS_AS_A_SECOND = 2000;
+/** How often the arena is freed and fragments are aged, unless there is a need sooner. */
+const RECORDS_BETWEEN_CHORES = 16;
 
 /** Making an arena can cost a full garbage collection, so a finished follower leaves its own for the next. */
 let spareArena: WeakRef<Arena> | undefined;
@@ -33,6 +40,8 @@ function takeArena(): Arena {
 export interface Listener<Owner = void> {
   /** Is given each record, and then each datagram or GTE message that the record completes. */
   packet(packet: FollowedPacket<Owner>): Owner | undefined;
+  /** Is offered each record before it is outlined. If it returns true, `packet` is not called for that record. */
+  claims?(packet: FollowedPacket<Owner>): boolean;
   /** Whether to follow the fragment or the stream in this layer. By default all are followed. */
   follows?(packet: FollowedPacket<Owner>, layer: Span): boolean;
   /** The fragment's datagram never came whole, or it is longer than its header can state. */
@@ -69,13 +78,14 @@ export class Follower<Owner = void> {
   readonly #listener: Listener<Owner>;
   readonly #options: FollowerOptions;
   readonly #packet = new FollowedPacket<Owner>(this.arena);
-  readonly #window = new CaptureWindow(this.arena.bytes, HEADROOM);
+  readonly #window = new CaptureWindow(this.#packet.record, HEADROOM);
   readonly #streams: GteStreams;
   readonly #reassembler = new CaptureReassembler<Share<Owner>>(({ record, owner }) =>
     this.#listener.fragmentLost?.(record, owner, 'incomplete'),
   );
   #hasKernelDevices = false;
   #isDescending = false;
+  #seconds = 0;
 
   constructor(listener: Listener<Owner>, options: FollowerOptions = {}) {
     this.#listener = listener;
@@ -83,6 +93,11 @@ export class Follower<Owner = void> {
     this.naming = namingOf(options);
     this.#packet.tunnels = this.naming.tunnels;
     this.#streams = new GteStreams(this.arena, { withControl: options.withControl ?? false });
+  }
+
+  /** The record in hand. */
+  get record(): RecordCursor {
+    return this.#packet.record;
   }
 
   /** How many records have been read. */
@@ -138,14 +153,7 @@ export class Follower<Owner = void> {
    * which lies in the arena, as if that were the record.
    */
   descend(linkType: number, start: number, limit: number, end: number): void {
-    const { record } = this.#packet;
-    record.linkType = linkType;
-    record.start = start;
-    record.limit = limit;
-    record.originalLength = end - start;
-    record.fcsLength = 0;
-    record.direction = undefined;
-    record.offload = undefined;
+    this.#packet.record.moveTo(linkType, start, limit, end);
     this.#isDescending = true;
   }
 
@@ -167,9 +175,8 @@ export class Follower<Owner = void> {
 
   /** Returns false once the window holds no more records. */
   #readBatch(): boolean {
-    const { record } = this.#packet;
     for (let left = this.#options.batchLength ?? WINDOW_LENGTH; left > 0; left--) {
-      if (!this.#window.next(record)) return false;
+      if (!this.#window.next()) return false;
       this.#followRecord();
     }
     return true;
@@ -183,8 +190,11 @@ export class Follower<Owner = void> {
 
   #followRecord(): void {
     const { record } = this.#packet;
-    this.#freeArena();
-    this.#reassembler.advance(record.seconds + Math.floor(++record.index / RECORDS_AS_A_SECOND));
+    const isTime = record.index++ % RECORDS_BETWEEN_CHORES === 0;
+    if (isTime || !this.arena.fits(0, WORKING_ROOM - MAX_RECORD_LENGTH)) this.#freeArena();
+    if (isTime || record.seconds !== this.#seconds)
+      this.#reassembler.advance(record.seconds + Math.floor(record.index / RECORDS_AS_A_SECOND));
+    this.#seconds = record.seconds;
     this.#visitRecord(0);
   }
 
@@ -199,7 +209,9 @@ export class Follower<Owner = void> {
     packet.addressSum = 0;
     packet.ports = 0;
     packet.isSealed = false;
-    this.#visit(nesting);
+    packet.nesting = nesting;
+    if (this.#listener.claims?.(packet)) this.#descendIfAsked(nesting);
+    else this.#visit(nesting);
   }
 
   /** Visits a packet that several records made up. */
@@ -231,11 +243,15 @@ export class Follower<Owner = void> {
     packet.stream = stream;
     const owner = this.#listener.packet(packet) as Owner;
 
-    if (this.#isDescending) {
-      this.#isDescending = false;
-      this.#visitRecord(nesting + 1);
-    } else if (fragment) this.#reassemble(fragment, owner, nesting);
+    if (!this.#descendIfAsked(nesting) && fragment) this.#reassemble(fragment, owner, nesting);
     if (stream) this.#visitMessages(stream.messages, nesting);
+  }
+
+  #descendIfAsked(nesting: number): boolean {
+    if (!this.#isDescending) return false;
+    this.#isDescending = false;
+    this.#visitRecord(nesting + 1);
+    return true;
   }
 
   #follows(layer: Span): boolean {

@@ -1,4 +1,3 @@
-import type { CaptureRecord } from '@underpass/capture';
 import { RecordCursor } from '@underpass/capture/in-place';
 import { type Arena, Outer } from '@underpass/dataplane';
 import {
@@ -20,7 +19,7 @@ export class FollowedPacket<Owner = unknown> extends Frame {
   /** It is a record of the capture, a datagram that was put together from fragments, or a message of a GTE stream. */
   origin: Finding['origin'] = 'record';
   /** The record that holds the packet, or that completed it. */
-  readonly record: RecordCursor = new RecordCursor();
+  readonly record: RecordCursor;
   /** Where it was seen: the kernel's index from `tcpdump -i any`, or else the pcapng interface, or else 0. */
   device = 0;
   /** How many times the listener has called `Follower.descend` on the way to this packet. */
@@ -45,7 +44,6 @@ export class FollowedPacket<Owner = unknown> extends Frame {
   ports = 0;
   isSealed = false;
   readonly #judge: ChecksumJudge;
-  readonly #buffer: ArrayBufferLike;
 
   constructor(arena: Arena) {
     super();
@@ -53,7 +51,7 @@ export class FollowedPacket<Owner = unknown> extends Frame {
     this.arena = arena;
     this.outline = walker.outline;
     this.#judge = new ChecksumJudge(walker);
-    this.#buffer = arena.bytes.buffer;
+    this.record = new RecordCursor(arena.bytes);
   }
 
   /** Judges every checksum, as `check` does. The findings' offsets count from `start`. */
@@ -73,13 +71,7 @@ export class FollowedPacket<Owner = unknown> extends Frame {
 
   /** A view of part of the arena, by default of the packet. It is valid until the listener returns. */
   bytes(start: number = this.start, limit: number = this.limit): Uint8Array {
-    return new Uint8Array(this.#buffer, start, limit - start);
-  }
-
-  /** The record, with a view of its bytes. */
-  toRecord(): CaptureRecord {
-    const { record } = this;
-    return record.toRecord(this.bytes(record.start, record.limit));
+    return this.record.memory.span(start, limit - start);
   }
 
   /** What it takes to read `bytes()` again later. */

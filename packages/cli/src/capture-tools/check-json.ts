@@ -12,6 +12,7 @@ const BEFORE_INDEX = new Text('{"index":');
 const AFTER_INDEX = new Map(
   PACKET_VERDICTS.map((each) => [each, new Text(`,"verdict":"${each}","checksums":[`)]),
 );
+const AFTER_GOOD_INDEX = AFTER_INDEX.get('good') as Text;
 const BEFORE_EXPECTED = new Text(',"expected":');
 const LINE_END = new Text(']}\n');
 
@@ -41,7 +42,7 @@ export class JsonLines {
     this.#reserve(ROOM * (findings.length + 1));
     const view = this.#view;
     let at = writeNumber(view, BEFORE_INDEX.write(view, this.#length), index);
-    at = AFTER_INDEX.get(verdict)?.write(view, at) ?? at;
+    at = (verdict === 'good' ? AFTER_GOOD_INDEX : (AFTER_INDEX.get(verdict) as Text)).write(view, at);
     let notes = 0;
     for (const finding of findings) {
       if (finding.detail === undefined) at = this.#writeChecksum(finding, at);
@@ -55,8 +56,14 @@ export class JsonLines {
   #writeChecksum(finding: Finding, start: number): number {
     const view = this.#view;
     const { before, after } = this.#surroundOf(finding);
-    const at = writeNumber(view, before.write(view, start), finding.found);
-    return after.write(view, writeNumber(view, BEFORE_EXPECTED.write(view, at), finding.expected));
+    const { found, expected } = finding;
+    const digits = before.write(view, start);
+    const afterDigits = writeNumber(view, digits, found);
+    const at = BEFORE_EXPECTED.write(view, afterDigits);
+    if (found !== expected || afterDigits - digits > 8)
+      return after.write(view, writeNumber(view, at, expected));
+    view.setFloat64(at, view.getFloat64(digits, true), true);
+    return after.write(view, at + afterDigits - digits);
   }
 
   #writeNotes(findings: readonly Finding[], at: number): number {

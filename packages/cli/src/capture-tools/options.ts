@@ -1,5 +1,5 @@
 import { withPort } from '@underpass/analysis/ports';
-import { PLANE_NAMES, type PlaneName } from '@underpass/dataplane';
+import { PLANE_NAMES, type PlaneName } from '@underpass/codecs/wire';
 import { InvalidArgumentError, Option } from 'commander';
 
 export const INPUT_HELP =

@@ -1,3 +1,4 @@
+import { copyOf } from '@underpass/analysis/records';
 import { counted } from '@underpass/analysis/wording';
 import { CaptureReader, type CaptureRecord, CaptureWriter, LinkType } from '@underpass/capture';
 import { exitWithError, reportFinding, warn } from '../exit.ts';
@@ -8,6 +9,7 @@ import { openSink, type Sink } from './sink.ts';
 /** How long a pipe's reader is kept waiting in case a later packet needs another link type. */
 const HOLD_BYTES = 16 << 20;
 const HOLD_MS = 1000;
+const BUFFER_LENGTH = 1 << 19;
 
 export interface LinkChoice {
   /** Every record is converted to this. */
@@ -36,6 +38,8 @@ export class CaptureOutput {
   readonly #sink: Sink;
   readonly #format: 'pcap' | 'pcapng';
   readonly #choice: LinkChoice;
+  /** A file takes one of these while the other is being filled. A stream may keep what it is given. */
+  readonly #buffers = [new Uint8Array(BUFFER_LENGTH), new Uint8Array(BUFFER_LENGTH)];
   #file: OpenFile | undefined;
   /** Records that wait for the file to start over. They are copies. */
   #waiting: CaptureRecord[] = [];
@@ -92,7 +96,7 @@ export class CaptureOutput {
     if (!mustWait && (fits || (this.#format === 'pcapng' && fixed === undefined))) {
       writer.add(record);
     } else if (mustWait || this.#shouldStartOver(this.#file, record)) {
-      this.#waiting.push({ ...record, bytes: record.bytes.slice() });
+      this.#waiting.push(copyOf(record));
     } else {
       const converted = fcsLength === 0 ? relinked(record, linkType) : undefined;
       if (converted) writer.add(converted);
@@ -127,7 +131,9 @@ export class CaptureOutput {
   }
 
   async #writePending(): Promise<void> {
-    if (this.#file?.writer.pendingLength) await this.#sink.write(this.#file.writer.take());
+    if (!this.#file?.writer.pendingLength) return;
+    const [room] = this.#sink.isStream ? [] : this.#buffers.reverse();
+    await this.#sink.write(this.#file.writer.take(room));
   }
 
   async #startOver(linkType: number, fcsLength = 0): Promise<void> {

@@ -76,7 +76,7 @@ export function verdictOf(findings: readonly Finding[]): PacketVerdict {
   for (const { cause } of findings) {
     if (cause !== 'matches') worst = Math.min(worst, RANKS.get(cause) ?? worst);
   }
-  return PACKET_VERDICTS[worst] ?? 'good';
+  return worst < PACKET_VERDICTS.length ? (PACKET_VERDICTS[worst] as PacketVerdict) : 'good';
 }
 
 export function isBad({ cause }: Finding): boolean {

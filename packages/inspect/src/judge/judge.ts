@@ -62,7 +62,7 @@ export class ChecksumJudge {
       this.#context.explain(findings, options);
       if (findings.some(isCompletable)) this.#tryCompleting(findings);
     }
-    const isReadInFull = this.#addNotes(findings);
+    const isReadInFull = this.outline.isOrdinary || this.#addNotes(findings);
     if (!isReadInFull && !findings.some(({ cause }) => cause === 'matches')) {
       const truth = trueLinkOf(this.outline.view, extent, options.link);
       if (truth) findings = [note(this.outline.at(0), 'mislabelled', truth)];
@@ -90,8 +90,10 @@ export class ChecksumJudge {
     const findings: Finding[] = [];
     for (let depth = 0; depth < outline.count; depth++) {
       const span = outline.at(depth);
-      if (span.problem === 'unread') break;
-      for (const rule of outline.entryAt(depth).rules) {
+      if (!outline.isOrdinary && span.problem === 'unread') break;
+      const { rules } = outline.entryAt(depth);
+      for (let place = 0; place < rules.length; place++) {
+        const rule = rules[place] as Rule;
         const found = rule(span, outline, memory);
         if (!found || (found.cause !== 'matches' && !this.#admit(found, span))) continue;
         this.#rules[findings.length] = rule;
@@ -106,9 +108,9 @@ export class ChecksumJudge {
    * ICMP error quotes, receivers check only the first header (RFC 5508, section 4.1).
    */
   #admit(found: Finding, span: Span): boolean {
+    if (found.cause === 'zero') return true;
     const isCut = CAUSES[found.cause].verdict === 'truncated';
     if (span.within !== 'quotation') return !isCut || this.outline.isCut;
-    if (found.cause === 'zero') return true;
     const isFirst = span.outer?.within !== 'quotation';
     found.cause = isFirst ? 'quoted-header' : 'quoted';
     return found.expected !== null;

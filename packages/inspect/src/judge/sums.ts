@@ -107,7 +107,13 @@ export function holdsSeed(span: Span, walk: Walk, { protocol, offset }: PseudoHe
   return seed !== undefined && !walk.remoteChecksums.at(field);
 }
 
-function seedIn(addressSum: number, protocol: number, length: number, found: number): Cause | undefined {
+/** The cause, if `found` is what a host leaves in the field for its NIC to finish. */
+export function seedIn(
+  addressSum: number,
+  protocol: number,
+  length: number,
+  found: number,
+): Cause | undefined {
   if (found === pseudoHeaderSum(addressSum, protocol, length)) return 'seed';
   return found === pseudoHeaderSum(addressSum, protocol, 0) ? 'seed-without-length' : undefined;
 }

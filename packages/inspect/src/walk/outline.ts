@@ -34,6 +34,10 @@ export class Outline implements Walk {
   readonly view: DataView;
   readonly remoteChecksums: RemoteChecksums;
   count = 0;
+  /** The innermost layer. */
+  last: Span;
+  /** Whether every layer is whole and sound, is known by its number, leaves nothing to RCO, and is in no fragment or quotation. */
+  isOrdinary = false;
   connectionPorts = 0;
   isInStream = false;
   isCut = false;
@@ -52,15 +56,11 @@ export class Outline implements Walk {
   constructor(view: DataView) {
     this.view = view;
     this.remoteChecksums = new RemoteChecksums(view);
-  }
-
-  get last(): Span {
-    return this.at(this.count - 1);
+    this.last = this.at(0);
   }
 
   at(depth: number): Span {
-    this.#spans[depth] ??= new Span(this.#spans[depth - 1]);
-    return this.#spans[depth];
+    return depth < this.#spans.length ? (this.#spans[depth] as Span) : this.#grow(depth);
   }
 
   entryAt(depth: number): Entry {
@@ -88,13 +88,19 @@ export class Outline implements Walk {
     let entry: Next = this.#firstEntry(options.link, start, limit);
     let span = this.#open(entry, start, end, limit);
     span.ip.version = 0;
+    let isOrdinary = true;
     for (entry = entry.step(span, this); entry; entry = entry.step(span, this)) {
       if (this.count === MAX_LAYERS - 1) entry = this.announceUnread(`more than ${MAX_LAYERS - 1} layers`);
       const outer = span;
+      isOrdinary &&= outer.problem === undefined && this.#nextBasis !== 'guessed';
       span = this.#open(entry, outer.payload, outer.end, outer.limit);
       span.ip = outer.ip;
     }
-    if (!this.remoteChecksums.isEmpty) refuseStrayRemotes(span);
+    this.last = span;
+    this.isOrdinary = isOrdinary && span.problem === undefined && span.within === 'packet' && !this.isCut;
+    if (this.remoteChecksums.isEmpty) return this;
+    refuseStrayRemotes(span);
+    this.isOrdinary = false;
     return this;
   }
 
@@ -179,6 +185,11 @@ export class Outline implements Walk {
     );
   }
 
+  #grow(depth: number): Span {
+    while (this.#spans.length <= depth) this.#spans.push(new Span(this.#spans.at(-1)));
+    return this.at(depth);
+  }
+
   #open(entry: Entry, start: number, end: number, limit: number): Span {
     const span = this.at(this.count++);
     this.#assign(span, entry);
@@ -202,6 +213,7 @@ export class Outline implements Walk {
   }
 
   #assign(span: Span, entry: Entry): void {
+    if (this.#entries[span.depth] === entry) return;
     this.#entries[span.depth] = entry;
     span.kind = entry.name;
     span.role = entry.role;

@@ -91,18 +91,19 @@ const NUMBERINGS: Readonly<Record<SpaceName, Numbering>> = {
 
 const SPACE_NAMES = Object.keys(Space) as SpaceName[];
 const BY_SPACE = SPACE_NAMES.map((name) => NUMBERINGS[name]);
-const CLAIMS = SPACE_NAMES.map(
-  (name) =>
-    new Map<number, Entry>([
-      ...Array.from(NUMBERINGS[name].harmless?.keys() ?? [], (number) => [number, payloadEntry] as const),
-      ...ENTRIES.flatMap((entry) =>
-        (entry.announcedBy[name] ?? []).map((number) => [number, entry] as const),
-      ),
-    ]),
-);
+const KNOWN: readonly (Entry | undefined)[] = [undefined, payloadEntry, ...ENTRIES];
+/** For each space and 16-bit number, a place in `KNOWN`. Every layer of every packet looks here, and a Map is too slow. */
+const CLAIMS = new Uint8Array(SPACE_NAMES.length << 16);
+for (const [space, name] of SPACE_NAMES.entries()) {
+  for (const number of NUMBERINGS[name].harmless?.keys() ?? [])
+    CLAIMS[(space << 16) | number] = KNOWN.indexOf(payloadEntry);
+  for (const entry of ENTRIES) {
+    for (const number of entry.announcedBy[name] ?? []) CLAIMS[(space << 16) | number] = KNOWN.indexOf(entry);
+  }
+}
 
 export function entryOf(space: Space, number: number): Entry | undefined {
-  return CLAIMS[space]?.get(number);
+  return KNOWN[CLAIMS[(space << 16) | number] ?? 0];
 }
 
 /** "EtherType 0x88e5 (MACsec, encrypted)". */
