@@ -20,7 +20,7 @@ export function conclusionOf(report: Report, node: NodeState, obstacles: Readonl
     ...[...obstacles].map((obstacle) => OBSTACLES[obstacle]),
     ...unreadNotes(node),
     ...measurementNotes(node, obstacles.size > 0),
-    ...report.notes.filter((note) => !note.includes('closed ports')),
+    ...report.notes,
   ];
   if (report.verdict === 'faulty') return { ...report, notes };
   const { target, tunnel, measured } = node;

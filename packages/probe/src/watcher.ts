@@ -92,7 +92,7 @@ export class Watcher {
     const { tapped, outer, inner, fragmentOf } = sighting;
     const asked = inner && !inner.quoted ? this.#requestIn(inner) : undefined;
     const answered = inner && (inner.quoted ? this.#requestIn(inner.quoted) : this.#requestAnsweredBy(inner));
-    const isOuterError = inner?.quoted && !outer && this.#quotesTunnel(inner.quoted);
+    const isOuterError = inner?.quoted && !outer && !answered && this.#quotesTunnel(inner.quoted);
     const isResolution = (!inner || inner.icmp === 'other') && this.#isBetweenEnds(sighting);
     const isFragment = fragmentOf !== undefined && this.#fragmented.has(fragmentOf);
     if (!asked && !answered && !isOuterError && !isResolution && !isFragment) return;

@@ -13,7 +13,7 @@ import { mtu } from './mtu.ts';
 import { notForwarded } from './not-forwarded.ts';
 import { notTunnelled } from './not-tunnelled.ts';
 import { faultyOffload } from './on-node/checksums.ts';
-import { alsoOnNode, insteadOnNode } from './on-node/run.ts';
+import { alsoOnNode, insteadOnNode, unlessByTarget } from './on-node/run.ts';
 import { filteredOnTheWay, noAnswer, otherInstance, otherPort, ownMac } from './on-node/silence.ts';
 import { tooLong } from './on-node/size.ts';
 import { deadPorts, randomLoss } from './on-node/spread.ts';
@@ -42,7 +42,7 @@ export const CAUSES: readonly Cause[] = [
   alsoOnNode(tunnelBlocked, filteredOnTheWay),
   alsoOnNode(staleMac, staleNeighbour),
   alsoOnNode(checksum, faultyOffload),
-  innerRejected,
+  unlessByTarget(innerRejected),
   notForwarded,
   insteadOnNode(unanswered, noAnswer),
   alsoOnNode(loss, randomLoss),

@@ -4,7 +4,7 @@
 import { type Address, formatAddress } from '@underpass/codecs';
 import { buildPacket, ip, neighbours, Protocol, sameAddress, udp, viewOf } from '@underpass/codecs/wire';
 import type { Hop, Measured } from '@underpass/diagnose';
-import { LIMITS } from '../limits.ts';
+import { CLOSED_PORT, LIMITS } from '../limits.ts';
 import type { Prober } from '../prober.ts';
 import { type Flow, isAnswered, type Request } from '../request.ts';
 import { innerSender, type Outer, type Sighting } from '../sighting.ts';
@@ -51,9 +51,19 @@ export class OuterTrials {
       );
       return answers ? undefined : { checksum: flaw };
     }
-    const other = plane === 'vxlan' ? VXLAN_PORTS.filter((each) => each !== port) : [];
-    for (const each of other) if (await this.#isAnswered(this.#copy({ port: each }))) return { port: each };
+    if (plane !== 'vxlan' || (await this.#hasListener())) return undefined;
+    for (const other of VXLAN_PORTS.filter((each) => each !== port))
+      if (await this.#isAnswered(this.#copy({ port: other }))) return { port: other };
     return undefined;
+  }
+
+  /**
+   * An endpoint that refuses a closed port, and not the tunnel's, seems to listen there. Trying other ports would then
+   * only draw errors, which would mislead whoever reads a capture from that end.
+   */
+  async #hasListener(): Promise<boolean> {
+    if (this.#watcher.outerErrors.some(({ icmp }) => icmp === 'unreachable')) return false;
+    return this.#prober.waitForAll(await this.#prober.ask(this.#flow, { kind: 'udp', port: CLOSED_PORT }));
   }
 
   /**

@@ -80,3 +80,15 @@ export function alsoOnNode(cause: Cause, rule: NodeRule): Cause {
 export function insteadOnNode(cause: Cause, rule: NodeRule): Cause {
   return alsoOnNode({ ...cause, find: (seen) => (seen.node ? [] : cause.find(seen)) }, rule);
 }
+
+/** `probe` knocks on a port that nobody asked the target to open, so the target's own refusal is no fault. */
+export function unlessByTarget(cause: Cause): Cause {
+  return {
+    ...cause,
+    *find(seen) {
+      const target = seen.node && addressFrom(seen.node.target);
+      for (const found of cause.find(seen))
+        if (target === undefined || ('summary' in found && found.address !== target)) yield found;
+    },
+  };
+}
