@@ -8,11 +8,12 @@ function namesIn(module, prefix = '') {
 }
 
 // A released name stays for good. A new one is added to the snapshot on purpose, and none is ever removed.
-test.each(['checksum', 'codecs', 'capture', 'gte', 'lab'])(
+test.each(['checksum', 'codecs', 'capture', 'gte', 'lab', 'diagnose'])(
   'underpass/%s exports the names that were promised',
   async (name) => {
+    const entry = name === 'diagnose' ? 'diagnose/library' : name;
     expect(
-      namesIn(await import(`@underpass/${name}`))
+      namesIn(await import(`@underpass/${entry}`))
         .sort()
         .join(' '),
     ).toMatchSnapshot();

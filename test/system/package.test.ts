@@ -50,6 +50,7 @@ const CONSUMER = `
 import * as capture from 'underpass/capture';
 import * as checksum from 'underpass/checksum';
 import { type Address, formatAddress, parseAddress } from 'underpass/codecs';
+import { check, compare, diagnose } from 'underpass/diagnose';
 import * as gte from 'underpass/gte';
 import { startLab } from 'underpass/lab';
 
@@ -57,6 +58,13 @@ const address: Address = parseAddress('2001:DB8:0::1');
 // @ts-expect-error The types are real, and not any.
 export const wrong = () => formatAddress('text');
 console.log(formatAddress(address), [capture, checksum, gte].every((each) => Object.keys(each).length > 0));
+
+const outage = (end: string) => \`node_modules/underpass/test/captures/outages/need-to-frag.\${end}.pcap\`;
+const report = await diagnose([outage('a'), outage('b')]);
+// @ts-expect-error There is no such verdict.
+export const isBroken = report.verdict === 'broken';
+const compared = await compare(outage('b'), outage('a'));
+console.log(report.findings[0]?.cause, (await check(outage('a'))).packets, compared.sent);
 
 const lab = await startLab('pair');
 // @ts-expect-error A link has no such key.
@@ -112,6 +120,8 @@ describe.each([
       ...types,
       'consumer.ts',
     );
-    expect(await run(project, process.execPath, 'consumer.js')).toBe('2001:db8::1 true\ndropped hello\n');
+    expect(await run(project, process.execPath, 'consumer.js')).toBe(
+      '2001:db8::1 true\nmtu 9 19\ndropped hello\n',
+    );
   });
 });

@@ -1,6 +1,6 @@
 export { CAUSE_NAMES } from './causes/table.ts';
 export { type DiagnoseOptions, diagnoseCaptures } from './diagnose.ts';
-export { diagnose } from './files.ts';
+export { diagnose } from './library.ts';
 export type {
   BypassedTunnel,
   Count,

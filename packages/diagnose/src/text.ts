@@ -1,5 +1,6 @@
 // The report for a terminal.
 
+import { basename } from 'node:path';
 import { counted, grouped } from '@underpass/analysis/wording';
 import { printable } from '@underpass/service-kit/printable';
 import type { DirectionReport, Finding, Report, Step, TunnelReport } from './report.ts';
@@ -50,8 +51,10 @@ function findingLines(
   { cause, confidence, summary, evidence, symptoms, steps }: Finding,
   { captures }: Report,
 ): string[] {
+  const short = captures.map(({ name }) => basename(name));
+  const names = short[0] === short[1] ? captures.map(({ name }) => name) : short;
   const proof = evidence.flatMap(({ capture, packets, shows }) => {
-    const file = captures.length > 1 ? ` of ${captures[capture]?.name}` : '';
+    const file = captures.length > 1 ? ` of ${names[capture]}` : '';
     return wrapped(
       `${packets.length > 1 ? 'Packets' : 'Packet'} ${packets.join(', ')}${file}: ${shows}.`,
       '  - ',

@@ -16,7 +16,9 @@ export function* disagreements(
     if (!isFailing(seen, direction)) continue;
     const forward = seen.between(direction.from, direction.to);
     const back = seen.between(direction.to, direction.from).filter(({ packets }) => packets.count > 0);
-    if (back.some((other) => settingOf(other) === settingOf(direction))) continue;
+    const isShared = (each: Direction): boolean => back.some((other) => settingOf(other) === settingOf(each));
+    // Cilium puts the sender's identity in the VNI, so there the two directions differ and work.
+    if (isShared(direction) || forward.some((each) => each.isProven && !isShared(each))) continue;
     const opposite = back.find(
       (other) =>
         forward.every((each) => settingOf(each) !== settingOf(other)) &&

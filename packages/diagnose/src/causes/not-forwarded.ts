@@ -60,11 +60,23 @@ function* outOfTunnel(seen: Observations, direction: Direction): Generator<Claim
 
 function* intoTunnel(seen: Observations, capture: Capture): Generator<Claim> {
   const { index } = capture;
+  const own = seen.directions.filter((direction) => direction.capture === index);
+  // Unless the inner headers of every tunnel packet were read, a missing one proves nothing.
+  if (own.some(({ cutShort, hasBundles }) => cutShort > 0 || hasBundles)) return;
   const tunnelDevices = tunnelDevicesOf(seen, capture);
+  // A NAT on the node makes another flow of a packet, but leaves it one of its two addresses.
+  const lastSentTo = new Map<Address, number>();
+  for (const { target, lastPacket } of own.flatMap((direction) => seen.streamsIn(direction)))
+    lastSentTo.set(target, Math.max(lastPacket, lastSentTo.get(target) ?? 0));
   const byTunnel = new Map<Direction | undefined, Stream[]>();
   for (const stream of seen.bareStreams(index)) {
-    if (!stream.heading || stream.flow.kind === 'neighbour' || !(isIgnored(stream) || stream.answers > 0))
+    if (
+      !stream.heading ||
+      stream.flow.kind === 'neighbour' ||
+      !(isIgnored(stream) || isAwaitedAnswer(stream))
+    )
       continue;
+    if ((lastSentTo.get(stream.target) ?? 0) > stream.firstPacket) continue;
     const copies = stream.copies();
     if (copies.some((copy) => copy.direction || copy.firstPacket < stream.firstPacket)) continue;
     const exit = [stream, ...copies].findLast(({ heading }) => heading === 'out');
@@ -126,6 +138,10 @@ function isForAnother(seen: Observations, capture: number, { target, flow, isFlo
 
 function isIgnored(stream: Stream): boolean {
   return stream.ignored > 0 && expectsAnswer(stream) && stream.opposites().length === 0;
+}
+
+function isAwaitedAnswer(stream: Stream): boolean {
+  return stream.answers > 0 && stream.opposites().some(({ direction, ignored }) => direction && ignored > 0);
 }
 
 /** eBPF can hand a packet to a pod unseen, so answers count only if no connection shows that they get through. */

@@ -1,6 +1,6 @@
 import { counted } from '@underpass/analysis/wording';
 import { captureOtherEnd, deviceTypeOf, showTunnel, tunnelDevice } from '../commands.ts';
-import { type Address, addressText, macText } from '../observations/address.ts';
+import { type Address, addressText, isMulticast, macText } from '../observations/address.ts';
 import type { Direction, Stream } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { entryOf, sum } from '../observations/tally.ts';
@@ -18,6 +18,7 @@ export const wrongEndpoint: Cause = {
   explains: 'all',
   *find(seen) {
     for (const direction of seen.directions) {
+      if (isMulticast(direction.to)) continue;
       const byTarget = new Map<Address, Stream[]>();
       for (const stream of seen.streamsIn(direction)) entryOf(byTarget, stream.target, () => []).push(stream);
       const strays = [...byTarget.values()].flatMap((streams) => straysAmong(seen, direction, streams) ?? []);

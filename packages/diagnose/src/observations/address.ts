@@ -33,6 +33,10 @@ export function isLinkLocal(address: Address): boolean {
   return typeof address === 'string' && address.charCodeAt(0) === 0xfe80;
 }
 
+export function isMulticast(address: Address): boolean {
+  return typeof address === 'number' ? address >>> 28 === 0xe : address.charCodeAt(0) >> 8 === 0xff;
+}
+
 export function macAt(view: DataView, at: number): Mac {
   return view.getUint16(at) * 2 ** 32 + view.getUint32(at + 2);
 }

@@ -98,11 +98,14 @@ export class Observations {
   #isTunnel(direction: Direction, all: readonly Direction[]): boolean {
     if (direction.plane !== 'gte') return true;
     const { from, to } = direction;
-    const streams = [...this.between(from, to), ...this.between(to, from)].flatMap((each) =>
-      this.streamsIn(each),
+    const both = [...this.between(from, to), ...this.between(to, from)].filter(
+      ({ plane }) => plane === 'gte',
     );
+    const streams = both.flatMap((each) => this.streamsIn(each));
     if (streams.some(({ isCarrier }) => !isCarrier)) return true;
-    const hasOpened = streams.some(({ requests, resent, hasSyn }) => requests - resent > (hasSyn ? 1 : 0));
+    const hasOpened = streams.some(({ side, hasSyn, resetTtl }) =>
+      side === 0 ? !hasSyn : hasSyn || resetTtl === 0,
+    );
     return !hasOpened && all.every(({ plane }) => plane === 'gte');
   }
 }

@@ -1,6 +1,6 @@
 // Works out at which endpoint each capture was taken, since the user may name the files in either order.
 
-import type { Address } from './address.ts';
+import { type Address, isMulticast } from './address.ts';
 import type { Capture } from './capture.ts';
 import type { Matching } from './matching.ts';
 import type { Direction } from './model.ts';
@@ -76,7 +76,9 @@ export function placeCaptures(captures: readonly Capture[]): Set<Address>[] {
     }
   }
   const homes = captures.map((capture, index) => {
-    const chosen = [...(votes[index] ?? [])].filter(([, weight]) => weight > 0);
+    const chosen = [...(votes[index] ?? [])].filter(
+      ([address, weight]) => weight > 0 && !isMulticast(address),
+    );
     return chosen.length > 0 ? new Set(chosen.map(([address]) => address)) : guessHome(capture);
   });
   // Two captures are taken at two places.
@@ -115,6 +117,7 @@ function earliness(captures: readonly Capture[], direction: Direction, twin: Dir
 function guessHome({ directions }: Capture): Set<Address> {
   const peers = new Map<Address, Set<Address>>();
   for (const { from, to } of directions) {
+    if (isMulticast(to)) continue;
     entryOf(peers, from, () => new Set()).add(to);
     entryOf(peers, to, () => new Set()).add(from);
   }

@@ -175,11 +175,11 @@ function readIcmp(
   const type = view.getUint8(at + icmp.Field.type);
   const { echoRequest, echoReply } = version === 4 ? icmp.Type : icmp.TypeV6;
   if (type === echoRequest || type === echoReply) {
-    const isWhole = at + icmp.HEADER_LENGTH <= limit;
+    const wordAt = (offset: number): number => (at + offset + 2 <= limit ? view.getUint16(at + offset) : 0);
     into.kind = 'echo';
     into.isRequest = type === echoRequest;
-    into.sourcePort = into.destinationPort = isWhole ? view.getUint16(at + icmp.Field.rest) : 0;
-    into.sequence = isWhole ? view.getUint16(at + icmp.Field.rest + 2) : 0;
+    into.sourcePort = into.destinationPort = wordAt(icmp.Field.rest);
+    into.sequence = wordAt(icmp.Field.rest + 2);
     // Any number of hosts may answer a ping to a group, or none.
     if (into.destination.isMulticast) into.kind = 'other';
   } else if (version === 6 && (type === Neighbour.solicitation || type === Neighbour.advertisement)) {
