@@ -28,6 +28,7 @@ export { encodeMessage } from './message.ts';
 export { forEachNewDrop } from './new-drops.ts';
 export { forEachPacket, loadInPlace, loadPackets, PACKET_HEADER_SIZE, packedSize } from './packets.ts';
 export type { Parcel } from './parcel.ts';
+export { publishLarge } from './parts.ts';
 export type { ProbeOutcome, ProbePath } from './prober.ts';
 export {
   isInForce,

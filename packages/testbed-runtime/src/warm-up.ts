@@ -10,6 +10,7 @@ import {
   type Fabric,
   newEnvelope,
   openInbox,
+  publishLarge,
   type Stage,
   type StageHandler,
   type StageRole,
@@ -19,8 +20,7 @@ import { engineSettings, Topology } from '@underpass/topology';
 /** The longest that a warm-up may delay the start of a service. */
 export const WARM_UP_MS = 1400;
 /** Enough calls for V8 to optimise the code that runs once for each message. */
-const MESSAGES = 6000;
-const IN_FLIGHT = 8;
+const ROUNDS = 1000;
 const ARENA_BYTES = 1024 * 1024;
 
 const LOCATORS = [parseAddress('192.0.2.1'), parseAddress('192.0.2.2')] as const;
@@ -116,26 +116,27 @@ export interface WarmUp {
 /** Runs `handler` on the samples. The caller must then clear whatever it has counted. */
 export async function warmUpStage({ fabric, stage, role, topology, handler }: WarmUp): Promise<void> {
   const endMs = performance.now() + WARM_UP_MS;
-  let sent = 0;
-  const sendNext = (): void => {
-    const sample = samples[sent++ % samples.length];
-    if (sample) fabric.publish(stage.subject, sample);
-  };
-  const input = stage.listen(undefined, handler);
   const output = openInbox(fabric, () => {});
   const samples = samplesFor(role, topology).map((batch, job) => {
-    const ends = { from: 'from', to: role === 'encapsulator' && job > 0 ? '' : 'to', directed: job === 0 };
-    return encodeMessage(
-      newEnvelope({ ...ends, job, replyTo: output.name, heldMs: job % 2, generation: job % 3 }),
-      batch,
-    );
+    // V8 throws compiled code away when it meets a branch or a callee that is new, so the samples vary.
+    const variety = {
+      directed: job === 0,
+      probe: role === 'nic' && job === 1,
+      heldMs: job % 2,
+      generation: job % 3,
+    };
+    const to = role === 'encapsulator' && !variety.directed ? '' : 'to';
+    return encodeMessage(newEnvelope({ from: 'from', to, job, replyTo: output.name, ...variety }), batch);
   });
+  const handlers = [handler, ((envelope, batch) => handler(envelope, batch)) satisfies StageHandler];
   stage.isWarmingUp = true;
-  while (sent < MESSAGES && performance.now() < endMs && fabric.connected) {
-    for (let count = 0; count < IN_FLIGHT; count++) sendNext();
+  for (let round = 0; round < ROUNDS && performance.now() < endMs && fabric.connected; round++) {
+    const input = stage.listen(undefined, handlers[round % handlers.length] ?? handler);
+    for (const sample of samples) publishLarge(fabric, stage.subject, sample);
+    // The broker answers in order, so the samples have come back and been handled by the end of this.
     await fabric.flush();
+    input.stop();
   }
-  input.stop();
   output.stop();
   stage.isWarmingUp = false;
 }

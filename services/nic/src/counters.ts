@@ -53,6 +53,7 @@ export class Counters {
     for (const [key] of PARTY_LABELS) this.#summed[key] = 0;
     this.#frames = 0;
     this.#bytes = 0;
+    this.#controlFrames.set('delivered', 0);
   }
 
   /** Empties the meters, whether or not they count. */
