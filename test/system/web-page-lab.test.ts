@@ -144,7 +144,7 @@ test('two captures are compared, down to the byte that changed', async () => {
   );
   await region('Sent as packet 3').waitFor();
   await click('Swap the two');
-  await shows(region('Comparison'), /of 2 packets arrived intact Sent: there\.pcap/);
+  await shows(region('Comparison'), /of 2 packets arrived intact, and 1 did not get back Sent: there\.pcap/);
   expect(await cutOffWhenNarrow('.causes p, .gist, .hex')).toEqual([]);
   await page.setViewportSize({ width: 1440, height: 900 });
 });

@@ -83,7 +83,7 @@ describe('in Firefox', () => {
     await visit('scenarios?run=rco');
     await shows(named('Result'), /Without RCO simple → east 1,2\d\d With RCO/);
     await shows('.hop[aria-current]', /2 encapsulate/);
-    await page.focus('.fields [aria-pressed=true]');
+    await page.click('.fields [aria-pressed=true]');
     await page.keyboard.press('ArrowRight');
     await shows('.hop[aria-current]', /3 transmit/);
     await shows(':focus', /^remote checksum offset/);

@@ -28,9 +28,11 @@ const WITHOUT_NEWS = ['payload', 'trailer'];
 
 const toHex = (bytes: Uint8Array): string => Buffer.from(bytes).toString('hex');
 
-/** From the innermost IP header on, or else the last header. */
+/** From the innermost IP header on, or else the last header. An ICMP error is not taken for the packet that it quotes. */
 function summaryOf(layers: readonly Layer[]): string {
-  const headers = layers.filter(({ name }) => !WITHOUT_NEWS.includes(name));
+  const icmp = layers.findIndex(({ name }) => name.startsWith('icmp'));
+  const own = icmp < 0 ? layers : layers.slice(0, icmp + 1);
+  const headers = own.filter(({ name }) => !WITHOUT_NEWS.includes(name));
   const last = headers.at(-1) ?? layers.at(-1);
   if (last === undefined) return 'empty';
   const ip = headers.findLast(({ name }) => name === 'ipv4' || name === 'ipv6');
