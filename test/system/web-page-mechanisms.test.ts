@@ -200,6 +200,8 @@ describe('a refusal', () => {
     await shows(besideField('Port pairs'), /^Must be at least 1\. ×$/);
     await enter('Queue, ms', '7');
     await shows(besideField('Queue, ms'), /^Has no effect without a rate\.$/);
+    await field('Corruption strikes').selectOption('in the sender’s memory');
+    await shows(besideField('Corruption strikes'), /^Has no effect while “Corruption” is 0\.$/);
 
     await visit('topology?site=legacy');
     await field('Another plane').selectOption('lisp-compact');
@@ -559,7 +561,9 @@ test("the header warns of a missing replica and of the lab's own delay", async (
   const json = { ...status, ready: true, degraded: true, degradedReasons: ['nic 2 of 3 is missing'], timing };
   await page.route('**/v1/status', (route) => route.fulfill({ json }));
   onTestFinished(() => page.unrouteAll({ behavior: 'ignoreErrors' }));
+  await visit('metrics');
   await shows(at('.health'), /^Degraded$/);
+  await link('timing unreliable').waitFor();
   await shows(
     at('.banner'),
     /nic 2 of 3 is missing.* timing cannot be trusted.* 40% of frames late, by up to 72 ms/,

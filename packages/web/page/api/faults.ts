@@ -32,6 +32,9 @@ export function faultsOf({ field = '', detail, errors }: Problem): Fault[] {
   return each.map((error) => faultAt(error.field, error.message));
 }
 
+/** A key that is no plain word of the sentence: one in camel case, one with a dot, or one of a few others. */
+const KEY = /\b([a-z]+\.[a-z]\w*|[a-z][a-z\d]*[A-Z]\w*|corrupt|reorder|duplicate|eids|rlocs|rco)\b/g;
+
 /** A label without its unit: "Delay, ms" is "Delay". */
 const bare = (label: string): string => label.replace(/,.*/, '');
 
@@ -40,7 +43,7 @@ export function inPlainWords(
   message: string,
   labelOf: (key: string) => string | undefined = () => undefined,
 ): string {
-  const text = message.replaceAll('`', '').replace(/\b[a-z][a-z\d]*[A-Z]\w*/g, (key) => {
+  const text = message.replaceAll('`', '').replace(KEY, (key) => {
     const label = labelOf(key);
     return label === undefined ? key : `“${bare(label)}”`;
   });

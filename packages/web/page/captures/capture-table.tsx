@@ -7,6 +7,7 @@ import { Select, submitting } from '../ui/controls.tsx';
 import { formatClock, formatCount } from '../ui/format.ts';
 import { Panel } from '../ui/parts.tsx';
 import { Refusals } from '../ui/refusals.tsx';
+import { countsOf } from './comparison-summary.tsx';
 import { CaptureLink, captureName, DeleteButton, ExpiryCell } from './stored.tsx';
 import { compare } from './uploads.ts';
 import { VerdictCounts } from './verdicts.tsx';
@@ -118,13 +119,13 @@ export function ComparisonTable({
         <thead>
           <tr>
             <th>Sent and received</th>
-            <th>Packets</th>
+            <th>Packet by packet</th>
             <th class="number">Kept until</th>
             <td />
           </tr>
         </thead>
         <tbody>
-          {comparisons.map(({ id, sent, received, outcomes, finishedAt, expiresAt }) => (
+          {comparisons.map(({ id, sent, received, finishedAt, expiresAt, ...fates }) => (
             <tr key={id}>
               <td class="file-name">
                 <span class="muted">{formatClock(new Date(finishedAt))}</span>{' '}
@@ -132,8 +133,8 @@ export function ComparisonTable({
                   <bdi>{captureName(sent)}</bdi> and <bdi>{captureName(received)}</bdi>
                 </a>
               </td>
-              <td data-label="Packets">
-                <VerdictCounts counts={outcomes} />
+              <td data-label="Packet by packet">
+                <VerdictCounts counts={countsOf(fates)} />
               </td>
               <ExpiryCell expiresAt={expiresAt} />
               <td class="number">

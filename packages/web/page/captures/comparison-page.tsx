@@ -8,7 +8,7 @@ import { Select } from '../ui/controls.tsx';
 import { Refusals } from '../ui/refusals.tsx';
 import { useRevealed } from '../ui/revealed.ts';
 import { Pending } from '../ui/states.tsx';
-import { ComparisonSummary } from './comparison-summary.tsx';
+import { ComparisonSummary, inPageWords } from './comparison-summary.tsx';
 import { DiagnosisPanel } from './diagnosis-panel.tsx';
 import { byCount } from './packet-list.tsx';
 import { PacketPanel, useCapturedPacket } from './packet-panel.tsx';
@@ -26,7 +26,7 @@ interface ComparisonProps {
 const MOST_MATCHES_SHOWN = 4;
 
 function Cells({ fate: { outcome, excuse, matches, changes } }: { readonly fate: Fate }): VNode {
-  const text = changes.map((change) => change.text).join('; ');
+  const text = changes.map((change) => inPageWords(change.text)).join('; ');
   return (
     <>
       <td class="tags">

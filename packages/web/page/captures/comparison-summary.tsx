@@ -10,6 +10,29 @@ interface SummaryProps {
   readonly comparison: ComparisonReport;
 }
 
+/** The packets by what became of them. Those that could not have arrived are not counted as missing. */
+export function countsOf({
+  outcomes,
+  groups,
+  lostBack,
+}: Pick<ComparisonReport, 'outcomes' | 'groups' | 'lostBack'>): Record<string, number> {
+  const excused = sum(groups.map(({ excuse, packets }) => (excuse ? packets : 0)));
+  return {
+    ...outcomes,
+    missing: (outcomes.missing ?? 0) - excused,
+    'set aside': excused,
+    'lost going back': lostBack?.packets ?? 0,
+  };
+}
+
+/** The command line names the two files in capitals, after its arguments. */
+export const inPageWords = (text: string): string =>
+  text.replace(
+    /(^|\. )?\b(SENT|RECEIVED)\b/g,
+    (_, start: string | undefined, name: string) =>
+      `${start === undefined ? 'the' : `${start}The`} ${name.toLowerCase()} capture`,
+  );
+
 type OutcomeGroup = ComparisonReport['groups'][number];
 
 /** `href` leads to its first packet. */
@@ -31,15 +54,15 @@ function Group({
       </span>
       <div>
         <p>
-          <Advice text={meaning} />
+          <Advice text={inPageWords(meaning)} />
         </p>
         {patterns.map((pattern) => (
           <p key={pattern.text}>
             <strong>
-              {pattern.packets === packets ? 'All' : `${formatCount(pattern.packets)} of them`} {pattern.text}
-              .
+              {pattern.packets === packets ? 'All' : `${formatCount(pattern.packets)} of them`}{' '}
+              {inPageWords(pattern.text)}.
             </strong>{' '}
-            <Advice text={pattern.hint ?? ''} />
+            <Advice text={inPageWords(pattern.hint ?? '')} />
           </p>
         ))}
         <p class="hint">
@@ -61,7 +84,7 @@ function OnTheWay({ comparison: { id, changes, unexplained, reordering, lag } }:
         {changes.map(({ packets, first, text }) => (
           <p key={text}>
             <a href={linkTo('captures', { comparison: id, packet: first })}>{counted(packets, 'packet')}</a>:{' '}
-            {text}
+            {inPageWords(text)}
           </p>
         ))}
         {reordering && (
@@ -90,8 +113,6 @@ export function ComparisonSummary({
   children,
 }: SummaryProps & { readonly children: ComponentChildren }): VNode {
   const { id, sent, received, outcomes, groups, lostBack, caveats, verdict, hasTunnel } = comparison;
-  const excused = sum(groups.map(({ excuse, packets }) => (excuse ? packets : 0)));
-  const counts = { ...outcomes, missing: (outcomes.missing ?? 0) - excused, 'set aside': excused };
   return (
     <section class="panel" aria-label="Comparison">
       <header>
@@ -103,12 +124,12 @@ export function ComparisonSummary({
         <span>
           Sent: <CaptureLink capture={sent} />. Received: <CaptureLink capture={received} />.
         </span>
-        <VerdictCounts counts={counts} />
+        <VerdictCounts counts={countsOf(comparison)} />
         <span class="row panel-tools">{children}</span>
       </header>
       {caveats.map((caveat) => (
         <p key={caveat} class="notice warn">
-          {caveat}
+          {inPageWords(caveat)}
         </p>
       ))}
       <ul class="causes">

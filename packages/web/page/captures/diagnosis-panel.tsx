@@ -63,7 +63,7 @@ function Evidence({ report, ids, finding }: ReportProps & { readonly finding: Fi
       <dt>Evidence</dt>
       <dd>
         {finding.evidence.map(({ capture, packets, shows }, index) => (
-          <p key={index}>
+          <p key={index} class="sentence">
             {shows}.{' '}
             <span class="evidence muted">
               In <bdi>{report.captures[capture]?.name}</bdi>
@@ -95,7 +95,7 @@ function FindingItem({
     <details class="finding" open={isOpen}>
       <summary>
         <span class="chip bad">{cause}</span> <strong>{summary}</strong>{' '}
-        <span class="muted">This is {confidence}.</span>
+        <span class="muted">Confidence: {confidence}.</span>
       </summary>
       <PathPicture tunnel={tunnels[place.tunnel ?? -1]} finding={finding} captures={captures} />
       <dl class="advice">

@@ -72,7 +72,7 @@ export function IntakePanel({ packetsRead }: { readonly packetsRead: number }): 
             ))}
           </ul>
         )}
-        <div class="form-row">
+        <div class="form-row tunnel-ports">
           <TextInput
             label={PORTS_LABEL}
             placeholder="8473=vxlan"

@@ -22,8 +22,8 @@ export function directionInWords({ packets, lost, port, instance }: Direction): 
   return [
     counted(packets, 'packet'),
     lost && `${formatCount(lost)} lost`,
-    port !== undefined && `port ${port}`,
-    instance !== undefined && `VNI ${instance}`,
+    port !== undefined && `port\u00a0${port}`,
+    instance !== undefined && `VNI\u00a0${instance}`,
   ]
     .filter(Boolean)
     .join(' · ');
@@ -78,7 +78,7 @@ function Arrow({
   finding,
 }: PictureProps & { readonly from: string; readonly isBack: boolean }): VNode {
   const entries = tunnel?.directions.filter((direction) => direction.from === from) ?? [];
-  const fails = finding?.place.from === from;
+  const fails = finding?.place.from === from && finding.place.at !== 'beyond';
   const look = fails ? 'bad' : entries.length === 0 ? 'idle' : tunnel?.state === 'answered' ? 'good' : '';
   return (
     <div class={`course ${look} ${isBack ? 'back' : ''}`} data-spot={`from ${from}`}>

@@ -53,12 +53,7 @@ function useViewLinks({ query }: Address, testbed: Testbed | undefined): LinkToV
   const [from, to] = query.has('peer')
     ? [query.get('site'), query.get('peer')]
     : [query.get('from'), query.get('to')];
-  if (
-    from &&
-    to &&
-    (from !== last.current.from || to !== last.current.to || query.has('plane') || query.has('id'))
-  )
-    last.current = { from, to, plane: query.get('plane') ?? undefined };
+  if (from && to) last.current = { from, to, plane: query.get('plane') ?? undefined };
   const { plane, ...pair } = last.current;
   const isThere = testbed && Object.values(pair).every((name) => localSite(testbed, String(name)));
   const carried: Readonly<Record<string, Query>> = { journey: { ...pair, plane }, negotiation: pair };
@@ -122,7 +117,7 @@ export function App(): VNode {
           </button>
         </div>
       </header>
-      <HealthBanner status={status} />
+      <HealthBanner status={status} showsTiming={name === 'metrics'} />
       <main class={status.error ? 'stale' : undefined} aria-label={title}>
         {testbed ? (
           <View testbed={testbed} query={address.query} />

@@ -18,20 +18,20 @@ type NumberKey = {
 }[keyof DirectionView];
 
 /** The last item is what an empty field stands for, if the setting may be left out. */
-const NUMBERS: readonly (readonly [key: NumberKey, label: string, unit: Unit, blank?: string])[] = [
-  ['rate', 'Rate, bit/s', 'bitRate', 'no limit'],
-  ['queueMs', 'Queue, ms', 'milliseconds'],
-  ['mtu', 'MTU, bytes', 'bytes'],
-  ['delayMs', 'Delay, ms', 'milliseconds'],
-  ['jitterMs', 'Jitter, ms', 'milliseconds'],
-  ['hiddenMtu', 'Hidden MTU, B', 'bytes', 'none'],
-  ['loss', 'Loss, %', 'percent'],
-  ['lossBurst', 'Burst, frames', 'count', 'none'],
-  ['reorder', 'Reordering, %', 'percent'],
-  ['duplicate', 'Duplicates, %', 'percent'],
-  ['corrupt', 'Corruption, %', 'percent'],
-  ['paths', 'Equal-cost paths', 'count'],
-];
+const NUMBERS: Readonly<Record<NumberKey, readonly [label: string, unit: Unit, blank?: string]>> = {
+  rate: ['Rate, bit/s', 'bitRate', 'no limit'],
+  queueMs: ['Queue, ms', 'milliseconds'],
+  mtu: ['MTU, bytes', 'bytes'],
+  delayMs: ['Delay, ms', 'milliseconds'],
+  jitterMs: ['Jitter, ms', 'milliseconds'],
+  hiddenMtu: ['Hidden MTU, B', 'bytes', 'none'],
+  loss: ['Loss, %', 'percent'],
+  lossBurst: ['Burst, frames', 'count', 'none'],
+  reorder: ['Reordering, %', 'percent'],
+  duplicate: ['Duplicates, %', 'percent'],
+  corrupt: ['Corruption, %', 'percent'],
+  paths: ['Equal-cost paths', 'count'],
+};
 const DAMAGE_PLACES = optionsOf<LinkView['corruptAt']>({
   wire: 'on the wire',
   box: 'in a box’s memory',
@@ -52,39 +52,50 @@ interface Target extends FaultsProps {
 }
 
 function Numbers({ settings: { set, control }, own, isOneWay, keysOf }: Target): VNode {
+  const field = (key: NumberKey): VNode => {
+    const [label, unit, blank] = NUMBERS[key];
+    // The API knows a percentage as a share.
+    const scale = unit === 'percent' ? 100 : 1;
+    const value = own[key];
+    return (
+      <NumberInput
+        {...control(...keysOf(key))}
+        key={key}
+        label={label}
+        unit={unit}
+        placeholder={isOneWay ? INHERITED : blank}
+        format={unit === 'bitRate' ? formatExactly : String}
+        value={value && tidy(value * scale)}
+        onChange={(shown) => set(keysOf(key), shown && tidy(shown / scale))}
+      />
+    );
+  };
+  const fields = (...keys: NumberKey[]): VNode[] => keys.map(field);
   return (
-    <div class="field-grid">
-      {NUMBERS.map(([key, label, unit, blank]) => {
-        // The API knows a percentage as a share.
-        const scale = unit === 'percent' ? 100 : 1;
-        const value = own[key];
-        return (
-          <NumberInput
-            {...control(...keysOf(key))}
-            key={key}
-            label={label}
-            unit={unit}
-            placeholder={isOneWay ? INHERITED : blank}
-            format={unit === 'bitRate' ? formatExactly : String}
-            value={value && tidy(value * scale)}
-            onChange={(shown) => set(keysOf(key), shown && tidy(shown / scale))}
-          />
-        );
-      })}
-      <NumberListInput
-        {...control(...keysOf('failedPaths'))}
-        label="Dead paths, from 0"
-        placeholder={isOneWay && !own.failedPaths ? INHERITED : 'none'}
-        value={own.failedPaths ?? []}
-        onChange={(paths) => set(keysOf('failedPaths'), isOneWay && paths.length === 0 ? undefined : paths)}
-      />
-      <Select<LinkView['corruptAt'] | undefined>
-        label="Corruption strikes"
-        options={isOneWay ? [[undefined, INHERITED], ...DAMAGE_PLACES] : DAMAGE_PLACES}
-        value={own.corruptAt}
-        {...control(...keysOf('corruptAt'))}
-      />
-    </div>
+    <>
+      <div class="field-row">{fields('rate', 'queueMs', 'mtu')}</div>
+      <div class="field-row">{fields('delayMs', 'jitterMs', 'hiddenMtu')}</div>
+      <div class="field-row">{fields('loss', 'lossBurst', 'reorder')}</div>
+      <div class="field-row">
+        {fields('duplicate', 'corrupt')}
+        <Select<LinkView['corruptAt'] | undefined>
+          label="Corruption strikes"
+          options={isOneWay ? [[undefined, INHERITED], ...DAMAGE_PLACES] : DAMAGE_PLACES}
+          value={own.corruptAt}
+          {...control(...keysOf('corruptAt'))}
+        />
+      </div>
+      <div class="field-row">
+        {field('paths')}
+        <NumberListInput
+          {...control(...keysOf('failedPaths'))}
+          label="Dead paths, from 0"
+          placeholder={isOneWay && !own.failedPaths ? INHERITED : 'none'}
+          value={own.failedPaths ?? []}
+          onChange={(paths) => set(keysOf('failedPaths'), isOneWay && paths.length === 0 ? undefined : paths)}
+        />
+      </div>
+    </>
   );
 }
 

@@ -38,7 +38,9 @@ export function DismissButton({ onClick }: { onClick(): void }): VNode {
 }
 
 function wordsOf({ site, message }: Fault, scope: Scope): string {
-  const words = inPlainWords(message, (key) => scope.controls.get(key)?.label);
+  const labelOf = (key: string): string | undefined =>
+    [...scope.controls].find(([name]) => name === key || name.endsWith(`.${key}`))?.[1].label;
+  const words = inPlainWords(message, labelOf);
   const isAnothers = site !== undefined && scope.site !== undefined && site !== scope.site;
   return isAnothers ? `This conflicts with site ${site}. ${words}` : words;
 }

@@ -58,7 +58,15 @@ export const comparisonSchema = z.object({
 });
 
 export const comparisonBriefSchema = comparisonSchema
-  .pick({ id: true, sent: true, received: true, outcomes: true, expiresAt: true })
+  .pick({
+    id: true,
+    sent: true,
+    received: true,
+    outcomes: true,
+    groups: true,
+    lostBack: true,
+    expiresAt: true,
+  })
   .extend({ finishedAt: z.iso.datetime() });
 
 export const comparisonListSchema = z.object({

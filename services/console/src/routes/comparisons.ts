@@ -24,12 +24,14 @@ export function addComparisonRoutes(api: Api, stores: Stores): void {
     expiresAt: shelf.expiryOf(comparison),
   });
   const brief = (comparison: StoredComparison): ComparisonBrief => {
-    const { id, sent, received, outcomes, expiresAt } = report(comparison);
+    const { id, sent, received, outcomes, groups, lostBack, expiresAt } = report(comparison);
     return {
       id,
       sent,
       received,
       outcomes,
+      groups,
+      lostBack,
       expiresAt,
       finishedAt: comparison.finishedAt?.toISOString() ?? '',
     };
