@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startBroker } from '@support/broker.ts';
 import { BIN, runCli } from '@support/cli.ts';
+import { runFlow } from '@support/flows.ts';
 import { startProgram } from '@support/program.ts';
 import {
   outageSeconds,
@@ -72,7 +73,7 @@ afterAll(async () => {
   rmSync(folder, { recursive: true });
 });
 
-test.each(ROLES)('a planned stop of a %s loses nothing, and nor does its return', async (role) => {
+test.each(ROLES)('a planned stop of one %s loses nothing, and nor does its return', async (role) => {
   const flows = await startSpreadFlows(testbed, FLOWS);
   expect(await running[`${role} 1/2`].stop()).toBe(0);
   expect((await untilStatus(testbed, true)).degradedReasons).toEqual([`${role} 1/2 is not running`]);
@@ -93,7 +94,7 @@ test('a third replica gets a share of a running flow, and no other is restarted'
   expect((await flows.stop()).map(({ drops }) => drops)).toEqual([{}, {}]);
 });
 
-test.each(ROLES)('the others carry the flows of a %s that is killed', async (role) => {
+test.each(ROLES)('the others carry the flows of one %s that is killed', async (role) => {
   const flows = await startSpreadFlows(testbed, FLOWS);
   await running[`${role} 2/2`].stop('SIGKILL');
   await untilAllSharesAreCarried(testbed);
@@ -106,7 +107,7 @@ test.each(ROLES)('the others carry the flows of a %s that is killed', async (rol
 });
 
 test.each(ROLES)(
-  'a frozen %s loses its flows to the others, and delivers nothing stale when it wakes',
+  'one frozen %s loses its flows to the others, and delivers nothing stale when it wakes',
   async (role) => {
     const flows = await startSpreadFlows(testbed, FLOWS);
     const { pid } = running[`${role} 1/2`];
@@ -133,6 +134,17 @@ async function expectShortOutage(flows) {
     if (process.env.FAULTS === 'long') console.log(`its flows were out for ${outageSeconds(report, 2)} s`);
   }
 }
+
+test('all the NICs share one table of flows for a stateful firewall', async () => {
+  for (const name of ['west', 'east'])
+    await testbed.patch(`/v1/sites/${name}`, { gue: { fixedSourcePort: true } });
+  const rules = [{ action: 'drop', from: 'east' }];
+  await testbed.patch('/v1/links/west/east', { via: [{ box: 'firewall', idleTimeout: 600, rules }] });
+  await testbed.send({ from: 'west', to: 'east', plane: 'gue' });
+  const answers = { from: 'east', to: 'west', plane: 'gue', flows: 60, packets: 60 };
+  expect(await runFlow(testbed, answers)).toMatchObject({ delivered: 60 });
+  await testbed.patch('/v1/links/west/east', { via: null });
+});
 
 test('the leases are written again when the broker loses its store', async () => {
   await broker.restartEmpty();
