@@ -1,13 +1,12 @@
 // compare as a user runs it, on two captures of a million packets, against check on one of them.
 
-import { spawnSync } from 'node:child_process';
 import { appendFileSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { concat, fromHex, pattern, viewOf } from '@support/bytes.ts';
 import { pcapFile } from '@support/capture-files.ts';
-import { BIN } from '@support/cli.ts';
 import { ethernet, ipv4, slowSum, tcp, udp } from '@support/packets.ts';
+import { costOf } from '../command-cost.ts';
 import { figure, reportSamples } from '../harness.ts';
 
 const PACKETS = 1_000_000;
@@ -78,24 +77,11 @@ function write(
   appendFileSync(path, block.subarray(0, length));
 }
 
-/** The command's time and peak memory. Its last words must match `expected`. */
-function costOf(expected: RegExp, ...args: string[]): { ms: number; MB: number } {
-  const reporter =
-    'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
-  const start = performance.now();
-  const { stderr } = spawnSync(process.execPath, ['--import', reporter, BIN, ...args, '--json'], {
-    stdio: ['ignore', 'ignore', 'pipe'],
-    encoding: 'utf8',
-  });
-  if (!expected.test(stderr)) throw new Error(`${args[0]} said: ${stderr}`);
-  return { ms: performance.now() - start, MB: (Number(stderr.trim().split('\n').at(-1)) * 1024) / 1e6 };
-}
-
 /** The rate of compare counts the packets of one capture, though it reads two. */
 function measure(name: string, expected: RegExp): void {
   const rounds = Array.from({ length: ROUNDS }, () => ({
-    ours: costOf(expected, 'compare', sent, received),
-    baseline: costOf(/packets: [\d,]+ good\./, 'check', received),
+    ours: costOf(expected, ['compare', sent, received, '--json']),
+    baseline: costOf(/packets: [\d,]+ good\./, ['check', received, '--json']),
   }));
   reportSamples(
     {
