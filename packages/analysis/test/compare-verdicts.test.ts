@@ -86,6 +86,10 @@ describe('at the edge of the other capture', () => {
       expect((await compared(sent, received)).summary).toMatchObject({ verdict: 'clean', unexplained: 0 });
   });
 
+  test('an answer that is missing between the edges is lost, even if nothing shows the directions', async () => {
+    expect((await compared(here.toSpliced(7, 1), here)).summary.lostBack.examples).toEqual([8]);
+  });
+
   test('a conversation that goes silent has lost its packets', async () => {
     const sent = here.filter((_, place) => place < 20 || place % 2 === 0);
     expect(lossesOf((await compared(sent, there.slice(0, 20))).summary)).toEqual([10, 0]);

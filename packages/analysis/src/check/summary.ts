@@ -116,7 +116,7 @@ export class Summary {
     return `${counted(this.packets, 'packet')}: ${parts.join(', ')}.`;
   }
 
-  /** The last word, which claims no more than was seen. */
+  /** The summary's last line. It claims no more than was seen. */
   conclusion(): string {
     const faults = this.verdicts.bad + this.verdicts.malformed;
     const gap = this.#gap();

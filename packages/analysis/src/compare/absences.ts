@@ -83,7 +83,8 @@ export class Absences {
     const side = this.#side;
     const row = side.originalOf(copy);
     const path = side.path.get(row);
-    if (this.#directions.ofPath(side, path) !== undefined) return this.#leaves(path);
+    // Where both captures hold a conversation and nothing shows which way is which, a gap in either one counts.
+    if (this.#directions.ofPath(side, path) !== undefined) return !this.#arrives(path);
     // Nothing on this path got through, so all that can show its direction is what it answers.
     if (this.#arrives(reverseOf(path)) || (sent.hasPath(reverseOf(path)) && !sent.hasPath(path))) return true;
     const question = flows.answerTo(side.view, side.locate(row), side.shape(row), side.captured(row));

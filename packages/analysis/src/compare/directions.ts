@@ -17,7 +17,7 @@ const MAX_VOTES = 9;
 
 /**
  * Tells which way the packets between two addresses travelled, from those that are in both captures. Routers lower
- * the TTL. And whatever the clocks say, the way forward has a greater lag than the way back, by the round trip.
+ * the TTL. And whatever the clocks say, the lag going forward exceeds the lag coming back by the round-trip time.
  */
 export class Directions {
   readonly #pair: Pair;

@@ -113,7 +113,7 @@ export class Fates {
     const arrivals = new Arrivals();
     for (let link = newest; link; link = links.next.get(link)) this.#takeLink(row, link, arrivals, fate);
     if (fate.matches.length > 1) fate.matches = sorted(fate.matches);
-    this.#describeWay(row, arrivals, fate.changes);
+    this.#describeChanges(row, arrivals, fate.changes);
     this.#describeHarm(row, arrivals, fate);
     return fate;
   }
@@ -148,7 +148,7 @@ export class Fates {
     if (outcome !== 'intact') fate.outcome = worse(fate.outcome, outcome);
   }
 
-  #describeWay(row: number, arrivals: Arrivals, changes: Change[]): void {
+  #describeChanges(row: number, arrivals: Arrivals, changes: Change[]): void {
     const { sent, received } = this.#pair;
     const { row: arrival, kind, pieces, bytes, isMerged } = arrivals;
     const isCut = pieces > 1 || (pieces > 0 && bytes < sent.length.get(row));

@@ -49,7 +49,7 @@ export class Side {
   readonly content: Ints = new Ints();
   /** Of the payload, as it was on the wire. */
   readonly length: Ints = new Ints();
-  /** Where the host saw it: on which device, going which way, and how deep in tunnels. They count from 0. */
+  /** Where the host saw it: on which device, in which direction, and how deep in tunnels. Viewpoints count from 0. */
   readonly viewpoint: Ints = new Ints();
   /** For a row that shows an earlier one again on another device: that one. Only it is matched. */
   readonly echoOf: Ints = new Ints();

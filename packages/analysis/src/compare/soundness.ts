@@ -6,7 +6,7 @@ import { LEFT_UNFINISHED, Mark, UNSOUND } from './reading.ts';
 import type { Side } from './side.ts';
 import { USUAL_MTU } from './sizes.ts';
 
-/** What the checksums of a packet's two copies say of its way. */
+/** Judges a packet by the checksums of its two copies: the one that left, and the one that arrived. */
 export class Soundness {
   readonly #pair: Pair;
   readonly #directions: Directions;

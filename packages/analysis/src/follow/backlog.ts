@@ -8,7 +8,7 @@ export interface Waiter {
   waitsFor: number;
 }
 
-/** Keeps results in the order of their records, while the fate of a fragment among them is open. */
+/** Keeps results in the order of their records. Those behind a fragment wait until its datagram is whole or given up. */
 export class Backlog<Item extends Waiter> {
   readonly #follower: Pick<Follower, 'giveUpOldest'>;
   readonly #sizeOf: (item: Item) => number;

@@ -6,7 +6,7 @@ import { diagnoseCommand } from './next-step.ts';
 /** How many packets with each cause get lines of their own. */
 const EXAMPLES: Partial<Record<Verdict, number>> = { bad: 6, malformed: 3, truncated: 1, partial: 2 };
 const MAX_FLOWS = 3;
-/** What was not read has few kinds, and each one matters. */
+/** There are few kinds of layer that cannot be read, and the user needs to see each one. */
 const MAX_KINDS = 8;
 
 /** The first few packets with each cause. */
@@ -107,6 +107,8 @@ function fixLines({ verdicts, fixed, unfixable }: Summary, path: string | undefi
     `Completed the checksums of ${counted(fixed, 'packet')} in ${path === '-' ? 'the output' : path}.`,
   ];
   if (unfixable > 0)
-    lines.push(`Left ${counted(unfixable, 'fragmented datagram')} partial: each lies in several records.`);
+    lines.push(
+      `Left ${counted(unfixable, 'fragmented datagram')} partial, because each is spread over several records.`,
+    );
   return lines;
 }

@@ -42,14 +42,15 @@ function reorderingLine({ packets, worst }: NonNullable<ComparisonSummary['reord
 
 /** It claims no more than was compared. That packets arrive does not show that anything accepts or answers them. */
 function conclusion(
-  { verdict, sent, groups, hasTunnel }: ComparisonSummary,
+  { verdict, sent, groups, unexplained, hasTunnel }: ComparisonSummary,
   files: readonly string[],
 ): string[] {
   const diagnose = diagnoseCommand(files);
   if (verdict === 'faulty') return hasTunnel ? [`To find the cause, run: ${diagnose}`] : [];
   if (verdict === 'unknown')
     return sent > 0 ? ['No packet could be followed from one capture to the other.'] : [];
-  if (!hasTunnel) return [groups.length > 0 ? 'All the rest arrived.' : 'Every packet arrived.'];
+  const all = unexplained > 0 ? 'Every packet of SENT' : 'Every packet';
+  if (!hasTunnel) return [`${groups.length > 0 ? 'All the rest' : all} arrived.`];
   return [
     `${groups.length > 0 ? 'None of the rest' : 'No packet'} was lost or damaged between the two captures. That does not show that the far end accepted or answered them.`,
     `To judge the tunnel itself, run: ${diagnose}`,

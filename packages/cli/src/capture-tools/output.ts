@@ -46,7 +46,7 @@ export class CaptureOutput {
   #unwritable = 0;
   #cutTimes = 0;
   #timer: NodeJS.Timeout | undefined;
-  /** The timer and the command both write, so they take turns. */
+  /** The timer and the command both write, so they take turns. Starting over in memory never waits, so `add` cannot come between. */
   #turn: Promise<void> = Promise.resolve();
 
   constructor(path: string, input: CaptureInput, choice: LinkChoice = {}) {

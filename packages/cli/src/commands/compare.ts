@@ -6,7 +6,7 @@ export function register(program: Command): void {
     .command('compare')
     .description('follow each packet from one capture to another, and say what was lost, damaged or changed')
     .argument('<sent>', `the capture nearer the sender: ${INPUT_HELP}`)
-    .argument('<received>', 'the capture nearer the receiver, likewise')
+    .argument('<received>', 'the capture nearer the receiver, taken over the same period')
     .option('--json', 'print a line of JSON for each packet of <sent>')
     .addOption(portOption())
     .action(async (sent, received, options) => {

@@ -5,7 +5,7 @@ import { INPUT_HELP, linkOption, OUTPUT_HELP, planeOption, portOption } from '..
 export function register(program: Command): void {
   const prefixLength = new Option(
     '--prefix-length <bits>',
-    'of lisp-compact locators (default: told from the addresses)',
+    'the prefix length of lisp-compact locators (default: worked out from the addresses)',
   );
   program
     .command('decap')
@@ -13,7 +13,7 @@ export function register(program: Command): void {
     .argument('<in>', INPUT_HELP)
     .argument('<out>', OUTPUT_HELP)
     .option('--all', 'strip every tunnel and wrapper, not only the outermost')
-    .addOption(planeOption('take packets to be of this plane, whatever their port'))
+    .addOption(planeOption('open only this plane, whatever port it uses'))
     .addOption(portOption())
     .addOption(prefixLength.choices(compact.FORM_1_PREFIX_LENGTHS.map(String)))
     .addOption(linkOption('the link type to write (default: that of the packets)'))

@@ -15,9 +15,12 @@ export function register(program: Command): void {
     .description("wrap a capture's packets in a tunnel")
     .argument('<in>', INPUT_HELP)
     .argument('<out>', OUTPUT_HELP)
-    .addOption(planeOption('the plane').makeOptionMandatory())
+    .addOption(planeOption('the tunnel to wrap them in').makeOptionMandatory())
     .option('--src <address>', 'the outer source; an IPv6 prefix for the compact planes (default: 192.0.2.1)')
-    .option('--dst <address>', 'the outer destination, likewise (default: 192.0.2.2)')
+    .option(
+      '--dst <address>',
+      'the outer destination; an IPv6 prefix for the compact planes (default: 192.0.2.2)',
+    )
     .option('--port <n>', "the outer destination port (default: the plane's own)", wholeNumber(1, 0xffff))
     .option('--instance <n>', 'the instance ID, VNI or group', wholeNumber(0, MAX_INSTANCE), 0)
     .option('--rco', 'leave inner TCP and UDP checksums to the receiver (Remote Checksum Offload)')
@@ -42,7 +45,7 @@ export function register(program: Command): void {
       "for gte: the size of each message's length (default: 4)",
       wholeNumber(1, 4),
     )
-    .option('--template', "for gte: send each connection's GUE header once")
+    .option('--template', 'for gte: send the GUE header once for each connection, and not in every message')
     .addOption(payload.choices(['ethernet', 'ip']))
     .addOption(linkOption('the link type to write').default('raw'))
     .action(async (input, output, options) => {
