@@ -24,7 +24,7 @@ export interface ReassemblyPolicy {
   readonly maxFragments: number;
   /**
    * What to do when a fragment overlaps or contradicts those that are held.
-   * - `refuse` discards the newcomer, as an endpoint must.
+   * - `refuse` discards the newcomer, as an endpoint must. An exact copy is only ignored, because nothing is lost.
    * - `compare` is for captures, which may show one fragment twice. It accepts an overlap whose bytes agree. Any
    *   other conflict means that the identification has been used again, so the newcomer starts a new datagram.
    */
@@ -42,7 +42,7 @@ export interface Whole<Part, Owner> {
   readonly largest: number;
 }
 
-/** `repeat` is a fragment that is held, but is also a copy of part of a datagram that has just been completed. */
+/** `repeat` is a copy of a fragment that is held, or under `compare` of one whose datagram has just been completed. */
 export type Outcome<Part, Owner> = Whole<Part, Owner> | 'waiting' | 'repeat' | 'refused';
 
 /** A capture on several interfaces shows each fragment again, close behind. */
@@ -95,7 +95,7 @@ export class Reassembler<Part extends Fragment, Owner> {
     const held = this.#unfinished.get(key);
     if (held && held.owners.length >= maxFragments) return 'refused';
     if (held && !fits(held, fragment, overlap === 'refuse' ? areApart : agree)) {
-      if (overlap === 'refuse') return 'refused';
+      if (overlap === 'refuse') return held.runs.some((run) => isCopy(run, fragment)) ? 'repeat' : 'refused';
       this.#abandon(key);
     }
     const datagram = this.#unfinished.get(key) ?? this.#start(key);
@@ -191,6 +191,10 @@ function fits(
   const end = endOf(fragment);
   if (length !== undefined && (fragment.isLast ? end !== length : end > length)) return false;
   return runs.every((run) => canCoexist(run, fragment) && !(fragment.isLast && endOf(run) > end));
+}
+
+function isCopy(a: Run, b: Run): boolean {
+  return a.offset === b.offset && Buffer.compare(a.data, b.data) === 0;
 }
 
 function areApart(a: Run, b: Run): boolean {

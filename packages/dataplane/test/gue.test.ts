@@ -217,10 +217,13 @@ describe('fragmentation', () => {
     ['a later piece that names a protocol', fragment('0009', 1, 8, '29')],
   ])('drops %s', (_name, wire) => expect(fragmenting().receive(wire).verdicts).toEqual(['malformed-tunnel']));
 
-  test('drops a repeated piece, and still delivers the packet', () => {
+  test('ignores an exact copy of a piece, drops one that differs, and still delivers the packet', () => {
     const tunnel = fragmenting();
     const [first, second, third] = tunnel.send(BIG).wire;
-    expect(tunnel.receive(first, second, first, third)).toMatchObject({
+    expect(tunnel.receive(first, second, first, third)).toMatchObject({ delivered: [BIG], verdicts: [] });
+    // Its last two words are swapped, which keeps the outer checksum right.
+    const altered = concat(first.subarray(0, -4), first.subarray(-2), first.subarray(-4, -2));
+    expect(tunnel.receive(first, second, altered, third)).toMatchObject({
       delivered: [BIG],
       verdicts: ['gue-reassembly'],
     });
