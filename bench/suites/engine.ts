@@ -1,24 +1,17 @@
-// Packets through lookup, encapsulation and decapsulation, with both outer checksums in software.
+// Packets through routing, encapsulation and decapsulation, with both outer checksums in software.
 import { GCProfiler } from 'node:v8';
 import { pattern } from '@support/bytes.ts';
-import { arena, kindOf, path, site } from '@support/engine.ts';
+import { arena, kindOf, site } from '@support/engine.ts';
 import { ipv4, ipv6, tcp, udp } from '@support/packets.ts';
 import { parseAddress, parsePrefix } from '@underpass/codecs';
-import {
-  Batch,
-  classify,
-  Decapsulator,
-  Encapsulator,
-  PLANE_NAMES,
-  PLANES,
-  Tunnel,
-} from '@underpass/dataplane';
-import { PrefixTrie } from '@underpass/mapping';
+import { Batch, classify, Decapsulator, Encapsulator, PLANE_NAMES, PLANES } from '@underpass/dataplane';
+import { Itr, recordsOf } from '@underpass/mapping';
 import { rateInC } from '../baselines/c.ts';
 import { compare, figure, rate } from '../harness.ts';
 
 const UDP = 17;
 const BATCH = 256;
+const PACKET_LENGTH = 100;
 const NONCE_FLAG = 0x80;
 const hex = (value, digits) => value.toString(16).padStart(digits, '0');
 const SETTINGS = {
@@ -27,8 +20,24 @@ const SETTINGS = {
   nic: { tx: 'none', rx: 'none' },
 };
 
+/** A sender's routing, as the testbed and the router do it, with a fixed mapping for each peer's prefixes. */
+function itrFor(sender, peers) {
+  const routerSite = (settings) => ({
+    settings,
+    rlocs: [
+      ...settings.rlocs.map((address) => ({ address, priority: 1, weight: 100 })),
+      ...(settings.spare ? [{ address: settings.spare, priority: 2, weight: 100 }] : []),
+    ],
+  });
+  return new Itr({
+    site: routerSite(sender),
+    environment: { now: () => 0, random: () => 1, send() {} },
+    mappings: peers.flatMap((peer) => recordsOf(routerSite(peer))),
+  });
+}
+
 /** Gives a function that takes the next batch of `packets` there and back. */
-function roundTrip({ packets, routes, receiver, templates = true, renewsNonce = false }) {
+function roundTrip({ packets, itr, receiver, templates = true, renewsNonce = false }) {
   const encapsulator = new Encapsulator(arena, { templates });
   const decapsulator = new Decapsulator(arena, receiver, { role: 'router', templates });
   const [wire, delivered] = [new Batch(), new Batch()];
@@ -43,10 +52,13 @@ function roundTrip({ packets, routes, receiver, templates = true, renewsNonce = 
     for (let id = 0; id < BATCH; id++) {
       const packet = arena.load(packets[next], kinds[next], id);
       next = next + 1 < packets.length ? next + 1 : 0;
-      const route =
-        classify(packet) && routes.lookup(7, arena.bytes, packet.ip.destination, packet.ip.addressLength);
-      if (renewsNonce) route.signals.nonce = nonce++ & 0xffff;
-      if (route && !route.refusal(packet)) encapsulator.encapsulate(packet, route, wire);
+      const tunnel = classify(packet) ? itr.route(packet) : 'malformed-packet';
+      if (typeof tunnel === 'string') throw new Error(`a packet had no route: ${tunnel}`);
+      if (renewsNonce) {
+        tunnel.signals.flags = NONCE_FLAG;
+        tunnel.signals.nonce = nonce++ & 0xffff;
+      }
+      encapsulator.encapsulate(packet, tunnel, wire);
     }
     for (let index = 0; index < wire.count; index++) decapsulator.decapsulate(wire.at(index), delivered);
     if (delivered.count !== BATCH) throw new Error(`${delivered.count} of ${BATCH} packets were delivered`);
@@ -55,35 +67,36 @@ function roundTrip({ packets, routes, receiver, templates = true, renewsNonce = 
 
 /** The C loop's work: 100-byte packets, in 256 flows over 256 routes to one peer. */
 function onePeer(plane) {
-  const settings = { ...SETTINGS, instance: plane === 'gue1' ? 0 : 7 };
-  const { tunnel } = path(plane, { settings });
-  const routes = new PrefixTrie();
-  for (let route = 0; route < 256; route++)
-    routes.set({ instance: 7, ...parsePrefix(`10.${route}.0.0/16`) }, tunnel);
+  const [sender, receiver] = [0, 1].map((index) =>
+    site(index, {
+      ...SETTINGS,
+      planes: [plane],
+      instance: plane === 'gue1' ? 0 : 7,
+      rlocs: [site(index).rlocs[0]],
+    }),
+  );
+  const eids = Array.from({ length: 256 }, (_, route) => parsePrefix(`10.${route}.0.0/16`));
   const packets = Array.from({ length: 256 }, (_, flow) =>
-    ipv4(udp({ sourcePort: flow, payload: pattern(72) }), {
+    ipv4(udp({ sourcePort: flow, payload: pattern(PACKET_LENGTH - 28) }), {
       destination: `0a${hex((flow * 37) & 0xff, 2)}0001`,
     }),
   );
-  return { packets, routes, receiver: site(1, settings), tunnel };
+  return { packets, itr: itrFor(sender, [{ ...receiver, eids }]), receiver };
 }
 
 /** 10,000 flows in no order, to 100 peers on five planes. One receiver stands for them all. */
 function manyPeers() {
   const planes = ['lisp-gpe', 'gue', 'vxlan', 'geneve', 'vxlan-gpe'];
-  const routes = new PrefixTrie();
-  for (let peer = 0; peer < 100; peer++) {
-    const family = peer % 2;
-    const tunnel = new Tunnel({
-      site: site(0, SETTINGS),
-      plane: planes[peer % planes.length],
-      source: parseAddress(family ? `2001:db8:ffff:1::${peer}` : `198.51.100.${peer}`),
-      destination: site(1).rlocs[family],
-      seed: peer,
-    });
-    for (const prefix of [`10.${peer}.0.0/16`, `2001:db8:${hex(peer, 1)}::/48`])
-      routes.set({ instance: 7, ...parsePrefix(prefix) }, tunnel);
-  }
+  const peers = Array.from({ length: 100 }, (_, peer) =>
+    site(1, {
+      ...SETTINGS,
+      planes: [planes[peer % planes.length]],
+      rlocs: [site(1).rlocs[peer % 2]],
+      eids: [`10.${peer}.0.0/16`, `2001:db8:${hex(peer, 1)}::/48`].map(parsePrefix),
+    }),
+  );
+  // The ITR takes mappings with the same locators for one peer, so each is given a spare locator of its own.
+  for (const [index, peer] of peers.entries()) peer.spare = parseAddress(`198.51.100.${index}`);
   let state = 1;
   const below = (limit) => {
     state = (state * 48_271) % 0x7fffffff;
@@ -99,7 +112,7 @@ function manyPeers() {
       ? ipv4(segment, { destination: `0a${hex(peer, 2)}${hex(flow, 4)}`, ttl })
       : ipv6(segment, { destination: `20010db8${hex(peer, 4)}${hex(flow, 20)}`, hopLimit: ttl });
   });
-  return { packets, routes, receiver: site(1, SETTINGS) };
+  return { packets, itr: itrFor(site(0, { ...SETTINGS, planes }), peers), receiver: site(1, SETTINGS) };
 }
 
 /** The heap's size moves by pages, so it takes a million packets to tell a byte each. */
@@ -116,7 +129,7 @@ function heapBytesPerPacket(run) {
 }
 
 const millions = (run) => () => rate(BATCH, run) / 1e6;
-const cLoop = () => rateInC('tunnel') / 1e6;
+const cLoop = () => rateInC('tunnel', String(PACKET_LENGTH)) / 1e6;
 const allocations = [];
 
 const wanted = process.env.PLANES?.split(',') ?? PLANE_NAMES.filter((name) => PLANES[name].protocol === UDP);
@@ -133,7 +146,6 @@ for (const plane of wanted) {
 
 // A new nonce in every header leaves each end with a template that is of no use.
 const missing = { ...onePeer('lisp-gpe'), renewsNonce: true };
-missing.tunnel.signals.flags = NONCE_FLAG;
 for (const [work, traffic, atLeast] of [
   ['10,000 flows to 100 peers, both families, mixed sizes', manyPeers(), 1],
   ['Every packet misses its template', missing, 0.8],

@@ -1,5 +1,5 @@
 import { Meter } from '@underpass/checksum';
-import { IpLayout, Protocol, udp } from '@underpass/codecs/wire';
+import { IpLayout, ip as ipHeader, Protocol, udp } from '@underpass/codecs/wire';
 import { AddressSet } from './address-set.ts';
 import type { Arena } from './arena.ts';
 import { Arrival, Outer } from './arrival.ts';
@@ -17,7 +17,6 @@ import { RefusalLog } from './refusal-log.ts';
 import { recordNode } from './rules/ioam.ts';
 import { lacksChecksum, readOuter, verifyOuter } from './rules/outer-receive.ts';
 import type { PlaneName, SiteSettings } from './settings.ts';
-import { readPlainOuter, verifyPlainOuter } from './templates/plain-outer.ts';
 import { type ReceiveTemplate, ReceiveTemplates } from './templates/receiving.ts';
 
 export interface DecapsulatorOptions {
@@ -37,6 +36,8 @@ export interface DecapsulatorOptions {
 export type Abandoned = Readonly<Record<'gue-reassembly' | 'gte-stream', number>>;
 
 const NO_PLANES: readonly PlaneEntry[] = [];
+/** In place of the length of a packet's outer headers, it says that the packet is to leave no template. */
+const NO_TEMPLATE = -1;
 const NO_ADDRESSES = new AddressSet([]);
 
 /** One site's receiving end. */
@@ -55,6 +56,8 @@ export class Decapsulator {
   readonly #refusals: RefusalLog | undefined;
   readonly #usesTemplates: boolean;
   #templates = new ReceiveTemplates();
+  /** The template that the last packet matched, if it matched one. `arrival` then still holds what it says. */
+  #run: ReceiveTemplate | undefined = undefined;
   #accepted = 0;
   /** Unset for an observer, which takes any. */
   #locators: AddressSet | undefined;
@@ -98,22 +101,43 @@ export class Decapsulator {
    * that must wait, and any number for a GTE segment.
    */
   decapsulate(packet: Packet, out: Batch): void {
-    const { arrival } = this;
-    this.#begin(this.#outer);
-    const header = this.#usesTemplates ? readPlainOuter(packet, arrival, this.#locators) : 0;
-    const at = header + udp.HEADER_LENGTH;
-    const template = header === 0 ? undefined : this.#templates.find(packet, at, arrival.outer.port);
-    if (!template && (header === 0 || this.#findCandidates().length === 0)) {
-      this.#decapsulateAny(packet, out);
-      return;
+    const template = this.#templates.findWhole(packet);
+    const isDone =
+      template === undefined ? this.#applyOuter(packet, out) : this.#applyWhole(template, packet, out);
+    if (!isDone) this.#decapsulateAny(packet, out);
+  }
+
+  /** Returns false, having done nothing to the packet, if its outer headers do not match the template after all. */
+  #applyWhole(template: ReceiveTemplate, packet: Packet, out: Batch): boolean {
+    this.#resume(template, this.#outer);
+    const result = template.outer.apply(packet, this.arrival);
+    if (result === undefined) {
+      this.#apply(template, packet, packet.start + udp.HEADER_LENGTH, out);
+    } else if (result !== 'mismatch') {
+      // A packet that is refused for its outer headers is of no plane.
+      this.#begin(this.#outer);
+      out.judge(packet.id, result);
     }
-    const refusal = verifyPlainOuter(packet, header, arrival);
-    if (refusal !== undefined) out.judge(packet.id, refusal);
-    else this.#openDatagram(packet, at, template, out);
+    return result !== 'mismatch';
+  }
+
+  /** Likewise, for a packet whose tunnel header needs the general code. */
+  #applyOuter(packet: Packet, out: Batch): boolean {
+    const pattern = this.#templates.findOuter(packet);
+    if (pattern === undefined || (this.#locators && !pattern.isToOneOf(packet, this.#locators))) return false;
+    this.#begin(this.#outer);
+    const result = pattern.apply(packet, this.arrival);
+    if (result === undefined) {
+      packet.pull(udp.HEADER_LENGTH, this.meter);
+      this.#open(packet, out, pattern.length);
+    } else if (result !== 'mismatch') out.judge(packet.id, result);
+    return result !== 'mismatch';
   }
 
   #decapsulateAny(packet: Packet, out: Batch): void {
     const { arrival } = this;
+    const { start, end } = packet;
+    this.#begin(this.#outer);
     const ip = this.#ip;
     const refusal =
       readOuter(packet, ip, arrival) ?? this.#checkDestination() ?? verifyOuter(packet, ip, arrival);
@@ -124,8 +148,12 @@ export class Decapsulator {
       if (unwanted) out.judge(packet.id, unwanted);
       else this.#follower.take(packet, out);
     } else if (ip.protocol === Protocol.udp) {
-      const at = packet.start + udp.HEADER_LENGTH;
-      this.#openDatagram(packet, at, this.#templates.find(packet, at, arrival.outer.port), out);
+      packet.pull(udp.HEADER_LENGTH, this.meter);
+      // A template has no room for IP options, extension headers or padding.
+      const isPlain = ip.transport - start === ipHeader.headerLength(ip.version) && packet.end === end;
+      if (isPlain && this.#usesTemplates)
+        this.#templates.keepOuter(packet, packet.start - start, arrival.outer.port);
+      this.#open(packet, out, isPlain ? packet.start - start : NO_TEMPLATE);
     } else {
       this.#open(packet, out);
     }
@@ -134,10 +162,17 @@ export class Decapsulator {
   /** As `decapsulate`, for what a UDP socket gave: the kernel has removed the outer headers and verified any checksum. */
   decapsulateDatagram(packet: Packet, outer: Outer, out: Batch, hasChecksum = true): void {
     outer.protocol = Protocol.udp;
-    this.#begin(outer);
-    this.arrival.hasChecksum = hasChecksum;
     packet.checksum = 'none';
-    this.#openDatagram(packet, packet.start, this.#templates.find(packet, packet.start, outer.port), out);
+    this.arrival.outer = outer;
+    this.arrival.hasChecksum = hasChecksum;
+    const template = this.#isUsual() ? this.#templates.findDatagram(packet, outer.port) : undefined;
+    if (template) {
+      this.#resume(template, outer);
+      this.#apply(template, packet, packet.start, out);
+    } else {
+      this.#begin(outer);
+      this.#open(packet, out, 0);
+    }
   }
 
   /** For the bytes of a real GTE connection, which `outer` describes for as long as it lasts. */
@@ -174,7 +209,19 @@ export class Decapsulator {
     return this.advance(Number.POSITIVE_INFINITY);
   }
 
+  /** Starts on a packet that matches a template. */
+  #resume(template: ReceiveTemplate, outer: Outer): void {
+    const { arrival } = this;
+    arrival.outer = outer;
+    arrival.warning = undefined;
+    if (template === this.#run) return;
+    this.#run = template;
+    template.recall(arrival);
+  }
+
+  /** Starts on a packet that takes the general code. */
   #begin(outer: Outer): void {
+    this.#run = undefined;
     this.arrival.outer = outer;
     this.arrival.plane = undefined;
     this.arrival.warning = undefined;
@@ -204,24 +251,16 @@ export class Decapsulator {
     return this.#accepted & plane.capability ? undefined : 'plane-not-offered';
   }
 
-  /** `at` is the tunnel header. */
-  #openDatagram(packet: Packet, at: number, template: ReceiveTemplate | undefined, out: Batch): void {
-    const { arrival } = this;
-    const { outer } = arrival;
-    // Over IPv6, the source may decide whether a packet needs a checksum, and the destination its plane.
-    const isUsual = outer.version === 4 || (arrival.hasChecksum && !outer.isToOneOf(this.#compactPrefixes));
-    if (template && isUsual) {
-      this.#apply(template, packet, at, out);
-    } else {
-      packet.pull(at - packet.start, this.meter);
-      this.#open(packet, out, isUsual && this.#usesTemplates);
-    }
+  /** Over IPv6, the source may decide whether a packet needs a checksum, and the destination may decide its plane. */
+  #isUsual(): boolean {
+    const { outer, hasChecksum } = this.arrival;
+    return outer.version === 4 || (hasChecksum && !outer.isToOneOf(this.#compactPrefixes));
   }
 
+  /** `at` is the tunnel header. */
   #apply(template: ReceiveTemplate, packet: Packet, at: number, out: Batch): void {
     const { arrival } = this;
-    arrival.clear();
-    template.recall(at, arrival);
+    template.place(at, arrival);
     // Only a host, or RCO, has a use for the packet's sum.
     if (this.#role !== 'host' && arrival.remoteCount === 0) packet.checksum = 'none';
     packet.pull(at + template.length - packet.start, this.meter);
@@ -229,14 +268,14 @@ export class Decapsulator {
     this.#receive(packet, out);
   }
 
-  /** The general code. With `keep`, it leaves a template if the plane's header allows one. */
-  #open(packet: Packet, out: Batch, keep = false): void {
+  /** The general code, from the tunnel header on. Given the outer headers' length, it leaves a template if it can. */
+  #open(packet: Packet, out: Batch, outerLength = NO_TEMPLATE): void {
     const plane = this.#recognise(packet);
     const refusal = this.#checkPlane(plane);
     if (!plane || refusal) this.#drop(packet, refusal ?? 'not-a-tunnel', out);
     else if (lacksChecksum(this.arrival) && this.arrival.refuses('zero-checksum'))
       out.judge(packet.id, 'zero-checksum');
-    else this.#unwrap(packet, plane, out, keep);
+    else this.#unwrap(packet, plane, out, outerLength);
   }
 
   #drop({ id }: Packet, reason: DropReason, out: Batch): void {
@@ -252,12 +291,13 @@ export class Decapsulator {
   }
 
   readonly #takeMessage: MessageHandler = (message, out) => {
+    this.#run = undefined;
     this.arrival.plane = PLANES.gte;
     this.arrival.hasChecksum = true;
     this.#unwrap(message, PLANES.gte, out);
   };
 
-  #unwrap(packet: Packet, plane: PlaneEntry, out: Batch, keep = false): void {
+  #unwrap(packet: Packet, plane: PlaneEntry, out: Batch, outerLength = NO_TEMPLATE): void {
     const { arrival } = this;
     const at = packet.start;
     const result = plane.decapsulate(packet, arrival, this.#fragments) ?? refusalOfRemote(plane, arrival);
@@ -266,7 +306,8 @@ export class Decapsulator {
       return;
     }
     if (arrival.ioam !== 0 && !arrival.observing) recordNode(arrival);
-    if (keep && arrival.isRepeatable) this.#templates.add(packet, at, arrival);
+    if (outerLength !== NO_TEMPLATE && arrival.isRepeatable && this.#usesTemplates && this.#isUsual())
+      this.#templates.add(packet, at, outerLength, arrival);
     this.#receive(packet, out);
   }
 

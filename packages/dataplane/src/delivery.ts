@@ -2,7 +2,7 @@
 
 import { Protocol } from '@underpass/codecs/wire';
 import type { Arrival } from './arrival.ts';
-import { classify, finalMix, mix } from './classify.ts';
+import { classify, finalMix, locateIp, mix } from './classify.ts';
 import type { DropReason } from './drop-reasons.ts';
 import { verifyTransport } from './offload/checksum.ts';
 import { restoreRemote } from './offload/restore.ts';
@@ -36,7 +36,8 @@ export class Delivery {
     const arrival = this.#arrival;
     const { observing, outer, meter } = arrival;
     if (packet.kind === 'ethernet') unframe(packet, meter);
-    if (!classify(packet)) return 'malformed-inner';
+    // An observer has no use for a flow hash.
+    if (!(observing ? locateIp(packet) : classify(packet))) return 'malformed-inner';
     const isIp = packet.kind === 'ipv4' || packet.kind === 'ipv6';
     // What follows an IP packet is a surplus area (GTE, section 3.8). A frame keeps its padding.
     if (isIp) packet.trim(packet.ip.end, meter);
@@ -46,11 +47,10 @@ export class Delivery {
     if (refusal !== undefined) return refusal;
 
     if (!applyEcn(packet, outer)) return 'ecn-not-capable';
-    if (!observing) {
-      // A stream's own TTL says nothing about any one packet in it.
-      if (outer.protocol !== Protocol.tcp) applyTtl(packet, outer);
-      if (!isIp && arrival.instance !== arrival.site.instance) retag(packet, arrival.instance, arrival.site);
-    }
+    if (observing) return undefined;
+    // A stream's own TTL says nothing about any one packet in it.
+    if (outer.protocol !== Protocol.tcp) applyTtl(packet, outer);
+    if (!isIp && arrival.instance !== arrival.site.instance) retag(packet, arrival.instance, arrival.site);
     const sourceEnd = outer.addressView.getInt32(outer.addressLength - 4);
     packet.flowHash = finalMix(mix(packet.flowHash, sourceEnd) ^ (arrival.plane?.capability ?? 0));
     return undefined;

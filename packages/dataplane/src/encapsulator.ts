@@ -15,7 +15,7 @@ import { fragmentIpv4, mayFragment } from './rules/fragment.ts';
 import { frame } from './rules/framing.ts';
 import { tooBigReply } from './rules/icmp-errors.ts';
 import { markOuter } from './rules/markings.ts';
-import { outerSteps, pushOuter } from './rules/outer.ts';
+import { outerSteps, pushOuter, settleOuterChecksum } from './rules/outer.ts';
 import type { SendTemplate } from './templates/sending.ts';
 import type { Tunnel } from './tunnel.ts';
 
@@ -72,7 +72,7 @@ export class Encapsulator {
     this.plan = plan;
     this.remotePairs = plan.inner === 'remote' ? 1 : 0;
     this.saved = 0;
-    if (!template.hasHeader) {
+    if (!template.hasHeaders) {
       this.#wrap(packet, tunnel, out);
       return;
     }
@@ -81,12 +81,20 @@ export class Encapsulator {
     departure.knownStart = 0;
     if (plan.inner === 'host') completeInSoftware(packet, this.meter);
     if (plan.inner !== 'last') packet.checksum = 'final';
-    template.pushHeader(packet);
-    pushOuter(packet, tunnel, departure, template.outerSteps);
+    settleOuterChecksum(
+      packet,
+      template.pushHeaders(packet, departure),
+      tunnel,
+      departure,
+      template.outerSteps,
+    );
     out.add(packet);
   }
 
-  /** The general code. If the packet goes whole, it leaves a template for any `shape` but 0. */
+  /**
+   * The slow path. If the packet needs no cutting, its decisions are saved as a template for later packets of the
+   * same shape. A shape of 0 means that they cannot be saved.
+   */
   #decide(packet: Packet, tunnel: Tunnel, out: Batch, shape: number): void {
     this.#plan(packet, tunnel);
     this.saved = tunnel.plane.saves(packet, tunnel);
@@ -219,8 +227,8 @@ export class Encapsulator {
       return;
     }
     const steps = outerSteps(packet, tunnel, departure);
-    if (template && tunnel.plane.sendsAlike(tunnel)) template.keepHeader(packet, start - packet.start, steps);
     pushOuter(packet, tunnel, departure, steps);
+    if (template && tunnel.plane.sendsAlike(tunnel)) template.keepHeaders(packet, start, steps);
     out.add(packet);
   }
 

@@ -103,7 +103,9 @@ export class Tunnel implements TunnelView {
   }
 
   set port(port: number) {
-    if (port !== this.#port) this.stream?.reconnect();
+    if (port === this.#port) return;
+    this.stream?.reconnect();
+    this.templates?.clear();
     this.#port = port;
   }
 

@@ -10,6 +10,7 @@ import {
   Decapsulator,
   Encapsulator,
   Nic,
+  Outer,
   PLANE_NAMES,
   PLANES,
   RECEIVE_MODES,
@@ -140,13 +141,27 @@ function damaged(bytes, edits, length) {
   return copy;
 }
 
-function receive(decapsulator, bytes, { vouched, countsWork }) {
+/** Takes the outer headers off as a UDP socket would, whatever is wrong with them. */
+function fromSocket(decapsulator, packet, out) {
+  const { view, start } = packet;
+  const outer = new Outer();
+  const [addresses, header] = packet.kind === 'ipv4' ? [12, 20] : [8, 40];
+  if (packet.length < header + 8) return;
+  outer.version = packet.kind === 'ipv4' ? 4 : 6;
+  outer.addresses.set(packet.bytes().subarray(addresses, header));
+  outer.port = view.getUint16(start + header + 2);
+  packet.start += header + 8;
+  decapsulator.decapsulateDatagram(packet, outer, out, view.getUint16(start + header + 6) !== 0);
+}
+
+function receive(decapsulator, bytes, { vouched, countsWork, isDatagram }) {
   arena.reset();
   const [packet, out] = [arena.load(bytes, kindOf(bytes), 0), new Batch()];
   const { arrival, meter } = decapsulator;
   new Nic(arena, arrival.site.nic).receive(packet);
   if (vouched) Object.assign(packet, { checksum: 'unnecessary', verified: 1 });
-  decapsulator.decapsulate(packet, out);
+  if (isDatagram) fromSocket(decapsulator, packet, out);
+  else decapsulator.decapsulate(packet, out);
   const { plane, instance, groupPolicy, remoteCount, innerChecksum, warning, signals, outer } = arrival;
   const learnt = [plane?.name, instance, groupPolicy, remoteCount, innerChecksum, warning, signals.flags];
   const heard = [signals.flags & 0x80 && signals.nonce, outer.key(), outer.ttl, outer.trafficClass];
@@ -165,6 +180,7 @@ test('a receiver gives the same packets and verdicts, and a host does the same w
     edits: fc.array(fc.tuple(fc.noBias(fc.nat(70)), fc.nat(7)), { maxLength: 2 }),
     shortBy: some(0, 0, 0, 0, 1, 30),
     vouched: fc.boolean(),
+    isDatagram: some(false, false, true),
     change: some(
       ...Array(20),
       { refuseGroups: [5] },
@@ -193,12 +209,15 @@ test('a receiver gives the same packets and verdicts, and a host does the same w
       );
       const [general, templated] = [false, true].map((templates) => {
         const decapsulator = new Decapsulator(arena, site(1, settings), { role, templates });
-        return history.flatMap(({ edits, shortBy, vouched, change }, index) =>
+        return history.flatMap(({ edits, shortBy, vouched, change, isDatagram }, index) =>
           frames[index].flatMap((frame) => {
             const countsWork = role === 'host';
-            const first = receive(decapsulator, frame, { countsWork });
+            const first = receive(decapsulator, frame, { countsWork, isDatagram });
             if (change) decapsulator.configure(site(1, { ...settings, ...change }));
-            return [first, receive(decapsulator, damaged(frame, edits, shortBy), { vouched, countsWork })];
+            return [
+              first,
+              receive(decapsulator, damaged(frame, edits, shortBy), { vouched, countsWork, isDatagram }),
+            ];
           }),
         );
       });

@@ -28,6 +28,9 @@ import { pushHeader, readHeader, type Specials, type TunnelView } from './entry.
 /** The IPv4 header, and the 8 bytes of TCP or UDP that are not sent. */
 const REMOVED = ipv4.HEADER_LENGTH + 8;
 
+/** The C flag is the same bit as GPE's P flag. */
+const hasFlag = PLANE_TABLE['lisp-gpe'].format.recognises;
+
 /** Scratch space, used within one call. */
 const flow = new compact.Flow();
 const rebuilt: ipHeader.Header = { version: 4, trafficClass: 0, ttl: 0, protocol: 0 };
@@ -42,9 +45,9 @@ export function compactSpecials(form: compact.Form): Specials {
       foldIntoLocators(form, packet, tunnel, departure);
       pushHeader(plane, packet, tunnel, departure);
     },
-    // The C flag is the same bit as GPE's P flag, so the destination decides.
+    // Nothing in the header tells the two forms and GPE apart, so the destination decides.
     recognises: ({ view, start, end }, { outer, site }) =>
-      outer.isToPrefix(prefixOf(form, site)) && PLANE_TABLE['lisp-gpe'].format.recognises(view, start, end),
+      outer.isToPrefix(prefixOf(form, site)) && hasFlag(view, start, end),
     decapsulate: (packet, arrival) => decapsulate(plane, form, packet, arrival),
   };
 }

@@ -42,7 +42,19 @@ export function pushOuter(packet: Packet, tunnel: Tunnel, departure: Departure, 
   if (isUdp) udp.write(view, header, departure.sourcePort, tunnel.port, end - header);
   if (tunnel.version === 4) pushIpv4(packet, header, tunnel, departure);
   else pushIpv6(packet, header, tunnel, departure);
-  if (steps === IN_SOFTWARE && isUdp) sumDatagram(packet, header, tunnel, departure);
+  settleOuterChecksum(packet, header, tunnel, departure, steps);
+}
+
+/** Takes the steps for a packet that has all its headers. `header` is its UDP, TCP or GRE header. */
+export function settleOuterChecksum(
+  packet: Packet,
+  header: number,
+  tunnel: Tunnel,
+  departure: Departure,
+  steps: number,
+): void {
+  if (steps === IN_SOFTWARE && tunnel.plane.protocol === Protocol.udp)
+    sumDatagram(packet, header, tunnel, departure);
   else if (steps !== 0) takeSteps(packet, header, tunnel, departure, steps);
 }
 

@@ -53,6 +53,8 @@ export class Selector {
   readonly #accepted: readonly PlaneName[];
   readonly #choices: readonly Choice[];
   readonly #fallThroughs: Map<string, number>;
+  /** The first plane's tunnel, once it is known that every flow tries that one first. */
+  #usual: Tunnel | undefined = undefined;
 
   constructor(
     { site, counters }: ItrContext,
@@ -83,6 +85,12 @@ export class Selector {
   }
 
   choose(packet: Packet, connection: number, trace: RouteTrace | undefined): Tunnel | DropReason {
+    const usual = this.#usual;
+    if (usual !== undefined && trace === undefined && usual.refusal(packet) === undefined) return usual;
+    return this.#search(packet, connection, trace);
+  }
+
+  #search(packet: Packet, connection: number, trace: RouteTrace | undefined): Tunnel | DropReason {
     if (trace) trace.accepted = this.#accepted;
     let firstReason: FallThrough | undefined;
     for (const { plane, working, excuse } of this.#choices) {
@@ -90,6 +98,7 @@ export class Selector {
       const reason = tunnel ? tunnel.refusal(packet) : excuse;
       if (tunnel && !reason) {
         if (firstReason) this.#fallThroughs.set(firstReason, (this.#fallThroughs.get(firstReason) ?? 0) + 1);
+        else if (working.length === 1 && !tunnel.stream) this.#usual = tunnel;
         return tunnel;
       }
       firstReason ??= reason;
