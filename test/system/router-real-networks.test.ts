@@ -178,3 +178,27 @@ test.concurrent.for([
     await expect.poll(routers[1].stderr, PATIENT).toMatch(/gue-(transform|authentication)/);
   },
 );
+
+test.concurrent('with TLS, a locator that is a name needs a certificate with that name', async ({
+  expect,
+}) => {
+  const hosts = twoHosts();
+  setNames([hosts.west, hosts.east], { 'east.example.net': '192.0.2.2' });
+  const [ofWest, ofEast] = ['IP:192.0.2.1', 'DNS:east.example.net'].map((name) => {
+    const [certFile, keyFile] = ['pem', 'key'].map((extension) => scratchFile(extension));
+    hosts.west.sh(`openssl req -x509 -newkey ed25519 -nodes -keyout ${keyFile} -out ${certFile} \
+      -subj /CN=${name} -addext subjectAltName=${name}`);
+    return { certFile, keyFile };
+  });
+  const topology = (rloc) => ({
+    sites: {
+      west: site(1, '192.0.2.1', { tls: { ...ofWest, caFile: ofEast.certFile } }),
+      east: site(2, rloc, { tls: { ...ofEast, caFile: ofWest.certFile } }),
+    },
+  });
+  const [byAddress] = await startBoth(hosts, topology('192.0.2.2'));
+  await expect.poll(() => stateOf(byAddress.peer('east')), PATIENT).toBe('down wrong-key');
+  await byAddress.reload(topology({ host: 'east.example.net' }));
+  await expect.poll(() => stateOf(byAddress.peer('east')), PATIENT).toBe('up');
+  await ping(hosts.west, '10.2.0.1');
+});

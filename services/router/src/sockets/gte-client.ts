@@ -77,12 +77,19 @@ class GteClient {
         this.#usedAt = performance.now();
       },
     });
+    const namedTls = tls && {
+      ...tls,
+      // It is read at each attempt, because a reload may give the locator a name.
+      get serverName() {
+        return options.hostOf(tunnel);
+      },
+    };
     this.#dialer = new Dialer(
       {
         host,
         port: tunnel.port,
         ...from,
-        tls: tls && { ...tls, serverName: options.hostOf(tunnel) },
+        tls: namedTls,
         maxRetryMs: LONGEST_RETRY_MS,
       },
       {
