@@ -11,6 +11,7 @@ export type {
   NeighbourState,
   NodeState,
   RouteState,
+  Share,
   SizeResult,
   SpreadResult,
   TunnelState,

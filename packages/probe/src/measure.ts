@@ -1,16 +1,25 @@
 // Runs the tests in order, and gathers what they found.
 
 import { formatAddress, parseAddress } from '@underpass/codecs';
-import type { Hop, Measured, NodeState, SizeResult, SpreadResult, Undelivered } from '@underpass/diagnose';
+import type {
+  Count,
+  Hop,
+  Measured,
+  NodeState,
+  Share,
+  SizeResult,
+  SpreadResult,
+  Undelivered,
+} from '@underpass/diagnose';
 import { SystemError } from '@underpass/linux';
 import { CLOSED_PORT } from './limits.ts';
 import { isUnicast } from './path/addresses.ts';
 import { type Learnt, readPath } from './path/read-path.ts';
 import { LimitReached, type Prober } from './prober.ts';
-import { countOf, type Flow, isAnswered, type Kind, type Request } from './request.ts';
-import { innerSender } from './sighting.ts';
+import { countOf, type Flow, isAnswered, type Kind, type Request, shareOf } from './request.ts';
 import { type Contact, makeContact, type Ports } from './tests/contact.ts';
 import { type Compared, compareOffload } from './tests/offload.ts';
+import { testOrder } from './tests/order.ts';
 import { testSize } from './tests/size.ts';
 import { testSpread } from './tests/spread.ts';
 import { OuterTrials, pingEndpoint } from './tests/underlay.ts';
@@ -32,6 +41,7 @@ export class Measurement {
   #hasHadChances = false;
   #pings: Request[] = [];
   #size: (() => SizeResult) | undefined;
+  #overtaken: Share | undefined;
   #spread: (() => SpreadResult) | undefined;
   /** The results for a silent target. They leave out the answers to altered packets, which prove nothing good. */
   #silence: (() => Measured) | undefined;
@@ -88,6 +98,8 @@ export class Measurement {
     if (contact.tcp) this.#spread = await testSpread(prober, contact.tcp, contact);
     this.#size = await testSize(prober, contact, longest, randomLoss(this.#spread?.()));
     if (!contact.tcp && contact.echo) this.#spread = await testSpread(prober, contact.echo, contact);
+    // Each SYN-ACK draws its own outer source port, so only resets keep to one path back.
+    if (contact.tcp?.answer === 'reset') this.#overtaken = await testOrder(prober, contact.tcp);
     await prober.wait(LINGER_MS, () => this.#pings.some(isAnswered) && randomLoss(this.#spread?.()) === 0);
   }
 
@@ -144,7 +156,8 @@ export class Measurement {
   #results(): Measured {
     const { watcher } = this.#prober;
     const requests = this.#toTarget;
-    const finished = (kind: Kind) => countOf(requests.filter((each) => each.kind === kind && each.flow));
+    const own = requests.filter(({ flow }) => flow);
+    const finished = (kind: Kind): Count => countOf(own.filter((each) => each.kind === kind));
     const { tcp, udp } = this.#compared;
     const times = requests.flatMap(({ roundTripMs }) => roundTripMs ?? []).sort((a, b) => a - b);
     const median = times[times.length >> 1];
@@ -163,6 +176,11 @@ export class Measurement {
       isSilent: this.#hasHadChances && !watcher?.hasMissedPackets && !requests.some(isAnswered),
       roundTripMs: median === undefined ? undefined : Math.max(0, Math.round(median * 100) / 100),
       endpointAnswers: this.#pings.length > 0 ? this.#pings.some(isAnswered) : undefined,
+      overtaken: this.#overtaken,
+      answeredTwice: shareOf(
+        own.filter(({ isAnsweredTwice }) => isAnsweredTwice),
+        own,
+      ),
       // What the capture missed would read as lost.
       ...(!watcher?.hasMissedPackets && { size: this.#size?.(), spread: this.#spread?.() }),
     };
@@ -177,10 +195,6 @@ function randomLoss(spread: SpreadResult | undefined): number {
 }
 
 function undelivered(requests: readonly Request[]): Undelivered | undefined {
-  const { wrapped, returned } = requests.find(({ returned, answer }) => returned && !answer) ?? {};
-  if (!returned?.outer) return undefined;
-  const { source, port, instance } = returned.outer;
-  const own = wrapped && innerSender(wrapped);
-  const hasOwnMac = own !== undefined && (innerSender(returned)?.equals(own) ?? false);
-  return { from: formatAddress(source), port, instance, hasOwnMac };
+  const outer = requests.find(({ returned, answer }) => returned && !answer)?.returned?.outer;
+  return outer && { from: formatAddress(outer.source), port: outer.port, instance: outer.instance };
 }

@@ -1,5 +1,5 @@
 import type { Address } from '@underpass/codecs';
-import type { Count } from '@underpass/diagnose';
+import type { Count, Share } from '@underpass/diagnose';
 import type { PacketSender } from '@underpass/linux';
 import type { Sighting } from './sighting.ts';
 
@@ -39,6 +39,9 @@ export interface Request {
   /** Its answer, as that was seen while still in the tunnel. */
   returned?: Sighting;
   roundTripMs?: number;
+  /** Where the answer was first seen out of the tunnel, and how far into the capture. */
+  arrival?: { readonly device: number; readonly place: number };
+  isAnsweredTwice?: boolean;
   /** The router at which its TTL ran out. */
   expiredAt?: Address;
   /** A host beyond the tunnel that found it too long. */
@@ -50,8 +53,15 @@ export const isAnswered = ({ answer }: Request): boolean => answer !== undefined
 /** A refusal shows that the target is there, but hosts send too few of them to measure anything by. */
 export const isRepliedTo = ({ answer }: Request): boolean => answer === 'reply' || answer === 'reset';
 
+export function packetsOf(requests: readonly Request[]): number[] {
+  return requests.flatMap(({ packet }) => packet ?? []).slice(0, LISTED);
+}
+
+export function shareOf(some: readonly Request[], all: readonly Request[]): Share {
+  return { count: some.length, of: all.length, packets: packetsOf(some) };
+}
+
 export function countOf(requests: readonly Request[]): Count {
   const lost = requests.filter((request) => !isAnswered(request));
-  const packets = lost.flatMap(({ packet }) => packet ?? []).slice(0, LISTED);
-  return { sent: requests.length, answered: requests.length - lost.length, packets };
+  return { sent: requests.length, answered: requests.length - lost.length, packets: packetsOf(lost) };
 }

@@ -46,7 +46,7 @@ export class Watcher {
 
   /** If the kernel had no room for some packets, then a request may seem unanswered that was not. */
   get hasMissedPackets(): boolean {
-    return this.#listener.drops > 0;
+    return this.#listener.drops > 0 || this.recording.count >= LIMITS.recorded;
   }
 
   expect(request: Request): void {
@@ -114,15 +114,21 @@ export class Watcher {
     const { tapped, outer } = sighting;
     if (answer.icmp === 'too-big' && outer) request.tooBigFor = answer.source;
     if (outer && !answer.quoted) request.returned = sighting;
-    if (outer || tapped.packetType !== PacketType.thisHost || request.answer) return;
+    if (outer || tapped.packetType !== PacketType.thisHost) return;
+    const isReset = ((answer.tcpFlags ?? 0) & tcp.Flag.rst) !== 0;
+    // A SYN-ACK may be sent again, but nothing repeats a reset or an echo reply of its own accord.
+    if (request.arrival?.device === tapped.device && (isReset || answer.icmp === 'reply'))
+      request.isAnsweredTwice = true;
+    if (request.answer) return;
     if (answer.icmp === 'time-exceeded') request.expiredAt = answer.source;
     if (!sameAddress(answer.source, request.destination)) return;
     if (answer.quoted && answer.icmp !== 'unreachable') return;
-    const isReset = ((answer.tcpFlags ?? 0) & tcp.Flag.rst) !== 0;
+    request.arrival = { device: tapped.device, place: this.recording.count };
     request.answer = answer.quoted ? 'refusal' : isReset ? 'reset' : 'reply';
     request.roundTripMs = tapped.seconds * 1e3 + tapped.nanoseconds / 1e6 - request.sentAt;
   }
 
+  /** The kernel frees a refused connection's port at once, so of several that fit, the latest is meant. */
   #candidates(protocol: number, ownPort: number, peer: Address): Request[] {
     const requests = this.#requests.get(`${KINDS[protocol]} ${ownPort}`) ?? [];
     return requests.filter(({ destination }) => sameAddress(destination, peer));
@@ -130,7 +136,7 @@ export class Watcher {
 
   #requestIn({ protocol, sourcePort, destination, sequence, icmp }: Headers): Request | undefined {
     if (icmp && icmp !== 'request') return undefined;
-    return this.#candidates(protocol, sourcePort, destination).find(
+    return this.#candidates(protocol, sourcePort, destination).findLast(
       (request) => (request.sequence ?? sequence) === sequence,
     );
   }
@@ -147,7 +153,7 @@ export class Watcher {
     // A reset acknowledges the data that a SYN carried, and a SYN-ACK does not.
     const fits = (sent: number, length: number): boolean =>
       icmp ? sent === sequence : ((acknowledgment ?? sent) - sent - 1) >>> 0 <= length;
-    return this.#candidates(protocol, port, source).find(
+    return this.#candidates(protocol, port, source).findLast(
       (request) => request.sequence === undefined || fits(request.sequence, request.length),
     );
   }

@@ -131,7 +131,7 @@ function innerRoute({ route, target, bypassed }: Run): Gap | undefined {
       summary: lack,
       steps: [
         {
-          text: `If it belongs to an overlay: ${OWNER} To see the routes:`,
+          text: 'If the address is in an overlay, read the log of the program that manages its routes. To see them:',
           command: `ip ${target.includes(':') ? '-6 ' : ''}route show table all`,
         },
       ],

@@ -13,8 +13,9 @@ import { mtu } from './mtu.ts';
 import { notForwarded } from './not-forwarded.ts';
 import { notTunnelled } from './not-tunnelled.ts';
 import { faultyOffload } from './on-node/checksums.ts';
+import { answeredTwice, outOfOrder } from './on-node/order.ts';
 import { alsoOnNode, insteadOnNode, unlessByTarget } from './on-node/run.ts';
-import { filteredOnTheWay, noAnswer, otherInstance, otherPort, ownMac } from './on-node/silence.ts';
+import { filteredOnTheWay, noAnswer, otherInstance, otherPort } from './on-node/silence.ts';
 import { tooLong } from './on-node/size.ts';
 import { deadPorts, randomLoss } from './on-node/spread.ts';
 import { routeIntoTunnel, staleNeighbour } from './on-node/tables.ts';
@@ -30,7 +31,7 @@ import { wrongEndpoint } from './wrong-endpoint.ts';
 export const CAUSES: readonly Cause[] = [
   alsoOnNode(loop, routeIntoTunnel),
   missingEntry,
-  alsoOnNode(duplicateMac, ownMac),
+  duplicateMac,
   alsoOnNode(portMismatch, otherPort),
   wrongEndpoint,
   alsoOnNode(instanceMismatch, otherInstance),
@@ -46,8 +47,8 @@ export const CAUSES: readonly Cause[] = [
   notForwarded,
   insteadOnNode(unanswered, noAnswer),
   alsoOnNode(loss, randomLoss),
-  reordering,
-  duplication,
+  alsoOnNode(reordering, outOfOrder),
+  alsoOnNode(duplication, answeredTwice),
 ];
 
 export const CAUSE_NAMES: readonly string[] = [...new Set(CAUSES.map(({ name }) => name))];

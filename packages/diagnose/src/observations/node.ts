@@ -109,6 +109,13 @@ export interface Count {
   readonly packets: readonly number[];
 }
 
+/** Some of the requests, with the first few of their numbers in the capture. */
+export interface Share {
+  readonly count: number;
+  readonly of: number;
+  readonly packets: readonly number[];
+}
+
 /** The way in which packets fail, as far as one end can tell. */
 export type Heading = 'out' | 'back' | 'unknown';
 
@@ -138,6 +145,9 @@ export interface Measured {
   readonly endpointAnswers?: boolean | undefined;
   readonly size?: SizeResult | undefined;
   readonly spread?: SpreadResult | undefined;
+  /** Of a series on one flow, those that were answered after a later one. */
+  readonly overtaken?: Share | undefined;
+  readonly answeredTwice: Share;
   /** The rest is measured only if the target is silent. A request with a TTL of 1 expired at this address. */
   readonly farNode?: string | undefined;
   /** What the next hop gave as its MAC address, when it was asked through the tunnel. */
@@ -151,8 +161,6 @@ export interface Undelivered {
   readonly from: string;
   readonly port?: number | undefined;
   readonly instance?: number | undefined;
-  /** Its frame has the source MAC address that the node's own frames have. */
-  readonly hasOwnMac: boolean;
 }
 
 /** Lengths of inner IP packets. */

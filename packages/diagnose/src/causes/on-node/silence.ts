@@ -26,6 +26,8 @@ function answersElsewhere(run: Run, setting: 'port' | 'instance', noun: string):
   const { tunnel, measured, direction } = run;
   const theirs = measured?.undelivered?.[setting];
   if (theirs === undefined || !tunnel || theirs === tunnel[setting]) return undefined;
+  // A device in external mode takes every VNI, and Cilium puts the sender's identity there.
+  if (setting === 'instance' && tunnel.driver === 'external') return undefined;
   return {
     direction: directionOf(run, 'back'),
     confidence: 'sure',
@@ -43,22 +45,6 @@ function answersElsewhere(run: Run, setting: 'port' | 'instance', noun: string):
 export const otherInstance: NodeRule = whenSilent((run) =>
   answersElsewhere(run, 'instance', instanceNoun(run.direction.plane)),
 );
-
-export const ownMac: NodeRule = whenSilent(({ tunnel }, { undelivered }) => {
-  if (!undelivered?.hasOwnMac) return undefined;
-  return {
-    confidence: 'sure',
-    at: 'unknown',
-    address: addressFrom(undelivered.from),
-    summary: `The answers come from ${undelivered.from} with this node's own MAC address as their source, so ${tunnel?.device.name} drops them.`,
-    steps: [
-      {
-        text: `Nodes that were cloned from one image derive the same address from their machine ID. Compare it here and on ${undelivered.from}:`,
-        command: `cat /etc/machine-id; ip link show ${tunnel?.device.name}`,
-      },
-    ],
-  };
-});
 
 export const otherPort: NodeRule = whenSilent((run, { cure }) => {
   const { tunnel, endpoint } = run;
@@ -163,7 +149,8 @@ function farEndSteps({ out, source, target, measured }: Run): Step[] {
 }
 
 function notLetIn(run: Run): Reason {
-  const back = directionOf(run, 'back');
+  const sender = run.measured?.undelivered?.from;
+  const back = { ...directionOf(run, 'back'), ...(sender && { from: addressFrom(sender) }) };
   return {
     direction: back,
     confidence: 'likely',
