@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { copyWorkingTree } from '@support/clone.ts';
 import { IMAGE } from '@support/compose.ts';
 import { removeHosts } from '@support/netns.ts';
+import { HEALTHY, startLab } from '@support/outage-lab/index.ts';
 import { capturePath, ROOT } from '@support/paths.ts';
 import { until } from '@support/wait.ts';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -115,6 +116,24 @@ describe('docker-compose.yml', () => {
   test('each service ends cleanly on SIGTERM', async () => {
     const statuses = await Promise.all(oursIn(project).map((name) => project.running[name].stop()));
     expect(statuses).toEqual([0, 0, 0, 0, 0]);
+  });
+});
+
+describe('the image by itself', () => {
+  afterAll(removeHosts);
+
+  test('probes an overlay as user 0, with only CAP_NET_RAW and a read-only root', {
+    timeout: BUILD_TIMEOUT_MS,
+  }, async () => {
+    await store.build(IMAGE, clone, 'deploy/Dockerfile');
+    const { root, Env, WorkingDir } = await store.mount(IMAGE);
+    const { a, b } = await startLab(HEALTHY[0]);
+    const { status, stdout, stderr } = await a.host.run(`unshare --mount sh -ec '
+      mount --bind ${root} ${root}; mount -t proc proc ${root}/proc; mount -o remount,bind,ro ${root}
+      exec chroot ${root} setpriv --bounding-set=-all,+net_raw env -i --chdir ${WorkingDir} ${Env.join(' ')} \
+        node bin/underpass.js probe ${b.podAddress}'`);
+    expect(status, stdout + stderr).toBe(0);
+    expect(stdout).toContain('Verdict: healthy');
   });
 });
 

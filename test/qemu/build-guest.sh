@@ -32,6 +32,8 @@ for tool in $tools; do
   cp -L "$path" root/tools
   ldd "$path" | grep -o '/[^ ]*' | xargs cp -L --parents -t root
 done
+# Node itself is too large for the image. A guest that needs it mounts it from the host.
+ldd "$(command -v node)" | grep -o '/[^ ]*' | xargs cp -L --parents -t root
 target=$PWD/root/lib/modules/$version
 (
   cd "$drivers"
