@@ -98,3 +98,14 @@ test.each([
     text: 'read 4 packets, decapsulated 1, reassembled 4 fragments',
   });
 });
+
+test('a bare segment in GUE fragments is mended for the NAT that it crossed', () => {
+  const segment = WHOLE.subarray(20);
+  // The last field holds the sum of the addresses that the sender used, 10.1.0.1 and 10.2.0.1.
+  const packets = [
+    inUdp(6080, '03110880 0001 11 0000000007 14050000', segment.subarray(0, 48)),
+    inUdp(6080, '033b0880 0030 11 0000000007 14050000', segment.subarray(48)),
+  ].map((datagram) => ipv4(datagram, { source: 'c6336401' }));
+  expect(examined(packets).verdicts).toEqual(['good', 'good']);
+  expect(examined(unwrapped(packets).packets).verdicts).toEqual(['good']);
+});

@@ -110,13 +110,16 @@ function pieceOf(span: Span, view: DataView): Piece | undefined {
   };
 }
 
-/** The reassembled packet is given a plain GUE header, which keeps the protocol and the group. */
-function headOfWhole({ next, instance, hasInstance }: Header): Uint8Array {
-  layout.arrange(hasInstance ? gue.Flag.group : 0);
+/** The reassembled packet is given a plain GUE header, which keeps the protocol, the group and the sender's address sum. */
+function headOfWhole({ next, instance, hasInstance, sentAddressSum }: Header): Uint8Array {
+  layout.arrange(
+    (hasInstance ? gue.Flag.group : 0) | (sentAddressSum === undefined ? 0 : gue.Flag.natChecksum),
+  );
   const head = new Uint8Array(layout.length);
   const view = new DataView(head.buffer);
   layout.write(view, 0, next);
   if (hasInstance) view.setUint32(layout.group, instance);
+  if (sentAddressSum !== undefined) view.setUint16(layout.natChecksum, sentAddressSum);
   return head;
 }
 
