@@ -1,4 +1,4 @@
-// Every command of the README and the tutorial is run as typed, and must print what the page shows. They run in
+// Every command of the README and of these guides is run as typed, and must print what the page shows. They run in
 // a fresh clone, in a network namespace, where port 8080 is free.
 
 import { execFileSync } from 'node:child_process';
@@ -55,7 +55,7 @@ async function type(host: Host, command: string, prints = command === 'npm start
   if (prints) expect(screen(), command).toMatch(prints);
 }
 
-test.each(['README.md', 'docs/guides/lab.md'])(
+test.each(['README.md', 'docs/guides/lab.md', 'docs/guides/five-specs.md'])(
   '%s does as it says',
   { timeout: INSTALL_TIMEOUT_MS },
   async (page) => {
