@@ -402,6 +402,7 @@ describe("the reader's place", () => {
   });
 
   test('follows the newest control message, also once the list is full', async () => {
+    await page.setViewportSize({ width: 1280, height: 657 });
     await visit('negotiation?from=west&to=bare&probes=on');
     const newest = async () => (await testbed.get('/v1/control-messages?site=bare')).messages[0].id;
     const start = await newest();
@@ -412,6 +413,9 @@ describe("the reader's place", () => {
       at('.sequence').evaluate(
         (list) => list.scrollTop > 1000 && list.scrollHeight - list.scrollTop - list.clientHeight < 2,
       ),
+    );
+    expect(await at('.sequence').evaluate((list) => list.getBoundingClientRect().bottom)).toBeLessThanOrEqual(
+      657,
     );
   });
 
@@ -480,10 +484,11 @@ describe('a verdict', () => {
     ['pppoe', 1],
     ['ipip', 1],
     ['srv6-ethernet', 1],
+    ['outer-fragments', 1, 2],
     ['outer-fragments', 2],
-  ])('of the inner packet of %s is about that packet', async (name, index) => {
+  ])('of the inner packet of %s, packet %i, is about that packet', async (name, index, whole = index) => {
     const { id } = await store(readFileSync(capturePath(`cases/${name}.pcap`)));
-    const packet = await testbed.get(`/v1/captures/${id}/packets/${index}`);
+    const packet = await testbed.get(`/v1/captures/${id}/packets/${whole}`);
     const { hex, layers } = packet.completes[0] ?? packet;
     await visit(`captures?id=${id}&packet=${index}`);
     const [request] = await Promise.all([

@@ -95,7 +95,7 @@ function Capture({ capture, testbed, query }: ViewProps & { readonly capture: Ca
         <SendForm
           testbed={testbed}
           route={routeIn(query, testbed, replay.value)}
-          captureId={id}
+          capture={capture}
           packet={packet}
         />
       )}

@@ -36,6 +36,14 @@ export function isFragment({ layers }: Snapshot): boolean {
   return layers.some((layer) => layer.name === 'fragment' || saysMore(layer));
 }
 
+/** The same for all fragments of one datagram: its addresses and its identification. */
+export function datagramOf({ layers }: Snapshot): string {
+  const identification = layers.flatMap(({ fields }) => fields).find(({ name }) => name === 'identification');
+  const addresses =
+    layers.find(isIp)?.fields.filter(({ name }) => name === 'source' || name === 'destination') ?? [];
+  return [...addresses, identification].map((field) => field?.value).join(' ');
+}
+
 /** What the packet's outermost tunnel carries. Of a fragment or a GTE stream, that is what ends in this packet. */
 export function innerPacket(packet: CapturedPacket): Sendable | undefined {
   const [whole] = packet.completes;
@@ -44,5 +52,5 @@ export function innerPacket(packet: CapturedPacket): Sendable | undefined {
     return first && carriedIn(whole, isIp(first) ? rest : whole.layers);
   }
   const outer = packet.layers.findIndex(isIp);
-  return outer < 0 || isFragment(packet) ? undefined : carriedIn(packet, packet.layers.slice(outer + 1));
+  return outer < 0 ? undefined : carriedIn(packet, packet.layers.slice(outer + 1));
 }
