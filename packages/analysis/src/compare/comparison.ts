@@ -1,3 +1,4 @@
+import type { Finding } from '@underpass/inspect';
 import type { Follower } from '../follow/follower.ts';
 import type { FollowedPacket } from '../follow/packet.ts';
 import { type CaptureSource, follow } from '../follow/source.ts';
@@ -20,8 +21,10 @@ export interface ComparisonOptions extends Pick<TunnelNames, 'port'> {
   readonly scratch: () => Scratch;
   /** Is awaited between the passes of the matching, so that a server can answer in between. */
   readonly pause?: (() => Promise<void>) | undefined;
-  /** Is shown each packet as it is read: those of the first capture with side 0, then those of the second with 1. */
-  readonly onPacket?: ((packet: FollowedPacket, side: 0 | 1) => void) | undefined;
+  /** Is shown each packet and its checksums as it is read: those of the first capture with side 0, then those of the second with 1. */
+  readonly onPacket?:
+    | ((packet: FollowedPacket, side: 0 | 1, findings: readonly Finding[]) => void)
+    | undefined;
 }
 
 /** What is known of a capture once it has been read. */
@@ -117,7 +120,11 @@ async function fill(
   options: ComparisonOptions,
 ): Promise<ReadCapture> {
   const { port, onPacket } = options;
-  const { follower } = new Intake(side, { port }, onPacket && ((packet) => onPacket(packet, which)));
+  const { follower } = new Intake(
+    side,
+    { port },
+    onPacket && ((packet, findings) => onPacket(packet, which, findings)),
+  );
   await follow(source, follower);
   follower.finish();
   return follower;

@@ -1,5 +1,6 @@
 import { LinkType } from '@underpass/capture';
 import { PLANE_TABLE } from '@underpass/codecs/wire';
+import type { Finding } from '@underpass/inspect';
 import { Observer } from '../decap/observer.ts';
 import { Follower } from '../follow/follower.ts';
 import type { FollowedPacket } from '../follow/packet.ts';
@@ -32,20 +33,25 @@ export class Intake {
   #lastViewpoint = 0;
 
   /** `observe` is shown each packet as well, so that another analysis needs no pass of its own. */
-  constructor(side: Side, names: TunnelNames, observe?: (packet: FollowedPacket) => void) {
+  constructor(
+    side: Side,
+    names: TunnelNames,
+    observe?: (packet: FollowedPacket, findings: readonly Finding[]) => void,
+  ) {
     this.#side = side;
     const packet = (followed: FollowedPacket<number>): number => {
-      if (followed.nesting === 0) observe?.(followed);
-      return this.#add(followed);
+      const findings = followed.judge();
+      if (followed.nesting === 0) observe?.(followed, findings);
+      return this.#add(followed, findings);
     };
     this.follower = new Follower({ packet }, { ...names, perDevice: true });
   }
 
-  #add(packet: FollowedPacket<number>): number {
+  #add(packet: FollowedPacket<number>, findings: readonly Finding[]): number {
     const side = this.#side;
     const isRecord = packet.origin === 'record' && packet.nesting === 0;
     if (isRecord) this.#startRecord(packet);
-    const reading = this.#reading.fill(packet.outline, packet.judge());
+    const reading = this.#reading.fill(packet.outline, findings);
     if (packet.origin === 'datagram') {
       reading.marks |= Mark.reassembled;
       for (const owner of packet.owners) reading.marks |= side.marks.get(owner) & Mark.badAround;

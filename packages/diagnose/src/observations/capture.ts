@@ -3,7 +3,7 @@ import { converse, sizeOnWire, takeError } from './conversation.ts';
 import { FlowTable } from './flow-table.ts';
 import { LIMITS, type Table } from './limits.ts';
 import { Direction, type Errors, type Stream } from './model.ts';
-import { Mark, type PacketLog, SOURCE_PORT_MASK } from './packet-log.ts';
+import { Mark, type PacketLog } from './packet-log.ts';
 import { RecentPackets } from './recent-packets.ts';
 import { type FlowHeaders, NONE, type Sighting, TunnelHeaders } from './sighting.ts';
 import { entryOf, Tally } from './tally.ts';
@@ -41,7 +41,7 @@ export class Capture {
   readonly #byKey = new Map<number, Direction[]>();
   /** By what an ICMP error always quotes: the addresses, the protocol and the ports. */
   readonly #byQuotation = new Map<number, Direction>();
-  readonly #recent = new RecentPackets();
+  readonly #recent = new RecentPackets(this.directions);
   #lastDevice = NONE;
   /** The latest first fragment of a tunnel packet between each two addresses. */
   readonly #fragmented = new Map<number, { direction: Direction; size: number; sourcePort: number }>();
@@ -63,6 +63,12 @@ export class Capture {
     return time;
   }
 
+  /** With two captures: the direction in which a record was counted, if it is a tunnel packet. */
+  directionOf(packet: number): Direction | undefined {
+    const number = this.log?.direction(packet) ?? 0;
+    return number > 0 ? this.directions[number - 1] : undefined;
+  }
+
   takeUnopened(reason: string, { packet, time }: Sighting): void {
     if (this.unopened.size < MAX_UNREAD_KINDS || this.unopened.has(reason))
       entryOf(this.unopened, reason, () => new Tally()).add(packet, time);
@@ -78,8 +84,8 @@ export class Capture {
       flow.kind !== 'other' &&
       !(sighting.isTunnelled && (tunnel.isCarrier || tunnel.isMessage))
     )
-      this.log.hosts.set(sighting.packet, mix(mix(flow.source.hash, 0), flow.destination.hash));
-    const direction = sighting.isTunnelled ? this.#directionOf(sighting.tunnel) : undefined;
+      this.log.setHosts(sighting.packet, mix(mix(flow.source.hash, 0), flow.destination.hash));
+    const direction = sighting.isTunnelled ? this.#directionFor(sighting.tunnel) : undefined;
     if (sighting.isTunnelled && !(direction && this.#count(direction, sighting))) return;
     const stream = sighting.flow.isRead ? this.flows.streamOf(sighting, direction) : undefined;
     if (direction && !sighting.tunnel.isMessage) this.#log(direction, stream, sighting);
@@ -94,18 +100,17 @@ export class Capture {
   takeLaterFragment({ flow, packet }: Sighting): void {
     const first = this.#fragmented.get(mix(flow.source.hash, flow.destination.hash));
     if (!first || !this.log) return;
-    this.log.direction.set(packet, first.direction.number);
-    this.log.marks.set(packet, Mark.fragment | (first.sourcePort & SOURCE_PORT_MASK));
-    this.log.size.set(packet, first.size);
+    this.log.setTunnel(packet, first.direction.number, first.size, first.sourcePort);
+    this.log.mark(packet, Mark.fragment);
   }
 
   /** The checksums of a fragmented tunnel packet can be judged only when its datagram is whole. */
   takeDatagram(sighting: Sighting): void {
-    const direction = this.#directionOf(sighting.tunnel);
+    const direction = this.#directionFor(sighting.tunnel);
     if (direction) countChecksum(direction, sighting);
   }
 
-  #directionOf(tunnel: TunnelHeaders): Direction | undefined {
+  #directionFor(tunnel: TunnelHeaders): Direction | undefined {
     const { source, destination, protocol, port, instance, plane } = tunnel;
     const quotation = quotationKey(source.hash, destination.hash, protocol, port);
     const key = mix(quotation, instance) >> 2;
@@ -167,7 +172,7 @@ export class Capture {
     const original = this.#recent.claimOriginal();
     if (!original) return;
     original.direction.flooded++;
-    this.log?.marks.set(original.packet, this.log.marks.get(original.packet) | Mark.flooded);
+    this.log?.mark(original.packet, Mark.flooded);
   }
 
   #countFragment(direction: Direction, { tunnel, packet, time }: Sighting): void {
@@ -183,14 +188,13 @@ export class Capture {
     const size = stream ? sizeOnWire(stream.flow, sighting) : tunnel.size;
     if (size > direction.largest && tunnel.fragmentSize === 0) direction.largest = size;
     // Of nested tunnels, the outermost is the one between the two captures.
-    if (log?.direction.get(packet) !== 0) return;
+    if (log?.direction(packet) !== 0) return;
     const marks =
       (tunnel.isFlooded ? Mark.flooded : 0) |
       (tunnel.fragmentSize > 0 ? Mark.fragment : 0) |
       (sighting.isRepeat ? Mark.repeat : 0);
-    log.direction.set(packet, direction.number);
-    log.marks.set(packet, marks | (tunnel.sourcePort & SOURCE_PORT_MASK));
-    log.size.set(packet, size);
+    log.setTunnel(packet, direction.number, size, tunnel.sourcePort);
+    if (marks) log.mark(packet, marks);
     if (stream) log.fingerprint.set(packet, sighting.fingerprint);
     log.previous.set(packet, stream?.lastPacket ?? 0);
   }
@@ -221,7 +225,7 @@ export class Capture {
         ? this.#byQuotation.get(quotationKey(source.hash, destination.hash, protocol, quoted.sourcePort))
         : undefined);
     if (!quotedPlane || kind === 'tcp' || (known && known.plane !== quotedPlane)) return known;
-    return this.#directionOf(quotedTunnel(quoted, quotedPlane, port, quotedInstance));
+    return this.#directionFor(quotedTunnel(quoted, quotedPlane, port, quotedInstance));
   }
 
   #addError(list: Errors[], sighting: Sighting): void {

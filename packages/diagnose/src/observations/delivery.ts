@@ -5,7 +5,7 @@ import type { Capture } from './capture.ts';
 import { SMALLEST_MTU } from './conversation.ts';
 import type { Matching } from './matching.ts';
 import { Delivery, type Direction } from './model.ts';
-import { Mark, type PacketLog, SOURCE_PORT_MASK } from './packet-log.ts';
+import { Mark, type PacketLog } from './packet-log.ts';
 import { entryOf, Tally } from './tally.ts';
 
 /** How many packets of its flow are looked through for the one that a late packet should have followed. */
@@ -39,31 +39,28 @@ export function followDeliveries(
 function countSent(ends: Ends): void {
   const { near, far, matching } = ends;
   const log = near.log as PacketLog;
-  const farLog = far.log as PacketLog;
-  const lastArrival = new Map<Delivery, number>();
   const absence = absenceOfFar(ends);
   for (let packet = 1; packet <= near.packets; packet++) {
-    const direction = near.directions[log.direction.get(packet) - 1];
+    const direction = near.directionOf(packet);
     const delivery = direction?.delivery;
     if (!delivery) continue;
-    const marks = log.marks.get(packet);
     const time = log.time.get(packet);
     const fate = matching.fateOf(near.index, packet);
-    if (marks & Mark.flooded) {
+    if (log.has(packet, Mark.flooded)) {
       // The matching may have paired a flooded frame with its copy for another endpoint.
-      if (fate === 'shared' && farLog.direction.get(matching.partnerOf(near.index, packet)) === 0)
-        delivery.arrived++;
+      if (fate === 'shared' && !far.directionOf(matching.partnerOf(near.index, packet))) delivery.arrived++;
     } else if (fate === 'shared') {
       delivery.arrived++;
       if (delivery.tail.count > 0) delivery.tail = new Tally();
-      lastArrival.set(delivery, time);
-      countPort(delivery, marks, packet, 0);
-      if (!(marks & Mark.fragment)) noteSize(delivery, log.size.get(packet));
+      delivery.lastArrival = time;
+      countPort(delivery, log.sourcePort(packet), packet, 0);
+      if (!log.has(packet, Mark.fragment)) noteSize(delivery, log.size(packet));
       noteOrder(delivery, packet, ends);
-    } else if (!(marks & Mark.repeat)) {
-      if (delivery.tail.count === 0) delivery.pauseBeforeTail = time - (lastArrival.get(delivery) ?? time);
+    } else if (!log.has(packet, Mark.repeat)) {
+      if (delivery.tail.count === 0)
+        delivery.pauseBeforeTail = delivery.watched > 0 ? time - delivery.lastArrival : 0;
       const isExcused = delivery.arrived === 0 ? absence.isLate : absence.hasStopped;
-      if (fate === 'only-here' || (!isExcused && isTooBig(direction, log.size.get(packet))))
+      if (fate === 'only-here' || (!isExcused && isTooBig(direction, log.size(packet))))
         countLoss(delivery, log, packet);
       delivery.tail.add(packet, time);
     }
@@ -79,11 +76,11 @@ function absenceOfFar({ near, matching }: Ends): { isLate: boolean; hasStopped: 
   const absence = { isLate: false, hasStopped: false };
   let hasBegun = false;
   for (let packet = 1; packet <= near.packets && !absence.hasStopped; packet++) {
-    const direction = near.directions[log.direction.get(packet) - 1];
+    const direction = near.directionOf(packet);
     if (!direction?.twin) continue;
     const fate = matching.fateOf(near.index, packet);
     hasBegun ||= fate === 'shared';
-    if (fate === 'unwatched' && !(direction.delivery && isTooBig(direction, log.size.get(packet))))
+    if (fate === 'unwatched' && !(direction.delivery && isTooBig(direction, log.size(packet))))
       absence[hasBegun ? 'hasStopped' : 'isLate'] = true;
   }
   return absence;
@@ -95,17 +92,16 @@ function isTooBig({ largestAnswered, twin }: Direction, size: number): boolean {
 
 function countLoss(delivery: Delivery, log: PacketLog, packet: number): void {
   const { lost, lostBySize } = delivery;
-  const [marks, size, time] = [log.marks.get(packet), log.size.get(packet), log.time.get(packet)];
+  const [size, time] = [log.size(packet), log.time.get(packet)];
   if (lost.count === 0 || delivery.tail.count === 0) delivery.lossRuns++;
   lost.add(packet, time);
-  countPort(delivery, marks, packet, 1);
-  delivery.losesFragments ||= (marks & Mark.fragment) !== 0;
+  countPort(delivery, log.sourcePort(packet), packet, 1);
+  delivery.losesFragments ||= log.has(packet, Mark.fragment);
   if (lostBySize.size < MAX_LOST_SIZES || lostBySize.has(size))
     entryOf(lostBySize, size, () => new Tally()).add(packet, time);
 }
 
-function countPort(delivery: Delivery, marks: number, packet: number, lost: 0 | 1): void {
-  const port = marks & SOURCE_PORT_MASK;
+function countPort(delivery: Delivery, port: number, packet: number, lost: 0 | 1): void {
   let record = delivery.bySourcePort.get(port);
   if (!record) {
     record = { sent: 0, lost: 0, firstPacket: packet };
@@ -143,7 +139,7 @@ function noteOrder(delivery: Delivery, packet: number, { near, far, matching }: 
   const lateness = farLog.time.get(earlier) - farLog.time.get(arrival);
   // Two processors may write their packets to one capture in either order, and the timestamps show that.
   if (!areKnown || lateness < 0 || log.time.get(before) > log.time.get(packet)) return;
-  if ((log.marks.get(before) | log.marks.get(packet)) & Mark.repeat) return;
+  if (log.has(before, Mark.repeat) || log.has(packet, Mark.repeat)) return;
   delivery.late.add(before, log.time.get(before));
   delivery.longestLateness = Math.max(delivery.longestLateness, lateness);
 }
@@ -151,15 +147,18 @@ function noteOrder(delivery: Delivery, packet: number, { near, far, matching }: 
 function countReceived({ near, far, matching }: Ends): void {
   const log = far.log as PacketLog;
   for (let packet = 1; packet <= far.packets; packet++) {
-    const direction: Direction | undefined = far.directions[log.direction.get(packet) - 1];
+    const direction = far.directionOf(packet);
     const delivery = direction?.twin?.delivery;
     if (!delivery) continue;
-    const marks = log.marks.get(packet);
     const fate = matching.fateOf(far.index, packet);
-    if (marks & Mark.flooded) delivery.arrived++;
-    else if (fate === 'only-here' && !(marks & (Mark.repeat | Mark.fragment)) && !direction.twin?.hasBundles)
+    if (log.has(packet, Mark.flooded)) delivery.arrived++;
+    else if (
+      fate === 'only-here' &&
+      !log.has(packet, Mark.repeat | Mark.fragment) &&
+      !direction.twin?.hasBundles
+    )
       near.missed++;
     // The last piece of a large segment may arrive although the rest does not.
-    if (!(marks & Mark.fragment)) noteSize(delivery, log.size.get(packet));
+    if (!log.has(packet, Mark.fragment)) noteSize(delivery, log.size(packet));
   }
 }

@@ -22,49 +22,56 @@ export interface Matches {
 /** Which packets two captures share. Packets are named by capture and by record number. */
 export class Matching {
   readonly #captures: readonly Capture[];
-  readonly #matches: readonly Matches[];
-  /** For each capture: the partners of tunnel packets that `compare` gave to their bare copies instead. */
-  readonly #recovered: readonly Map<number, number>[] = [new Map(), new Map()];
+  readonly #partners: readonly Int32Array[];
+  /** For each record: 1 if the other capture holds all of it. */
+  readonly #shared: readonly Uint8Array[];
   /** For each capture: when the other one was running, by this one's clock. */
   readonly #watched: readonly { readonly start: number; readonly end: number }[];
 
   constructor(captures: readonly Capture[], matches: readonly Matches[]) {
     this.#captures = captures;
-    this.#matches = matches;
+    this.#partners = matches.map(({ partner }) => partner);
+    this.#shared = matches.map((each, capture) => this.#verify(capture, each));
     for (const capture of [0, 1]) this.#recover(capture);
     this.#watched = [0, 1].map((capture) => this.#runOfOther(capture));
+  }
+
+  /** The first record of the other capture that holds the packet or a part of it, or 0. */
+  partnerOf(capture: number, packet: number): number {
+    return this.#partners[capture]?.[packet] ?? 0;
+  }
+
+  fateOf(capture: number, packet: number): Fate {
+    if (this.#shared[capture]?.[packet]) return 'shared';
+    const time = this.#logOf(capture).time.get(packet);
+    const { start = 0, end = 0 } = this.#watched[capture] ?? {};
+    return (time > start && time < end) || this.partnerOf(capture, packet) > 0 ? 'only-here' : 'unwatched';
   }
 
   /**
    * `compare` allows for a NAT, so it may pair two packets that differ only in their addresses. No NAT can reach
    * into a tunnel, so here the inner addresses must agree.
    */
-  partnerOf(capture: number, packet: number): number {
-    const partner = this.#matches[capture]?.partner[packet] ?? 0;
-    const own = this.#logOf(capture).hosts.get(packet);
-    const other = this.#logOf(1 - capture).hosts.get(partner);
-    const areAlike = own === other || own === 0 || other === 0;
-    if (partner > 0 && areAlike && !this.#areOpposed(capture, packet, partner)) return partner;
-    return this.#recovered[capture]?.get(packet) ?? 0;
-  }
-
-  fateOf(capture: number, packet: number): Fate {
-    if (this.#isShared(capture, packet) || this.#recovered[capture]?.has(packet)) return 'shared';
-    const time = this.#logOf(capture).time.get(packet);
-    const { start = 0, end = 0 } = this.#watched[capture] ?? {};
-    return (time > start && time < end) || this.partnerOf(capture, packet) > 0 ? 'only-here' : 'unwatched';
+  #verify(capture: number, { partner, isWhole }: Matches): Uint8Array {
+    const [log, otherLog] = [this.#logOf(capture), this.#logOf(1 - capture)];
+    const shared = new Uint8Array(partner.length);
+    for (let packet = 1; packet < partner.length; packet++) {
+      const other = partner[packet] ?? 0;
+      if (other === 0) continue;
+      const own = log.hosts(packet);
+      const theirs = otherLog.hosts(other);
+      if ((own !== theirs && own !== 0 && theirs !== 0) || this.#areOpposed(capture, packet, other))
+        partner[packet] = 0;
+      else if (isWhole(packet)) shared[packet] = 1;
+    }
+    return shared;
   }
 
   /** Two ends may send the very same bytes to each other, as keepalives do. */
   #areOpposed(capture: number, packet: number, partner: number): boolean {
-    const own = this.#captures[capture]?.directions[this.#logOf(capture).direction.get(packet) - 1];
-    const other =
-      this.#captures[1 - capture]?.directions[this.#logOf(1 - capture).direction.get(partner) - 1];
+    const own = this.#captures[capture]?.directionOf(packet);
+    const other = this.#captures[1 - capture]?.directionOf(partner);
     return own !== undefined && other !== undefined && (own.from === other.to || own.to === other.from);
-  }
-
-  #isShared(capture: number, packet: number): boolean {
-    return (this.#matches[capture]?.isWhole(packet) ?? false) && this.partnerOf(capture, packet) > 0;
   }
 
   /**
@@ -73,30 +80,39 @@ export class Matching {
    * tunnel packet still counts as shared if the other capture has more tunnel packets like it than were matched.
    */
   #recover(capture: number): void {
+    const [shared, partners] = [this.#shared[capture] as Uint8Array, this.#partners[capture] as Int32Array];
     const alike = new Map<number, { unmatched: number[]; spare: number[]; matched: number }>();
-    const visit = (side: number, take: (fingerprint: number, packet: number) => void): void => {
-      const { fingerprint, marks } = this.#logOf(side);
-      for (let packet = 1; packet <= (this.#captures[side]?.packets ?? 0); packet++) {
-        const value = fingerprint.get(packet);
-        if (value !== 0 && !(marks.get(packet) & (Mark.flooded | Mark.fragment))) take(value, packet);
-      }
-    };
-    visit(capture, (fingerprint, packet) => {
-      if (alike.size < MAX_RECOVERED && !this.#isShared(capture, packet))
+    const groupOf = (side: number, packet: number) => alike.get(this.#fingerprintOf(side, packet));
+    for (
+      let packet = shared.indexOf(0, 1);
+      packet > 0 && alike.size < MAX_RECOVERED;
+      packet = shared.indexOf(0, packet + 1)
+    ) {
+      const fingerprint = this.#fingerprintOf(capture, packet);
+      if (fingerprint !== 0)
         entryOf(alike, fingerprint, () => ({ unmatched: [], spare: [], matched: 0 })).unmatched.push(packet);
-    });
+    }
     if (alike.size === 0) return;
-    visit(1 - capture, (fingerprint, packet) => alike.get(fingerprint)?.spare.push(packet));
-    visit(capture, (fingerprint, packet) => {
-      const group = alike.get(fingerprint);
-      if (group && this.#isShared(capture, packet)) group.matched++;
-    });
+    for (let packet = 1; packet <= (this.#captures[1 - capture]?.packets ?? 0); packet++)
+      groupOf(1 - capture, packet)?.spare.push(packet);
+    for (let packet = 1; packet < shared.length; packet++) {
+      const group = shared[packet] ? groupOf(capture, packet) : undefined;
+      if (group) group.matched++;
+    }
     for (const { unmatched, spare, matched } of alike.values()) {
       for (const [place, partner] of spare.slice(matched, matched + unmatched.length).entries()) {
         const packet = unmatched[place] as number;
-        if (!this.#areOpposed(capture, packet, partner)) this.#recovered[capture]?.set(packet, partner);
+        if (this.#areOpposed(capture, packet, partner)) continue;
+        shared[packet] = 1;
+        partners[packet] = partner;
       }
     }
+  }
+
+  /** 0 unless the record is a whole tunnel packet for one endpoint. */
+  #fingerprintOf(capture: number, packet: number): number {
+    const log = this.#logOf(capture);
+    return log.has(packet, Mark.flooded | Mark.fragment) ? 0 : log.fingerprint.get(packet);
   }
 
   #logOf(capture: number): PacketLog {

@@ -138,7 +138,8 @@ export class Delivery {
   readonly bySourcePort: Map<number, PortRecord> = new Map();
   /** What was sent after the last packet that arrived, whether or not the other capture still ran. */
   tail: Tally = new Tally();
-  /** The seconds between that last packet and the first of the tail. */
+  /** When that last packet was sent, and the seconds between it and the first of the tail. */
+  lastArrival = 0;
   pauseBeforeTail = 0;
   /** Packets that arrived after a later packet of their own flow, and the most by which one was overtaken. */
   readonly late: Tally = new Tally();
@@ -168,7 +169,7 @@ export class Flow {
 
   /** The first of a linked list. */
   streams: Stream | undefined;
-  lastTime: number;
+  lastTime = 0;
   lastPacket = 0;
   /** The smaller of the segment sizes that its SYNs offered, or 0. */
   mss = 0;

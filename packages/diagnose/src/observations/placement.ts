@@ -4,7 +4,7 @@ import { type Address, isMulticast } from './address.ts';
 import type { Capture } from './capture.ts';
 import type { Matching } from './matching.ts';
 import type { Direction } from './model.ts';
-import type { PacketLog } from './packet-log.ts';
+
 import { entryOf, sum } from './tally.ts';
 
 /** The TTLs with which hosts send. A packet with any other has passed a router. */
@@ -29,11 +29,11 @@ export function pairDirections(first: Capture, second: Capture, matching: Matchi
   const byIdentity = new Map(second.directions.map((direction) => [identityOf(direction), direction]));
   for (const direction of first.directions) link(direction, byIdentity.get(identityOf(direction)));
   if (first.directions.every(({ twin }) => twin)) return;
-  const [log, otherLog] = [first.log, second.log] as [PacketLog, PacketLog];
+
   for (let packet = 1; packet <= first.packets; packet++) {
-    const direction = first.directions[log.direction.get(packet) - 1];
+    const direction = first.directionOf(packet);
     if (!direction || direction.twin) continue;
-    const other = second.directions[otherLog.direction.get(matching.partnerOf(0, packet)) - 1];
+    const other = second.directionOf(matching.partnerOf(0, packet));
     // Copies of one flooded frame match each other, although they go from one endpoint to different ones.
     const isCopy = other?.from === direction.from && direction.flooded === direction.packets.count;
 

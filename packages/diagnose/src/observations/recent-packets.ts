@@ -18,59 +18,65 @@ const LOOPING_RETURNS = 3;
  */
 export type Recurrence = 'new' | 'shown-again' | 'repeat' | 'copy' | 'circling';
 
-class Slot {
-  fingerprint = 0;
-  time: number = Number.NEGATIVE_INFINITY;
-  firstPacket = 0;
-  first: Direction | undefined;
-  latest: Direction | undefined;
-  device = 0;
-  heading: Sighting['heading'];
-  returns = 0;
-}
+/** A slot is 32 bytes, so that a packet touches one cache line: its time, and then these words. */
+const Slot = { fingerprint: 2, firstPacket: 3, first: 4, latest: 5, place: 6, returns: 7, words: 8 } as const;
 
 /** Recognises a tunnelled packet that was seen a moment ago. A newer packet takes an older one's slot. */
 export class RecentPackets {
-  readonly #slots = new Array<Slot | undefined>(SLOTS);
-  #copied = new Slot();
+  readonly #directions: readonly Direction[];
+  readonly #words = new Int32Array(SLOTS * Slot.words);
+  readonly #times = new Float64Array(this.#words.buffer);
+  #slot = 0;
+
+  /** `directions` is the capture's own list, in which they stand by their numbers. */
+  constructor(directions: readonly Direction[]) {
+    this.#directions = directions;
+  }
 
   take(sighting: Sighting, direction: Direction): Recurrence {
-    const { time, device, heading } = sighting;
+    const words = this.#words;
+    const { time } = sighting;
     const fingerprint = (sighting.fingerprint + sighting.level) | 0;
-    const place = fingerprint & (SLOTS - 1);
-    const slot = this.#slots[place] ?? new Slot();
-    this.#slots[place] = slot;
-    const gap = time - slot.time;
-    const isKnown = slot.fingerprint === fingerprint && gap <= LONGEST_GAP;
-    const isSameDirection = isKnown && slot.latest === direction;
+    const slot = (fingerprint & (SLOTS - 1)) * Slot.words;
+    const place = (sighting.device << 1) | (sighting.heading === 'out' ? 1 : 0);
+    const gap = time - (this.#times[slot >> 1] ?? 0);
+    const isKnown =
+      words[slot + Slot.fingerprint] === fingerprint && words[slot + Slot.first] !== 0 && gap <= LONGEST_GAP;
+    const isSameDirection = isKnown && words[slot + Slot.latest] === direction.number;
     if (isSameDirection) {
-      const isElsewhere = slot.device !== device || slot.heading !== heading;
+      const isElsewhere = words[slot + Slot.place] !== place;
       if (isElsewhere ? gap <= LONGEST_STAY : sighting.isDeviceUnknown && gap <= LONGEST_UNSEEN_STAY)
         return 'shown-again';
     }
-    slot.time = time;
-    slot.latest = direction;
-    slot.device = device;
-    slot.heading = heading;
-    if (!isKnown) {
-      slot.fingerprint = fingerprint;
-      slot.first = direction;
-      slot.firstPacket = sighting.packet;
-      slot.returns = 0;
-      return 'new';
-    }
-    this.#copied = slot;
-    if (isSameDirection) return 'repeat';
-    const { first = direction } = slot;
-    if (direction.to === first.from) slot.returns++;
-    if (slot.returns >= LOOPING_RETURNS) return 'circling';
-    return direction.from === first.from && direction !== first ? 'copy' : 'new';
+    this.#times[slot >> 1] = time;
+    words[slot + Slot.latest] = direction.number;
+    words[slot + Slot.place] = place;
+    if (isKnown) return isSameDirection ? 'repeat' : this.#elsewhere(slot, direction);
+    words[slot + Slot.fingerprint] = fingerprint;
+    words[slot + Slot.first] = direction.number;
+    words[slot + Slot.firstPacket] = sighting.packet;
+    words[slot + Slot.returns] = 0;
+    return 'new';
   }
 
   /** After a `copy`: where its original was seen. Only the first caller is told. */
   claimOriginal(): { direction: Direction; packet: number } | undefined {
-    const { first, firstPacket } = this.#copied;
-    this.#copied.firstPacket = 0;
-    return first && firstPacket > 0 ? { direction: first, packet: firstPacket } : undefined;
+    const packet = this.#words[this.#slot + Slot.firstPacket] ?? 0;
+    this.#words[this.#slot + Slot.firstPacket] = 0;
+    return packet > 0 ? { direction: this.#firstOf(this.#slot), packet } : undefined;
+  }
+
+  /** The packet is known, and is now in another direction than last time. */
+  #elsewhere(slot: number, direction: Direction): Recurrence {
+    const first = this.#firstOf(slot);
+    const returns = (this.#words[slot + Slot.returns] ?? 0) + (direction.to === first.from ? 1 : 0);
+    this.#words[slot + Slot.returns] = returns;
+    this.#slot = slot;
+    if (returns >= LOOPING_RETURNS) return 'circling';
+    return direction.from === first.from && direction !== first ? 'copy' : 'new';
+  }
+
+  #firstOf(slot: number): Direction {
+    return this.#directions[(this.#words[slot + Slot.first] ?? 0) - 1] as Direction;
   }
 }

@@ -3,7 +3,14 @@
 import type { FollowedPacket } from '@underpass/analysis';
 import { Cooked, Cooked2 } from '@underpass/capture/link-header';
 import { compact, ethernet, ip, ipv6, Protocol, udp } from '@underpass/codecs/wire';
-import { guessCompactPrefixLength, isBad, isPartial, type Outline, type Span } from '@underpass/inspect';
+import {
+  type Finding,
+  guessCompactPrefixLength,
+  isBad,
+  isPartial,
+  type Outline,
+  type Span,
+} from '@underpass/inspect';
 import { macAt } from '../observations/address.ts';
 import type { Capture } from '../observations/capture.ts';
 import { NONE, Sighting, type TunnelHeaders } from '../observations/sighting.ts';
@@ -52,7 +59,8 @@ export class Observer {
     this.#capture = capture;
   }
 
-  packet(packet: FollowedPacket): undefined {
+  /** `findings` spares it the judging of the checksums, if the caller has done that. */
+  packet(packet: FollowedPacket, findings?: readonly Finding[]): undefined {
     const sighting = this.#sighting;
     const layers = this.#layers;
     if (packet.origin === 'record') this.#locate(packet);
@@ -61,9 +69,9 @@ export class Observer {
     sighting.hasSeed = sighting.flow.isRead = false;
     sighting.level = 0;
     sighting.isCut = packet.outline.isCut;
-    if (packet.origin === 'message') this.#takeMessage(packet);
+    if (packet.origin === 'message') this.#takeMessage(packet, findings);
     else if (layers.count === 0) this.#takeBare(packet);
-    else this.#takeTunnelled(packet);
+    else this.#takeTunnelled(packet, findings);
   }
 
   #locate({ record, device, direction, header, arena }: FollowedPacket): void {
@@ -91,7 +99,7 @@ export class Observer {
     else this.#capture.take(sighting);
   }
 
-  #takeTunnelled(packet: FollowedPacket): void {
+  #takeTunnelled(packet: FollowedPacket, findings: readonly Finding[] | undefined): void {
     const sighting = this.#sighting;
     const { outline } = packet;
     const { tunnels, network, count } = this.#layers;
@@ -104,7 +112,7 @@ export class Observer {
     const wraps = count - first > 1 ? wrapsOf(outline.view, tunnels.slice(first, count)) : 1;
     const last = wraps > 1 ? first : Math.min(count, first + MAX_LEVELS) - 1;
     this.#readInside(outline, tunnels[count - 1] as Span, network);
-    this.#judge(packet);
+    this.#takeChecksums(findings ?? packet.judge());
     sighting.isTunnelled = true;
     for (let place = first; place <= last; place++) {
       sighting.level = last - place;
@@ -116,14 +124,14 @@ export class Observer {
   }
 
   /** A GTE message starts at its GUE header, and the connection that carried it supplies the outer addresses. */
-  #takeMessage(packet: FollowedPacket): void {
+  #takeMessage(packet: FollowedPacket, findings: readonly Finding[] | undefined): void {
     const sighting = this.#sighting;
     const { tunnel } = sighting;
     const { outline, outer } = packet;
     const header = outline.at(0);
     this.#readInside(outline, header, this.#layers.network);
     if (!sighting.flow.isRead) return;
-    this.#judge(packet);
+    this.#takeChecksums(findings ?? packet.judge());
     tunnel.source.read(outer.addressView, 0, outer.version);
     tunnel.destination.read(outer.addressView, outer.addressLength, outer.version);
     readFrame(outline, header, sighting);
@@ -165,10 +173,10 @@ export class Observer {
     if (isFirst && isCompact(quotedTunnel)) readPrefixes(view, quotedTunnel, sighting.quoted);
   }
 
-  #judge(packet: FollowedPacket): void {
+  #takeChecksums(findings: readonly Finding[]): void {
     const sighting = this.#sighting;
     const innermost = this.#layers.network?.depth ?? 0;
-    for (const finding of packet.judge()) {
+    for (const finding of findings) {
       if (finding.cause === 'matches') continue;
       // A receiver does not drop an ICMP error for what it quotes.
       if (isBad(finding) && finding.cause !== 'quoted-header') sighting.badChecksum = finding.cause;

@@ -43,7 +43,7 @@ export async function readTwo(
   const comparison = await Comparison.of(first.chunks, second.chunks, {
     ...options,
     scratch: () => new ScratchFile(),
-    onPacket: (packet, side) => observers[side]?.packet(packet),
+    onPacket: (packet, side, findings) => observers[side]?.packet(packet, findings),
   });
   try {
     const matches = ([0, 1] as const).map((side) => {
@@ -51,7 +51,7 @@ export async function readTwo(
       const { partner, seen } = comparison.sightings(side);
       return {
         partner,
-        isWhole: (packet: number) => seen[packet] === Seen.both || seen[packet] === Seen.damaged,
+        isWhole: (packet: number) => seen[packet] === Seen.both,
       };
     });
     return { captures, matching: new Matching(captures, matches) };
