@@ -111,8 +111,8 @@ try {
   const mixed = fillInput(MIXED, PACKETS);
   await measureDecap('decap, 1,000,000 small packets in three tunnels by turns', mixed, 0.5);
   measureCheck('check --json, the same mixture', mixed);
-  await measureDecap('decap, 1,000,000 packets of 140 bytes in one tunnel', fillInput(VXLAN, PACKETS), 0.5);
-  await measureDecap('decap, 1,000,000 packets of 540 bytes with RCO', fillInput(RCO, PACKETS), 0.5);
+  await measureDecap('decap, 1,000,000 packets of 140 bytes in one tunnel', fillInput(VXLAN, PACKETS), 0.6);
+  await measureDecap('decap, 1,000,000 packets of 540 bytes with RCO', fillInput(RCO, PACKETS), 0.6);
   fillInput(RCO, 2 * PACKETS);
   measureMemory('decap', input, output);
   measureMemory('check', input, '--json', '--fix', output);
