@@ -77,12 +77,19 @@ const DROP_FOR: Readonly<Record<Fault, DropReason>> = {
 /** Scratch space, for asking a format about a header that is not being written. */
 const trial = new Outgoing();
 
-/** Every entry is made here, which also gives them all one shape for the engine's call sites. */
+/** Every entry starts from this one literal. That gives them all one shape, which keeps V8's call sites fast. */
 export function planeEntry(name: PlaneName, specials: Specials = {}): PlaneEntry {
   const plane = PLANE_TABLE[name];
-  const { format } = plane;
-  return {
-    ...plane,
+  const { title, capability, protocol, port, payloads, omitsInnerChecksum, format } = plane;
+  const entry: PlaneEntry = {
+    name,
+    title,
+    capability,
+    protocol,
+    port,
+    payloads,
+    omitsInnerChecksum,
+    format,
     refusal: () => undefined,
     overhead: (tunnel, kind, remote) => format.length(trialFor(tunnel, kind, remote)),
     carriesRemote: (tunnel, start) => format.remoteRoom(trialFor(tunnel), start) > 0,
@@ -94,8 +101,8 @@ export function planeEntry(name: PlaneName, specials: Specials = {}): PlaneEntry
     fragment: () => undefined,
     recognises: ({ view, start, end }) => format.recognises(view, start, end),
     decapsulate: (packet, arrival) => readHeader(plane, packet, arrival) ?? pullHeader(packet, arrival),
-    ...specials,
   };
+  return Object.assign(entry, specials);
 }
 
 export function pushHeader(

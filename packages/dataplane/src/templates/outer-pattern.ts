@@ -30,28 +30,31 @@ export class OuterPattern {
   #first = 0;
   #second = 0;
   #third = 0;
-  /** The words of the destination address. There are none if any destination will do. */
-  readonly #destination: number[] = [];
+  /** The words of the destination address, and how many of them count. None does if any destination will do. */
+  readonly #destination = [0, 0, 0, 0];
+  #destinationWords = 0;
 
   /** Records the `length` bytes of headers that end at `end`. */
   keep(view: DataView, end: number, length: number, anyDestination: boolean): void {
     this.length = length;
-    this.#destination.length = 0;
+    this.#destinationWords = 0;
     if (length === 0) return;
-    const [start, isIpv4] = [end - length, length === IPV4_LENGTH];
+    const start = end - length;
+    const isIpv4 = length === IPV4_LENGTH;
     this.#first = view.getInt32(start) & (isIpv4 ? IPV4_FIRST : IPV6_FIRST);
     this.#second = view.getInt32(start + 4) & (isIpv4 ? IPV4_SECOND : IPV6_SECOND);
     this.#third = view.getInt32(start + 8) & IPV4_THIRD;
     const destination = start + (isIpv4 ? ipv4 : ipv6).Field.destination;
     for (let at = destination; !anyDestination && at < end - udp.HEADER_LENGTH; at += 4)
-      this.#destination.push(view.getInt32(at));
+      this.#destination[this.#destinationWords++] = view.getInt32(at);
   }
 
   /** Whether the headers that end at `end` go to the same address. */
   hasSameDestination(view: DataView, end: number): boolean {
     const words = this.#destination;
-    const at = end - udp.HEADER_LENGTH - 4 * words.length;
-    for (let index = 0; index < words.length; index++)
+    const count = this.#destinationWords;
+    const at = end - udp.HEADER_LENGTH - 4 * count;
+    for (let index = 0; index < count; index++)
       if (view.getInt32(at + 4 * index) !== words[index]) return false;
     return true;
   }

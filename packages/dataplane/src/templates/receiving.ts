@@ -7,7 +7,7 @@ import type { Packet, PayloadKind } from '../packet.ts';
 import { IPV4_LENGTH, IPV6_LENGTH, OuterPattern } from './outer-pattern.ts';
 import { copySignals } from './signals.ts';
 
-const MOST_TEMPLATES = 32;
+const MOST_TEMPLATES = 24;
 /** Headers that never come again would otherwise drive out all that do. */
 const MISSES_A_REPLACEMENT = 16;
 const WORD = 4;

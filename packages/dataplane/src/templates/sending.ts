@@ -98,9 +98,12 @@ export class SendTemplates {
   #mtu = 0;
   #count = 0;
   #oldest = 0;
+  /** For how many packets in a row the MTU or the signals have changed. */
+  #changes = 0;
 
   find(shape: number, mtu: number, signals: lisp.Signals): SendTemplate | undefined {
     if (mtu !== this.#mtu || !areSame(signals, this.#signals)) this.#forget(mtu, signals);
+    else this.#changes = 0;
     for (let index = 0; index < this.#count; index++) {
       const template = this.#templates[index];
       if (template?.shape === shape) return template;
@@ -108,8 +111,9 @@ export class SendTemplates {
     return undefined;
   }
 
-  /** For a shape that `find` has just missed. */
-  add(shape: number, plan: Plan, limit: number): SendTemplate {
+  /** For a shape that `find` has just missed. No template is made while every packet would void it. */
+  add(shape: number, plan: Plan, limit: number): SendTemplate | undefined {
+    if (this.#changes > 1) return undefined;
     const isFull = this.#count === MOST_TEMPLATES;
     if (isFull) this.#oldest = (this.#oldest + 1) % MOST_TEMPLATES;
     const index = isFull ? this.#oldest : this.#count++;
@@ -128,6 +132,7 @@ export class SendTemplates {
 
   #forget(mtu: number, signals: lisp.Signals): void {
     this.clear();
+    this.#changes = Math.min(2, this.#changes + 1);
     this.#mtu = mtu;
     copySignals(signals, this.#signals);
   }

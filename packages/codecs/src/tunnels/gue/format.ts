@@ -29,7 +29,11 @@ export const gue1Format: Format = defineFormat({
 });
 
 /** It reads one message of a stream, without the length before it. `GteReader` cuts a stream into messages. */
-export const gteFormat: Format = { ...gueFormat, title: 'Generic TCP Encapsulation', isDistinctive: false };
+export const gteFormat: Format = defineFormat({
+  ...gueFormat,
+  title: 'Generic TCP Encapsulation',
+  isDistinctive: false,
+});
 
 function isVariant1(view: DataView, at: number, end: number): boolean {
   return at < end && gue.variant(view, at) === 1;
