@@ -50,7 +50,7 @@ test('the map shows every site, and any can be found', async () => {
   await page.getByLabel('Find sites').fill('site 97');
   await shows(page.locator('.map-site'), /100% \S+ site 97 \S+$/);
   await page.locator('.map-site', { hasText: 'site 97' }).click();
-  await shows(region('Site site 97'), /10\.97\.0\.0\/16/);
+  expect(await region('Site site 97').getByLabel('Prefixes of its hosts').inputValue()).toBe('10.97.0.0/16');
 });
 
 test('a scenario says what this topology lacks, and runs on any sites that have it', async () => {
