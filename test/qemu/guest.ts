@@ -16,6 +16,8 @@ export async function bootGuest(host: Host, tap: string, shared: Record<string, 
   ]);
   const qemu = host.spawn([
     'qemu-system-x86_64',
+    // The checksum's WebAssembly needs SSE4.1, which the default processor lacks.
+    ...['-cpu', 'Nehalem'],
     ...['-accel', 'tcg', '-m', '768', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot'],
     ...['-kernel', join(GUEST_FOLDER, 'vmlinuz'), '-initrd', join(GUEST_FOLDER, 'initramfs.cpio')],
     ...['-append', 'console=ttyS0 quiet loglevel=3 panic=-1 mitigations=off cryptomgr.notests'],

@@ -55,7 +55,10 @@ async function expectHealthy(outage, layout = {}) {
   expect(report.node.tunnel).toMatchObject({ device: { name: lab.tunnelDevice }, plane: lab.plane });
   expect(report.node.endpoint).toMatchObject({ address: lab.b.advertised.address, local: lab.a.address });
   const { size, spread } = report.node.measured;
-  expect(size.passed + report.node.endpoint.overhead).toBe(1500);
+  // Our router chooses its own MTU.
+  expect(size.passed).toBe(
+    lab.layout.plane === 'kernel' ? lab.plan.overlayMtu : report.node.tunnel.device.mtu,
+  );
   return new Set(spread.flows.map(({ sourcePort }) => sourcePort)).size;
 }
 

@@ -195,6 +195,13 @@ describe('on the node', () => {
     ]);
   });
 
+  test.concurrent('its capture filter fits where the kernel allows a socket little memory', async () => {
+    const { a, b } = await labFor('nothing is odd', { mode: 'bridged', inner: 6, outer: 6 });
+    // Only since Linux 6.9 has each namespace this setting. Before that, its default was small too.
+    await sh(a.host, 'limit=/proc/sys/net/core/optmem_max; [ ! -w $limit ] || echo 12000 > $limit');
+    expect((await probe(a.host, [b.podAddress])).verdict).toBe('healthy');
+  });
+
   test.concurrent('the ethtool command that it gives cures the offload fault', async () => {
     const { a, b, tunnelDevice } = await labFor("a's NIC does not finish");
     const [{ steps }] = (await probe(a.host, [b.podAddress])).findings;
@@ -228,10 +235,14 @@ describe('on the node', () => {
     expect(findings).toMatchObject([{ cause: 'unanswered', place: { to: lab.a.address, at: 'receiver' } }]);
   });
 
-  test.concurrent('a missing underlay route, and a routed tunnel device that is down, are named', async () => {
+  test.concurrent('a dead gateway, a missing underlay route and a tunnel device that is down are named', async () => {
     const { a, b, tunnelDevice } = await labFor();
-    await sh(a.host, 'ip route delete default');
     const summary = async () => (await probe(a.host, [b.podAddress])).findings[0].summary;
+    await sh(a.host, `ip route replace default via ${a.network.host(251)}`);
+    expect(await summary()).toContain(
+      `neighbour entry for the gateway ${a.network.host(251)} on eth0 has failed`,
+    );
+    await sh(a.host, 'ip route delete default');
     expect(await summary()).toContain(`no route to the endpoint ${b.address}`);
     await sh(a.host, `ip link set ${tunnelDevice} down`);
     expect(await summary()).toContain(`${tunnelDevice} is down`);

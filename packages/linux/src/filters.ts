@@ -18,9 +18,9 @@ const Code = {
   loadWord: 0x20,
   loadByte: 0x30,
   loadHalf: 0x28,
+  loadWordAtX: 0x40,
   loadHalfAtX: 0x48,
   loadIpv4HeaderLengthToX: 0xb1,
-  jump: 0x05,
   jumpIfEqual: 0x15,
   jumpIfAnyBit: 0x45,
   return: 0x06,
@@ -29,8 +29,8 @@ const Code = {
 const NETWORK = -0x100000;
 /** SKF_AD_PROTOCOL: loading from here gives the packet's EtherType. */
 const ETHER_TYPE = -0x1000;
-/** How far into a packet `mentioning` looks. It covers IPv6 in Geneve with 128 bytes of options, over IPv6. */
-const SEARCH_DEPTH = 256;
+/** No address lies before IPv4's source. */
+const FIRST_ADDRESS = 12;
 const KEEP: Instruction = [Code.return, -1];
 const DISCARD: Instruction = [Code.return, 0];
 
@@ -83,30 +83,44 @@ export function byAddress(version: number, addresses: readonly Address[]): Progr
   return assemble([...tests, DISCARD]);
 }
 
-/** Goes on to the instructions after these only if the last 32 bits of one of the addresses are found. */
-function search(addresses: readonly Address[]): Instruction[] {
-  const words = addresses.map((address) => Buffer.from(address).readInt32BE(address.length - 4));
-  const steps: Instruction[] = [];
-  // Every header is a whole number of 16-bit words. A load past the end discards the packet.
-  for (let at = 0; at < SEARCH_DEPTH; at += 2) {
-    steps.push([Code.loadWord, at]);
-    for (const word of words) steps.push([Code.jumpIfEqual, word, 0, 1], [Code.jump, 0]);
-  }
-  const toEnd = (step: Instruction, index: number): Instruction =>
-    step[0] === Code.jump ? [Code.jump, steps.length - index] : step;
-  return [...steps.map(toEnd), DISCARD];
+const lastWordOf = (address: Address): number => Buffer.from(address).readInt32BE(address.length - 4);
+
+/**
+ * Loads each place at which an address may end, since every header is a whole number of 16-bit words. A load past
+ * the packet's end discards it. X stays zero: the kernel translates a load through X into far less code, and it
+ * charges a filter's code to the socket.
+ */
+function loadsUpTo(depth: number): Instruction[] {
+  return Array.from({ length: (depth - FIRST_ADDRESS) / 2 - 1 }, (_, index) => [
+    Code.loadWordAtX,
+    FIRST_ADDRESS + 2 * index,
+  ]);
 }
 
-/** For a packet socket: keeps what has one of these addresses anywhere in its headers, inside any tunnel too. */
-export function mentioningAny(addresses: readonly Address[]): Program {
-  return assemble([...search(addresses), KEEP]);
+/** Goes on to the instructions after these only if the last 32 bits of the address are found. */
+function search(address: Address, depth: number): Instruction[] {
+  const loads = loadsUpTo(depth);
+  const steps = loads.flatMap((load, index): Instruction[] => [
+    load,
+    [Code.jumpIfEqual, lastWordOf(address), 2 * (loads.length - index) - 1, 0],
+  ]);
+  return [...steps, DISCARD];
+}
+
+/** For a packet socket: keeps what has one of these addresses in its first `depth` bytes, inside any tunnel too. */
+export function mentioningAny(addresses: readonly Address[], depth: number): Program {
+  const tests = addresses.flatMap((address): Instruction[] => [
+    [Code.jumpIfEqual, lastWordOf(address), 0, 1],
+    KEEP,
+  ]);
+  return assemble([...loadsUpTo(depth).flatMap((load) => [load, ...tests]), DISCARD]);
 }
 
 /**
- * For a packet socket: keeps what has both addresses in its headers, inside any tunnel too. It also keeps all ICMP
- * and all fragments, since those can concern such a packet without showing its addresses.
+ * For a packet socket: keeps what has both addresses in its first `depth` bytes, which is at most 256. It also keeps
+ * all ICMP and all fragments, since those can concern such a packet without showing its addresses.
  */
-export function mentioningBoth(first: Address, second: Address): Program {
+export function mentioningBoth(first: Address, second: Address, depth: number): Program {
   return assemble([
     [Code.loadHalf, ETHER_TYPE],
     [Code.jumpIfEqual, EtherType.ipv4, 0, 4],
@@ -119,8 +133,8 @@ export function mentioningBoth(first: Address, second: Address): Program {
     [Code.jumpIfEqual, Protocol.icmpv6, 1, 0],
     [Code.jumpIfEqual, Protocol.fragment, 0, 1],
     KEEP,
-    ...search([first]),
-    ...search([second]),
+    ...search(first, depth),
+    ...search(second, depth),
     KEEP,
   ]);
 }

@@ -74,7 +74,12 @@ export class PacketListener {
     memory.setPointer(Layout.part + Part.base, memory.address + Layout.data);
     memory.setInt(Layout.part + Part.length, LONGEST_PACKET);
 
-    this.#socket.attach(Generic.filter, filter);
+    try {
+      this.#socket.attach(Generic.filter, filter);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
     this.#socket.setBuffers(0, RECEIVE_BUFFER);
     this.#socket.set(AUXILIARY_DATA, 1);
     this.#socket.set(Generic.timestamps, 1);

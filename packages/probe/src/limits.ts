@@ -12,6 +12,9 @@ export const LIMITS = {
   /** When nothing answers, it also keeps the headers of so many of the tunnel's other packets. */
   overheard: 400,
   hops: 16,
+  /** How far into a packet the capture looks for the two addresses. The lesser still covers IPv6 in VXLAN over IPv6. */
+  searchedBytes: 192,
+  fewestSearchedBytes: 136,
 } as const;
 
 /** traceroute's first port, on which nothing is expected to listen. A closed port answers, and disturbs nobody. */

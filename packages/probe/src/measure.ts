@@ -139,7 +139,8 @@ export class Measurement {
     if (shortLived.wrapped && shortLived.expiredAt) found.farNode = formatAddress(shortLived.expiredAt);
 
     const sighting = this.#toTarget.find(({ wrapped }) => wrapped)?.wrapped ?? watcher.left[0];
-    if (outside && sighting && watcher.returned.length === 0) {
+    // A segment of GTE's TCP stream belongs to a live connection, and is not for copying.
+    if (outside && sighting && sighting.outer?.plane !== 'gte' && watcher.returned.length === 0) {
       const trials = new OuterTrials(prober, watcher, outside, sighting);
       const mac = neighbour?.mac && (await trials.askForMac(parseAddress(neighbour.address)));
       if (mac) found.nextHopMac = formatAddress(mac);
@@ -171,7 +172,7 @@ export class Measurement {
       udp: finished('udp'),
       kernelTcp: countOf(tcp?.offloaded ?? []),
       kernelUdp: countOf(udp?.offloaded ?? []),
-      isOffloaded: requests.some(({ flow, wrapped }) => !flow && wrapped?.tapped.isUnfinished),
+      isOffloaded: requests.some(({ flow, wasUnfinished }) => !flow && wasUnfinished),
       isAnswered: requests.some(isAnswered),
       isSilent: this.#hasHadChances && !watcher?.hasMissedPackets && !requests.some(isAnswered),
       roundTripMs: median === undefined ? undefined : Math.max(0, Math.round(median * 100) / 100),

@@ -16,6 +16,10 @@ const { EISCONN, ECONNREFUSED } = constants.errno;
 /** It fills every request, so that someone who finds one in a capture can tell what sent it. */
 const SIGNATURE = 'underpass probe ';
 const POLL_MS = 4;
+/** On a busy node each sleep lasts too long, so a run may make up for this much of the delay in a burst. */
+const CATCH_UP_MS = 100;
+/** The time that one packet takes up. It leaves room for that burst, and the costliest turn, within any second. */
+const TURN_MS = (1000 + CATCH_UP_MS) / (LIMITS.packetsPerSecond - 8);
 const HEADER_LENGTHS = { echo: icmp.HEADER_LENGTH, tcp: tcp.HEADER_LENGTH, udp: udp.HEADER_LENGTH } as const;
 /** What a request counts for. If the port is open, the kernel follows a SYN with a reset. */
 const COSTS = { echo: 1, tcp: 2, udp: 1 } as const;
@@ -152,7 +156,7 @@ export class Prober {
     this.#spent += cost;
     await this.wait(this.#nextTurn - performance.now());
     if (performance.now() >= this.#deadline) throw new LimitReached('time');
-    this.#nextTurn = performance.now() + (1000 * cost) / LIMITS.packetsPerSecond;
+    this.#nextTurn = Math.max(this.#nextTurn, performance.now() - CATCH_UP_MS) + cost * TURN_MS;
   }
 
   #send(flow: Flow, { kind, port = 0, length, ttl }: Ask): Request {

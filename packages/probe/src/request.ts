@@ -32,6 +32,8 @@ export interface Request {
   readonly sentAt: number;
   /** Its number in the capture, on the last device on which it was seen. */
   packet?: number | undefined;
+  /** The kernel had left its checksum to a device, on at least one of those that it crossed. */
+  wasUnfinished?: boolean;
   /** The packet as it left in a tunnel. */
   wrapped?: Sighting;
   /** `reset` and `reply` come from TCP or an application. `refusal` is an ICMP error from the destination itself. */

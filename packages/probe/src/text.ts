@@ -80,6 +80,9 @@ function wayRows({ route, bridge, neighbour, tunnel, fdb, endpoint, underlay }: 
         ? joined(
             routeText(under),
             under.learntMtu && `lowered to ${under.learntMtu} by ICMP`,
+            under.neighbour &&
+              ['failed', 'incomplete'].includes(under.neighbour.state) &&
+              `neighbour ${under.neighbour.address} ${under.neighbour.state.toUpperCase()}`,
             under.leadsIntoTunnel && 'INTO THE TUNNEL',
           )
         : underlay && 'MISSING',

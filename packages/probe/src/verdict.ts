@@ -41,6 +41,10 @@ export function conclusionOf(report: Report, node: NodeState, obstacles: Readonl
     return unknown(`${answers}. No fault was found, but not every test could be made.`, [
       { text: 'Run it again.' },
     ]);
+  if (measured.kernelTcp.answered === 0 && measured.spread?.by === 'tcp' && !measured.spread.mayBeRationed)
+    return unknown(`${answers}, but not to TCP from an ordinary socket, and nothing shows why.`, [
+      { text: 'Look for a rule that treats such connections apart:', command: 'nft list ruleset; ip rule' },
+    ]);
   return { verdict: 'healthy', summary: `${answers}, and no fault was found.`, steps: [], notes };
 }
 
@@ -57,7 +61,10 @@ function outsideTunnel({ target, route, bridge, bypassed, measured }: NodeState)
     (bypassed.length > 0 || ['tun', 'openvswitch'].includes(route?.device.kind ?? ''));
   if (mayBeHidden)
     return `The node's tables do not put ${target} behind a tunnel, but only a capture can show what eBPF or Open vSwitch does. ${way}`;
-  return `${target} is not behind a tunnel. ${way}`;
+  const names = bypassed.slice(0, 3).map(({ device }) => device.name);
+  const hint =
+    measured?.isSilent && names.length > 0 ? ` No route or bridge leads them to ${names.join(' or ')}.` : '';
+  return `${target} is not behind a tunnel. ${way}${hint}`;
 }
 
 function* unreadNotes({ tunnel, endpoint, underlay, fdb, measured }: NodeState): Generator<string> {
@@ -66,7 +73,7 @@ function* unreadNotes({ tunnel, endpoint, underlay, fdb, measured }: NodeState):
   const chooser =
     tunnel.driver === 'external'
       ? `${name} is in external mode, so a route, an eBPF program or Open vSwitch chooses its endpoints`
-      : `${name} is served by a program or a driver whose own tables probe cannot read`;
+      : `${name} leaves the choice of endpoints to a program or a driver of its own`;
   if (tunnel.driver !== 'kernel')
     yield endpoint
       ? `${chooser}. That choice could not be read, so the endpoint and VNI were learnt from the packets that left.`
@@ -84,7 +91,7 @@ function* measurementNotes(
   if (!tunnel) return;
   if (bridge && bridge.widerPorts.length > 0)
     yield `${bridge.widerPorts.slice(0, 3).join(', ')} on ${bridge.device.name} may bring frames that are too long for ${tunnel.device.name}, whose MTU is ${tunnel.device.mtu}. A bridge drops those without a word.`;
-  if (!bridge && isForwardingOff(target))
+  if (!bridge && tunnel.driver === 'kernel' && isForwardingOff(target))
     yield 'IP forwarding is off on this node. That does not affect these tests, but no other host can use the tunnel.';
   if (!measured?.isAnswered || !measured.isWatched) return;
   const { echo, tcp, size, spread } = measured;

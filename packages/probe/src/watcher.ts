@@ -1,8 +1,9 @@
 // Captures a run's own packets on all of the node's devices, and finds the request that each one concerns.
 
+import { constants } from 'node:os';
 import type { Address } from '@underpass/codecs';
 import { Protocol, sameAddress, tcp } from '@underpass/codecs/wire';
-import { mentioningAny, mentioningBoth, PacketListener, PacketType } from '@underpass/linux';
+import { mentioningAny, mentioningBoth, PacketListener, PacketType, SystemError } from '@underpass/linux';
 import { LIMITS } from './limits.ts';
 import { Recording } from './recording.ts';
 import type { Kind, Request } from './request.ts';
@@ -19,6 +20,16 @@ const KINDS: Readonly<Record<number, Kind>> = {
 };
 
 const holds = (bytes: Buffer, address: Address): boolean => bytes.indexOf(address) >= 0;
+
+/** Before Linux 6.9 a socket's filter must fit in 20 KiB, and hardening of the BPF compiler makes it larger. */
+function listen(filter: (depth: number) => ReturnType<typeof mentioningAny>): PacketListener {
+  try {
+    return new PacketListener(ALL_DEVICES, filter(LIMITS.searchedBytes));
+  } catch (error) {
+    if (!(error instanceof SystemError) || error.errno !== constants.errno.ENOMEM) throw error;
+    return new PacketListener(ALL_DEVICES, filter(LIMITS.fewestSearchedBytes));
+  }
+}
 
 export class Watcher {
   readonly recording: Recording = new Recording();
@@ -41,7 +52,7 @@ export class Watcher {
     this.#source = source;
     this.#target = target;
     this.#reader = new SightingReader(ports);
-    this.#listener = new PacketListener(ALL_DEVICES, mentioningBoth(source, target));
+    this.#listener = listen((depth) => mentioningBoth(source, target, depth));
   }
 
   /** If the kernel had no room for some packets, then a request may seem unanswered that was not. */
@@ -60,7 +71,7 @@ export class Watcher {
    * altered on purpose, and would read as faults.
    */
   overhear(addresses: readonly Address[]): void {
-    this.#eavesdropper = new PacketListener(ALL_DEVICES, mentioningAny(addresses));
+    this.#eavesdropper = listen((depth) => mentioningAny(addresses, depth));
   }
 
   /** Takes in the packets that have been captured since the last call. */
@@ -104,6 +115,7 @@ export class Watcher {
     if (isOuterError && !tapped.isOutgoing) this.outerErrors.push(inner);
     if (asked && tapped.isOutgoing && !asked.wrapped) {
       asked.packet = packet;
+      asked.wasUnfinished ||= tapped.isUnfinished;
       if (outer) asked.wrapped = sighting;
     }
     if (answered && inner && !tapped.isOutgoing) this.#settle(answered, sighting, inner);

@@ -16,7 +16,11 @@ export const missingEntry: Cause = {
     // Whatever the tables lack, something else may supply, such as an eBPF program.
     if (!run || (run.measured && (!run.measured.isSilent || run.measured.left > 0))) return;
     const gap = run.tunnel
-      ? (stoppedDevice(run) ?? neighbour(run) ?? fdbEntry(run) ?? underlayRoute(run))
+      ? (stoppedDevice(run) ??
+        neighbour(run) ??
+        fdbEntry(run) ??
+        underlayRoute(run) ??
+        underlayNeighbour(run))
       : innerRoute(run);
     if (gap)
       yield {
@@ -104,6 +108,23 @@ function underlayRoute({ underlay, endpoint }: Run): Gap | undefined {
       {
         text: `Check that the underlay device is up${endpoint.local ? `, and that the node still has the address ${endpoint.local}` : ''}:`,
         command: `ip -brief address; ip route get ${endpoint.address}${from}`,
+      },
+    ],
+  };
+}
+
+function underlayNeighbour({ underlay, endpoint }: Run): Gap | undefined {
+  const entry = typeof underlay === 'object' ? underlay.neighbour : undefined;
+  if (!entry || (entry.state !== 'failed' && entry.state !== 'incomplete')) return undefined;
+  const { address, device } = entry;
+  const role = address === endpoint?.address ? 'endpoint' : 'gateway';
+  return {
+    device,
+    summary: `The underlay's neighbour entry for the ${role} ${address} on ${device} has failed, so the tunnel's packets cannot leave.`,
+    steps: [
+      {
+        text: `Check that the ${role} is up, and that this is still its address:`,
+        command: `ping -c 3 -I ${device} ${address}`,
       },
     ],
   };

@@ -44,6 +44,8 @@ export interface UnderlayState extends RouteState {
   /** A lower MTU that the kernel has learnt from an ICMP error. */
   readonly learntMtu?: number | undefined;
   readonly leadsIntoTunnel: boolean;
+  /** That of the gateway, or of the endpoint if it is on the link. */
+  readonly neighbour?: NeighbourState | undefined;
 }
 
 export interface BridgeState {
@@ -134,7 +136,7 @@ export interface Measured {
   /** Requests from ordinary sockets, whose checksums the kernel leaves to the devices. */
   readonly kernelTcp: Count;
   readonly kernelUdp: Count;
-  /** Those were still unfinished as they left the node. */
+  /** Those did reach a device with their checksums unfinished. */
   readonly isOffloaded: boolean;
   /** Whether the target answered any request at all, and how soon. */
   readonly isAnswered: boolean;

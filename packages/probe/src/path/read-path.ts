@@ -163,6 +163,7 @@ function outerPath(
   const underlay = {
     ...route,
     device: withOffloads(route.device),
+    neighbour: device.usesNeighbours ? neighbourState(found.gateway ?? address, device) : undefined,
     learntMtu: found.currentMtu && found.currentMtu < route.mtu ? found.currentMtu : undefined,
     leadsIntoTunnel: !learnt && [link.index, link.master].includes(devices.beneath(device).index),
   };

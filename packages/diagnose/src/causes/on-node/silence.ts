@@ -63,25 +63,29 @@ export const otherPort: NodeRule = whenSilent((run, { cure }) => {
 });
 
 /** A router that reports a ping's TTL, and not the tunnel packet's, was not reached by the tunnel packet. */
-export const filteredOnTheWay: NodeRule = whenSilent(({ endpoint, out }, { trace = [], returned }) => {
-  const last = trace.findLast(({ tunnel }) => tunnel);
-  const beyond = trace.find(({ ttl, ping }) => ttl > (last?.ttl ?? 0) && ping && ping !== endpoint?.address);
-  // A router may send no more errors because it has just refused the packet with several.
-  if (!beyond || !out || returned > 0 || out.outerErrors.length > 0) return undefined;
-  const where = last ? `get as far as ${last.tunnel}, hop ${last.ttl}` : 'reach no router';
-  return {
-    confidence: 'likely',
-    at: 'path',
-    address: addressFrom(last?.tunnel ?? (beyond.ping as string)),
-    summary: `The tunnel's packets to ${endpoint?.address} ${where}, whereas a ping goes on to ${beyond.ping}. Something before that hop drops ${portText(out)}.`,
-    steps: [
-      {
-        text: `Allow ${portText(out)} from ${endpoint?.local} to ${endpoint?.address} in the access lists and security groups ${last ? `between ${last.tunnel} and` : 'before'} ${beyond.ping}. This shows when it gets through:`,
-        command: tracePath(out),
-      },
-    ],
-  };
-});
+export const filteredOnTheWay: NodeRule = whenSilent(
+  ({ endpoint, out, direction }, { trace = [], returned }) => {
+    const last = trace.findLast(({ tunnel }) => tunnel);
+    const beyond = trace.find(
+      ({ ttl, ping }) => ttl > (last?.ttl ?? 0) && ping && ping !== endpoint?.address,
+    );
+    // A router may send no more errors because it has just refused the packet with several.
+    if (!beyond || returned > 0 || out?.outerErrors.length) return undefined;
+    const where = last ? `get as far as ${last.tunnel}, hop ${last.ttl}` : 'reach no router';
+    return {
+      confidence: 'likely',
+      at: 'path',
+      address: addressFrom(last?.tunnel ?? (beyond.ping as string)),
+      summary: `The tunnel's packets to ${endpoint?.address} ${where}, whereas a ping goes on to ${beyond.ping}. Something before that hop drops ${portText(direction)}.`,
+      steps: [
+        {
+          text: `Allow ${portText(direction)} from ${endpoint?.local} to ${endpoint?.address} in the access lists and security groups ${last ? `between ${last.tunnel} and` : 'before'} ${beyond.ping}. This shows when it gets through:`,
+          command: tracePath(direction),
+        },
+      ],
+    };
+  },
+);
 
 export const noAnswer: NodeRule = whenSilent((run, measured) => {
   const { neighbour, out, target, tunnel } = run;
@@ -175,8 +179,8 @@ function nothingLeft({ tunnel, target }: Run): Reason {
             command: 'underpass status',
           }
         : {
-            text: 'Look for errors on the device, an output rule that drops its packets, or an underlay neighbour that has failed:',
-            command: `ip -s link show ${name}; nft list ruleset; ip neighbour show nud failed`,
+            text: 'Look for errors on the device, and for an output rule that drops its packets:',
+            command: `ip -s link show ${name}; nft list ruleset`,
           },
     ],
   };
