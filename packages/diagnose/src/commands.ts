@@ -2,6 +2,7 @@
 
 import { Protocol } from '@underpass/codecs/wire';
 import { type Address, addressText, versionOf } from './observations/address.ts';
+import { tunnelDevicesOf } from './observations/devices.ts';
 import type { Direction, Route } from './observations/model.ts';
 import type { Observations } from './observations/observations.ts';
 import { NONE } from './observations/sighting.ts';
@@ -33,6 +34,33 @@ export function showTunnel(direction: Route): string {
 /** The tunnel device on an endpoint. Only `probe` knows its name, and only on its own node. */
 export function tunnelDevice({ node }: Observations, endpoint: Address): string {
   return (node?.endpoint?.local === addressText(endpoint) && node.tunnel?.device.name) || 'DEV';
+}
+
+/**
+ * A capture of several devices may show which one `DEV` stands for on an endpoint. pcapng can give its name, and
+ * `tcpdump -i any` gives only its index.
+ */
+export function withDevice(seen: Observations, endpoint: Address, steps: readonly Step[]): readonly Step[] {
+  const placeholder = /\bDEV\b/g;
+  const capture = seen.captures.find(
+    ({ index }) => seen.homeOf(index).has(endpoint) && seen.homeOf(index).size === 1,
+  );
+  if (!capture || !steps.some(({ command }) => command?.match(placeholder))) return steps;
+  const [device = NONE, ...others] = tunnelDevicesOf(seen, capture);
+  const name = others.length === 0 ? capture.devices.get(device) : undefined;
+  if (name === `ifindex ${device}`)
+    return [
+      ...steps,
+      {
+        text: `To see the name of DEV on ${addressText(endpoint)}:`,
+        command: `ip -o link | grep '^${device}:'`,
+      },
+    ];
+  // The name comes from the file, and must not be able to change what a pasted command does.
+  if (!name?.match(/^\w[\w.-]*$/)) return steps;
+  return steps.map((step) =>
+    step.command ? { ...step, command: step.command.replace(placeholder, name) } : step,
+  );
 }
 
 export function iptables(address: Address): string {

@@ -2,6 +2,7 @@
 
 import { counted, grouped } from '@underpass/analysis/wording';
 import { captureNotes, overflowsOf, stepsToSettle, unconfirmedAnswers } from './capture-notes.ts';
+import { withDevice } from './commands.ts';
 import { addressText } from './observations/address.ts';
 import type { Capture } from './observations/capture.ts';
 import type { Observations } from './observations/observations.ts';
@@ -28,7 +29,7 @@ export function conclude(seen: Observations): Report {
     summary: summaryOf(seen, verdict, findings.length, tunnels),
     captures: seen.captures.map((capture) => captureReport(seen, capture)),
     tunnels: tunnels.map(({ report }) => report),
-    findings: findings.slice(0, MAX_FINDINGS).map((ranked) => findingOf(ranked, tunnels)),
+    findings: findings.slice(0, MAX_FINDINGS).map((ranked) => findingOf(seen, ranked, tunnels)),
     notes: [
       ...captureNotes(seen),
       ...(findings.length > MAX_FINDINGS
@@ -94,9 +95,13 @@ function captureReport(
   };
 }
 
-function findingOf({ cause, claim, symptoms }: Ranked, tunnels: readonly Tunnel[]): Finding {
-  const { direction, confidence, summary, evidence, steps, at, address, device, mtu, overlayMtu, rate } =
-    claim;
+function findingOf(
+  seen: Observations,
+  { cause, claim, symptoms }: Ranked,
+  tunnels: readonly Tunnel[],
+): Finding {
+  const { direction, confidence, summary, evidence, at, address, device, mtu, overlayMtu, rate } = claim;
+  const steps = withDevice(seen, direction.from, claim.steps);
   const pair = pairOf(direction);
   const tunnel = tunnels.findIndex(
     (each) => each.pair === pair && (!('plane' in direction) || each.report.plane === direction.plane),

@@ -251,6 +251,18 @@ const OUTAGES = [
   ],
   [
     'unanswered',
+    'nothing is answered, and the VNIs hold identities',
+    (net) => {
+      net.accepts = () => false;
+      net.b.vni += 2;
+      askBothWays(net);
+      net.a.vni++;
+      ask(net);
+    },
+    { needs: hasInstance, alone: 'unanswered' },
+  ],
+  [
+    'unanswered',
     'only ARP is answered',
     (net) => {
       net.accepts = ({ packet }) => packet[0] === 0;
@@ -575,6 +587,18 @@ const HEALTHY = [
       askBothWays(net);
       net.b.records = net.b.records.flatMap((record) => [record, record]);
     },
+  ],
+  [
+    'the VNI holds the identity of each sender, and one of them is not answered',
+    (net) => {
+      net.format = { ...net.format, lacksInstance: true };
+      net.b.vni += 2;
+      askBothWays(net);
+      net.a.vni++;
+      net.accepts = () => false;
+      net.ping(net.host(net.a), net.b.pod);
+    },
+    hasInstance,
   ],
   [
     'an idle connection goes on',

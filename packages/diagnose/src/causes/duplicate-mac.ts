@@ -117,7 +117,10 @@ function judge(seen: Observations, mac: Mac, a: Use, b: Use): Claim | Remark | u
         text: `On ${here} and ${there}, and on the hosts behind them, find the device that has it. Clones often share one:`,
         command: `ip -br link | grep -i ${macText(mac)}`,
       },
-      { text: 'Give one of the two an address of its own:', command: 'ip link set DEV address NEW_MAC' },
+      {
+        text: 'Give one of the two an address of its own:',
+        command: 'ip link set THAT_DEVICE address NEW_MAC',
+      },
     ],
   };
 }

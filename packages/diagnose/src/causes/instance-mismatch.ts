@@ -15,7 +15,12 @@ export const instanceMismatch: Cause = {
   explains: 'all',
   *find(seen) {
     for (const [failing, opposite] of disagreements(seen, ({ instance }) => instance)) {
-      if (failing.plane !== opposite.plane || isUndelivered(seen, failing)) continue;
+      if (
+        carriesIdentities(seen, failing) ||
+        failing.plane !== opposite.plane ||
+        isUndelivered(seen, failing)
+      )
+        continue;
       const { from, to } = endsOf(failing);
       yield {
         direction: failing,
@@ -42,6 +47,17 @@ export const instanceMismatch: Cause = {
     }
   },
 };
+
+/**
+ * Cilium puts the sender's security identity in the VNI. It shows as several VNIs from one end, none of which comes
+ * back. Tenants with a VNI each would have most of them in common.
+ */
+function carriesIdentities(seen: Observations, { from, to }: Direction): boolean {
+  const [forward, back] = [seen.between(from, to), seen.between(to, from)].map(
+    (all) => new Set(all.map(({ instance }) => instance)),
+  ) as [Set<number>, Set<number>];
+  return Math.max(forward.size, back.size) > 1 && [...forward].every((instance) => !back.has(instance));
+}
 
 function remedy(seen: Observations, failing: Direction, opposite: Direction): Step {
   const { from } = endsOf(failing);

@@ -4,6 +4,9 @@ import type { Direction } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { ignoredIn, isFailing, refusalsOf, unheardLookups, unopenedAnswers } from './signs.ts';
 
+/** Between two endpoints, this many settings that disagree are as good as all of them. */
+const MAX_TRIED = 16;
+
 /**
  * Yields each failing direction together with the opposite one that disagrees with it. `settingOf` gives the
  * setting on which they should agree.
@@ -12,19 +15,18 @@ export function* disagreements(
   seen: Observations,
   settingOf: (direction: Direction) => unknown,
 ): Generator<[failing: Direction, opposite: Direction]> {
-  for (const direction of seen.directions) {
-    if (!isFailing(seen, direction)) continue;
-    const forward = seen.between(direction.from, direction.to);
-    const back = seen.between(direction.to, direction.from).filter(({ packets }) => packets.count > 0);
-    const isShared = (each: Direction): boolean => back.some((other) => settingOf(other) === settingOf(each));
-    // Cilium puts the sender's identity in the VNI, so there the two directions differ and work.
-    if (isShared(direction) || forward.some((each) => each.isProven && !isShared(each))) continue;
-    const opposite = back.find(
-      (other) =>
-        forward.every((each) => settingOf(each) !== settingOf(other)) &&
-        belongTogether(seen, direction, other),
-    );
-    if (opposite) yield [direction, opposite];
+  for (const forward of new Set(seen.directions.map(({ from, to }) => seen.between(from, to)))) {
+    const { from, to } = forward[0] as Direction;
+    const back = seen.between(to, from).filter(({ packets }) => packets.count > 0);
+    const [forwardSettings, backSettings] = [new Set(forward.map(settingOf)), new Set(back.map(settingOf))];
+    const unshared = forward.filter((each) => !backSettings.has(settingOf(each)));
+    // If one exchange works although its two directions differ, the ends are meant to differ.
+    if (unshared.some(({ isProven }) => isProven)) continue;
+    const opposites = back.filter((each) => !forwardSettings.has(settingOf(each))).slice(0, MAX_TRIED);
+    for (const failing of unshared.filter((each) => isFailing(seen, each)).slice(0, MAX_TRIED)) {
+      const opposite = opposites.find((other) => belongTogether(seen, failing, other));
+      if (opposite) yield [failing, opposite];
+    }
   }
 }
 

@@ -2,6 +2,7 @@ import { counted } from '@underpass/analysis/wording';
 import { iptables } from '../commands.ts';
 import { type Address, addressText, versionOf } from '../observations/address.ts';
 import type { Capture } from '../observations/capture.ts';
+import { tunnelDevicesOf } from '../observations/devices.ts';
 import type { Direction, Stream } from '../observations/model.ts';
 import type { Observations } from '../observations/observations.ts';
 import { entryOf, sum } from '../observations/tally.ts';
@@ -115,19 +116,6 @@ function* intoTunnel(seen: Observations, capture: Capture): Generator<Claim> {
         : remedies(node, first),
     };
   }
-}
-
-/** The devices on which a bare packet comes just before its tunnel packet leaves, or just after it arrives. */
-function tunnelDevicesOf(seen: Observations, { index, devices }: Capture): Set<number> {
-  const found = new Set<number>();
-  for (const direction of devices.size > 1 ? seen.directions : []) {
-    for (const stream of direction.capture === index ? seen.streamsIn(direction) : []) {
-      const bare = stream.copies().filter((copy) => !copy.direction && copy.heading === stream.heading);
-      const nearest = stream.heading === 'in' ? bare[0] : bare.at(-1);
-      if (nearest && nearest.device !== stream.device) found.add(nearest.device);
-    }
-  }
-  return found;
 }
 
 /** A packet for the node itself is not meant to leave, and one for an absent host cannot. */

@@ -145,7 +145,7 @@ function claim(
         ? replaceNextHop(seen, direction, right)
         : {
             text: 'Replace the entry:',
-            command: `ip neigh replace ${addressText(first.target)} lladdr ${right} dev DEV`,
+            command: `ip neigh replace ${addressText(first.target)} lladdr ${right} dev ITS_DEVICE`,
           },
     ],
   };

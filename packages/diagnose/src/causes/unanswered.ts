@@ -111,6 +111,23 @@ function silenceOf(
         (each.from === direction.from || each.to === direction.from),
     );
     if (!isAnythingAnswered) return some(streams, 'likely', `Nothing that was sent to ${to} was answered.`);
+    const isServed = seen
+      .between(direction.from, direction.to)
+      .some(
+        (other) =>
+          other.isProven &&
+          other.instance !== direction.instance &&
+          requests.some((each) =>
+            hostOf(each).sent.some(
+              (sent) =>
+                sent.direction?.from === direction.to &&
+                sent.direction.instance !== other.instance &&
+                sent.answers > 0,
+            ),
+          ),
+      );
+    // The same host answers under other VNIs, and with yet another, so here the VNI is an identity and no network.
+    if (isServed) return undefined;
     // Its answers to the other end may be getting through, so a silent host must be known to be there.
     const present =
       direction.answers > 0 || direction.isProven

@@ -39,7 +39,7 @@ export function followDeliveries(
 function countSent(ends: Ends): void {
   const { near, far, matching } = ends;
   const log = near.log as PacketLog;
-  const absence = absenceOfFar(ends);
+  let absence: ReturnType<typeof absenceOfFar> | undefined;
   for (let packet = 1; packet <= near.packets; packet++) {
     const direction = near.directionOf(packet);
     const delivery = direction?.delivery;
@@ -59,6 +59,7 @@ function countSent(ends: Ends): void {
     } else if (!log.has(packet, Mark.repeat)) {
       if (delivery.tail.count === 0)
         delivery.pauseBeforeTail = delivery.watched > 0 ? time - delivery.lastArrival : 0;
+      absence ??= absenceOfFar(ends);
       const isExcused = delivery.arrived === 0 ? absence.isLate : absence.hasStopped;
       if (fate === 'only-here' || (!isExcused && isTooBig(direction, log.size(packet))))
         countLoss(delivery, log, packet);
