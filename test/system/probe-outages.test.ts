@@ -55,10 +55,7 @@ async function expectHealthy(outage, layout = {}) {
   expect(report.node.tunnel).toMatchObject({ device: { name: lab.tunnelDevice }, plane: lab.plane });
   expect(report.node.endpoint).toMatchObject({ address: lab.b.advertised.address, local: lab.a.address });
   const { size, spread } = report.node.measured;
-  // Our router chooses its own MTU.
-  expect(size.passed).toBe(
-    lab.layout.plane === 'kernel' ? lab.plan.overlayMtu : report.node.tunnel.device.mtu,
-  );
+  expect(size.passed).toBe(lab.plan.overlayMtu);
   return new Set(spread.flows.map(({ sourcePort }) => sourcePort)).size;
 }
 

@@ -81,7 +81,8 @@ export class Measurement {
   #learnt(): Learnt | undefined {
     const request = this.#toTarget.find(({ wrapped }) => wrapped);
     const { outer, tapped } = request?.wrapped ?? this.#prober.watcher?.left[0] ?? {};
-    return outer && { ...outer, overhead: request && tapped && tapped.bytes.length - request.length };
+    const overhead = request && tapped && tapped.bytes.length - request.length;
+    return outer && { ...outer, overhead, isLookup: !request && outer.frame !== undefined };
   }
 
   async #testTunnel(watcher: Watcher, path: NodeState, contact: Contact): Promise<void> {

@@ -25,12 +25,14 @@ const OTHER_TUNNELS = ['tun', 'wireguard', 'ipip', 'gre', 'ip6gre', 'ip6tnl', 's
 /** What the packets that left showed of the tunnel. */
 export interface Learnt extends Outer {
   readonly overhead: number | undefined;
+  /** Only ARP or neighbour discovery was seen in the tunnel. */
+  readonly isLookup: boolean;
 }
 
 /** Where the kernel's tables send the outer packet. */
 type Remote = Pick<FdbEntry, 'remote'> & Partial<Pick<FdbEntry, 'port' | 'instance' | 'via'>>;
 
-export function readPath(target: Address, source: Address | undefined, learnt?: Learnt): NodeState {
+export function readPath(target: Address, source: Address | undefined, seen?: Learnt): NodeState {
   const devices = new Devices();
   const ends = { target: formatAddress(target), source: source && formatAddress(source) };
   const found = routeTowards(target, { source });
@@ -41,6 +43,8 @@ export function readPath(target: Address, source: Address | undefined, learnt?: 
   const route = routeState(found, first);
   const nextHop = found.gateway ?? target;
   const mac = first.usesNeighbours ? findNeighbour(nextHop, first.index)?.mac : undefined;
+  // A bridge floods a lookup into its tunnel even if the answer then comes from a local port.
+  const learnt = mac && seen?.isLookup ? undefined : seen;
   const base = devices.beneath(first);
   const bridge = base.kind === 'bridge' ? base : undefined;
   const port = bridge && mac && portOf(devices, bridge, mac, first.vlan);

@@ -2,7 +2,11 @@ import type { Claim } from '../cause.ts';
 import { mtuClaim } from '../mtu.ts';
 import { directionOf, type NodeRule, type Run, unansweredEvidence } from './run.ts';
 
-export const tooLong: NodeRule = (run) => narrowPath(run) ?? noRoom(run);
+/** Of the path's limit and the node's own, the lower is the one to set the MTU by. */
+export const tooLong: NodeRule = (run) => {
+  const [path, own] = [narrowPath(run), noRoom(run)];
+  return path && (path.mtu ?? 0) <= (own?.mtu ?? Number.POSITIVE_INFINITY) ? path : own;
+};
 
 function lowerMtu({ tunnel }: Run, mtu: number): Claim['steps'] {
   return [
