@@ -97,7 +97,7 @@ try {
   write(near, 1.01 * PACKETS, PACKETS, { isAnswered: false });
   write(far, 1.01 * PACKETS, PACKETS, { isAnswered: false, delay: 3 });
   for (const files of [[near], [near, far]]) {
-    const { MB } = costOf(/flows was full.*Verdict: healthy/s, ['diagnose', ...files], 'pipe');
+    const { MB } = costOf(/was\s+full.*Verdict: healthy/s, ['diagnose', ...files], 'pipe');
     figure(
       `Peak memory, a million flows in ${files.length === 1 ? 'one capture' : 'two captures'}`,
       MB,

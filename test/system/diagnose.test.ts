@@ -3,7 +3,7 @@
 import { readdirSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { allows, HEALTHY, OUTAGES, record, startLab } from '@support/outage-lab/index.ts';
-import { publicCapture, ROOT } from '@support/paths.ts';
+import { publicCapturePath, ROOT } from '@support/paths.ts';
 import { check, diagnose, reportText } from '@underpass/diagnose/library';
 import { describe, expect, test, vi } from 'vitest';
 
@@ -81,13 +81,13 @@ describe('on captures that are not of an outage', () => {
       .map((name) => join(folder, name));
 
   test("blames none of the tcpdump project's", async () => {
-    const files = filesIn(publicCapture(''));
+    const files = filesIn(publicCapturePath(''));
     expect(files.length).toBeGreaterThan(20);
     const healthy = [];
     for (const file of files) {
       const { verdict, findings } = await diagnose(file);
       expect(findings, file).toEqual([]);
-      if (verdict === 'healthy') healthy.push(relative(publicCapture(''), file));
+      if (verdict === 'healthy') healthy.push(relative(publicCapturePath(''), file));
     }
     // Only these three hold a request and its answer in a tunnel.
     expect(healthy.sort()).toEqual(['geneve.pcap', 'vxlan.pcap', 'wrappers/vxlan_port_8472.pcap']);

@@ -409,6 +409,15 @@ const OUTAGES = [
     { needs: isBridged, alone: 'loop' },
   ],
   [
+    'loop',
+    'a broadcast comes back by a link outside the tunnel',
+    (net) => {
+      const packet = net.packet(net.a.pod.address, net.b.pod.address, { protocol: 17, destinationPort: 67 });
+      for (let lap = 0; lap < 60; lap++) net.carry(net.a.pod, net.b.pod, packet, { mac: BROADCAST });
+    },
+    { needs: isBridged, alone: 'loop' },
+  ],
+  [
     'idle-timeout',
     'a firewall forgets a connection',
     (net) => {

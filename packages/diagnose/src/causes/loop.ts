@@ -66,7 +66,7 @@ function circling(seen: Observations, direction: Direction): Claim {
     confidence: 'sure',
     at: 'unknown',
     weight: passes,
-    summary: `The same ${isBroadcast ? 'broadcast' : 'packet'} keeps coming back to the endpoint that sent it. Copies passed between ${from} and ${to} ${counted(passes, 'more time')} in ${duration(tally.lastTime - tally.firstTime)}.`,
+    summary: `The same ${isBroadcast ? 'broadcast' : 'packet'} keeps coming round. Copies passed between ${from} and ${to} ${counted(passes, 'more time')} in ${duration(tally.lastTime - tally.firstTime)}.`,
     evidence: [evidence(direction, tally.packets, 'packets that had been round before')],
     steps: isBroadcast
       ? [

@@ -100,6 +100,7 @@ export class Capture {
   takeLaterFragment({ flow, packet }: Sighting): void {
     const first = this.#fragmented.get(mix(flow.source.hash, flow.destination.hash));
     if (!first || !this.log) return;
+    first.direction.laterFragments++;
     this.log.setTunnel(packet, first.direction.number, first.size, first.sourcePort);
     this.log.mark(packet, Mark.fragment);
   }

@@ -106,6 +106,8 @@ function ask(stream: Stream, sighting: Sighting, isInsistent: boolean): void {
     stream.waitingSize = size;
   } else stream.cleanStart ??= stream.answered;
   if (!isInsistent) return;
+  // TCP may try again with a smaller segment, and then an answer says nothing of the larger one.
+  if (flow.kind === 'tcp') stream.waitingSize = Math.min(size, stream.waitingSize);
   if (stream.ignored++ === 0) {
     stream.ignoredSince = time;
     stream.firstIgnored = packet;

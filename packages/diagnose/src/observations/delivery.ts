@@ -54,7 +54,8 @@ function countSent(ends: Ends): void {
       if (delivery.tail.count > 0) delivery.tail = new Tally();
       delivery.lastArrival = time;
       countPort(delivery, log.sourcePort(packet), packet, 0);
-      if (!log.has(packet, Mark.fragment)) noteSize(delivery, log.size(packet));
+      // A bundle may count as arrived although only its short last packet did.
+      if (!log.has(packet, Mark.fragment) && !direction.hasBundles) noteSize(delivery, log.size(packet));
       noteOrder(delivery, packet, ends);
     } else if (!log.has(packet, Mark.repeat)) {
       if (delivery.tail.count === 0)
@@ -160,6 +161,6 @@ function countReceived({ near, far, matching }: Ends): void {
     )
       near.missed++;
     // The last piece of a large segment may arrive although the rest does not.
-    if (!log.has(packet, Mark.fragment)) noteSize(delivery, log.size(packet));
+    if (!log.has(packet, Mark.fragment) || direction.hasAllFragments) noteSize(delivery, log.size(packet));
   }
 }

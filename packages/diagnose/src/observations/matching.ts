@@ -82,7 +82,8 @@ export class Matching {
   #recover(capture: number): void {
     const [shared, partners] = [this.#shared[capture] as Uint8Array, this.#partners[capture] as Int32Array];
     const alike = new Map<number, { unmatched: number[]; spare: number[]; matched: number }>();
-    const groupOf = (side: number, packet: number) => alike.get(this.#fingerprintOf(side, packet));
+    const groupOf = (side: number, packet: number) =>
+      alike.get(this.#fingerprintOf(side, packet, side !== capture));
     for (
       let packet = shared.indexOf(0, 1);
       packet > 0 && alike.size < MAX_RECOVERED;
@@ -110,9 +111,13 @@ export class Matching {
   }
 
   /** 0 unless the record is a whole tunnel packet for one endpoint. */
-  #fingerprintOf(capture: number, packet: number): number {
+  #fingerprintOf(capture: number, packet: number, isFar = false): number {
     const log = this.#logOf(capture);
-    return log.has(packet, Mark.flooded | Mark.fragment) ? 0 : log.fingerprint.get(packet);
+    // Fragments that the snap length cut cannot be put together, so the first one has to stand for them all.
+    const isPart =
+      log.has(packet, Mark.fragment) &&
+      !(isFar && this.#captures[capture]?.directionOf(packet)?.hasAllFragments);
+    return isPart || log.has(packet, Mark.flooded) ? 0 : log.fingerprint.get(packet);
   }
 
   #logOf(capture: number): PacketLog {

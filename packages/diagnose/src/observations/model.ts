@@ -39,6 +39,8 @@ export class Direction {
   zeroChecksums = 0;
   readonly fragments: Tally = new Tally();
   largestFragment = 0;
+  /** `fragments` counts first fragments. These are the others, counted only when there are two captures. */
+  laterFragments = 0;
 
   /** When a request that it carried was last answered. That proves that it delivered the request. */
   provenAt: number = NEVER;
@@ -65,7 +67,7 @@ export class Direction {
   /** Packets that were wrapped more than once for the same endpoint. */
   readonly rewrapped: Tally = new Tally();
   mostWraps = 1;
-  /** Packets that came back to the endpoint that had sent them, again and again. */
+  /** Packets that came round again and again. */
   readonly circling: Tally = new Tally();
   /** Further copies of a packet on the same device. */
   readonly repeats: Tally = new Tally();
@@ -91,6 +93,11 @@ export class Direction {
     this.instance = tunnel.instance;
     this.sourcePort = tunnel.sourcePort;
     this.ttl = tunnel.ttl;
+  }
+
+  /** Whether the rest of each fragmented packet followed its first fragment. */
+  get hasAllFragments(): boolean {
+    return this.laterFragments >= this.fragments.count;
   }
 
   get isProven(): boolean {

@@ -7,19 +7,22 @@ const LONGEST_STAY = 0.05;
 const LONGEST_UNSEEN_STAY = 0.0005;
 /** In seconds. TCP waits longer than this before it sends the same bytes again. */
 const LONGEST_GAP = 0.19;
-/** A packet that returns to its sender this often is in a loop, and not merely routed back once. */
-const LOOPING_RETURNS = 3;
+/**
+ * A packet is in a loop once it has this many points. It gets a third of them each time that it returns to its
+ * sender. A loop may also close outside the tunnels, so a broadcast gets one each time that it comes again at once.
+ */
+const Loop = { points: 48, forReturn: 16, forRepeat: 1, longestGap: 0.002 } as const;
 
 /**
  * - `shown-again`: the capturing host passed it from one of its devices to another, as from a bond to its port.
  * - `repeat`: it came again on the same device.
  * - `copy`: its sender also sent it to another endpoint, as it does when it floods.
- * - `circling`: it keeps coming back to the endpoint that first sent it.
+ * - `circling`: it keeps coming round.
  */
 export type Recurrence = 'new' | 'shown-again' | 'repeat' | 'copy' | 'circling';
 
 /** A slot is 32 bytes, so that a packet touches one cache line: its time, and then these words. */
-const Slot = { fingerprint: 2, firstPacket: 3, first: 4, latest: 5, place: 6, returns: 7, words: 8 } as const;
+const Slot = { fingerprint: 2, firstPacket: 3, first: 4, latest: 5, place: 6, points: 7, words: 8 } as const;
 
 /** Recognises a tunnelled packet that was seen a moment ago. A newer packet takes an older one's slot. */
 export class RecentPackets {
@@ -51,11 +54,19 @@ export class RecentPackets {
     this.#times[slot >> 1] = time;
     words[slot + Slot.latest] = direction.number;
     words[slot + Slot.place] = place;
-    if (isKnown) return isSameDirection ? 'repeat' : this.#elsewhere(slot, direction);
+    if (isSameDirection) {
+      // A multicast stream may well send datagrams that all start alike.
+      const isStorm =
+        sighting.tunnel.isFlooded &&
+        gap <= Loop.longestGap &&
+        (sighting.isUnique || sighting.flow.kind !== 'udp');
+      return isStorm && this.#isLooping(slot, Loop.forRepeat) ? 'circling' : 'repeat';
+    }
+    if (isKnown) return this.#elsewhere(slot, direction);
     words[slot + Slot.fingerprint] = fingerprint;
     words[slot + Slot.first] = direction.number;
     words[slot + Slot.firstPacket] = sighting.packet;
-    words[slot + Slot.returns] = 0;
+    words[slot + Slot.points] = 0;
     return 'new';
   }
 
@@ -69,11 +80,16 @@ export class RecentPackets {
   /** The packet is known, and is now in another direction than last time. */
   #elsewhere(slot: number, direction: Direction): Recurrence {
     const first = this.#firstOf(slot);
-    const returns = (this.#words[slot + Slot.returns] ?? 0) + (direction.to === first.from ? 1 : 0);
-    this.#words[slot + Slot.returns] = returns;
+
     this.#slot = slot;
-    if (returns >= LOOPING_RETURNS) return 'circling';
+    if (this.#isLooping(slot, direction.to === first.from ? Loop.forReturn : 0)) return 'circling';
     return direction.from === first.from && direction !== first ? 'copy' : 'new';
+  }
+
+  #isLooping(slot: number, points: number): boolean {
+    const total = Math.min(Loop.points, (this.#words[slot + Slot.points] ?? 0) + points);
+    this.#words[slot + Slot.points] = total;
+    return total === Loop.points;
   }
 
   #firstOf(slot: number): Direction {
