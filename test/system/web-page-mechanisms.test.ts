@@ -404,9 +404,10 @@ describe("the reader's place", () => {
   test('follows the newest control message, also once the list is full', async () => {
     await page.setViewportSize({ width: 1280, height: 657 });
     await visit('negotiation?from=west&to=bare&probes=on');
-    const newest = async () => (await testbed.get('/v1/control-messages?site=bare')).messages[0].id;
-    const start = await newest();
+    const newest = async () => (await testbed.get('/v1/control-messages?site=bare')).messages[0]?.id;
     await testbed.post('/v1/flows', { from: 'west', to: 'bare', rate: 20, duration: 3 });
+    // The site may have registered before the console began to listen.
+    const start = await until(newest, 'a control message');
     for (let turn = 0; (await newest()) < start + 250; turn++)
       await testbed.patch('/v1/sites/bare', { planes: turn % 2 ? ['gue', 'lisp'] : ['lisp'] });
     await until(() =>
