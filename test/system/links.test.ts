@@ -156,10 +156,11 @@ describe('a live capture', () => {
         'eth.type',
         'frame.len',
       ]);
-    const [near, far] = ['02:00:00:00:00:01', '02:00:00:00:00:02'];
-    expect(await frames('lab-b')).toContain(`${near} 0x88b5 172`);
+    // On a link that the file does not list, the site whose name sorts first has the first address.
+    const [first, second] = ['02:00:00:00:00:01', '02:00:00:00:00:02'];
+    expect(await frames('lab-b')).toContain(`${first} 0x88b5 172`);
     const refused = (await frames('east')).filter((line) => / (172|168|60)$/.test(line));
-    expect(refused).toEqual([`${near} 0x88b5 172`, `${far} 0x88b5 60`, `${near} 0x0800 168`]);
+    expect(refused).toEqual([`${second} 0x88b5 172`, `${first} 0x88b5 60`, `${second} 0x0800 168`]);
   });
 });
 

@@ -40,12 +40,14 @@ export class InterfaceTap {
 
   /** Publishes the frames that are left. A crossing is worked out at once, so each waits here for its time. */
   publish(): void {
-    const groups = new Map<string, TappedFrame[]>();
+    // Only neighbours are published together, so that frames that are due at the same time keep their order.
+    const runs: { key: string; frames: TappedFrame[] }[] = [];
     for (const frame of this.#frames) {
       const key = `${Math.ceil(frame.afterMs)} ${frame.isControl} ${frame.site}`;
-      if (!groups.get(key)?.push(frame)) groups.set(key, [frame]);
+      if (runs.at(-1)?.key !== key) runs.push({ key, frames: [] });
+      runs.at(-1)?.frames.push(frame);
     }
-    for (const frames of groups.values()) {
+    for (const { frames } of runs) {
       const afterMs = Math.ceil(frames[0]?.afterMs ?? 0);
       if (afterMs === 0) this.#publishNow(frames);
       else setTimeout(() => this.#publishNow(frames), afterMs).unref();
