@@ -47,13 +47,34 @@ const urls = () => NODES.map((name) => `tls://localhost:${ports[name].client}`);
 const flowWhen = (id, condition) =>
   until(async () => [await testbed.get(`/v1/flows/${id}`)].find(condition), `flow ${id}: ${condition}`);
 
-/** As a first run without --store-replicas does. */
-async function leaveSettingsOfOneReplica() {
+async function withStore(use) {
   const password = services['nats-1'].environment.UNDERPASS_NATS_PASSWORD;
   const fabric = await connectFabric({ urls: urls(), user: 'underpass', password, caFile });
-  await until(() => new Kvm(fabric.nats).create('underpass-settings', { history: 1, replicas: 1 }));
-  await fabric.close();
+  await use(new Kvm(fabric.nats)).finally(() => fabric.close());
 }
+
+/**
+ * On a busy machine, brokers that start together can form a cluster that goes on refusing three replicas with
+ * "no suitable peers for placement". That happens before any service runs, so such a cluster is started afresh.
+ */
+async function startBrokers(triesLeft = 1) {
+  await Promise.all(NODES.map(startNode));
+  try {
+    await withStore(async (kvm) => {
+      const trial = await until(() => kvm.create('trial', { replicas: 3 }), 'three replicas', 40_000);
+      await trial.destroy();
+    });
+  } catch (error) {
+    if (triesLeft === 0) throw error;
+    await Promise.all(NODES.map((name) => brokers[name].stop('SIGKILL')));
+    for (const name of NODES) rmSync(join(folder, name), { recursive: true, force: true });
+    await startBrokers(triesLeft - 1);
+  }
+}
+
+/** As a first run without --store-replicas does. */
+const leaveSettingsOfOneReplica = () =>
+  withStore((kvm) => until(() => kvm.create('underpass-settings', { history: 1, replicas: 1 })));
 
 beforeAll(async () => {
   cpSync(join(ROOT, 'deploy/cluster/make-secrets.sh'), join(folder, 'make-secrets.sh'));
@@ -64,13 +85,13 @@ beforeAll(async () => {
   );
   for (const name of NODES)
     ports[name] = { client: await freePort(), route: await freePort(), monitor: await freePort() };
-  await Promise.all(NODES.map(startNode));
+  await startBrokers();
   await leaveSettingsOfOneReplica();
   testbed = await startComposeServices(services, {
     UNDERPASS_NATS: urls().join(),
     UNDERPASS_NATS_CA: caFile,
   });
-});
+}, 240_000);
 
 afterAll(async () => {
   await testbed?.stop();
