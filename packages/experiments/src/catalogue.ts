@@ -37,7 +37,7 @@ export const TCP_OVER_TCP: ExperimentInfo = {
   name: 'tcp-over-tcp',
   title: 'TCP inside TCP',
   summary:
-    "A real TCP stream's throughput and the latency of small messages, over GTE and over UDP, by loss and delay. It takes about four minutes, and needs what exec needs.",
+    "A real TCP stream's throughput and the latency of small messages, over GTE and over UDP, by loss and delay. It takes about five minutes, and needs what exec needs.",
 };
 
 export type ExperimentName = (typeof EXPERIMENTS)[number]['name'];
