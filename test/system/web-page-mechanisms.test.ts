@@ -408,13 +408,15 @@ describe("the reader's place", () => {
     await testbed.post('/v1/flows', { from: 'west', to: 'bare', rate: 20, duration: 3 });
     // The site may have registered before the console began to listen.
     const start = await until(newest, 'a control message');
-    for (let turn = 0; (await newest()) < start + 250; turn++)
+    // Other sites' messages take ids too, so the ids alone do not show that this list has filled.
+    for (let turn = 0; turn < 60 || (await newest()) < start + 250; turn++)
       await testbed.patch('/v1/sites/bare', { planes: turn % 2 ? ['gue', 'lisp'] : ['lisp'] });
-    await until(() =>
-      at('.sequence').evaluate(
-        (list) => list.scrollTop > 1000 && list.scrollHeight - list.scrollTop - list.clientHeight < 2,
-      ),
-    );
+    const place = () =>
+      at('.sequence').evaluate(({ scrollTop, scrollHeight, clientHeight }) => ({
+        above: scrollTop,
+        below: scrollHeight - scrollTop - clientHeight,
+      }));
+    await expect.poll(place, { timeout: 15_000 }).toSatisfy(({ above, below }) => above > 1000 && below < 2);
     expect(await at('.sequence').evaluate((list) => list.getBoundingClientRect().bottom)).toBeLessThanOrEqual(
       657,
     );

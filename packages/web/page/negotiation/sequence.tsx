@@ -39,11 +39,17 @@ export function Sequence({ messages, sites, chosen, onChoose }: SequenceProps): 
   const parties = sites.toSpliced(1, 0, MAP_SERVER);
   const chosenNonce = messages.find(({ id }) => id === chosen)?.nonce;
   const list = useRef<HTMLDivElement>(null);
-  // Measured before the new messages are drawn, so that only the reader's own scrolling stops the following.
+  const pinnedTop = useRef(0);
+  // Measured before the new messages are drawn. A change of layout can move the end away without any scrolling,
+  // so the following stops only when the reader has scrolled up from where it left the list.
   const { scrollTop = 0, scrollHeight = 0, clientHeight = 0 } = list.current ?? {};
-  const isFollowing = scrollHeight - scrollTop - clientHeight < FOLLOWING_PIXELS;
+  const isAtEnd = scrollHeight - scrollTop - clientHeight < FOLLOWING_PIXELS;
+  if (!isAtEnd && scrollTop < pinnedTop.current) pinnedTop.current = Number.POSITIVE_INFINITY;
+  const isFollowing = isAtEnd || Number.isFinite(pinnedTop.current);
   useLayoutEffect(() => {
-    if (isFollowing) list.current?.scrollTo({ top: list.current.scrollHeight });
+    if (!isFollowing || !list.current) return;
+    list.current.scrollTo({ top: list.current.scrollHeight });
+    pinnedTop.current = list.current.scrollTop;
   });
 
   return (
